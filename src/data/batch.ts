@@ -1,0 +1,25 @@
+import { type Column, gather, takeColumn } from './column.ts'
+
+/** Rows held as columns. Never changed once built, so batches share columns freely. */
+export interface Batch {
+  readonly length: number
+  /** Each row's event time, in whole milliseconds since the epoch. */
+  readonly times: Float64Array
+  /** 1 where the row's source found it late. */
+  readonly late?: Uint8Array
+  /** A column that is absent is NULL in every row. */
+  readonly columns: ReadonlyMap<string, Column>
+}
+
+export const EMPTY_BATCH: Batch = { length: 0, times: new Float64Array(0), columns: new Map() }
+
+/** The given rows of a batch, in the given order. */
+export function takeRows(batch: Batch, rows: Uint32Array): Batch {
+  if (rows.length === 0) return EMPTY_BATCH
+  return {
+    length: rows.length,
+    times: gather(batch.times, rows, new Float64Array(rows.length)),
+    late: batch.late && gather(batch.late, rows, new Uint8Array(rows.length)),
+    columns: new Map([...batch.columns].map(([name, column]) => [name, takeColumn(column, rows)])),
+  }
+}

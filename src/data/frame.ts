@@ -1,0 +1,60 @@
+import { type Batch, EMPTY_BATCH } from './batch.ts'
+import type { Schema } from './schema.ts'
+
+/**
+ * - `rejected`: a line that could not be read.
+ * - `nulled`: a value that did not fit its column, or an expression that failed, and became NULL.
+ * - `late`: a row that windows leave out.
+ * - `future`: a row dated far ahead of the clock.
+ * - `lost`: frames that retention or damage took before they were read, or a source that never ended.
+ */
+export const REPORT_KINDS = ['rejected', 'nulled', 'late', 'future', 'lost'] as const
+
+/** Something that results lack. It travels with the rows, all the way to the subscriber. */
+export interface Report {
+  readonly kind: (typeof REPORT_KINDS)[number]
+  readonly count: number
+  /** Describes the first of them: where it is and what is wrong. */
+  readonly message: string
+}
+
+/**
+ * - `open`: more may come.
+ * - `drained`: every source so far has ended, but a new one may join. The watermark is their greatest time.
+ * - `ended`: nothing follows.
+ */
+export const FLOW_STATES = ['open', 'drained', 'ended'] as const
+export type FlowState = (typeof FLOW_STATES)[number]
+
+/**
+ * Says which output a frame is, whichever instance of an operator made it. Stamps rise within a lane:
+ * a source's rows go by their position in its log, and a window's by its time and part.
+ */
+export interface Stamp {
+  readonly lane: string
+  readonly position: number
+  readonly part: number
+}
+
+/** The one unit that is logged, sent and passed between operators: some rows, and how far time has come. */
+export interface Frame {
+  readonly batch: Batch
+  /** The watermark that these rows' own source had reached before them. */
+  readonly floor: number
+  /** Rows after this frame that are older than this are late. In a source's last frame, its greatest time. */
+  readonly watermark: number
+  readonly state: FlowState
+  readonly reports?: readonly Report[]
+  /** Peers whose rows these results lack, because the query stopped waiting for them. */
+  readonly missing?: readonly string[]
+  /** The source's whole schema, in the frames where it changes. */
+  readonly schema?: Schema
+  /** The key of a predicate that every row is known to satisfy, so that its columns need not travel. */
+  readonly satisfies?: string
+  readonly stamp?: Stamp
+}
+
+/** A frame with no rows. */
+export function progressFrame(watermark: number, state: FlowState = 'open'): Frame {
+  return { batch: EMPTY_BATCH, floor: watermark, watermark, state }
+}
