@@ -1,0 +1,17 @@
+import './node20.ts'
+import { createLibp2p } from 'libp2p'
+import { type Contact, Libp2pLinks } from './links.ts'
+import { type Traffic, transportOptions } from './transport.ts'
+
+export interface ClientNode {
+  readonly links: Libp2pLinks
+  stop(): Promise<void>
+}
+
+/** A node that listens on nothing and stays out of the DHT and of gossip. It only dials the one peer. */
+export async function startClientNode(secret: Uint8Array, broker: Contact): Promise<ClientNode> {
+  const traffic: Traffic = { bytesSent: 0, bytesReceived: 0 }
+  const node = await createLibp2p(transportOptions(secret, traffic))
+  await node.start()
+  return { links: new Libp2pLinks(node, traffic, () => broker.addresses), stop: async () => node.stop() }
+}

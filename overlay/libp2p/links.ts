@@ -1,0 +1,70 @@
+import type { Libp2p, Stream } from '@libp2p/interface'
+import { peerIdFromString } from '@libp2p/peer-id'
+import { multiaddr } from '@multiformats/multiaddr'
+import type { Channel, Links, PeerId } from '../ports.ts'
+import { StreamChannel } from './stream-channel.ts'
+import { STREAMS_MAX, type Traffic } from './transport.ts'
+
+const OPEN_TIMEOUT_MS = 10_000
+
+/** Where a peer can be dialled. */
+export interface Contact {
+  readonly peer: PeerId
+  readonly addresses: readonly string[]
+}
+
+export class Libp2pLinks implements Links {
+  readonly self: PeerId
+  readonly #node: Libp2p
+  readonly #traffic: Traffic
+  readonly #addressesOf: (peer: PeerId) => readonly string[] | undefined
+
+  /** `addressesOf` comes before libp2p's own address book, which forgets, and before the DHT, which is slow. */
+  constructor(node: Libp2p, traffic: Traffic, addressesOf: (peer: PeerId) => readonly string[] | undefined) {
+    this.self = node.peerId.toString()
+    this.#node = node
+    this.#traffic = traffic
+    this.#addressesOf = addressesOf
+  }
+
+  get bytesSent(): number {
+    return this.#traffic.bytesSent
+  }
+
+  get bytesReceived(): number {
+    return this.#traffic.bytesReceived
+  }
+
+  open(peer: PeerId, protocol: string): Channel {
+    return new StreamChannel(peer, this.#openStream(peer, protocol))
+  }
+
+  serve(protocol: string, accept: (channel: Channel) => void): void {
+    void this.#node.handle(
+      protocol,
+      (stream, { remotePeer }) => accept(new StreamChannel(remotePeer.toString(), Promise.resolve(stream))),
+      { maxInboundStreams: STREAMS_MAX, maxOutboundStreams: STREAMS_MAX, force: true },
+    )
+  }
+
+  hangUp(peer: PeerId): void {
+    for (const connection of this.#node.getConnections()) {
+      if (connection.remotePeer.toString() === peer) connection.abort(new Error('the peer has gone silent'))
+    }
+  }
+
+  /** Resolves once there is a connection to the peer. */
+  async dial(peer: PeerId, signal: AbortSignal): Promise<void> {
+    const id = peerIdFromString(peer)
+    if (this.#node.getConnections(id).some(connection => connection.status === 'open')) return
+    const addresses = this.#addressesOf(peer)
+    if (addresses) await this.#node.peerStore.merge(id, { multiaddrs: addresses.map(address => multiaddr(address)) })
+    await this.#node.dial(id, { signal })
+  }
+
+  async #openStream(peer: PeerId, protocol: string): Promise<Stream> {
+    const signal = AbortSignal.timeout(OPEN_TIMEOUT_MS)
+    await this.dial(peer, signal)
+    return this.#node.dialProtocol(peerIdFromString(peer), protocol, { signal, maxOutboundStreams: STREAMS_MAX })
+  }
+}

@@ -1,0 +1,101 @@
+import './node20.ts'
+import { identify } from '@libp2p/identify'
+import type { Libp2p } from '@libp2p/interface'
+import { peerIdFromPrivateKey } from '@libp2p/peer-id'
+import { ping } from '@libp2p/ping'
+import { createLibp2p } from 'libp2p'
+import type { Logger, OverlayPorts, PeerId } from '../ports.ts'
+import { every } from '../timing.ts'
+import { Contacts } from './contacts.ts'
+import { DhtDirectory, dhtService } from './directory.ts'
+import { identityOf, keyFromSeed } from './identity.ts'
+import { type Contact, Libp2pLinks } from './links.ts'
+import { GOSSIP_PROTOCOL, GossipNotices, gossipService } from './notices.ts'
+import { oneConnection } from './one-connection.ts'
+import { systemClock } from './system-clock.ts'
+import { type Traffic, transportOptions } from './transport.ts'
+
+const DIAL_TIMEOUT_MS = 5000
+const REDIAL_PERIOD_MS = 5000
+const REDIALS_MAX = 8
+
+export interface PeerNodeOptions {
+  readonly secret: Uint8Array
+  /** 32 bytes from which its key and id follow. */
+  readonly seed: Uint8Array
+  readonly listen: readonly string[]
+  readonly contacts: readonly Contact[]
+  readonly logger: Logger
+  readonly bucketSize?: number
+  contactsChanged?(contacts: Contact[]): void
+}
+
+export interface PeerNode {
+  readonly ports: OverlayPorts
+  readonly libp2p: Libp2p
+  /** Dials the contacts that it is not connected to. Resolves to the first that answers, or once all have failed. */
+  rejoin(): Promise<PeerId | undefined>
+  stop(): Promise<void>
+}
+
+/** Binds the overlay's ports to a libp2p node, which is listening when this resolves. */
+export async function startPeerNode(options: PeerNodeOptions): Promise<PeerNode> {
+  const privateKey = await keyFromSeed(options.seed)
+  const traffic: Traffic = { bytesSent: 0, bytesReceived: 0 }
+  const node = await createLibp2p({
+    ...transportOptions(options.secret, traffic),
+    privateKey,
+    addresses: { listen: [...options.listen] },
+    services: {
+      identify: identify(),
+      // The DHT's pings overlap, and one over the limit aborts the connection.
+      ping: ping({ maxInboundStreams: 16, maxOutboundStreams: 16 }),
+      dht: dhtService(options.bucketSize),
+      gossip: gossipService(),
+      oneConnection: oneConnection(peerIdFromPrivateKey(privateKey).toString(), GOSSIP_PROTOCOL),
+    },
+  })
+  const contacts = new Contacts(node, options.contacts, changed => options.contactsChanged?.(changed))
+  const links = new Libp2pLinks(node, traffic, peer => contacts.addressesOf(peer))
+  forgetClients(node)
+  await node.start()
+
+  async function rejoin(): Promise<PeerId | undefined> {
+    const connected = new Set(node.getPeers().map(String))
+    const absent = contacts.peers.filter(peer => !connected.has(peer))
+    const first = Math.floor(Math.random() * absent.length)
+    const chosen = [...absent.slice(first), ...absent.slice(0, first)].slice(0, REDIALS_MAX)
+    const signal = AbortSignal.timeout(DIAL_TIMEOUT_MS)
+    const dials = chosen.map(peer => links.dial(peer, signal).then(() => peer))
+    return Promise.any(dials).catch(() => contacts.peers.find(peer => connected.has(peer)))
+  }
+  const redialling = every(systemClock, REDIAL_PERIOD_MS, () => void rejoin())
+
+  return {
+    libp2p: node,
+    ports: {
+      clock: systemClock,
+      random: Math.random,
+      logger: options.logger,
+      links,
+      identity: identityOf(privateKey),
+      directory: new DhtDirectory(node, node.services.dht),
+      notices: new GossipNotices(node.services.gossip),
+    },
+    rejoin,
+    async stop() {
+      redialling.cancel()
+      await node.stop()
+    },
+  }
+}
+
+/** Each client has a new id, so the peer store would otherwise grow with every command ever run. */
+function forgetClients(node: Libp2p): void {
+  node.addEventListener('peer:disconnect', ({ detail: peer }) => {
+    node.peerStore
+      .get(peer)
+      .then(({ addresses }) => (addresses.length === 0 ? node.peerStore.delete(peer) : undefined))
+      .catch(() => {})
+  })
+}

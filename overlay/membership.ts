@@ -1,0 +1,131 @@
+import * as v from 'valibot'
+import { type Card, seal, unseal } from './card.ts'
+import type { Mesh } from './mesh/mesh.ts'
+import type { OverlayPorts, PeerId, Timer } from './ports.ts'
+import { every } from './timing.ts'
+import { Bytes, type Call, listOf } from './wire.ts'
+
+/** The topic that every peer has. */
+export const EVERYONE = 'peers'
+
+const CARDS_MAX = 256
+/** DHT records are lost when the peers that keep them leave, so they are stored again this often. */
+const RENEW_MS = 10 * 60_000
+
+/** Peers that meet swap cards. One that has just started also asks for the cards of others, who may be down. */
+const SWAP: Call<{ own: Uint8Array; wantsAll: boolean }, Uint8Array[]> = {
+  name: 'cards',
+  request: v.object({ own: Bytes, wantsAll: v.boolean() }),
+  answer: listOf(Bytes, CARDS_MAX + 1),
+}
+
+/** Who is in the overlay and who has which topic: the DHT, with a small cache that notices keep fresh. */
+export class Membership {
+  readonly #mesh: Mesh
+  readonly #ports: OverlayPorts
+  readonly #cards = new Map<PeerId, { card: Card; sealed: Uint8Array }>()
+  readonly #watchers = new Set<(card: Card) => void>()
+  readonly #renewal: Timer
+  #own: Card
+  #ownSealed: Promise<Uint8Array>
+  #stored: readonly string[] = []
+  #storing: Promise<unknown> = Promise.resolve()
+  #wantsAll = true
+
+  constructor(mesh: Mesh, ports: OverlayPorts, name: string, topics: readonly string[]) {
+    this.#mesh = mesh
+    this.#ports = ports
+    this.#own = { peer: mesh.self, name, version: Math.floor(mesh.clock.now()), topics: [EVERYONE, ...topics] }
+    this.#ownSealed = seal(this.#own, ports.identity)
+    this.#renewal = every(mesh.clock, RENEW_MS, () => void this.#store(this.#own.topics))
+    ports.notices.listen(notice => void this.learn(notice))
+    ports.directory.onMeeting(peer => void this.meet(peer))
+    mesh.answer(SWAP, async ({ own, wantsAll }) => {
+      await this.learn(own)
+      return [await this.#ownSealed, ...(wantsAll ? this.sealedCards : [])]
+    })
+  }
+
+  get cards(): Card[] {
+    return [this.#own, ...[...this.#cards.values()].map(({ card }) => card)]
+  }
+
+  /** Others' cards, to be handed to `learn` after a restart. */
+  get sealedCards(): Uint8Array[] {
+    return [...this.#cards.values()].map(({ sealed }) => sealed)
+  }
+
+  /** Says which topics this peer now has, or that something under them is new. Resolves once others can find it. */
+  async announce(topics: readonly string[]): Promise<void> {
+    // Taken from the clock so that it also rises across restarts.
+    const version = Math.max(this.#own.version + 1, Math.floor(this.#mesh.clock.now()))
+    const card = { ...this.#own, version, topics: [EVERYONE, ...topics] }
+    this.#own = card
+    this.#ownSealed = seal(card, this.#ports.identity)
+    for (const watcher of this.#watchers) watcher(card)
+
+    const added = card.topics.filter(topic => !this.#stored.includes(topic))
+    const removed = this.#stored.filter(topic => !card.topics.includes(topic))
+    this.#stored = card.topics
+    if (added.length + removed.length > 0) this.#storing = Promise.all([this.#storing, this.#store(added, removed)])
+    if (topics.length + removed.length > 0) this.#ports.notices.broadcast(await this.#ownSealed)
+    await this.#storing
+  }
+
+  /** The peers that have a topic, or lately had it, whether or not they are up. */
+  async holders(topic: string): Promise<PeerId[]> {
+    const found = new Set(await this.#ports.directory.providers(topic))
+    for (const card of this.cards) if (card.topics.includes(topic)) found.add(card.peer)
+    return [...found].sort()
+  }
+
+  /** Serves also for a peer that is down. */
+  async card(peer: PeerId): Promise<Card | undefined> {
+    if (peer === this.#mesh.self) return this.#own
+    const sealed = this.#cards.has(peer) ? undefined : await this.#ports.directory.card(peer)
+    if (sealed !== undefined) await this.learn(sealed)
+    return this.#cards.get(peer)?.card
+  }
+
+  /** Tells of each new card, this peer's own included. Returns the way to stop. */
+  watch(watcher: (card: Card) => void): () => void {
+    this.#watchers.add(watcher)
+    return () => this.#watchers.delete(watcher)
+  }
+
+  async meet(peer: PeerId): Promise<void> {
+    try {
+      const cards = await this.#mesh.ask(peer, SWAP, { own: await this.#ownSealed, wantsAll: this.#wantsAll })
+      this.#wantsAll &&= cards.length <= 1
+      await Promise.all(cards.map(sealed => this.learn(sealed)))
+    } catch {
+      // Its card will come by the DHT or by notice.
+    }
+  }
+
+  async learn(sealed: Uint8Array): Promise<void> {
+    const card = await unseal(sealed, this.#ports.identity)
+    if (card === undefined || card.peer === this.#mesh.self) return
+    if (card.version <= (this.#cards.get(card.peer)?.card.version ?? -1)) return
+    this.#cards.delete(card.peer)
+    // Copied, because a view would keep its whole message alive.
+    this.#cards.set(card.peer, { card, sealed: Uint8Array.from(sealed) })
+    const [oldest] = this.#cards.keys()
+    if (this.#cards.size > CARDS_MAX) this.#cards.delete(oldest)
+    for (const watcher of this.#watchers) watcher(card)
+  }
+
+  close(): void {
+    this.#renewal.cancel()
+    this.#watchers.clear()
+  }
+
+  async #store(added: readonly string[], removed: readonly string[] = []): Promise<void> {
+    const { directory } = this.#ports
+    await Promise.all([
+      directory.putCard(await this.#ownSealed),
+      ...added.map(topic => directory.provide(topic)),
+      ...removed.map(topic => directory.retract(topic)),
+    ])
+  }
+}

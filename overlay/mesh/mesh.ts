@@ -1,0 +1,115 @@
+import * as v from 'valibot'
+import { messageOf, Refusal, Unreachable } from '../errors.ts'
+import type { Channel, Clock, LinkPorts, Logger, PeerId, Random, Timer } from '../ports.ts'
+import { every } from '../timing.ts'
+import { type Call, Nothing, type Protocol } from '../wire.ts'
+import type { Conversation, Listener } from './conversation.ts'
+import { Distances } from './distances.ts'
+import { type ChannelEnd, MemoryChannel } from './memory-channel.ts'
+import { BEAT_MS, CONTROL, Neighbour, type NeighbourHost, type Reply, type Request } from './neighbour.ts'
+
+const PING: Call<undefined, undefined> = { name: 'ping', request: Nothing, answer: Nothing }
+
+/** Typed conversations and calls with any peer, this one included. Each ends if the other peer goes silent. */
+export class Mesh {
+  readonly self: PeerId
+  readonly clock: Clock
+  readonly random: Random
+  readonly logger: Logger
+  readonly distances: Distances
+  readonly #ports: LinkPorts
+  readonly #neighbours = new Map<PeerId, Neighbour>()
+  readonly #acceptors = new Map<string, (channel: Channel) => void>()
+  readonly #answerers = new Map<string, (body: unknown, from: PeerId) => unknown>()
+  readonly #host: NeighbourHost
+  readonly #heart: Timer
+  #closed = false
+
+  constructor(ports: LinkPorts) {
+    this.self = ports.links.self
+    this.clock = ports.clock
+    this.random = ports.random
+    this.logger = ports.logger
+    this.distances = new Distances(this.clock, peer => this.ask(peer, PING, undefined))
+    this.#ports = ports
+    this.#host = {
+      logger: this.logger,
+      dial: (peer, protocol) => this.#dial(peer, protocol),
+      reply: (from, request) => this.#reply(from, request),
+      hangUp: peer => ports.links.hangUp(peer),
+    }
+    this.#heart = every(this.clock, BEAT_MS, () => this.#beat())
+    this.#accept(CONTROL.id, channel => this.#neighbour(channel.remote).acceptControl(channel))
+    this.answer(PING, () => undefined)
+  }
+
+  open<Up, Down>(peer: PeerId, protocol: Protocol<Up, Down>, listener: Listener<Down>): Conversation<Up> {
+    const conversation = this.#neighbour(peer).converse<Up>(this.#dial(peer, protocol.id), true, protocol.patienceMs)
+    conversation.listen(protocol.down, listener, this.logger)
+    return conversation
+  }
+
+  serve<Up, Down>(protocol: Protocol<Up, Down>, accept: (conversation: Conversation<Down>) => Listener<Up>): void {
+    this.#accept(protocol.id, channel => {
+      const conversation = this.#neighbour(channel.remote).converse<Down>(channel, false, protocol.patienceMs)
+      conversation.listen(protocol.up, accept(conversation), this.logger)
+    })
+  }
+
+  /** Rejects with `Unreachable`, or with the `Refusal` that the other peer threw. */
+  async ask<Req, Answer>(peer: PeerId, call: Call<Req, Answer>, request: Req, patienceMs?: number): Promise<Answer> {
+    if (this.#closed) throw new Unreachable(peer)
+    return v.parse(call.answer, await this.#neighbour(peer).call(call.name, request, patienceMs))
+  }
+
+  answer<Req, Answer>(call: Call<Req, Answer>, answer: (request: Req, from: PeerId) => Answer | Promise<Answer>): void {
+    this.#answerers.set(call.name, (body, from) => answer(v.parse(call.request, body), from))
+  }
+
+  close(): void {
+    this.#closed = true
+    this.#heart.cancel()
+    for (const neighbour of this.#neighbours.values()) neighbour.close()
+    this.#neighbours.clear()
+  }
+
+  #accept(protocol: string, accept: (channel: Channel) => void): void {
+    const guarded = (channel: Channel): void => (this.#closed ? channel.close() : accept(channel))
+    this.#acceptors.set(protocol, guarded)
+    this.#ports.links.serve(protocol, guarded)
+  }
+
+  #dial(peer: PeerId, protocol: string): Channel {
+    if (peer !== this.self) return this.#ports.links.open(peer, protocol)
+    const end: ChannelEnd = { peer, clock: this.clock, carry: (_, arrive) => this.clock.after(0, arrive) }
+    const [near, far] = MemoryChannel.pair(end, end)
+    const accept = this.#acceptors.get(protocol) ?? (channel => channel.close())
+    this.clock.after(0, () => accept(far))
+    return near
+  }
+
+  #neighbour(peer: PeerId): Neighbour {
+    const neighbour = this.#neighbours.get(peer) ?? new Neighbour(peer, this.#host)
+    this.#neighbours.set(peer, neighbour)
+    return neighbour
+  }
+
+  #beat(): void {
+    for (const [peer, neighbour] of this.#neighbours) {
+      if (peer !== this.self) neighbour.beat(this.distances.known(peer))
+      if (neighbour.forgettable) this.#neighbours.delete(peer)
+    }
+  }
+
+  async #reply(from: PeerId, { id, name, body }: Request): Promise<Reply> {
+    try {
+      const answer = this.#answerers.get(name)
+      if (answer === undefined) throw new Refusal('network', `this peer does not know the call '${name}': upgrade it`)
+      return { id, body: await answer(body, from) }
+    } catch (error) {
+      if (error instanceof Refusal) return { id, refusal: { code: error.code, message: error.message } }
+      this.logger.error({ remote: from, call: name, err: error }, 'failed to answer a call')
+      return { id, refusal: { code: 'internal', message: messageOf(error) } }
+    }
+  }
+}

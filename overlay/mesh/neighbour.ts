@@ -1,0 +1,164 @@
+import * as v from 'valibot'
+import { Refusal, Unreachable } from '../errors.ts'
+import type { Channel, Logger, PeerId } from '../ports.ts'
+import { Count, Name, type Protocol } from '../wire.ts'
+import { Conversation } from './conversation.ts'
+
+export const BEAT_MS = 1000
+const SILENCE_MS_MAX = 3000
+/** Finding and dialling a peer takes longer than hearing from one that is connected. */
+const FIRST_SILENCE_MS_MAX = 5000
+const IDLE_MS_MAX = 30_000
+
+const Beat = v.null()
+const Request = v.object({ id: Count, name: Name, body: v.optional(v.unknown()) })
+const Reply = v.object({
+  id: Count,
+  body: v.optional(v.unknown()),
+  refusal: v.optional(v.object({ code: Name, message: v.string() })),
+})
+export type Request = v.InferOutput<typeof Request>
+export type Reply = v.InferOutput<typeof Reply>
+
+/** Calls and heartbeats share a channel that is never paused, so a slow reader is not taken for a dead one. */
+export const CONTROL: Protocol<Request | null, Reply | null> = {
+  id: '/xflow/control/1',
+  up: v.union([Beat, Request]),
+  down: v.union([Beat, Reply]),
+}
+
+export interface NeighbourHost {
+  readonly logger: Logger
+  dial(peer: PeerId, protocol: string): Channel
+  reply(from: PeerId, request: Request): Promise<Reply>
+  hangUp(peer: PeerId): void
+}
+
+interface Business {
+  readonly patienceMs: number
+  /** Whether this end began it, and so must keep the control channel up. */
+  readonly ours: boolean
+  fail(): void
+}
+
+/** All that is going on with one other peer, and whether that peer is still there. */
+export class Neighbour {
+  readonly #peer: PeerId
+  readonly #host: NeighbourHost
+  readonly #business = new Set<Business>()
+  readonly #replies = new Map<number, (reply?: Reply) => void>()
+  readonly #inbound = new Set<Conversation<Reply | null>>()
+  #outbound?: Conversation<Request | null>
+  #nextCallId = 0
+  #everHeard = false
+  #silentMs = 0
+  #idleMs = 0
+
+  constructor(peer: PeerId, host: NeighbourHost) {
+    this.#peer = peer
+    this.#host = host
+  }
+
+  get forgettable(): boolean {
+    return this.#business.size === 0 && this.#outbound === undefined && this.#inbound.size === 0
+  }
+
+  /** Wraps a channel to this peer, which is dropped if the peer stays silent for longer than its patience. */
+  converse<Out>(channel: Channel, ours: boolean, patienceMs = 0): Conversation<Out> {
+    const business: Business = { patienceMs, ours, fail: () => conversation.drop() }
+    const conversation = new Conversation<Out>(channel, {
+      heard: () => this.#heard(),
+      over: () => this.#business.delete(business),
+    })
+    this.#business.add(business)
+    if (ours) this.#control()
+    return conversation
+  }
+
+  call(name: string, body: unknown, patienceMs = 0): Promise<unknown> {
+    return new Promise((resolve, reject) => {
+      const id = this.#nextCallId++
+      const settle = (reply?: Reply): void => {
+        this.#replies.delete(id)
+        this.#business.delete(business)
+        if (reply === undefined) reject(new Unreachable(this.#peer))
+        else if (reply.refusal) reject(new Refusal(reply.refusal.code, reply.refusal.message))
+        else resolve(reply.body)
+      }
+      const business: Business = { patienceMs, ours: true, fail: settle }
+      this.#replies.set(id, settle)
+      this.#business.add(business)
+      this.#control().send({ id, name, body })
+    })
+  }
+
+  acceptControl(channel: Channel): void {
+    const control: Conversation<Reply | null> = new Conversation(channel, {
+      heard: () => this.#heard(),
+      over: () => this.#inbound.delete(control),
+    })
+    const answer = async (request: Request): Promise<void> => {
+      // Counted as business so that the caller hears beats while a slow answer is prepared.
+      const business: Business = { patienceMs: Number.POSITIVE_INFINITY, ours: false, fail: () => {} }
+      this.#business.add(business)
+      control.send(await this.#host.reply(this.#peer, request))
+      this.#business.delete(business)
+    }
+    this.#inbound.add(control)
+    control.listen(CONTROL.up, { message: request => request && void answer(request), closed() {} }, this.#host.logger)
+  }
+
+  /** Called every `BEAT_MS` that this peer is awake, so that its own freeze does not count against others. */
+  beat(roundTripMs = 0): void {
+    const needsControl = [...this.#business].some(business => business.ours)
+    this.#idleMs = needsControl ? 0 : this.#idleMs + BEAT_MS
+    if (this.#idleMs > IDLE_MS_MAX) this.#outbound?.drop()
+    if (this.#business.size === 0) {
+      this.#silentMs = 0
+      return
+    }
+    const control = needsControl ? this.#control() : ([...this.#inbound].at(-1) ?? this.#outbound)
+    control?.send(null)
+
+    this.#silentMs += BEAT_MS
+    if (this.#silentMs <= (this.#everHeard ? SILENCE_MS_MAX + 4 * roundTripMs : FIRST_SILENCE_MS_MAX)) return
+    const overdue = [...this.#business].filter(business => this.#silentMs > business.patienceMs)
+    if (overdue.length === this.#business.size) this.#giveUp()
+    else for (const business of overdue) business.fail()
+  }
+
+  close(): void {
+    const business = [...this.#business]
+    for (const control of [this.#outbound, ...this.#inbound]) control?.close()
+    for (const each of business) each.fail()
+  }
+
+  #giveUp(): void {
+    this.#host.logger.debug({ remote: this.#peer }, 'a peer has gone silent')
+    this.#silentMs = 0
+    this.#everHeard = false
+    this.#host.hangUp(this.#peer)
+    this.close()
+  }
+
+  #heard(): void {
+    this.#everHeard = true
+    this.#silentMs = 0
+  }
+
+  #control(): Conversation<Request | null> {
+    if (this.#outbound !== undefined) return this.#outbound
+    this.#outbound = new Conversation(this.#host.dial(this.#peer, CONTROL.id), {
+      heard: () => this.#heard(),
+      over: () => {
+        this.#outbound = undefined
+      },
+    })
+    const closed = (): void => {
+      for (const settle of [...this.#replies.values()]) settle()
+    }
+    const message = (reply: Reply | null): void => void (reply && this.#replies.get(reply.id)?.(reply))
+    this.#outbound.listen(CONTROL.down, { message, closed }, this.#host.logger)
+    return this.#outbound
+  }
+}

@@ -1,0 +1,51 @@
+import * as v from 'valibot'
+import { Bytes, Count, listOf, Name, type Protocol } from '../wire.ts'
+
+export const FAN_OUT_MAX = 64
+const DEPTH_MAX = 256
+const PROFILES_MAX = 1 << 16
+
+const Entry = v.object({ type: v.literal('entry'), position: Count, payload: Bytes, last: v.optional(v.boolean()) })
+
+const LiveUp = v.variant('type', [
+  v.object({ type: v.literal('join'), root: Name, id: Name }),
+  // All that the child and those below it want. The version rises with each change.
+  v.object({ type: v.literal('want'), version: Count, profiles: listOf(v.unknown(), PROFILES_MAX) }),
+])
+
+const LiveDown = v.variant('type', [
+  // No room here: try one of these children.
+  v.object({ type: v.literal('full'), children: listOf(Name, FAN_OUT_MAX) }),
+  v.object({ type: v.literal('status'), path: listOf(Name, DEPTH_MAX), down: v.boolean() }),
+  // From this position on, nothing that this version of `want` asked for is left out.
+  v.object({ type: v.literal('sync'), version: Count, position: Count }),
+  Entry,
+])
+
+export type LiveUp = v.InferOutput<typeof LiveUp>
+export type LiveDown = v.InferOutput<typeof LiveDown>
+
+/** A link of a tree, opened by the child. */
+export const LIVE: Protocol<LiveUp, LiveDown> = { id: '/xflow/tree/1', up: LiveUp, down: LiveDown }
+
+const HistoryUp = v.object({
+  id: Name,
+  profile: v.unknown(),
+  from: Count,
+  /** Without this, the read goes on until it has caught up with the log. */
+  to: v.optional(Count),
+  since: v.optional(v.number()),
+})
+
+const HistoryDown = v.variant('type', [
+  Entry,
+  v.object({ type: v.literal('lost'), from: Count, to: Count }),
+  v.object({ type: v.literal('done'), position: Count, ended: v.boolean() }),
+  v.object({ type: v.literal('unknown') }),
+])
+
+export type HistoryUp = v.InferOutput<typeof HistoryUp>
+export type HistoryDown = v.InferOutput<typeof HistoryDown>
+
+/** A read of a log, straight from its root and at the reader's own pace. */
+export const HISTORY: Protocol<HistoryUp, HistoryDown> = { id: '/xflow/history/1', up: HistoryUp, down: HistoryDown }

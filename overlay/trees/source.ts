@@ -1,0 +1,41 @@
+// What trees need to know of the things they carry. Payloads and profiles are opaque to them.
+import type { PeerId } from '../ports.ts'
+
+/** A source is a log, and its tree is rooted at the peer that holds the log. */
+export interface SourceAddress {
+  readonly root: PeerId
+  readonly id: string
+}
+
+export interface Entry {
+  readonly position: number
+  readonly payload: Uint8Array
+  /** Set on the entry that ends its source. */
+  readonly last?: boolean
+}
+
+export interface Log {
+  /** The position that the next entry will have. */
+  readonly head: number
+  readonly ended: boolean
+  /** The entry at a position or, if that one is lost, the next that is not. */
+  read(position: number): Entry | undefined
+  /** A position before which no entry holds anything from `time` on. */
+  seek(time: number): number
+}
+
+export interface Sifted {
+  readonly payload: Uint8Array
+  /** Nothing wanted was left in it, so any later entry makes it needless. */
+  readonly skippable: boolean
+}
+
+/** Gives meaning to profiles, which say what a subscriber wants of each entry. */
+export interface Sieve<Profile> {
+  /** Throws on anything but a valid profile. */
+  parse(value: unknown): Profile
+  /** Equal for equal profiles. */
+  keyOf(profile: Profile): string
+  /** Leaves what any of the profiles wants. */
+  sift(payload: Uint8Array, profiles: readonly Profile[]): Sifted
+}

@@ -1,0 +1,197 @@
+import type { Conversation } from '../mesh/conversation.ts'
+import type { Mesh } from '../mesh/mesh.ts'
+import { Queue } from '../queue.ts'
+import { Deferred, retryDelayMs } from '../timing.ts'
+import type { Member } from './branch.ts'
+import { HISTORY, type HistoryDown, type HistoryUp } from './protocol.ts'
+import type { Entry, SourceAddress } from './source.ts'
+
+/** With this much waiting, reading the log pauses. */
+const READ_AHEAD_BYTES = 256 << 10
+/** With this much waiting, the subscription leaves the live tree and goes back to reading the log. */
+const WAITING_BYTES_MAX = 4 << 20
+/** What an entry costs to hold, beyond its payload. */
+const ENTRY_BYTES = 256
+
+export type Delivery =
+  | ({ readonly type: 'entry' } & Entry)
+  /** Entries that retention or damage took first. With no count, the whole source is gone. */
+  | { readonly type: 'lost'; readonly count?: number }
+  /** The source can no longer be heard, or can again. */
+  | { readonly type: 'down' | 'up' }
+  | { readonly type: 'ended' }
+
+export interface SubscriptionOptions<Profile> {
+  readonly source: SourceAddress
+  readonly profile: Profile
+  readonly position: number
+  /** Lets the root skip entries that hold nothing from this time on. */
+  readonly since?: number
+  /** Called when there is something to `take`. It must put off the taking to a later turn. */
+  ready(): void
+}
+
+/** Joins a member to the source's tree on this peer, and returns the way to leave it. */
+export type Attach<Profile> = (member: Member<Profile>) => () => void
+
+/**
+ * Every entry of a source from some position on, once and in order. It reads the log until it has caught up, then
+ * joins the tree. Whenever the tree resumes further on than where it stands, it reads the gap from the log.
+ */
+export class Subscription<Profile> {
+  readonly #mesh: Mesh
+  readonly #options: SubscriptionOptions<Profile>
+  readonly #member: Member<Profile>
+  readonly #attach: Attach<Profile>
+  readonly #retry: Deferred
+  readonly #waiting = new Queue<Delivery>()
+  /** Live entries that came while a gap before them was being read. */
+  #early: Entry[] = []
+  #waitingBytes = 0
+  #earlyBytes = 0
+  #position: number
+  #reading?: Conversation<HistoryUp>
+  #detach?: () => void
+  #treeIsDown = false
+  #down = false
+  #failures = 0
+  #closed = false
+
+  constructor(mesh: Mesh, options: SubscriptionOptions<Profile>, key: string, attach: Attach<Profile>) {
+    this.#mesh = mesh
+    this.#options = options
+    this.#position = options.position
+    this.#attach = attach
+    this.#retry = new Deferred(mesh.clock, () => this.#read())
+    this.#member = {
+      wants: new Map([[key, options.profile]]),
+      status: ({ down }) => this.#treeStatus(down),
+      sync: position => this.#sync(position),
+      entry: entry => this.#live(entry),
+    }
+    this.#read()
+  }
+
+  take(): Delivery | undefined {
+    const delivery = this.#waiting.shift()
+    if (delivery?.type === 'entry') this.#waitingBytes -= sizeOf(delivery)
+    if (this.#waitingBytes < READ_AHEAD_BYTES) this.#reading?.resume()
+    return delivery
+  }
+
+  close(): void {
+    this.#closed = true
+    this.#retry.cancel()
+    this.#leaveTree()
+  }
+
+  #read(to?: number): void {
+    const { source, profile, since } = this.#options
+    this.#reading = this.#mesh.open(source.root, HISTORY, {
+      message: message => this.#history(message),
+      closed: () => {
+        this.#leaveTree()
+        // One failure may be no more than a connection that was being replaced.
+        if (this.#failures > 0) this.#setDown(true)
+        this.#retry.request(retryDelayMs(this.#failures++, this.#mesh.random))
+      },
+    })
+    this.#reading.send({ id: source.id, profile, from: this.#position, to, since })
+  }
+
+  #history(message: HistoryDown): void {
+    this.#failures = 0
+    switch (message.type) {
+      case 'entry':
+        this.#setDown(false)
+        this.#accept(message)
+        if (this.#waitingBytes >= READ_AHEAD_BYTES) this.#reading?.pause()
+        break
+      case 'lost':
+        this.#position = message.to
+        this.#deliver({ type: 'lost', count: message.to - message.from })
+        break
+      case 'unknown':
+        this.#deliver({ type: 'lost' })
+        this.#end()
+        break
+      case 'done':
+        this.#position = message.position
+        if (message.ended) this.#end()
+        else this.#goLive()
+    }
+  }
+
+  #goLive(): void {
+    const early = this.#early
+    this.#stopReading()
+    for (const entry of early) this.#accept(entry)
+    if (this.#closed) return
+    if (this.#detach === undefined) this.#detach = this.#attach(this.#member)
+    else this.#setDown(this.#treeIsDown)
+  }
+
+  #treeStatus(down: boolean): void {
+    this.#treeIsDown = down
+    if (down && this.#reading === undefined) this.#setDown(true)
+  }
+
+  #sync(position: number): void {
+    this.#stopReading()
+    if (position > this.#position) this.#read(position)
+    else this.#setDown(this.#treeIsDown)
+  }
+
+  #live(entry: Entry): void {
+    if (this.#waitingBytes + this.#earlyBytes > WAITING_BYTES_MAX) {
+      this.#leaveTree()
+      this.#read()
+    } else if (this.#reading !== undefined) {
+      this.#early.push(entry)
+      this.#earlyBytes += sizeOf(entry)
+    } else {
+      this.#setDown(this.#treeIsDown)
+      this.#accept(entry)
+    }
+  }
+
+  #accept({ position, payload, last }: Entry): void {
+    if (position < this.#position) return
+    this.#position = position + 1
+    this.#waitingBytes += sizeOf({ position, payload })
+    this.#deliver({ type: 'entry', position, payload })
+    if (last) this.#end()
+  }
+
+  #setDown(down: boolean): void {
+    if (down !== this.#down) this.#deliver({ type: down ? 'down' : 'up' })
+    this.#down = down
+  }
+
+  #end(): void {
+    this.#deliver({ type: 'ended' })
+    this.close()
+  }
+
+  #deliver(delivery: Delivery): void {
+    this.#waiting.push(delivery)
+    this.#options.ready()
+  }
+
+  #stopReading(): void {
+    this.#reading?.close()
+    this.#reading = undefined
+    this.#early = []
+    this.#earlyBytes = 0
+  }
+
+  #leaveTree(): void {
+    this.#stopReading()
+    this.#detach?.()
+    this.#detach = undefined
+  }
+}
+
+function sizeOf(entry: Entry): number {
+  return entry.payload.length + ENTRY_BYTES
+}

@@ -1,0 +1,81 @@
+// A frame as bytes, the same in logs and on links. docs/formats.md has the layout.
+import * as v from 'valibot'
+import { decode, encode } from '../../../overlay/wire.ts'
+import { type Batch, EMPTY_BATCH } from '../batch.ts'
+import { FLOW_STATES, type Frame } from '../frame.ts'
+import { BATCH_CELLS_MAX, BATCH_ROWS_MAX } from '../limits.ts'
+import { PeerNames, ReportShape, SchemaShape, StampShape } from '../shapes.ts'
+import { readFlags, readNumbers, writeFlags, writeNumbers } from './arrays.ts'
+import { ByteReader, ByteWriter } from './bytes.ts'
+import { EncodedColumns, writeColumn } from './columns.ts'
+
+const FORMAT = 1
+
+/** What most frames do not have. */
+const Extras = v.object({
+  reports: v.optional(v.array(ReportShape)),
+  missing: v.optional(PeerNames),
+  schema: v.optional(SchemaShape),
+  satisfies: v.optional(v.string()),
+  stamp: v.optional(StampShape),
+})
+
+const NO_BYTES = new Uint8Array(0)
+const out = new ByteWriter()
+const columnOut = new ByteWriter()
+
+export function encodeFrame({ batch, floor, watermark, state, ...rest }: Frame): Uint8Array {
+  const extras = Object.entries(rest).filter(([, value]) => value !== undefined)
+  out.take()
+  out.byte(FORMAT)
+  out.byte(FLOW_STATES.indexOf(state))
+  writeNumbers(out, Float64Array.of(floor, watermark), 2)
+  out.block(extras.length > 0 ? encode(Object.fromEntries(extras)) : NO_BYTES)
+  out.count(batch.length)
+  if (batch.length > 0) writeBatch(batch)
+  return Buffer.from(out.take())
+}
+
+/** Throws on malformed bytes, though for a column only once it is read. */
+export function decodeFrame(bytes: Uint8Array): Frame {
+  const input = new ByteReader(bytes)
+  const format = input.byte()
+  if (format !== FORMAT) throw new RangeError(`a frame has format ${format}, and this version reads only ${FORMAT}`)
+  const state = FLOW_STATES[input.byte()]
+  const [floor, watermark] = readNumbers(input, new Float64Array(2))
+  if (state === undefined || Number.isNaN(floor) || Number.isNaN(watermark))
+    throw new RangeError('a frame is malformed')
+  const extras = input.block()
+  return { batch: readBatch(input), floor, watermark, state, ...(extras.length > 0 && decode(Extras, extras)) }
+}
+
+/** For bytes from outside: reads every column at once, so that nothing can fail later. */
+export function decodeWholeFrame(bytes: Uint8Array): Frame {
+  const frame = decodeFrame(bytes)
+  return { ...frame, batch: { ...frame.batch, columns: new Map(frame.batch.columns) } }
+}
+
+function writeBatch({ length, times, late, columns }: Batch): void {
+  writeNumbers(out, times, length)
+  writeFlags(out, late, length)
+  out.count(columns.size)
+  for (const [name, column] of columns) {
+    out.text(name)
+    writeColumn(columnOut, column, times, length)
+    out.block(columnOut.take())
+  }
+}
+
+function readBatch(input: ByteReader): Batch {
+  const length = input.count()
+  if (length === 0) return EMPTY_BATCH
+  if (length > BATCH_ROWS_MAX) throw new RangeError(`a frame has over ${BATCH_ROWS_MAX} rows`)
+  const times = readNumbers(input, new Float64Array(length))
+  for (const time of times) if (!Number.isFinite(time)) throw new RangeError('a row has no time')
+  const late = readFlags(input, length)
+  const count = input.count()
+  if (count * length > 2 * BATCH_CELLS_MAX) throw new RangeError('a frame has too many cells')
+  const encoded = new Map<string, Uint8Array>()
+  for (let i = 0; i < count; i++) encoded.set(input.text(), input.block())
+  return { length, times, late, columns: new EncodedColumns(encoded, times) }
+}

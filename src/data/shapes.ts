@@ -1,0 +1,21 @@
+// How the data model's values are checked when they come from the network or from a disk.
+import * as v from 'valibot'
+import { Count, listOf, Name, type Shape } from '../../overlay/wire.ts'
+import { REPORT_KINDS, type Report, type Stamp } from './frame.ts'
+import { COLUMNS_MAX } from './limits.ts'
+import { type Schema, TYPES } from './schema.ts'
+
+export const SchemaShape: Shape<Schema> = listOf(
+  v.object({ name: v.string(), type: v.picklist(TYPES), timeOffsetMs: v.optional(v.number()) }),
+  COLUMNS_MAX,
+)
+
+export const ReportShape: Shape<Report> = v.object({
+  kind: v.picklist(REPORT_KINDS),
+  count: Count,
+  message: v.string(),
+})
+
+export const StampShape: Shape<Stamp> = v.object({ lane: v.string(), position: v.number(), part: v.number() })
+
+export const PeerNames: Shape<readonly string[]> = v.array(Name)

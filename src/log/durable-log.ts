@@ -1,0 +1,132 @@
+import type { Clock } from '../../overlay/ports.ts'
+import type { Disk } from './disk.ts'
+import type { LogRecord } from './record.ts'
+import { isPreface, Segment } from './segment.ts'
+
+export interface Retention {
+  readonly bytes: number
+  readonly ageMs: number
+}
+
+export const RETENTION_DEFAULT: Retention = { bytes: 2 ** 30, ageMs: 7 * 24 * 3_600_000 }
+
+/** Whole segments are dropped, so retention is exact to about this share of its limits. */
+const SEGMENT_SHARE = 1 / 8
+const SEGMENT_BYTES_MAX = 8 << 20
+
+export interface LogOptions {
+  readonly disk: Disk
+  readonly clock: Clock
+  readonly folder: string
+  readonly retention: Retention
+  /** The owner's state after every record so far. It opens each new segment. */
+  state(): Uint8Array
+}
+
+/** Numbered records in a folder of segment files, of which the oldest are dropped. */
+export class DurableLog {
+  /** The position that the next record will have. */
+  head = 0
+  readonly #options: LogOptions
+  readonly #segments: Segment[]
+  readonly #unsynced = new Set<Segment>()
+
+  constructor(options: LogOptions) {
+    this.#options = options
+    this.#segments = Segment.list(options.disk, options.folder)
+  }
+
+  /** The position of the oldest record that is retained. */
+  get first(): number {
+    return this.#segments[0]?.base ?? 0
+  }
+
+  /** Reopens a stored log. Returns the records from the last whole preface on, for the owner to replay. */
+  recover(): LogRecord[] {
+    let records: LogRecord[] = []
+    for (const segment of this.#segments.toReversed()) {
+      records = [...segment.recover(), ...records]
+      if (records.length > 0 && isPreface(records[0])) break
+    }
+    const lastEntry = records.findLast(record => !isPreface(record))
+    this.head = Math.max(this.#segments.at(-1)?.base ?? 0, (lastEntry?.position ?? -1) + 1)
+    return records
+  }
+
+  /** Starts a segment, which also stores the owner's state. */
+  roll(): Segment {
+    const { disk, folder, clock, state } = this.#options
+    const times = this.#segments.at(-1)?.slots.map(slot => slot.greatestTime) ?? []
+    const greatestTime = times.reduce((one, other) => Math.max(one, other), Number.NEGATIVE_INFINITY)
+    const segment = Segment.create(disk, folder, {
+      position: this.head,
+      storedAt: clock.now(),
+      greatestTime,
+      note: state(),
+    })
+    this.#segments.push(segment)
+    return segment
+  }
+
+  /** Stores all of it or, on failure, none. It is safe from a power cut only after `sync`. */
+  append(record: Pick<LogRecord, 'greatestTime' | 'note' | 'payload'>): void {
+    const { retention, clock } = this.#options
+    let segment = this.#segments[this.#segments.length - 1]
+    if (segment.base < this.head && segment.size >= Math.min(SEGMENT_BYTES_MAX, retention.bytes * SEGMENT_SHARE)) {
+      segment = this.roll()
+      this.retain()
+    }
+    segment.append({ ...record, position: this.head, storedAt: clock.now() })
+    this.#unsynced.add(segment)
+    this.head++
+  }
+
+  async sync(): Promise<void> {
+    const segments = [...this.#unsynced]
+    this.#unsynced.clear()
+    await Promise.all(segments.map(segment => this.#options.disk.sync(segment.path)))
+  }
+
+  /** The record at a position or, if it was dropped or is damaged, the next that can be read. */
+  read(position: number): LogRecord | undefined {
+    const holder = this.#segments.findLastIndex(segment => segment.base <= position)
+    for (let i = Math.max(holder, 0); i < this.#segments.length; i++) {
+      const record = this.#segments[i].read(position)
+      if (record !== undefined) return record
+    }
+    return undefined
+  }
+
+  /** The position of the first record whose event time, or time of storing, has reached this. */
+  seek(field: 'greatestTime' | 'storedAt', time: number): number {
+    for (const [i, segment] of this.#segments.entries()) {
+      if ((this.#segments[i + 1]?.preface?.[field] ?? time) < time) continue
+      const slot = segment.slots.find(each => each[field] >= time)
+      if (slot !== undefined) return slot.position
+    }
+    return this.head
+  }
+
+  /** Drops what is past the limits. To be called now and then, since records grow old without any append. */
+  retain(): void {
+    const { disk, clock, retention } = this.#options
+    const segments = this.#segments
+    const active = segments[segments.length - 1]
+    const oldestActive = active.base < this.head ? active.slots.at(0) : undefined
+    if (oldestActive && clock.now() - oldestActive.storedAt > retention.ageMs * SEGMENT_SHARE) this.roll()
+
+    let bytes = segments.reduce((total, segment) => total + segment.size, 0)
+    const expired = (next: Segment): boolean => clock.now() - (next.preface?.storedAt ?? clock.now()) > retention.ageMs
+    while (segments.length > 1 && (bytes > retention.bytes || expired(segments[1]))) {
+      const [oldest] = segments.splice(0, 1)
+      bytes -= oldest.size
+      this.#unsynced.delete(oldest)
+      disk.remove(oldest.path)
+    }
+    for (const segment of segments.slice(0, -1)) segment.forgetSlots()
+  }
+
+  remove(): void {
+    this.#options.disk.remove(this.#options.folder)
+  }
+}

@@ -1,0 +1,121 @@
+import { XFlowError } from '../data/errors.ts'
+import type { Disk } from './disk.ts'
+import { decodeRecord, encodeRecord, type LogRecord, RECORD_HEADER_BYTES, recordLength, scanRecords } from './record.ts'
+
+const MAGIC = 'XFLOWLOG'
+const FORMAT = 1
+const FILE_HEADER = Buffer.from(`${MAGIC}${String.fromCharCode(FORMAT)}`, 'latin1')
+
+/** Where a record is, and enough of it to search by. */
+export interface Slot extends Pick<LogRecord, 'position' | 'storedAt' | 'greatestTime'> {
+  readonly offset: number
+  readonly length: number
+}
+
+/**
+ * One file of a log. It opens with a preface: a record with no payload, whose note is the owner's whole state and
+ * whose time is the greatest in the segment before. So a log is reopened from its last segment alone.
+ */
+export class Segment {
+  readonly path: string
+  /** The position of its first entry. */
+  readonly base: number
+  size: number
+  readonly #disk: Disk
+  #slots?: Slot[]
+
+  static create(disk: Disk, folder: string, preface: Omit<LogRecord, 'payload'>): Segment {
+    const name = `${String(preface.position).padStart(16, '0')}.log`
+    const record = encodeRecord({ ...preface, payload: new Uint8Array(0) })
+    disk.replace(`${folder}/${name}`, Buffer.concat([FILE_HEADER, record]))
+    const segment = new Segment(disk, folder, name)
+    segment.#slots = []
+    return segment
+  }
+
+  static list(disk: Disk, folder: string): Segment[] {
+    return disk.list(folder).flatMap(name => (/^\d{16}\.log$/.test(name) ? new Segment(disk, folder, name) : []))
+  }
+
+  private constructor(disk: Disk, folder: string, name: string) {
+    this.#disk = disk
+    this.path = `${folder}/${name}`
+    this.base = Number.parseInt(name, 10)
+    this.size = disk.size(this.path)
+  }
+
+  /** Its entries' places, found by reading the file when they are first needed. */
+  get slots(): readonly Slot[] {
+    this.#slots ??= this.#scan().flatMap(({ slot, record }) => (isPreface(record) ? [] : slot))
+    return this.#slots
+  }
+
+  get preface(): LogRecord | undefined {
+    const length = recordLength(this.#disk.read(this.path, FILE_HEADER.length, RECORD_HEADER_BYTES))
+    return length > this.size ? undefined : decodeRecord(this.#disk.read(this.path, FILE_HEADER.length, length))
+  }
+
+  /** All its whole records, preface first. Whatever follows the last was torn by a crash, and is cut off. */
+  recover(): LogRecord[] {
+    const found = this.#scan()
+    const last = found.at(-1)?.slot
+    if (last !== undefined && last.offset + last.length < this.size) this.#cut(last.offset + last.length)
+    return found.map(({ record }) => record)
+  }
+
+  /** Leaves the file as it was if it fails. */
+  append(record: LogRecord): void {
+    const slots = this.slots as Slot[]
+    const bytes = encodeRecord(record)
+    try {
+      this.#disk.append(this.path, bytes)
+    } catch (error) {
+      this.#cut(this.size)
+      throw error
+    }
+    slots.push(slotOf(record, this.size, bytes.length))
+    this.size += bytes.length
+  }
+
+  /** The first whole record at or after a position. */
+  read(position: number): LogRecord | undefined {
+    const { slots } = this
+    // Unless some are damaged, a record's index follows from its position.
+    const exact = slots[position - this.base]?.position === position
+    for (let i = exact ? position - this.base : 0; i < slots.length; i++) {
+      if (slots[i].position < position) continue
+      const record = decodeRecord(this.#disk.read(this.path, slots[i].offset, slots[i].length))
+      if (record !== undefined) return record
+    }
+    return undefined
+  }
+
+  forgetSlots(): void {
+    this.#slots = undefined
+  }
+
+  #cut(size: number): void {
+    this.#disk.truncate(this.path, size)
+    this.size = size
+  }
+
+  #scan(): { slot: Slot; record: LogRecord }[] {
+    const bytes = this.#disk.read(this.path, 0, this.size)
+    const format = bytes[MAGIC.length]
+    if (Buffer.from(bytes.subarray(0, MAGIC.length)).toString('latin1') === MAGIC && format > FORMAT) {
+      throw new XFlowError('storage', `${this.path} has log format ${format}, from a newer XFlow: upgrade this one`)
+    }
+    return [...scanRecords(bytes)].map(({ record, offset, length }) => ({
+      record,
+      slot: slotOf(record, offset, length),
+    }))
+  }
+}
+
+export function isPreface(record: LogRecord): boolean {
+  return record.payload.length === 0
+}
+
+function slotOf({ position, storedAt, greatestTime }: LogRecord, offset: number, length: number): Slot {
+  return { position, storedAt, greatestTime, offset, length }
+}
