@@ -3,6 +3,7 @@ import type { Type } from '../data/schema.ts'
 import type { Draft } from './draft.ts'
 import { Inference, isInteger, TRUTH } from './inference.ts'
 import { isLongInteger, plainNumber } from './numbers.ts'
+import { isJson } from './records.ts'
 import { quote } from './reports.ts'
 import { Kind, type Slot } from './slot.ts'
 import { TimeReader, whyNoTime } from './time-reader.ts'
@@ -119,13 +120,4 @@ function jsonAt(slot: Slot, entry: number): string {
   if (kind === Kind.FLOAT) return JSON.stringify(slot.values[entry])
   if (kind === Kind.UNTYPED && isJson(text)) return text.replace(/[\r\n]/g, ' ')
   return kind === Kind.TEXT || kind === Kind.UNTYPED || kind === Kind.DATE ? JSON.stringify(text) : text
-}
-
-function isJson(text: string): boolean {
-  try {
-    JSON.parse(text)
-    return true
-  } catch {
-    return false
-  }
 }

@@ -1,5 +1,6 @@
 import { BATCH_CELLS_MAX, COLUMN_NAME_LENGTH_MAX, COLUMNS_MAX, NESTING_DEPTH_MAX } from '../data/limits.ts'
 import { nameOfPath } from '../data/schema.ts'
+import type { DecimalMark } from './numbers.ts'
 import { quote, Rejection, Reports } from './reports.ts'
 import { Slot } from './slot.ts'
 
@@ -27,7 +28,9 @@ export class Draft {
   /** What messages call a row's place in the input. */
   unit: 'row' | 'line' = 'row'
   /** The decimal mark that the format suggests, for untyped numbers that do not show theirs. */
-  likelyDecimalMark?: ','
+  likelyDecimalMark: DecimalMark | undefined
+  /** Rises when slots are removed, so that a parser knows to forget those it holds. */
+  generation = 0
 
   readonly #opaque: ReadonlySet<string>
   readonly #places = new Float64Array(FRAME_ROWS_MAX)
@@ -128,6 +131,7 @@ export class Draft {
     for (const { parent, key } of this.#added.splice(0).reverse()) {
       parent.children.delete(key)
       this.slots.pop()
+      this.generation++
       if (parent === this.root || parent.children.size > 0) this.#columnCount--
     }
     for (const slot of this.slots) slot.retract(this.length)

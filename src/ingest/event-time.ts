@@ -24,9 +24,8 @@ export class EventTime {
     this.#reader = new TimeReader(dateOrder)
   }
 
-  /** The day-month order that was given, or that the times so far have proved. */
-  get dateOrder(): DateOrder | undefined {
-    return this.#reader.order
+  get missedDateOrder(): DateOrder | undefined {
+    return this.#reader.missedOrder
   }
 
   /** The time of each row. Rows that have none are reported, and dropped from the draft. */

@@ -1,7 +1,7 @@
 import { type Batch, EMPTY_BATCH } from '../data/batch.ts'
 import type { Column } from '../data/column.ts'
 import type { FlowState, Frame } from '../data/frame.ts'
-import { type Field, PEER_COLUMN, type Schema } from '../data/schema.ts'
+import { type Field, PEER_COLUMN, type Schema, type Type } from '../data/schema.ts'
 import { ColumnBuilder } from './column-builder.ts'
 import { Draft } from './draft.ts'
 import { EventTime } from './event-time.ts'
@@ -57,9 +57,14 @@ export class Intake {
     return [...this.#fields.values()]
   }
 
-  /** The day-month order that was given, or that the event times so far have proved. */
-  get dateOrder(): DateOrder | undefined {
-    return this.#eventTime.dateOrder
+  /** Undefined while rows go by their arrival, or none has had the field that was asked for. */
+  get timeField(): string | undefined {
+    return this.#eventTime.field
+  }
+
+  /** The day-month order, if the event times proved it too late for earlier rows. Reading again would save those. */
+  get missedDateOrder(): DateOrder | undefined {
+    return this.#eventTime.missedDateOrder
   }
 
   /** Frames for plain objects. Those that cannot be rows are reported by their number. */
@@ -122,7 +127,7 @@ export class Intake {
       const column: Column | undefined =
         slot.name === this.#eventTime.field
           ? { type: 'TIMESTAMP', values: times }
-          : this.#builder(slot.name).build(slot, this.draft)
+          : this.#builder(slot.name, slot.type).build(slot, this.draft)
       if (column !== undefined) columns.set(slot.name, column)
       // The null that stands in for a whole object is no field of its own.
       if (column !== undefined || slot.children.size === 0) this.#noteField(slot.name)
@@ -131,8 +136,8 @@ export class Intake {
     return columns.set(PEER_COLUMN, { type: 'VARCHAR', codes, dictionary: [this.#options.peer] })
   }
 
-  #builder(name: string): ColumnBuilder {
-    const builder = this.#builders.get(name) ?? new ColumnBuilder({ dateOrder: this.#options.dateOrder })
+  #builder(name: string, type?: Type): ColumnBuilder {
+    const builder = this.#builders.get(name) ?? new ColumnBuilder({ type, dateOrder: this.#options.dateOrder })
     this.#builders.set(name, builder)
     return builder
   }

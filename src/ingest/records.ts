@@ -75,3 +75,12 @@ function jsonOf(value: unknown, depth: number): string {
   }
   return isArray ? `[${text}]` : `{${text}}`
 }
+
+export function isJson(text: string): boolean {
+  try {
+    JSON.parse(text)
+    return true
+  } catch {
+    return false
+  }
+}

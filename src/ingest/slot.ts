@@ -1,3 +1,5 @@
+import type { Type } from '../data/schema.ts'
+
 /** What a value was in the input, before its column's type is known. */
 export const Kind = {
   NULL: 0,
@@ -26,6 +28,8 @@ export class Slot {
   wanted = true
   /** Declared as JSON: an object here is kept whole and not flattened. */
   opaque = false
+  /** Set by a format that knows the type whatever the values are. */
+  type: Type | undefined
 
   count = 0
   rows = new Uint16Array(FIRST_CAPACITY)

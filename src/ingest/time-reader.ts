@@ -5,19 +5,23 @@ import { type DateOrder, dateOrderOf, isAmbiguousDate, timeOfNumber, timeOfText 
 /** Reads one field's values as times, learning from them whether the day or the month comes first. */
 export class TimeReader {
   #order: DateOrder | undefined
+  #hasRefused = false
 
   constructor(order: DateOrder | undefined) {
     this.#order = order
   }
 
-  get order(): DateOrder | undefined {
-    return this.#order
+  /** The order, if it was proved only after some date had been refused for want of it. */
+  get missedOrder(): DateOrder | undefined {
+    return this.#hasRefused ? this.#order : undefined
   }
 
   /** A time for each row, NaN where there is none. */
   read(slot: Slot, length: number): Float64Array {
     for (const text of slot.texts) this.#order ??= dateOrderOf(text)
     const ofTexts = slot.texts.map(text => timeOfText(text, this.#order))
+    this.#hasRefused ||=
+      this.#order === undefined && slot.texts.some((text, code) => Number.isNaN(ofTexts[code]) && isAmbiguousDate(text))
     const times = new Float64Array(length).fill(Number.NaN)
     const { rows, kinds, values, count } = slot
     for (let entry = 0; entry < count; entry++) {

@@ -1,0 +1,39 @@
+import type { Schema } from '../../src/data/schema.ts'
+import { MISSING_COLUMN, type Printer } from './printer.ts'
+import { neutralise, type Style, spellerOf } from './values.ts'
+
+/** A spreadsheet would run text that starts like this, unless it is just a number or a dash. */
+const FORMULA = /^(?![+-]\d*(?:\.\d+)?$)(?:[\t\r]|\s*[=+\-@])/
+
+/**
+ * The header has `_missing` only if the first rows need it. Later rows that need it get one more cell,
+ * which names itself, since a header cannot be changed.
+ */
+export function csvPrinter(schema: Schema, isTerminal: boolean): Printer {
+  const cell = (text: string): string => csvCell(isTerminal ? neutralise(text) : text)
+  const style: Style = { null: '', text: cell, json: cell, word: text => text }
+  const header = (names: readonly string[]): string => `${names.map(cell).join(',')}\n`
+  const names = schema.map(field => field.name)
+  let hasMissingColumn: boolean | undefined
+  return {
+    rows(batch, missing) {
+      let text = hasMissingColumn === undefined ? header(missing.length > 0 ? [...names, MISSING_COLUMN] : names) : ''
+      hasMissingColumn ??= missing.length > 0
+      const peers = `${hasMissingColumn ? '' : `${MISSING_COLUMN}: `}${missing.join(' ')}`
+      const close = missing.length > 0 ? `,${cell(peers)}\n` : hasMissingColumn ? ',\n' : '\n'
+      const spellers = names.map(name => spellerOf(batch.columns.get(name), style))
+      for (let row = 0; row < batch.length; row++) {
+        for (let column = 0; column < spellers.length; column++) text += (column > 0 ? ',' : '') + spellers[column](row)
+        text += close
+      }
+      return text
+    },
+    end: () => (hasMissingColumn === undefined && names.length > 0 ? header(names) : ''),
+  }
+}
+
+/** Empty text is quoted, to tell it from NULL. */
+function csvCell(text: string): string {
+  const inert = FORMULA.test(text) ? `'${text}` : text
+  return /^$|^\s|\s$|[",;\t\r\n]/.test(inert) ? `"${inert.replaceAll('"', '""')}"` : inert
+}

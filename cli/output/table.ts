@@ -1,0 +1,54 @@
+import type { Schema } from '../../src/data/schema.ts'
+import { MISSING_COLUMN, type Printer } from './printer.ts'
+import { neutralise, type Style, spellerOf } from './values.ts'
+
+const STYLE: Style = { null: 'NULL', text: neutralise, json: neutralise, word: text => text }
+const GAP = '  '
+/** A longer value is shown whole, but does not widen its column for every other row. */
+const WIDTH_MAX = 100
+
+const ZERO_WIDTH = /[\p{Mn}\p{Me}\p{Cf}]/gu
+const DOUBLE_WIDTH =
+  /[\p{Emoji_Presentation}\u1100-\u115f\u2e80-\ua4cf\uac00-\ud7a3\uf900-\ufaff\ufe30-\ufe6f\uff00-\uff60\u{20000}-\u{3fffd}]/gu
+
+/** A table that is printed as its rows come. When a column has to widen or is added, the header is printed again. */
+export function tablePrinter(schema: Schema): Printer {
+  const names = schema.map(field => neutralise(field.name))
+  const isNumeric = schema.map(field => field.type === 'BIGINT' || field.type === 'DOUBLE')
+  let widths: number[] = []
+
+  const line = (cells: readonly string[]): string => {
+    const padded = cells.map((cell, column) => {
+      const padding = ' '.repeat(Math.max(0, widths[column] - widthOf(cell)))
+      return isNumeric[column] ? padding + cell : cell + padding
+    })
+    return `${padded.join(GAP).trimEnd()}\n`
+  }
+
+  const headerFor = (rows: readonly (readonly string[])[]): string => {
+    const needed = names.map((name, column) =>
+      rows.reduce((width, row) => Math.max(width, Math.min(WIDTH_MAX, widthOf(row[column] ?? ''))), widthOf(name)),
+    )
+    if (needed.every((width, column) => width <= widths[column])) return ''
+    const isFirst = widths.length === 0
+    // Room to spare, so that values that keep growing seldom break the table.
+    widths = needed.map((width, column) => (width > widths[column] ? width + 2 : (widths[column] ?? width)))
+    return `${isFirst ? '' : '\n'}${line(names)}${line(widths.map(width => '─'.repeat(width)))}`
+  }
+
+  return {
+    rows(batch, missing) {
+      if (missing.length > 0 && names.length === schema.length) names.push(MISSING_COLUMN)
+      const spellers = schema.map(({ name }) => spellerOf(batch.columns.get(name), STYLE))
+      if (missing.length > 0) spellers.push(() => neutralise(missing.join(', ')))
+      const rows = Array.from({ length: batch.length }, (_, row) => spellers.map(spell => spell(row)))
+      return headerFor(rows) + rows.map(line).join('')
+    },
+    end: () => headerFor([]),
+  }
+}
+
+/** In a terminal's cells. */
+function widthOf(text: string): number {
+  return /^[ -~]*$/.test(text) ? text.length : [...text.replace(ZERO_WIDTH, '').replace(DOUBLE_WIDTH, '  ')].length
+}

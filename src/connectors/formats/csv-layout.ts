@@ -1,0 +1,135 @@
+// Works out how a table was saved: its separator, its header, and what stands above that.
+import { type DecimalMark, decimalMarkOf, plainNumber } from '../../ingest/numbers.ts'
+import { timeOfText } from '../../ingest/times.ts'
+import { Cells } from './csv-cells.ts'
+import type { Sample } from './format.ts'
+
+/** Of separators that fit equally well the first wins, since commas also occur in text and numbers. */
+const SEPARATORS = ['\t', ';', '|', ',']
+const RECORDS_MAX = 200
+
+export interface Layout {
+  readonly separator: string
+  /** The header's cells. An empty one is a column with no name. */
+  readonly header: readonly string[]
+  readonly firstDataLine: number
+  readonly decimalMark?: DecimalMark
+}
+
+interface Row {
+  readonly cells: readonly string[]
+  readonly line: number
+  readonly nextLine: number
+}
+
+interface Table {
+  readonly separator: string
+  /** The rows that are not blank. */
+  readonly rows: readonly Row[]
+  /** Those with the commonest number of cells. */
+  readonly regular: readonly Row[]
+}
+
+export function looksLikeTable(sample: Sample): boolean {
+  const { rows, regular } = bestTable(sample)
+  if (regular.length < 2 || sample.text.includes('\0')) return false
+  if (regular[0].cells.length === 1) return !isData(regular[0]) && regular.slice(1).every(isData)
+  // Prose and plain log lines have commas too, but nothing like a header or a row of values.
+  return 2 * regular.length >= rows.length && regular.some(row => isData(row) || row.cells.every(isName))
+}
+
+export function layoutOf(sample: Sample, earlier: Layout | undefined): Layout | undefined {
+  const { separator, rows, regular } = bestTable(sample)
+  const header = headerOf(rows, regular)
+  const width = regular[0]?.cells.length ?? 1
+  const decimalMark = likelyMark(separator, regular)
+  if (header !== undefined) {
+    const isFollowed = rows.some(row => row.line > header.line)
+    if (!isFollowed && !sample.isComplete) return undefined
+    return { separator, header: header.cells.map(tidyName), firstDataLine: header.nextLine, decimalMark }
+  }
+  // A log that was truncated goes on without its header.
+  if (earlier?.header.length === width) return { ...earlier, firstDataLine: 1 }
+  if (!sample.isComplete && !regular.some(isData)) return undefined
+  return {
+    separator,
+    header: Array.from({ length: width }, (_, cell) => `column${cell}`),
+    firstDataLine: 1,
+    decimalMark,
+  }
+}
+
+export function tidyName(cell: string): string {
+  return cell.replace(/\s+/g, ' ').trim()
+}
+
+function bestTable(sample: Sample): Table {
+  const bytes = Buffer.from(sample.text)
+  const tables = SEPARATORS.map(separator => tableOf(bytes, separator))
+  const fit = ({ rows, regular }: Table): number => (regular[0]?.cells.length > 1 ? regular.length / rows.length : 0)
+  return tables.reduce((best, table) => (fit(table) > fit(best) ? table : best))
+}
+
+function tableOf(bytes: Buffer, separator: string): Table {
+  const splitter = new Cells(separator)
+  const rows: Row[] = []
+  for (let [start, line] = [0, 1]; rows.length < RECORDS_MAX; ) {
+    const end = splitter.split(bytes, start)
+    if (end < 0) break
+    const cells = splitter.texts()
+    const nextLine = line + bytes.toString('latin1', start, end).split('\n').length
+    if (cells.some(isFilled)) rows.push({ cells, line, nextLine })
+    start = end + 1
+    line = nextLine
+  }
+  const ofWidth = (width: number): Row[] => rows.filter(row => row.cells.length === width)
+  const widths = [...new Set(rows.map(row => row.cells.length))].sort((a, b) => b - a)
+  const regular = widths.map(ofWidth).reduce((most, next) => (next.length > most.length ? next : most), [])
+  return { separator, rows, regular }
+}
+
+/** The first row that names most columns. Titles fill few cells, even when a spreadsheet has padded them. */
+function headerOf(rows: readonly Row[], regular: readonly Row[]): Row | undefined {
+  const width = Math.max(0, ...regular.map(row => row.cells.findLastIndex(isFilled) + 1))
+  const isWide = ({ cells }: Row): boolean => 2 * cells.filter(isFilled).length + Number(cells[0] === '') > width
+  const firstData = regular.find(row => isWide(row) && isPlainlyData(row))?.line ?? Infinity
+  const above = rows.filter(row => row.line < firstData && isWide(row))
+  const fitting = above.filter(row => regular.includes(row))
+  const [first, second, third] = fitting.length > 0 ? [...fitting, rows.find(row => row.line === firstData)] : above
+  // A title as wide as the table gives itself away by the gap below it.
+  const isTitle = first && second && third && second.line > first.nextLine && !isData(second) && isData(third)
+  return isTitle ? second : first
+}
+
+function likelyMark(separator: string, rows: readonly Row[]): DecimalMark | undefined {
+  const cells = rows.flatMap(row => row.cells)
+  const proven = new Set(cells.map(decimalMarkOf))
+  if (proven.has('.')) return '.'
+  if (separator !== ',' && proven.has(',')) return ','
+  return separator === ';' && !cells.some(cell => cell.includes('.') && isNumber(cell)) ? ',' : undefined
+}
+
+function isFilled(cell: string): boolean {
+  return cell !== ''
+}
+
+function isName(cell: string): boolean {
+  return cell.length <= 40 && cell.split(' ').length <= 4
+}
+
+function isNumber(cell: string): boolean {
+  return (plainNumber(cell, '.') ?? plainNumber(cell, ',')) !== undefined
+}
+
+function isValue(cell: string): boolean {
+  return isNumber(cell) || !Number.isNaN(timeOfText(cell, 'dmy')) || !Number.isNaN(timeOfText(cell, 'mdy'))
+}
+
+function isData(row: Row): boolean {
+  return row.cells.some(isValue)
+}
+
+/** A header may name columns by years or dates, but it does not start with a value or hold a time of day. */
+function isPlainlyData({ cells }: Row): boolean {
+  return isValue(cells[0]) || cells.some(cell => isValue(cell) && /:|^\d{10}/.test(cell))
+}

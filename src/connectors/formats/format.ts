@@ -1,0 +1,52 @@
+import type { Draft } from '../../ingest/draft.ts'
+import { LF } from '../decoding.ts'
+
+/** The input that has arrived, and how far a parser has come in it. */
+export class Cursor {
+  bytes: Buffer = Buffer.alloc(0)
+  at = 0
+  /** The line that `at` is in. */
+  line = 1
+  /** Nothing follows these bytes, and they end in a line feed. */
+  isLast = false
+  /** Within a line that was too long, and has been reported. */
+  isSkipping = false
+
+  /** Moves on, counting the lines passed. */
+  advance(to: number): void {
+    const { bytes } = this
+    for (let at = this.at; at < to; at++) if (bytes[at] === LF) this.line++
+    this.at = to
+  }
+}
+
+export interface Parser {
+  /** Reads whole records into the draft, until it is full or none is left. */
+  read(cursor: Cursor): void
+  /** Whatever a new parser needs in order to go on from here, as JSON. */
+  readonly state?: unknown
+}
+
+/** The start of an input, for telling its format. */
+export interface Sample {
+  readonly text: string
+  /** Its whole lines, less the blank ones. */
+  readonly lines: readonly string[]
+  /** Waiting would show no more. */
+  readonly isComplete: boolean
+}
+
+export interface Format {
+  readonly name: string
+  /** File name endings that stand for this format when the content does not tell. */
+  readonly extensions: readonly string[]
+  recognises(sample: Sample): boolean
+  /** Undefined if the sample is too short to start on. `earlier` is the state in the file that this one replaced. */
+  start(draft: Draft, sample: Sample, earlier: unknown): Parser | undefined
+  resume(draft: Draft, state: unknown): Parser
+}
+
+/** A format whose parsers need no sample. */
+export function startsAnywhere(create: (draft: Draft, state?: unknown) => Parser): Pick<Format, 'start' | 'resume'> {
+  return { start: draft => create(draft), resume: create }
+}

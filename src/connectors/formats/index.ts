@@ -1,0 +1,35 @@
+import { XFlowError } from '../../data/errors.ts'
+import { quote } from '../../ingest/reports.ts'
+import { accessLog } from './access-log.ts'
+import { csv } from './csv.ts'
+import type { Format, Sample } from './format.ts'
+import { json } from './json.ts'
+import { jsonl } from './jsonl.ts'
+
+/** In the order in which they are tried: those that are hardest to mistake come first. */
+const FORMATS: readonly Format[] = [json, jsonl, accessLog, csv]
+
+export const FORMAT_NAMES: readonly string[] = FORMATS.map(format => format.name)
+
+export function formatNamed(name: string): Format {
+  const wanted = name.toLowerCase()
+  const format = FORMATS.find(format => format.name === wanted || format.extensions.includes(`.${wanted}`))
+  if (format !== undefined) return format
+  throw new XFlowError('usage', `there is no format ${quote(name)}; use one of ${FORMAT_NAMES.join(', ')}`)
+}
+
+/** Undefined while more of the input might yet tell. */
+export function detectFormat(sample: Sample, label: string): Format | undefined {
+  const format = FORMATS.find(format => format.recognises(sample))
+  if (format !== undefined || !sample.isComplete || sample.text.trim() === '') return format
+  if (sample.text.includes('\0')) {
+    throw new XFlowError('input', `${label} is binary, not text; convert it to one of ${FORMAT_NAMES.join(', ')}`)
+  }
+  const byName = FORMATS.find(format => format.extensions.some(extension => label.toLowerCase().endsWith(extension)))
+  if (byName !== undefined) return byName
+  const start = quote(sample.lines[0] ?? sample.text)
+  throw new XFlowError(
+    'input',
+    `${label} has no readable row: it starts ${start}, which is in no known format; if it is one of ${FORMAT_NAMES.join(', ')}, say so with --format`,
+  )
+}

@@ -1,0 +1,102 @@
+import { ROW_BYTES_MAX } from '../../data/limits.ts'
+import type { Draft } from '../../ingest/draft.ts'
+import { isJson, TOO_LARGE } from '../../ingest/records.ts'
+import { Rejection } from '../../ingest/reports.ts'
+import { LF } from '../decoding.ts'
+import { type Cursor, type Format, type Parser, type Sample, startsAnywhere } from './format.ts'
+import { findClose, type Nesting, outside } from './json-brackets.ts'
+import { JsonScanner } from './json-scanner.ts'
+import { excerpt } from './lines.ts'
+
+const OPEN_OBJECT = '{'.charCodeAt(0)
+const BETWEEN_OBJECTS = new Set(Buffer.from(' \t\r\n,[]'))
+
+/** Objects in an array or one after another, laid out in any way. */
+export const json: Format = {
+  name: 'json',
+  extensions: ['.json'],
+  recognises,
+  ...startsAnywhere((draft, state) => new JsonParser(draft, state as JsonState | undefined)),
+}
+
+function recognises({ text }: Sample): boolean {
+  if (/^\s*\[\s*(?:\{|\]\s*$)/.test(text) || /^\s*\{[ \t\r]*\n\s*"/.test(text)) return true
+  if (!/^\s*\{/.test(text)) return false
+  const bytes = Buffer.from(text.trimStart())
+  const end = Math.max(0, findClose(bytes, 0, outside()))
+  const first = bytes.toString('utf8', 0, end)
+  return isJson(first) && (first.includes('\n') || /^[ \t]*[,{]/.test(bytes.toString('utf8', end)))
+}
+
+interface JsonState {
+  /** How many bytes lie between the last line feed outside an object and the object after it. */
+  indent: number
+  /** What is being passed over, having been reported: a broken object, or text that is no object. */
+  skipping?: Nesting | 'text'
+}
+
+class JsonParser implements Parser {
+  readonly state: JsonState
+  readonly #draft: Draft
+  readonly #scanner: JsonScanner
+
+  constructor(draft: Draft, state: JsonState = { indent: 0 }) {
+    this.state = structuredClone(state)
+    this.#draft = draft
+    this.#scanner = new JsonScanner(draft, 'any lines')
+  }
+
+  read(cursor: Cursor): void {
+    const { bytes } = cursor
+    while (cursor.at < bytes.length && !this.#draft.isFull) {
+      if (this.state.skipping !== undefined) this.#skip(cursor, this.state.skipping)
+      else if (BETWEEN_OBJECTS.has(bytes[cursor.at])) {
+        this.state.indent = bytes[cursor.at] === LF ? 0 : this.state.indent + 1
+        cursor.advance(cursor.at + 1)
+      } else if (bytes[cursor.at] !== OPEN_OBJECT) {
+        this.#reject(cursor, 'it is not a JSON object')
+        this.state.skipping = 'text'
+      } else if (!this.#readObject(cursor)) return
+    }
+  }
+
+  /** False if the object has to wait, for more input or for the next frame. */
+  #readObject(cursor: Cursor): boolean {
+    const { bytes, at } = cursor
+    const end = findClose(bytes, at, outside())
+    const size = (end < 0 ? bytes.length : end) - at
+    if (end < 0 && size <= ROW_BYTES_MAX && !cursor.isLast) return false
+    try {
+      if (size > ROW_BYTES_MAX) throw new Rejection(TOO_LARGE)
+      this.#scanner.scan(bytes, at)
+      if (!this.#draft.commit(cursor.line, size)) return false
+      cursor.advance(end)
+    } catch (error) {
+      if (!(error instanceof Rejection)) throw error
+      this.#reject(cursor, error.message)
+      // A lost bracket would otherwise take every later object with it.
+      const sibling = nextSibling(bytes, at, size, this.state.indent)
+      if (sibling >= 0) cursor.advance(sibling)
+      else this.state.skipping = outside()
+    }
+    return true
+  }
+
+  #reject(cursor: Cursor, why: string): void {
+    this.#draft.reject(cursor.line, `${why}: ${excerpt(cursor.bytes, cursor.at)}`)
+  }
+
+  #skip(cursor: Cursor, skipping: Nesting | 'text'): void {
+    const { bytes, at } = cursor
+    const end = skipping === 'text' ? bytes.indexOf(OPEN_OBJECT, at) : findClose(bytes, at, skipping)
+    cursor.advance(end < 0 ? bytes.length : end)
+    if (end >= 0) this.state.skipping = undefined
+  }
+}
+
+/** The next object within these bytes that starts a line at the given indentation, or -1. */
+function nextSibling(bytes: Buffer, start: number, size: number, indent: number): number {
+  const text = bytes.toString('latin1', start, start + Math.min(size, ROW_BYTES_MAX))
+  const found = text.search(new RegExp(`\\n[ \\t]{${indent}}\\{`))
+  return found < 0 ? -1 : start + found + 1 + indent
+}

@@ -1,0 +1,24 @@
+import { Rejection } from '../../ingest/reports.ts'
+import { LF } from '../decoding.ts'
+import { type Format, startsAnywhere } from './format.ts'
+import { JsonScanner } from './json-scanner.ts'
+import { type LineParser, readLines } from './lines.ts'
+
+/** One JSON object on each line. */
+export const jsonl: Format = {
+  name: 'jsonl',
+  extensions: ['.jsonl', '.ndjson'],
+  recognises: ({ text, lines, isComplete }) =>
+    lines.some(line => /^\s*\{\s*(?:".*)?\}\s*$/s.test(line)) || (isComplete && /^\s*\{\s*"/.test(text)),
+  ...startsAnywhere(draft => {
+    const scanner = new JsonScanner(draft, 'one line')
+    const parser: LineParser = {
+      parse(bytes, start) {
+        const end = scanner.scan(bytes, start)
+        if (bytes[end] !== LF) throw new Rejection('something follows the object on its line')
+        return end
+      },
+    }
+    return { read: cursor => readLines(cursor, draft, parser) }
+  }),
+}

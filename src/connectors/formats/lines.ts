@@ -1,0 +1,72 @@
+// What all formats with a record on each line share: line numbers, blank lines, and lines that are broken or too long.
+import { ROW_BYTES_MAX } from '../../data/limits.ts'
+import type { Draft } from '../../ingest/draft.ts'
+import { TOO_LARGE } from '../../ingest/records.ts'
+import { quote, Rejection } from '../../ingest/reports.ts'
+import { LF, textOf } from '../decoding.ts'
+import type { Cursor } from './format.ts'
+
+/** The line holds no row, and nothing is wrong with that. */
+export const NO_ROW = -1
+/** The record goes on past the lines that have arrived. */
+export const UNFINISHED = -2
+
+const EXCERPT_BYTES = 400
+
+export interface LineParser {
+  /** Whether a record may hold line feeds. */
+  readonly spansLines?: boolean
+  /** Puts the record at `start` into the draft and returns the index of its last line feed, or throws a Rejection. */
+  parse(bytes: Buffer, start: number, cursor: Cursor): number
+}
+
+export function readLines(cursor: Cursor, draft: Draft, parser: LineParser): void {
+  const { bytes } = cursor
+  const lastBreak = bytes.lastIndexOf(LF)
+  if (cursor.isSkipping) skipLine(cursor)
+  while (cursor.at <= lastBreak && !draft.isFull) {
+    try {
+      const end = isBlank(bytes, cursor.at) ? NO_ROW : parser.parse(bytes, cursor.at, cursor)
+      if (end === UNFINISHED) return
+      if (end === NO_ROW) skipLine(cursor)
+      else if (end - cursor.at > ROW_BYTES_MAX) throw new Rejection(TOO_LARGE)
+      else if (!draft.commit(cursor.line, end - cursor.at)) return
+      else if (parser.spansLines) cursor.advance(end + 1)
+      else {
+        cursor.at = end + 1
+        cursor.line++
+      }
+    } catch (error) {
+      if (!(error instanceof Rejection)) throw error
+      const isTooLong = bytes.indexOf(LF, cursor.at) - cursor.at > ROW_BYTES_MAX
+      rejectLine(cursor, draft, isTooLong ? TOO_LARGE : error.message)
+    }
+  }
+  if (cursor.at > lastBreak && bytes.length - cursor.at > ROW_BYTES_MAX) rejectLine(cursor, draft, TOO_LARGE)
+}
+
+export function rejectLine(cursor: Cursor, draft: Draft, why: string): void {
+  draft.reject(cursor.line, `${why}: ${excerpt(cursor.bytes, cursor.at)}`)
+  skipLine(cursor)
+}
+
+/** Passes the rest of the line, or as much of it as has arrived. */
+export function skipLine(cursor: Cursor): void {
+  const end = cursor.bytes.indexOf(LF, cursor.at)
+  cursor.isSkipping = end < 0
+  cursor.at = end < 0 ? cursor.bytes.length : end + 1
+  if (end >= 0) cursor.line++
+}
+
+/** The start of a line, for a message. */
+export function excerpt(bytes: Buffer, start: number): string {
+  const [line] = textOf(bytes, start, Math.min(start + EXCERPT_BYTES, bytes.length)).split('\n')
+  return quote(line.trim())
+}
+
+function isBlank(bytes: Buffer, start: number): boolean {
+  let at = start
+  // 0x1a is the end-of-file mark that old Windows tools write.
+  while (bytes[at] === 0x20 || bytes[at] === 0x09 || bytes[at] === 0x0d || bytes[at] === 0x1a) at++
+  return bytes[at] === LF
+}

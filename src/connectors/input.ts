@@ -1,0 +1,89 @@
+import type { Frame } from '../data/frame.ts'
+import type { Schema } from '../data/schema.ts'
+import { type DateOrder, IDLE_MS_DEFAULT, Intake, type IntakeOptions } from '../ingest/index.ts'
+import type { Format } from './formats/format.ts'
+import { type PumpOptions, pump, type Step } from './pump.ts'
+import type { Source } from './source.ts'
+
+const LIVE_LATENESS_MS = 2000
+
+export interface InputOptions {
+  /** A file, a named pipe, or `-` for standard input. */
+  readonly path: string
+  readonly format?: string
+  /** The event-time field, or `none` for arrival time. */
+  readonly time?: string
+  /** Settles dates such as 03/04/2026. */
+  readonly dateOrder?: DateOrder
+  readonly latenessMs?: number
+  readonly idleMs?: number
+  readonly schemaFile?: string
+  readonly follow?: boolean
+  readonly strict?: boolean
+  /** Ends the input early, keeping the whole lines that have been read. */
+  readonly signal?: AbortSignal
+}
+
+export interface Start {
+  readonly peer: string
+  readonly resume?: { readonly bookmark: string; readonly schema: Schema; readonly watermark: number }
+  /** Asked after each frame: once it has an answer, other columns may be left out. */
+  readonly columns?: () => ReadonlySet<string> | undefined
+}
+
+export interface Reading {
+  readonly frame: Frame
+  /** Of a followed file: where to resume once this frame is stored. */
+  readonly bookmark?: string
+}
+
+export interface Input {
+  /** The stable name of a followed file, under which its last bookmark is kept. */
+  readonly key?: string
+  /** Reads only as fast as frames are taken. The last one is `ended`. */
+  frames(start: Start): AsyncIterable<Reading>
+  /**
+   * Of a regular file: its frames without the survey that comes first in `frames`. The schema grows as it is found,
+   * and the watermark may wait for the end. It stops short of `ended` if only a survey can read the file rightly.
+   */
+  skim?(start: Start): AsyncIterable<Reading>
+}
+
+/** The options of an input once they are checked. */
+export interface Settings extends Omit<InputOptions, 'format' | 'schemaFile'> {
+  /** What messages call the input. */
+  readonly label: string
+  readonly format?: Format
+  readonly schema?: Schema
+}
+
+export interface Pass {
+  readonly intake: Intake
+  readonly steps: AsyncGenerator<Step>
+}
+
+export type PassOptions = Partial<
+  Pick<IntakeOptions, 'resume'> & Pick<PumpOptions, 'from' | 'earlier' | 'leastTimeAfter'>
+>
+
+/** One reading of a source, from its bytes to its frames. */
+export function startPass(source: Source, settings: Settings, start: Start, options: PassOptions = {}): Pass {
+  const { latenessMs = LIVE_LATENESS_MS, idleMs = IDLE_MS_DEFAULT } = settings
+  const intake = new Intake({
+    ...settings,
+    latenessMs,
+    idleMs,
+    peer: start.peer,
+    resume: options.resume,
+    now: Date.now,
+  })
+  async function* steps(): AsyncGenerator<Step> {
+    for await (const step of pump(source, intake, { ...settings, ...options, idleMs })) {
+      yield step
+      // A strict reading has to check every column.
+      const columns = settings.strict || step.frame.batch.length === 0 ? undefined : start.columns?.()
+      if (columns !== undefined) intake.narrow(columns)
+    }
+  }
+  return { intake, steps: steps() }
+}
