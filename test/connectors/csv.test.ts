@@ -1,0 +1,75 @@
+import { DuckDBInstance } from '@duckdb/node-api'
+import { expect, test } from 'vitest'
+import { dice, messagesOf, rowsOf, T0, typesOf } from '../ingest/support.ts'
+import { parse, scratchFile } from './support.ts'
+
+const CLEAN = 'time,city,load\n2026-01-01 00:00:01,Zürich €,1.5\n2026-01-01 00:00:02,Köln,1250\n'
+const ROWS = [
+  { time: T0 + 1000, city: 'Zürich €', load: 1.5 },
+  { time: T0 + 2000, city: 'Köln', load: 1250 },
+]
+const GERMAN = CLEAN.replaceAll(',', ';').replace('1.5', '1,5').replace('1250', '1.250')
+
+test.each<[string, string | Buffer]>([
+  ['no last line feed', CLEAN.trimEnd()],
+  ['a byte-order mark and CRLF', `\ufeff${CLEAN.replaceAll('\n', '\r\n')}`],
+  ['UTF-16 with tabs', Buffer.from(`\ufeff${CLEAN.replaceAll(',', '\t')}`, 'utf16le')],
+  ['big-endian UTF-16 with no mark', Buffer.from(CLEAN, 'utf16le').swap16()],
+  ['Windows-1252', Buffer.from(CLEAN.replace('€', '\x80'), 'latin1')],
+  ['bare returns', CLEAN.replaceAll('\n', '\r')],
+  ['semicolons and decimal commas', GERMAN],
+  ['a separator line', `sep=;\n${GERMAN}`],
+  ['a title and blank rows', `Load report, January\n\n${CLEAN}\n,,\n`],
+  ['a padded title', `Load report,,\n,,\n${CLEAN}`],
+  ['padding', CLEAN.replaceAll(',', ' , ')],
+  ['trailing separators', CLEAN.replaceAll('\n', ',,\n')],
+  ['quotes everywhere', CLEAN.replace(/[^,\n]+/g, '"$&"')],
+  ['a repeated header', CLEAN.replace('1.5\n', '1.5\ntime,city,load\n')],
+])('a table with %s reads as the clean one', (_, content) => {
+  const frames = parse(content)
+  expect(rowsOf(frames)).toEqual(ROWS)
+  expect(messagesOf(frames)).toEqual([])
+  const byteByByte = parse(content, undefined, () => 1)
+  expect(rowsOf(byteByByte)).toEqual(ROWS)
+})
+
+test('random quoted text reads as in DuckDB, wherever the chunks are cut', async () => {
+  const below = dice(7)
+  const text = (): string => Array.from({ length: 1 + below(6) }, () => 'ab;,"\né '[below(8)]).join('')
+  const lines = Array.from({ length: 500 }, (_, n) => `${n},"x${text().replaceAll('"', '""')}",${below(999) / 8}\n`)
+  const content = `n,note,x\n${lines.join('')}`
+  const duckdb = await (await DuckDBInstance.create()).connect()
+  const answer = await duckdb.runAndReadAll(`SELECT n::INT AS n, note, x FROM read_csv('${scratchFile(content)}')`)
+  expect(rowsOf(parse(content, undefined, () => 1 + below(40)))).toEqual(answer.getRowObjectsJS())
+})
+
+test('types come from the cells, and text keeps its spelling', () => {
+  const frames = parse(
+    'zip,version,ok,n,id,n\n12345,1.10,TRUE,n/a,9007199254740993,\n01234,beta,false,3,1,\n9,rc,,4,2,\n',
+  )
+  expect(typesOf(frames)).toEqual({
+    zip: 'VARCHAR',
+    version: 'VARCHAR',
+    ok: 'BOOLEAN',
+    n: 'BIGINT',
+    id: 'BIGINT',
+    n_1: 'NULL',
+  })
+  expect(rowsOf(frames).slice(0, 2)).toEqual([
+    { zip: '12345', version: '1.10', ok: 1, id: 9007199254740993n },
+    { zip: '01234', version: 'beta', ok: 0, n: 3, id: 1 },
+  ])
+})
+
+test('a table with no header loses no row', () => {
+  expect(rowsOf(parse('1,a\n2,b\n'))).toEqual([
+    { column0: 1, column1: 'a' },
+    { column0: 2, column1: 'b' },
+  ])
+})
+
+test('ragged rows and a lost quote cost only their own lines', () => {
+  const frames = parse('n,note\n1,"two\nlines"\n2\n3,a,b\n4,"open\n5,"fine"\n6,5" disk\n7,x\n8,x\n9,x\n')
+  expect(rowsOf(frames).map(row => row.n)).toEqual([1, 5, 6, 7, 8, 9])
+  expect(messagesOf(frames).map(message => /line \d+/.exec(message)?.[0])).toEqual(['line 4', 'line 5', 'line 6'])
+})

@@ -1,0 +1,80 @@
+import { expect, test } from 'vitest'
+import { Intake } from '../../src/ingest/index.ts'
+import { dice, messagesOf, reportsOf, rowsOf, typesOf } from '../ingest/support.ts'
+import { parse } from './support.ts'
+
+const STRINGS = ['"a"', '""', '"Zürich 😀"', String.raw`"\"\\\n\u00e9"`, '"}{]["', `"${'long'.repeat(50)}"`]
+const NUMBERS = ['0', '-7', '0.1', '-12.50', '1e3', '2.5E-7', '123456789012345', '0.30000000000000004', '1e25']
+
+/** A line with odd spacing and shuffled, missing and repeated keys. */
+function randomLine(below: (bound: number) => number, depth = 0): string {
+  const pick = (list: readonly string[]): string => list[below(list.length)]
+  const space = (): string => pick(['', '', '', ' ', '\t '])
+  const members: (() => [string, string])[] = [
+    () => ['"s"', pick(STRINGS)],
+    () => [pick(['"é"', String.raw`"\u00e9"`]), pick(STRINGS)],
+    () => ['"n"', pick([...NUMBERS, 'null'])],
+    () => ['"b"', pick(['true', 'false', 'null'])],
+    () => ['"list"', pick(['[]', '[ 1, "] " , {"k": null} ]'])],
+  ]
+  const chosen = Array.from({ length: below(6) }, () => members[below(members.length)]())
+  if (depth < 2 && below(2)) chosen.splice(below(3), 0, ['"o"', randomLine(below, depth + 1)])
+  return `{${chosen.map(([key, value]) => `${space()}${key}${space()}:${space()}${value}${space()}`).join(',')}}`
+}
+
+function isObject(line: string): boolean {
+  try {
+    return JSON.parse(line) instanceof Object
+  } catch {
+    return false
+  }
+}
+
+test.each([1, 2, 3])('the scanner agrees with JSON.parse in every layout and chunking, seed %i', seed => {
+  const below = dice(seed)
+  const lines = Array.from({ length: 1000 }, () => randomLine(below))
+  const records = lines.map(line => JSON.parse(line))
+  const expected = rowsOf(new Intake({ peer: '', latenessMs: 0, now: () => 0 }).add(records))
+  const pretty = records.map(record => JSON.stringify(record, null, 2))
+  expect(rowsOf(parse(lines.join('\r\n'), 'jsonl', () => 1 + below(200)))).toEqual(expected)
+  for (const content of [`[${lines.join()}]`, lines.join(''), pretty.join('\n'), JSON.stringify(records, null, 1)]) {
+    expect(rowsOf(parse(content, 'json', () => 1 + below(200)))).toEqual(expected)
+  }
+})
+
+test('the scanner refuses just the damaged lines that JSON.parse refuses', () => {
+  const below = dice(4)
+  for (let round = 0; round < 1500; round++) {
+    const line = randomLine(below)
+    const cut = 1 + below(line.length - 1)
+    const damaged = line.slice(0, cut) + '{}[]",:\\.-e0 '.charAt(below(16)) + line.slice(cut + below(2))
+    const frames = parse(`${line}\n${damaged}\n${line}`, 'jsonl')
+    expect(rowsOf(frames).length, damaged).toBe(isObject(damaged) ? 3 : 2)
+  }
+})
+
+test('long integers and nanoseconds are exact', () => {
+  const frames = parse('{"ts":1767225600999999999,"id":-9007199254740993,"ids":[9007199254740993],"x":1.0}')
+  expect(rowsOf(frames)).toEqual([{ ts: 1767225600999, id: -9007199254740993n, ids: '[9007199254740993]', x: 1 }])
+  expect(typesOf(frames)).toEqual({ ts: 'TIMESTAMP', id: 'BIGINT', ids: 'JSON', x: 'DOUBLE' })
+})
+
+test.each([
+  ['a bad first line', '[INFO] starting, please wait\n{"v":1}\n{"v":2}', 1],
+  ['a cut first line', '{"v":\n{"v":1}\n{"v":2}\n', 1],
+  ['a huge first line', `${'x'.repeat(3 << 20)}\n{"v":1}\n{"v":2}`, 1],
+  ['a huge row', `{"v":1}\n\n{"v":"${'x'.repeat(3 << 20)}"}\n{"v":2}`, 3],
+  ['a deep row', `{"v":1}\n{"v":${'['.repeat(100_000)}\n{"v":2}`, 2],
+  ['a deep object', `{"v":1}\n${'{"a":'.repeat(100_000)}\n{"v":2}`, 2],
+  ['a huge element', `[{"v":1},{"v":"${'}'.repeat(3 << 20)}"},{"v":2}]`, 1],
+  ['an element that is no object', '[{"v":1},\n"text",\n{"v":2}]', 2],
+  ['a lost brace', '[\n  {"v":1},\n  {"v":\n  {"v":2}\n]', 3],
+  ['a cut end', '{\n "v": 1\n}\n{\n "v": 2\n}\n{\n "v"', 7],
+])('%s is skipped and reported', (_, content, line) => {
+  for (const chunkSize of [Infinity, 50_000]) {
+    const frames = parse(content, undefined, () => chunkSize)
+    expect(rowsOf(frames)).toEqual([{ v: 1 }, { v: 2 }])
+    expect(messagesOf(frames)).toEqual([expect.stringMatching(`^rejected line ${line}: `)])
+    expect(reportsOf(frames)[0].message.length).toBeLessThan(200)
+  }
+})
