@@ -18,6 +18,8 @@ export type OutputFormat = (typeof OUTPUT_FORMATS)[number]
 export interface Results {
   readonly schema: Schema
   readonly frames: AsyncIterable<Frame>
+  /** Given when some have been told already, so that the totals include them. */
+  readonly warnings?: Warnings
 }
 
 type Output = Writable & { readonly isTTY?: boolean }
@@ -30,10 +32,9 @@ const PRINTERS: Record<OutputFormat, (schema: Schema, isTerminal: boolean) => Pr
 
 /** Takes no frame before the last one is written, so a reader that stalls holds the query back. */
 export async function printResults(
-  { schema, frames }: Results,
+  { schema, frames, warnings = new Warnings() }: Results,
   format: OutputFormat,
   output: Output = process.stdout,
-  warnings = new Warnings(),
 ): Promise<void> {
   const printer = PRINTERS[format](schema, output.isTTY === true)
   try {

@@ -32,7 +32,7 @@ export function tablePrinter(schema: Schema): Printer {
     if (needed.every((width, column) => width <= widths[column])) return ''
     const isFirst = widths.length === 0
     // Room to spare, so that values that keep growing seldom break the table.
-    widths = needed.map((width, column) => (width > widths[column] ? width + 2 : (widths[column] ?? width)))
+    widths = needed.map((width, column) => (width <= widths[column] ? widths[column] : width + 2))
     return `${isFirst ? '' : '\n'}${line(names)}${line(widths.map(width => '─'.repeat(width)))}`
   }
 
