@@ -1,8 +1,7 @@
 import { XFlowError } from '../data/errors.ts'
 import type { Frame } from '../data/frame.ts'
 import type { Intake } from '../ingest/index.ts'
-import { quote } from '../ingest/reports.ts'
-import { nearest } from './nearest.ts'
+import { unknownName } from '../sql/errors.ts'
 import { within } from './source.ts'
 
 /** How long live input that has shown nothing but unreadable lines may take to end, before they are passed on. */
@@ -47,9 +46,7 @@ export async function* requireRow<T extends { frame: Frame }>(
 function noRow(intake: Intake, { label, time }: FirstRowOptions, complaint: string | undefined): XFlowError {
   const names = intake.draft.slots.filter(slot => slot.children.size === 0).map(slot => slot.name)
   if (time !== undefined && intake.timeField === undefined && names.length > 0) {
-    const guess = nearest(time, names)
-    const remedy = guess === undefined ? `its fields are ${names.slice(0, 20).join(', ')}` : `did you mean ${guess}?`
-    return new XFlowError('usage', `no row of ${label} has the --time field ${quote(time)}; ${remedy}`)
+    return new XFlowError('usage', `no row of ${label} has the --time field. ${unknownName('field', time, names)}`)
   }
   if (complaint === undefined) return new XFlowError('input', `${label} has no rows`)
   const remedy =

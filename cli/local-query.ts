@@ -1,0 +1,146 @@
+// A query on files and pipes, in this process alone.
+import { type InputOptions, openInput, type Start } from '../src/connectors/index.ts'
+import { XFlowError } from '../src/data/errors.ts'
+import type { Frame } from '../src/data/frame.ts'
+import { mergeSchemas } from '../src/data/schema.ts'
+import { columnsRead, LocalRun } from '../src/engine/index.ts'
+import { planQuery, type QueryPlan, streamsOf } from '../src/sql/index.ts'
+import { bytesOf, Feed, HELD_BYTES_MAX, type NamedInput } from './local/feed.ts'
+import { type Results, Warnings } from './output/index.ts'
+
+const PEER = 'local'
+/** Without watermarks no window closes, so past this many groups a survey is worth its time. */
+const UNSURVEYED_GROUPS_MAX = 50_000
+/** How long a pipe is read ahead, and how long it may pause, for a plan that could be better or that failed. */
+const PATIENCE = { planned: { totalMs: 1000, pauseMs: 50 }, failed: { totalMs: 5000, pauseMs: 1000 } }
+
+export interface LocalInput {
+  /** Inputs with the same name are sources of one stream. */
+  readonly name: string
+  readonly options: InputOptions
+}
+
+/** Shared with the inputs, which build only these columns once they are known. */
+interface Needs {
+  columns?: ReadonlySet<string>
+}
+
+export async function runLocalQuery(sql: string, inputs: readonly LocalInput[]): Promise<Results> {
+  const opened = await openUsed(sql, inputs)
+  const needs: Needs = {}
+  const start: Start = { peer: PEER, columns: () => needs.columns }
+  if (opened.every(({ input }) => input.skim !== undefined)) {
+    const feeds = opened.map(input => new Feed(input, start, true))
+    const results = await inOnePass(sql, feeds, needs).finally(() => closeAll(feeds))
+    if (results !== undefined) return results
+  }
+
+  const feeds = opened.map(input => new Feed(input, start, false))
+  const warnings = new Warnings()
+  try {
+    for (const feed of feeds) await feed.begin(warnings)
+    const { root, schema } = await planPatiently(sql, feeds)
+    const run = new LocalRun(root)
+    needs.columns = columnsOf(run)
+    return { schema, frames: resultsOf(run, feeds), warnings }
+  } catch (error) {
+    closeAll(feeds)
+    throw error
+  }
+}
+
+/** All are checked. If the query names a stream that is not there, all are kept, for the planner to suggest one. */
+async function openUsed(sql: string, inputs: readonly LocalInput[]): Promise<NamedInput[]> {
+  const used = streamsOf(sql).map(name => name.toLowerCase())
+  if (inputs.filter(({ options }) => options.path === '-').length > 1) {
+    throw new XFlowError('usage', 'standard input can be read only once; name it in one --input')
+  }
+  const opened: NamedInput[] = []
+  for (const { name, options } of inputs) opened.push({ stream: name, input: await openInput(options) })
+  const areKnown = used.every(name => opened.some(({ stream }) => stream.toLowerCase() === name))
+  return opened.filter(({ stream }) => !areKnown || used.includes(stream.toLowerCase()))
+}
+
+/**
+ * Bets that the first rows of the files show all that the plan needs to know, and that the results are small.
+ * They are held until the end, so that a lost bet leaves no trace: the caller then starts again, with a survey.
+ */
+async function inOnePass(sql: string, feeds: readonly Feed[], needs: Needs): Promise<Results | undefined> {
+  for (const feed of feeds) await feed.begin()
+  const plan = tryToPlan(sql, feeds)
+  if (plan instanceof XFlowError || plan.needsWholeSchema) return undefined
+  const run = new LocalRun(plan.root)
+  const columns = columnsOf(run)
+  needs.columns = columns
+  const typesRead = (): string => JSON.stringify(feeds.map(feed => feed.schema.filter(({ name }) => columns.has(name))))
+  const planned = typesRead()
+  const held: Frame[] = []
+  let heldBytes = 0
+  const isStillSound = (): boolean =>
+    run.stateSize <= UNSURVEYED_GROUPS_MAX && heldBytes <= HELD_BYTES_MAX && typesRead() === planned
+  for await (const frame of resultsOf(run, feeds, isStillSound)) {
+    if (frame.batch.length === 0 && frame.reports === undefined && frame.state !== 'ended') continue
+    held.push(frame)
+    heldBytes += bytesOf(frame)
+  }
+  return held.at(-1)?.state === 'ended' ? { schema: plan.schema, frames: replay(held) } : undefined
+}
+
+/** A pipe cannot be surveyed, but one that is not really live shows its later fields when it is read ahead. */
+async function planPatiently(sql: string, feeds: readonly Feed[]): Promise<QueryPlan> {
+  const began = performance.now()
+  let plan = tryToPlan(sql, feeds)
+  for (const feed of feeds.filter(feed => feed.isLive)) {
+    while (plan instanceof XFlowError || plan.needsWholeSchema) {
+      const { totalMs, pauseMs } = plan instanceof XFlowError ? PATIENCE.failed : PATIENCE.planned
+      const known = feed.schema
+      if (performance.now() - began > totalMs || !(await feed.readAhead(pauseMs))) break
+      if (feed.schema !== known) plan = tryToPlan(sql, feeds)
+    }
+  }
+  if (plan instanceof XFlowError) throw plan
+  return plan
+}
+
+function tryToPlan(sql: string, feeds: readonly Feed[]): QueryPlan | XFlowError {
+  const streams = [...new Set(feeds.map(feed => feed.stream))].map(name => ({
+    name,
+    schema: mergeSchemas(feeds.filter(feed => feed.stream === name).map(feed => feed.schema)),
+  }))
+  try {
+    return planQuery(sql, streams, { bounded: true })
+  } catch (error) {
+    if (error instanceof XFlowError) return error
+    throw error
+  }
+}
+
+/** Always reads the input that is furthest behind, since windows wait for that one. */
+async function* resultsOf(run: LocalRun, feeds: readonly Feed[], mayGoOn = () => true): AsyncGenerator<Frame> {
+  const lanes = new Map(feeds.map((feed, lane) => [feed, String(lane)]))
+  try {
+    for (const [feed, lane] of lanes) run.open(feed.stream, lane)
+    for (const stream of new Set(feeds.map(feed => feed.stream))) yield* run.seal(stream)
+    for (let position = 0; lanes.size > 0; position++) {
+      const [feed, lane] = [...lanes].reduce((a, b) => (b[0].watermark < a[0].watermark ? b : a))
+      const frame = await feed.take()
+      if (frame === undefined || !mayGoOn()) return
+      if (frame.state === 'ended') lanes.delete(feed)
+      yield* run.push(feed.stream, lane, position, frame)
+    }
+  } finally {
+    closeAll(feeds)
+  }
+}
+
+function columnsOf(run: LocalRun): Set<string> {
+  return columnsRead(run.scans.map(scan => scan.profile))
+}
+
+function closeAll(feeds: readonly Feed[]): void {
+  for (const feed of feeds) feed.close()
+}
+
+async function* replay(frames: readonly Frame[]): AsyncGenerator<Frame> {
+  yield* frames
+}
