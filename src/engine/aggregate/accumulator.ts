@@ -1,0 +1,23 @@
+import { type Column, gather } from '../../data/column.ts'
+import type { Reports } from '../reports.ts'
+
+/** The columns of an accumulator's state, by name. One that is absent holds nothing. */
+export type State = ReadonlyMap<string, Column>
+
+/**
+ * One aggregate function over many groups, each of which has a slot.
+ * `add` and `state` are its partial form; `merge` and `result` are its final form.
+ */
+export interface Accumulator {
+  grow(capacity: number): void
+  /** Row `i` of the argument belongs to `slots[i]`. `count(*)` has no argument. */
+  add(slots: Uint32Array, argument: Column | undefined): void
+  state(slots: Uint32Array): State
+  /** Row `i` of the state belongs to `slots[i]`. */
+  merge(slots: Uint32Array, state: State): void
+  result(slots: Uint32Array, reports: Reports): Column
+}
+
+export function doublesAt(values: Float64Array, slots: Uint32Array): Column {
+  return { type: 'DOUBLE', values: gather(values, slots, new Float64Array(slots.length)) }
+}

@@ -1,0 +1,144 @@
+import type { Batch } from '../../data/batch.ts'
+import type { Column } from '../../data/column.ts'
+import { XFlowError } from '../../data/errors.ts'
+import { compile } from '../evaluate/compile.ts'
+import type { Evaluator, Scope } from '../evaluate/scope.ts'
+import { overloadFor } from '../functions/overload.ts'
+import type { AggregateStep } from '../plan.ts'
+import type { Reports } from '../reports.ts'
+import { constantColumn, rowRange } from '../values.ts'
+import type { Accumulator } from './accumulator.ts'
+import { AGGREGATES } from './catalogue.ts'
+import { type KeyCodec, keyCodecOf } from './key-codec.ts'
+import { SlotIndex } from './slot-index.ts'
+
+/** An aggregate step, compiled once for all of its tables. */
+export class Grouping {
+  readonly step: AggregateStep
+  readonly keys: readonly Evaluator[]
+  readonly aggregates: readonly { readonly argument?: Evaluator; readonly create: () => Accumulator }[]
+
+  constructor(step: AggregateStep) {
+    this.step = step
+    this.keys = step.keys.map(({ expr }) => compile(expr))
+    this.aggregates = step.aggregates.map(({ function: name, args, type }) => {
+      const overload = overloadFor(AGGREGATES.get(name), args, type)
+      if (!overload)
+        throw new XFlowError('query', `This peer has no aggregate ${name}. Run the same version everywhere.`)
+      return { argument: args.map(compile).at(0), create: overload.create }
+    })
+  }
+}
+
+/**
+ * The running aggregates of groups, each of which is a time (the start of a pane or window) and a key.
+ *
+ * Its state is a batch with a row per group, whose `times` are those times. Merging states in any order gives what
+ * adding all of their rows would. That one form builds windows from panes, and is what a snapshot holds.
+ */
+export class GroupTable {
+  readonly #grouping: Grouping
+  readonly #keys: { readonly codec: KeyCodec; readonly at: number }[] = []
+  readonly #accumulators: readonly Accumulator[]
+  readonly #index: SlotIndex
+  readonly #width: number
+
+  constructor(grouping: Grouping) {
+    let width = 1
+    for (const { expr } of grouping.step.keys) {
+      const codec = keyCodecOf(expr.type)
+      this.#keys.push({ codec, at: width })
+      width += codec.width
+    }
+    this.#grouping = grouping
+    this.#width = width
+    this.#index = new SlotIndex(width)
+    this.#accumulators = grouping.aggregates.map(({ create }) => create())
+  }
+
+  /** Slots are numbered from 0 up to this. */
+  get size(): number {
+    return this.#index.size
+  }
+
+  timeAt(slot: number): number {
+    return this.#index.tuples[slot * this.#width]
+  }
+
+  add(times: Float64Array, scope: Scope): void {
+    const { keys, aggregates } = this.#grouping
+    const slots = this.#slotsOf(
+      times,
+      keys.map(key => key(scope)),
+    )
+    for (const [i, { argument }] of aggregates.entries()) this.#accumulators[i].add(slots, argument?.(scope))
+  }
+
+  /** Makes the one group of an aggregate without keys, which has a result even if it has no rows. */
+  addEmptyGroup(): void {
+    this.#slotsOf(new Float64Array(1), [])
+  }
+
+  merge({ times, columns, length }: Batch): void {
+    if (length === 0) return
+    const keys = this.#grouping.step.keys.map(
+      ({ name, expr }) => columns.get(name) ?? constantColumn(expr.type, null, length),
+    )
+    const slots = this.#slotsOf(times, keys)
+    for (const [i, accumulator] of this.#accumulators.entries()) {
+      const prefix = `${i}:`
+      const own = [...columns].filter(([name]) => name.startsWith(prefix) && !name.includes('..'))
+      accumulator.merge(slots, new Map(own.map(([name, column]) => [name.slice(prefix.length), column])))
+    }
+  }
+
+  state(slots: Uint32Array = rowRange(0, this.size)): Batch {
+    const parts = this.#accumulators.flatMap((accumulator, i) =>
+      [...accumulator.state(slots)].map(([name, column]) => [`${i}:${name}`, column] as const),
+    )
+    return this.#batchOf(slots, parts)
+  }
+
+  /** The keys and aggregates of these groups. The batch's `times` are the groups' own. */
+  results(slots: Uint32Array, reports: Reports): Batch {
+    const { aggregates } = this.#grouping.step
+    return this.#batchOf(
+      slots,
+      this.#accumulators.map((each, i) => [aggregates[i].name, each.result(slots, reports)]),
+    )
+  }
+
+  /** In the canonical order: by time, then by key. */
+  sorted(slots: number[] = Array.from(rowRange(0, this.size))): Uint32Array {
+    const [{ tuples }, width, keys] = [this.#index, this.#width, this.#keys]
+    slots.sort((a, b) => {
+      let order = tuples[a * width] - tuples[b * width]
+      for (let i = 0; order === 0 && i < keys.length; i++) {
+        order = keys[i].codec.compare(tuples, a * width + keys[i].at, b * width + keys[i].at)
+      }
+      return order
+    })
+    return new Uint32Array(slots)
+  }
+
+  #slotsOf(times: Float64Array, keys: readonly Column[]): Uint32Array {
+    const width = this.#width
+    const tuples = new Float64Array(times.length * width)
+    for (let row = 0; row < times.length; row++) tuples[row * width] = times[row] + 0
+    for (const [i, { codec, at }] of this.#keys.entries()) codec.write(keys[i], tuples, at, width)
+    const { capacity } = this.#index
+    const slots = this.#index.slotsOf(tuples)
+    if (this.#index.capacity > capacity) for (const each of this.#accumulators) each.grow(this.#index.capacity)
+    return slots
+  }
+
+  #batchOf(slots: Uint32Array, values: readonly (readonly [string, Column])[]): Batch {
+    const keys = this.#keys.map(
+      ({ codec, at }, i) =>
+        [this.#grouping.step.keys[i].name, codec.read(slots, this.#index.tuples, at, this.#width)] as const,
+    )
+    const times = new Float64Array(slots.length)
+    for (let row = 0; row < slots.length; row++) times[row] = this.timeAt(slots[row])
+    return { length: slots.length, times, columns: new Map([...keys, ...values]) }
+  }
+}

@@ -1,0 +1,87 @@
+import type { Batch } from '../../data/batch.ts'
+import type { Scope } from '../evaluate/scope.ts'
+import { type Grouping, GroupTable } from './group-table.ts'
+
+/** Fewer dropped groups than this are not worth a rebuild. */
+const GARBAGE_MIN = 4096
+
+/** The groups of all open panes. They share one table, so that a pane costs little more than its groups. */
+export class Panes {
+  table: GroupTable
+  /** Groups in panes that have not been dropped. */
+  size = 0
+  /** The start of the first pane, or Infinity. */
+  earliest = Infinity
+  readonly #grouping: Grouping
+  readonly #slotsByStart = new Map<number, number[]>()
+  #starts: number[] = []
+  #isSorted = true
+
+  constructor(grouping: Grouping) {
+    this.#grouping = grouping
+    this.table = new GroupTable(grouping)
+  }
+
+  /** No row may be for a pane that has been dropped. */
+  add(starts: Float64Array, scope: Scope): void {
+    const known = this.table.size
+    this.table.add(starts, scope)
+    this.#enlistFrom(known)
+  }
+
+  merge(state: Batch): void {
+    const known = this.table.size
+    this.table.merge(state)
+    this.#enlistFrom(known)
+  }
+
+  state(): Batch {
+    return this.table.state(new Uint32Array(this.starts().flatMap(start => this.slotsOf(start))))
+  }
+
+  /** In order. */
+  starts(): readonly number[] {
+    if (!this.#isSorted) this.#starts.sort((a, b) => a - b)
+    this.#isSorted = true
+    return this.#starts
+  }
+
+  slotsOf(start: number): readonly number[] {
+    return this.#slotsByStart.get(start) ?? []
+  }
+
+  dropBefore(time: number): void {
+    if (this.earliest >= time) return
+    const firstKept = this.starts().findIndex(start => start >= time)
+    for (const start of this.#starts.splice(0, firstKept < 0 ? Infinity : firstKept)) {
+      this.size -= this.slotsOf(start).length
+      this.#slotsByStart.delete(start)
+    }
+    this.earliest = this.#starts[0] ?? Infinity
+    if (this.table.size - this.size > Math.max(this.size, GARBAGE_MIN)) this.reset(this.state())
+  }
+
+  reset(state: Batch): void {
+    this.table = new GroupTable(this.#grouping)
+    this.#slotsByStart.clear()
+    this.#starts = []
+    this.size = 0
+    this.earliest = Infinity
+    this.merge(state)
+  }
+
+  #enlistFrom(firstSlot: number): void {
+    for (let slot = firstSlot; slot < this.table.size; slot++, this.size++) {
+      const start = this.table.timeAt(slot)
+      const slots = this.#slotsByStart.get(start)
+      if (slots) {
+        slots.push(slot)
+        continue
+      }
+      this.#slotsByStart.set(start, [slot])
+      this.#isSorted &&= start > (this.#starts.at(-1) ?? -Infinity)
+      this.#starts.push(start)
+      this.earliest = Math.min(this.earliest, start)
+    }
+  }
+}

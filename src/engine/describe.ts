@@ -1,0 +1,76 @@
+// Plans as text for people to read.
+
+import type { Cell } from '../data/column.ts'
+import { cellOf, type Expr, type ExprType } from './expression.ts'
+import { textOf } from './functions/cast.ts'
+import { type AggregateStep, labelOf, type NamedExpr, type Step, type WindowSpec } from './plan.ts'
+
+const VALUE_LENGTH_MAX = 60
+const LINE_LENGTH_MAX = 240
+
+const shortened = (text: string, lengthMax: number): string =>
+  text.length > lengthMax ? `${text.slice(0, lengthMax)}…` : text
+
+export function describeCell(cell: Cell, type: ExprType): string {
+  if (cell === null) return 'NULL'
+  const text = shortened(textOf(type, cell), VALUE_LENGTH_MAX).replace(/\p{Cc}/gu, ' ')
+  return type === 'BIGINT' || type === 'DOUBLE' || type === 'BOOLEAN' ? text : `'${text}'`
+}
+
+const INFIX = /^(?:\W+|and|or|like|ilike|is distinct from)$/
+
+export function describeExpr(expr: Expr, isOperand = false): string {
+  if (expr.op === 'time') return '_time'
+  if (expr.op === 'column') return labelOf(expr.name)
+  if (expr.op === 'literal') return describeCell(cellOf(expr), expr.type)
+  const { name, args, type } = expr
+  if (name === 'read as') return describeExpr(args[0], isOperand)
+  if (name.endsWith('cast')) return `${name.toUpperCase()}(${describeExpr(args[0])} AS ${type})`
+  if (name === 'is null') return `${describeExpr(args[0], true)} IS NULL`
+  if (args.length < 2 || !INFIX.test(name)) return `${name}(${args.map(arg => describeExpr(arg)).join(', ')})`
+  const text = args.map(arg => describeExpr(arg, true)).join(` ${name.toUpperCase()} `)
+  return isOperand ? `(${text})` : text
+}
+
+function describeColumn({ name, expr }: NamedExpr): string {
+  const text = describeExpr(expr)
+  return text === labelOf(name) ? text : `${text} AS ${labelOf(name)}`
+}
+
+function describeWindow({ sizeMs, slideMs, assigned }: WindowSpec): string {
+  if (assigned) return 'window'
+  return `window of ${sizeMs / 1000}s${slideMs === sizeMs ? '' : ` every ${slideMs / 1000}s`}`
+}
+
+function describeAggregate({ aggregates, keys, window, emitEveryMs }: AggregateStep): string {
+  const parts = [
+    'aggregate',
+    aggregates.map(({ name }) => labelOf(name)).join(', '),
+    keys.length > 0 && `by ${keys.map(({ expr }) => describeExpr(expr)).join(', ')}`,
+    window && `per ${describeWindow(window)}`,
+    emitEveryMs && `emitted every ${emitEveryMs / 1000}s`,
+  ]
+  return parts.filter(Boolean).join(' ')
+}
+
+function fullDescription(step: Step): string {
+  switch (step.kind) {
+    case 'scan': {
+      const { columns, predicate } = step.profile
+      const condition = predicate ? ` where ${describeExpr(predicate)}` : ''
+      return `scan ${step.stream} (${columns.map(({ name }) => name).join(', ')})${condition}`
+    }
+    case 'filter':
+      return `filter ${describeExpr(step.predicate)}`
+    case 'project':
+      return `select ${step.columns.map(describeColumn).join(', ')}`
+    case 'window':
+      return `assign to each ${describeWindow(step.window)}`
+    case 'aggregate':
+      return describeAggregate(step)
+  }
+}
+
+export function describeStep(step: Step): string {
+  return shortened(fullDescription(step), LINE_LENGTH_MAX)
+}

@@ -1,0 +1,79 @@
+// The general way to apply a function: cell by cell, but only once for each dictionary entry where it can be.
+
+import { type Cell, type Column, cellAt, isText, type TextColumn, takeColumn } from '../../data/column.ts'
+import type { ExprType } from '../expression.ts'
+import { FAILED, type Outcome } from '../functions/overload.ts'
+import { buildColumn } from '../values.ts'
+import type { Scope } from './scope.ts'
+
+export interface CellFunction {
+  readonly name: string
+  readonly returns: ExprType
+  readonly takesNulls?: boolean
+  readonly apply: (args: readonly Cell[]) => Outcome
+  readonly describeFailure: (args: readonly Cell[]) => string
+}
+
+/** An argument is a column, or the one cell of a constant. */
+export type Argument = Column | Cell
+
+const isColumn = (arg: Argument): arg is Column => typeof arg === 'object' && arg !== null
+
+export function applyCellwise(fn: CellFunction, args: readonly Argument[], scope: Scope): Column {
+  const { length } = scope.batch
+  const varying = args.filter(isColumn)
+  const only = varying.length === 1 && isText(varying[0]) ? varying[0] : undefined
+  const entries = only && only.dictionary.length < 4 * length ? distinctEntries(only, length) : undefined
+  const read = reader(args)
+  const results = new Array<Cell>(entries?.firstRows.length ?? length)
+  let failed: Uint8Array | undefined
+  for (let i = 0; i < results.length; i++) {
+    const cells = read(entries ? entries.firstRows[i] : i)
+    const outcome = !fn.takesNulls && cells.includes(null) ? null : fn.apply(cells)
+    results[i] = outcome ?? null
+    if (outcome !== FAILED) continue
+    failed ??= new Uint8Array(results.length)
+    failed[i] = 1
+  }
+  if (failed) {
+    const rows = failedRows(failed, entries?.entryOfRow, scope)
+    if (rows.length > 0) scope.reports.add('nulled', fn.name, () => fn.describeFailure(read(rows[0])), rows.length)
+  }
+  const column = buildColumn(fn.returns, results)
+  return entries ? takeColumn(column, entries.entryOfRow) : column
+}
+
+/** Gives the arguments of a row, always in the same array. */
+function reader(args: readonly Argument[]): (row: number) => Cell[] {
+  const cells = args.map(arg => (isColumn(arg) ? null : arg))
+  const places = args.flatMap((arg, place) => (isColumn(arg) ? [place] : []))
+  const columns = args.filter(isColumn)
+  return row => {
+    for (let i = 0; i < places.length; i++) cells[places[i]] = cellAt(columns[i], row)
+    return cells
+  }
+}
+
+/** Numbers the codes that are in use, NULL among them. */
+function distinctEntries(
+  { codes, dictionary }: TextColumn,
+  length: number,
+): { firstRows: number[]; entryOfRow: Uint32Array } {
+  const entryOfCode = new Int32Array(dictionary.length + 1).fill(-1)
+  const entryOfRow = new Uint32Array(length)
+  const firstRows: number[] = []
+  for (let row = 0; row < length; row++) {
+    const code = codes[row] + 1
+    if (entryOfCode[code] < 0) entryOfCode[code] = firstRows.push(row) - 1
+    entryOfRow[row] = entryOfCode[code]
+  }
+  return { firstRows, entryOfRow }
+}
+
+function failedRows(failed: Uint8Array, entryOfRow: Uint32Array | undefined, { batch, active }: Scope): number[] {
+  const rows: number[] = []
+  for (let row = 0; row < batch.length; row++) {
+    if (failed[entryOfRow ? entryOfRow[row] : row] && active?.[row] !== 0) rows.push(row)
+  }
+  return rows
+}

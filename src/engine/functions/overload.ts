@@ -1,0 +1,98 @@
+import type { Cell, NumberColumn } from '../../data/column.ts'
+import type { ExprType } from '../expression.ts'
+import type { Value } from '../values.ts'
+
+/** What a function returns where DuckDB would raise an error. The row gets NULL, and that is reported. */
+export const FAILED = undefined
+export type Outcome = Cell | typeof FAILED
+
+/**
+ * Computes a whole batch from two columns without residues, or declines. A constant is a column of one row.
+ * What it computes for NULL rows is ignored.
+ */
+export type Kernel = (a: NumberColumn, b: NumberColumn, length: number) => Float64Array | undefined
+
+export interface Signature {
+  readonly params: readonly ExprType[]
+  readonly returns: ExprType
+  /** How many of the last parameters may be left out. */
+  readonly optional?: number
+  /** The last parameter may be repeated. */
+  readonly variadic?: boolean
+}
+
+export interface Overload extends Signature {
+  readonly apply: (args: readonly Cell[]) => Outcome
+  /** Without this, a NULL argument gives NULL and `apply` is not asked. */
+  readonly takesNulls?: boolean
+  readonly kernel?: Kernel
+  /** Says what is wrong with the arguments that are constants. The others are undefined. */
+  readonly check?: (constants: readonly (Cell | undefined)[]) => string | undefined
+}
+
+export type Functions = Readonly<Record<string, readonly Overload[]>>
+
+/** `INT` is a BIGINT that serves as a count or position, and so need not be exact past 2^53. */
+type Param = ExprType | 'INT'
+type ValueOf<P> = P extends 'VARCHAR' | 'JSON' ? string : P extends 'BIGINT' ? number | bigint : number
+type Options = Omit<Overload, 'params' | 'returns' | 'apply' | 'takesNulls'>
+
+/** Declares a function that gives NULL for NULL. */
+export function overload<const P extends readonly Param[]>(
+  params: P,
+  returns: ExprType,
+  compute: (...args: { [I in keyof P]: ValueOf<P[I]> }) => Outcome | boolean,
+  options: Options = {},
+): Overload {
+  const untyped = compute as (...args: readonly Cell[]) => Outcome | boolean
+  const narrowed = (arg: Cell, index: number): Cell => (params[index] === 'INT' ? Math.trunc(Number(arg)) : arg)
+  const hasCounts = params.includes('INT')
+  return {
+    ...options,
+    params: params.map(param => (param === 'INT' ? 'BIGINT' : param)),
+    returns,
+    apply: args => {
+      const outcome = untyped(...(hasCounts ? args.map(narrowed) : args))
+      return typeof outcome === 'boolean' ? Number(outcome) : outcome
+    },
+  }
+}
+
+/** Declares a function of any number of values of one type, which passes over NULLs. */
+export function overValues(type: ExprType, compute: (values: Value[]) => Outcome): Overload {
+  return {
+    params: [type],
+    returns: type,
+    variadic: true,
+    takesNulls: true,
+    apply: args => compute(args.filter(arg => arg !== null)),
+  }
+}
+
+/** The parameter types for a call with that many arguments, if it may have that many. */
+export function paramsFor({ params, optional = 0, variadic }: Signature, count: number): ExprType[] | undefined {
+  if (count < params.length - optional || (count > params.length && !variadic)) return undefined
+  return Array.from({ length: count }, (_, index) => params[Math.min(index, params.length - 1)])
+}
+
+/** The overload that has exactly these types. */
+export function overloadFor<T extends Signature>(
+  overloads: readonly T[] | undefined,
+  args: readonly { readonly type: ExprType }[],
+  returns: ExprType,
+): T | undefined {
+  return overloads?.find(
+    candidate =>
+      candidate.returns === returns && paramsFor(candidate, args.length)?.every((type, i) => type === args[i].type),
+  )
+}
+
+/** The same overloads under several names. */
+export function named(names: string, ...overloads: Overload[]): Functions {
+  return Object.fromEntries(names.split(' ').map(name => [name, overloads]))
+}
+
+/** The mask that turns a row number into an index of these values: a constant has only row 0. */
+export function rowMask({ values }: NumberColumn): number {
+  return values.length === 1 ? 0 : -1
+}

@@ -1,0 +1,15 @@
+// The engine runs plans: synchronously, and with no clock, randomness or I/O of its own.
+//
+//   const run = new LocalRun(planQuery(sql, streams, { bounded: true }).root)
+//   run.open('access', 'paris')
+//   for (const result of run.push('access', 'paris', 0, frame)) show(result)
+
+export { Cursor } from './cursor.ts'
+export { LocalRun, type LocalScan } from './local-run.ts'
+export { narrow } from './narrow.ts'
+export { parseProfile } from './parse-profile.ts'
+export { Pipeline } from './pipeline.ts'
+export type { PlanNode, Profile } from './plan.ts'
+export { columnsRead } from './profile.ts'
+export { type Stage, type StageInput, splitIntoStages } from './stages.ts'
+export { startAt, trimBefore } from './start-at.ts'

@@ -1,0 +1,89 @@
+import type { Frame } from '../data/frame.ts'
+import { Pipeline } from './pipeline.ts'
+import type { PlanNode, Profile } from './plan.ts'
+import { splitIntoStages } from './stages.ts'
+
+/** An input of a stage. */
+interface Port {
+  readonly stage: number
+  readonly input: number
+}
+
+export interface LocalScan {
+  readonly stream: string
+  readonly profile: Profile
+  readonly since?: number
+}
+
+const STAGE_LANE = 'stage'
+
+/** All stages of a plan, wired together in one process. Its calls are those of `Pipeline`, by stream name. */
+export class LocalRun {
+  /** A stream is here once for each time the plan reads it. */
+  readonly scans: readonly LocalScan[]
+  readonly #pipelines: readonly Pipeline[]
+  readonly #scanPorts: (Port & LocalScan)[] = []
+  /** Where each stage but the last sends its output. */
+  readonly #consumers = new Map<number, Port>()
+
+  constructor(root: PlanNode) {
+    const stages = splitIntoStages(root)
+    this.#pipelines = stages.map(stage => new Pipeline(stage))
+    for (const [stage, { inputs }] of stages.entries()) {
+      for (const [input, source] of inputs.entries()) {
+        if ('stream' in source) {
+          this.#scanPorts.push({ ...source, stage, input })
+        } else {
+          this.#consumers.set(source.stage, { stage, input })
+          this.#pipelines[stage].open(input, STAGE_LANE)
+        }
+      }
+    }
+    this.scans = stages.flatMap(({ inputs }) => inputs.filter(input => 'stream' in input))
+  }
+
+  get stateSize(): number {
+    return this.#pipelines.reduce((size, pipeline) => size + pipeline.stateSize, 0)
+  }
+
+  open(stream: string, lane: string): void {
+    for (const { stage, input } of this.#portsOf(stream)) this.#pipelines[stage].open(input, lane)
+  }
+
+  push(stream: string, lane: string, position: number, frame: Frame): Iterable<Frame> {
+    return this.#forEachScan(stream, (pipeline, input) => pipeline.push(input, lane, position, frame))
+  }
+
+  giveUp(stream: string, lane: string, peer: string): Iterable<Frame> {
+    return this.#forEachScan(stream, (pipeline, input) => pipeline.giveUp(input, lane, peer))
+  }
+
+  seal(stream: string): Iterable<Frame> {
+    return this.#forEachScan(stream, (pipeline, input) => pipeline.seal(input))
+  }
+
+  snapshot(): unknown {
+    return this.#pipelines.map(pipeline => pipeline.snapshot())
+  }
+
+  restore(snapshot: unknown): void {
+    for (const [stage, pipeline] of this.#pipelines.entries()) pipeline.restore((snapshot as unknown[])[stage])
+  }
+
+  #portsOf(stream: string): Port[] {
+    return this.#scanPorts.filter(port => port.stream === stream)
+  }
+
+  *#forEachScan(stream: string, act: (pipeline: Pipeline, input: number) => Iterable<Frame>): Iterable<Frame> {
+    for (const { stage, input } of this.#portsOf(stream))
+      yield* this.#forward(stage, act(this.#pipelines[stage], input))
+  }
+
+  *#forward(from: number, frames: Iterable<Frame>): Iterable<Frame> {
+    const to = this.#consumers.get(from)
+    if (to === undefined) yield* frames
+    else
+      for (const frame of frames)
+        yield* this.#forward(to.stage, this.#pipelines[to.stage].push(to.input, STAGE_LANE, 0, frame))
+  }
+}

@@ -1,0 +1,46 @@
+import { type Batch, EMPTY_BATCH } from '../data/batch.ts'
+import type { Frame } from '../data/frame.ts'
+import { keepRows } from './operators/filter.ts'
+import type { Profile } from './plan.ts'
+import { compiledProfile, conformed, type Predicate, withColumns } from './profile.ts'
+import { Reports } from './reports.ts'
+
+/**
+ * What a link must carry of a frame: the rows that any of the profiles below it wants, and the columns they need.
+ * If that is all of it, the very same frame, so that a relay can forward its bytes.
+ */
+export function narrow(frame: Frame, profiles: readonly Profile[]): Frame {
+  const { batch, satisfies } = frame.batch.length === 0 ? frame : narrowRows(frame, profiles)
+  if (batch === frame.batch && frame.schema === undefined) return frame
+  const { schema: _schema, satisfies: _satisfies, ...rest } = frame
+  return satisfies === undefined || batch.length === 0 ? { ...rest, batch } : { ...rest, batch, satisfies }
+}
+
+function narrowRows(frame: Frame, profiles: readonly Profile[]): Pick<Frame, 'batch' | 'satisfies'> {
+  if (profiles.length === 0) return { batch: EMPTY_BATCH }
+  const compiled = profiles.map(compiledProfile)
+  const isUndecided = (predicate?: Predicate): predicate is Predicate =>
+    predicate !== undefined && predicate.key !== frame.satisfies
+  const undecided = compiled.map(({ predicate }) => predicate).filter(isUndecided)
+  const predicates = [...new Map(undecided.map(predicate => [predicate.key, predicate])).values()]
+
+  const flags = undecided.length === profiles.length ? wantedByAny(frame.batch, predicates) : undefined
+  const isDecided = flags !== undefined && predicates.length === 1
+  const needed = new Set(compiled.flatMap(({ columnNames }) => [...columnNames]))
+  if (!isDecided) for (const { name } of predicates.flatMap(({ columns }) => columns)) needed.add(name)
+
+  const batch = withColumns(frame.batch, needed)
+  return { batch: flags ? keepRows(batch, flags) : batch, satisfies: isDecided ? predicates[0].key : frame.satisfies }
+}
+
+/** Gives up if there is anything to report: only the subscriber that it concerns can do that. */
+function wantedByAny(batch: Batch, predicates: readonly Predicate[]): Uint8Array | undefined {
+  const reports = new Reports()
+  const wanted = new Uint8Array(batch.length)
+  for (const predicate of predicates) {
+    const flags = predicate.test(conformed(batch, predicate.columns, reports), reports)
+    if (!reports.isEmpty) return undefined
+    for (let row = 0; row < wanted.length; row++) wanted[row] |= flags[row]
+  }
+  return wanted
+}

@@ -1,0 +1,71 @@
+import type { Batch } from '../../data/batch.ts'
+import { takeRows } from '../../data/batch.ts'
+import { gather, type NumberColumn } from '../../data/column.ts'
+import type { Frame } from '../../data/frame.ts'
+import { compile } from '../evaluate/compile.ts'
+import type { Evaluator } from '../evaluate/scope.ts'
+import { floorTo } from '../functions/calendar.ts'
+import { Grid } from '../grid.ts'
+import type { WindowSpec } from '../plan.ts'
+import type { Reports } from '../reports.ts'
+import { flaggedRows } from '../values.ts'
+
+type Verdict = 'admitted' | 'unwanted' | 'late'
+
+export interface Admitted {
+  readonly batch: Batch
+  /** The start of each row's pane. */
+  readonly panes: Float64Array
+}
+
+/** Decides which rows windows take, and reports those that they should have had sooner. */
+export class Admission {
+  readonly grid: Grid
+  readonly #window: WindowSpec
+  readonly #time: Evaluator
+
+  constructor(window: WindowSpec) {
+    this.grid = new Grid(window)
+    this.#window = window
+    this.#time = compile(window.time)
+  }
+
+  /** Windows that end at or before `closedThrough` have been emitted. */
+  admit({ batch, floor }: Frame, closedThrough: number, reports: Reports): Admitted {
+    const { values, nulls } = this.#time({ batch, reports }) as NumberColumn
+    const [{ length, late }, { paneMs }] = [batch, this.grid]
+    const panes = new Float64Array(length)
+    const flags = new Uint8Array(length)
+    let pane = Number.NaN
+    let verdict: Verdict = 'unwanted'
+    for (let row = 0; row < length; row++) {
+      if (late?.[row]) continue
+      if (nulls?.[row]) {
+        reports.add('rejected', 'window', () => 'a row whose time is NULL belongs to no window')
+        continue
+      }
+      if (!(values[row] >= pane && values[row] < pane + paneMs)) {
+        pane = floorTo(values[row], paneMs)
+        verdict = this.#judge(pane, floor, closedThrough)
+      }
+      panes[row] = pane
+      if (verdict === 'admitted') flags[row] = 1
+      else if (verdict === 'late') reportLate(values[row], reports)
+    }
+    if (!flags.includes(0)) return { batch, panes }
+    const rows = flaggedRows(flags)
+    return { batch: takeRows(batch, rows), panes: gather(panes, rows, new Float64Array(rows.length)) }
+  }
+
+  #judge(pane: number, floor: number, closedThrough: number): Verdict {
+    const { sizeMs, offsetMs, assigned, after = -Infinity } = this.#window
+    const lastEnd = this.grid.lastWindowAt(pane) + sizeMs
+    if (lastEnd <= pane || lastEnd <= after) return 'unwanted'
+    const paneEnd = assigned ? lastEnd : pane + this.grid.paneMs
+    return lastEnd <= closedThrough || paneEnd <= floor + (offsetMs ?? -Infinity) ? 'late' : 'admitted'
+  }
+}
+
+function reportLate(time: number, reports: Reports): void {
+  reports.add('late', 'window', () => `a row dated ${new Date(time).toJSON()} came after its window had closed`)
+}

@@ -1,0 +1,23 @@
+import type { Step } from '../plan.ts'
+import { filter } from './filter.ts'
+import type { Operator } from './operator.ts'
+import { project } from './project.ts'
+import { RunningAggregate } from './running-aggregate.ts'
+import { scan } from './scan.ts'
+import { assignWindows } from './window.ts'
+import { WindowAggregate } from './window-aggregate.ts'
+
+export function operatorFor(step: Step): Operator {
+  switch (step.kind) {
+    case 'scan':
+      return scan(step)
+    case 'filter':
+      return filter(step)
+    case 'project':
+      return project(step)
+    case 'window':
+      return assignWindows(step)
+    case 'aggregate':
+      return step.window ? new WindowAggregate(step, step.window) : new RunningAggregate(step)
+  }
+}

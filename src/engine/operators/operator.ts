@@ -1,0 +1,21 @@
+import type { Frame } from '../../data/frame.ts'
+
+/**
+ * The one contract of all operators. An operator is a function of the frames it is given, and of nothing else.
+ *
+ * Its input is already merged: the watermark and state of a frame speak for all sources. For each frame it yields
+ * one or more, and the last of them says how far its own output has come.
+ */
+export interface Operator {
+  /** The groups it holds. */
+  readonly stateSize: number
+  push(frame: Frame): Iterable<Frame>
+  /** Plain data. Valid only when the last `push` has been read to its end. */
+  snapshot(): unknown
+  restore(snapshot: unknown): void
+}
+
+/** An operator that remembers nothing from one frame to the next. */
+export function stateless(push: Operator['push']): Operator {
+  return { stateSize: 0, push, snapshot: () => null, restore: () => undefined }
+}

@@ -1,0 +1,115 @@
+import { type Frame, progressFrame } from '../../data/frame.ts'
+import { BATCH_ROWS_MAX } from '../../data/limits.ts'
+import { Grouping, GroupTable } from '../aggregate/group-table.ts'
+import { Panes } from '../aggregate/panes.ts'
+import { fromPlain, type PlainBatch, toPlain } from '../aggregate/plain-batch.ts'
+import { floorTo } from '../functions/calendar.ts'
+import type { AggregateStep } from '../plan.ts'
+import { Reports } from '../reports.ts'
+import { greatestOf, pieces } from '../values.ts'
+import type { Operator } from './operator.ts'
+
+interface Snapshot {
+  readonly totals: PlainBatch
+  readonly pending: PlainBatch
+  readonly closedThrough: number
+  readonly greatestTime: number
+  readonly missing: readonly string[]
+}
+
+/**
+ * An aggregate without a window. It emits at the end of its input or, with EMIT EVERY, the totals so far at the end
+ * of each period that had rows. Rows wait in their period's pane, so that totals do not depend on who ran ahead.
+ */
+export class RunningAggregate implements Operator {
+  readonly #grouping: Grouping
+  readonly #periodMs: number | undefined
+  readonly #pending: Panes
+  #totals: GroupTable
+  /** The start of the first period that is still open. */
+  #closedThrough = -Infinity
+  #greatestTime = -Infinity
+  #missing: readonly string[] = []
+
+  constructor(step: AggregateStep) {
+    this.#grouping = new Grouping(step)
+    this.#periodMs = step.emitEveryMs
+    this.#pending = new Panes(this.#grouping)
+    this.#totals = new GroupTable(this.#grouping)
+  }
+
+  get stateSize(): number {
+    return this.#totals.size + this.#pending.size
+  }
+
+  *push(frame: Frame): Iterable<Frame> {
+    const reports = new Reports()
+    this.#missing = [...new Set([...this.#missing, ...(frame.missing ?? [])])]
+    this.#greatestTime = Math.max(this.#greatestTime, greatestOf(frame.batch.times))
+    if (frame.batch.length > 0) this.#add(frame, reports)
+    if (this.#periodMs !== undefined) yield* this.#closePeriods(frame, this.#periodMs, reports)
+
+    let watermark = this.#closedThrough - 1
+    if (frame.state === 'ended' && (this.#periodMs === undefined || this.#totals.size === 0)) {
+      if (this.#grouping.keys.length === 0) this.#totals.addEmptyGroup()
+      watermark = Number.isFinite(this.#greatestTime) ? this.#greatestTime : 0
+      yield* this.#results(watermark, reports)
+    }
+    yield reports.attachTo({ ...progressFrame(watermark, frame.state), reports: frame.reports, missing: this.#missing })
+  }
+
+  snapshot(): Snapshot {
+    return {
+      totals: toPlain(this.#totals.state()),
+      pending: toPlain(this.#pending.state()),
+      closedThrough: this.#closedThrough,
+      greatestTime: this.#greatestTime,
+      missing: this.#missing,
+    }
+  }
+
+  restore(snapshot: unknown): void {
+    const { totals, pending, closedThrough, greatestTime, missing } = snapshot as Snapshot
+    this.#totals = new GroupTable(this.#grouping)
+    this.#totals.merge(fromPlain(totals))
+    this.#pending.reset(fromPlain(pending))
+    this.#closedThrough = closedThrough
+    this.#greatestTime = greatestTime
+    this.#missing = missing
+  }
+
+  #add({ batch, floor }: Frame, reports: Reports): void {
+    const periodMs = this.#periodMs
+    if (periodMs === undefined) {
+      this.#totals.add(new Float64Array(batch.length), { batch, reports })
+      return
+    }
+    // A late row counts in the period that its source had reached.
+    const earliest = Math.max(floor, this.#closedThrough)
+    this.#pending.add(
+      batch.times.map(time => floorTo(Math.max(time, earliest), periodMs)),
+      { batch, reports },
+    )
+  }
+
+  *#closePeriods({ watermark, state }: Frame, periodMs: number, reports: Reports): Iterable<Frame> {
+    const reached = state === 'ended' ? Math.max(watermark, this.#greatestTime, this.#closedThrough) : watermark
+    const through = floorTo(reached, periodMs) + (state === 'open' ? 0 : periodMs)
+    this.#closedThrough = Math.max(this.#closedThrough, through)
+    if (this.#pending.earliest >= through) return
+    for (const start of this.#pending.starts()) {
+      if (start >= through) break
+      const period = this.#pending.table.state(new Uint32Array(this.#pending.slotsOf(start)))
+      this.#totals.merge({ ...period, times: new Float64Array(period.length) })
+      yield* this.#results(start + periodMs - 1, reports)
+    }
+    this.#pending.dropBefore(through)
+  }
+
+  *#results(time: number, reports: Reports): Iterable<Frame> {
+    for (const piece of pieces(this.#totals.sorted(), BATCH_ROWS_MAX)) {
+      const batch = { ...this.#totals.results(piece, reports), times: new Float64Array(piece.length).fill(time) }
+      yield { ...progressFrame(-Infinity), batch, missing: this.#missing }
+    }
+  }
+}

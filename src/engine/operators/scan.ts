@@ -1,0 +1,25 @@
+import type { Batch } from '../../data/batch.ts'
+import type { Frame } from '../../data/frame.ts'
+import type { ScanStep } from '../plan.ts'
+import { compiledProfile, conformed, withColumns } from '../profile.ts'
+import { Reports } from '../reports.ts'
+import { keepRows } from './filter.ts'
+import { type Operator, stateless } from './operator.ts'
+
+/** Applies a profile to a source's frames, whether or not that has been done upstream, and fixes the column types. */
+export function scan({ profile }: ScanStep): Operator {
+  const { predicate, columnNames } = compiledProfile(profile)
+
+  function wantedRows({ batch, satisfies }: Frame, reports: Reports): Batch {
+    if (predicate === undefined || predicate.key === satisfies) return withColumns(batch, columnNames)
+    const typed = conformed(batch, predicate.columns, reports)
+    return keepRows(withColumns(typed, columnNames), predicate.test(typed, reports))
+  }
+
+  return stateless(frame => {
+    if (frame.batch.length === 0) return [frame]
+    const reports = new Reports()
+    const batch = conformed(wantedRows(frame, reports), profile.columns, reports)
+    return [reports.attachTo({ ...frame, batch })]
+  })
+}

@@ -1,0 +1,144 @@
+import type { Batch } from '../../data/batch.ts'
+import { type Frame, progressFrame } from '../../data/frame.ts'
+import { BATCH_ROWS_MAX } from '../../data/limits.ts'
+import { Grouping, GroupTable } from '../aggregate/group-table.ts'
+import { Panes } from '../aggregate/panes.ts'
+import { fromPlain, type PlainBatch, toPlain } from '../aggregate/plain-batch.ts'
+import type { Grid } from '../grid.ts'
+import type { AggregateStep, WindowSpec } from '../plan.ts'
+import { Reports } from '../reports.ts'
+import { greatestOf, pieces } from '../values.ts'
+import { Admission } from './admission.ts'
+import type { Operator } from './operator.ts'
+import { withBounds } from './window.ts'
+
+interface Snapshot {
+  readonly panes: PlainBatch
+  readonly closedThrough: number
+  readonly lacking: readonly (readonly [string, number])[]
+}
+
+/** Some whole windows that are due: for each group of their panes, its slot and the start of its window. */
+interface Due {
+  readonly slots: number[]
+  readonly starts: number[]
+  readonly missing: readonly string[]
+}
+
+/** Aggregates rows into panes, and emits each window from its panes when the watermark reaches its end. */
+export class WindowAggregate implements Operator {
+  readonly #window: WindowSpec
+  readonly #grouping: Grouping
+  readonly #admission: Admission
+  readonly #grid: Grid
+  readonly #panes: Panes
+  /** Windows that end at or before this are out, or not wanted. */
+  #closedThrough: number
+  /** Windows that start before the given time were fed results that lack the peer's rows. */
+  #lacking = new Map<string, number>()
+
+  constructor(step: AggregateStep, window: WindowSpec) {
+    this.#window = window
+    this.#grouping = new Grouping(step)
+    this.#admission = new Admission(window)
+    this.#grid = this.#admission.grid
+    this.#panes = new Panes(this.#grouping)
+    this.#closedThrough = window.after ?? -Infinity
+  }
+
+  get stateSize(): number {
+    return this.#panes.size
+  }
+
+  *push(frame: Frame): Iterable<Frame> {
+    const reports = new Reports()
+    const { batch, panes } = this.#admission.admit(frame, this.#closedThrough, reports)
+    if (batch.length > 0) this.#panes.add(panes, { batch, reports })
+
+    const reached = frame.watermark + (this.#window.offsetMs ?? -Infinity)
+    for (const peer of frame.missing ?? []) {
+      this.#lacking.set(peer, Math.max(this.#lacking.get(peer) ?? -Infinity, reached, greatestOf(panes) + 1))
+    }
+    const begunThrough = Math.max(reached, this.#grid.lastWindowAt(reached) + this.#grid.sizeMs)
+    const through = { open: reached, drained: begunThrough, ended: Infinity }[frame.state]
+    let watermark = frame.state === 'open' ? reached : Math.max(reached, begunThrough - 1)
+    for (const result of this.#close(through, reports)) {
+      watermark = Math.max(watermark, result.batch.times[result.batch.length - 1])
+      yield result
+    }
+    yield reports.attachTo({
+      ...progressFrame(watermark, frame.state),
+      reports: frame.reports,
+      missing: this.#missingFrom(watermark),
+    })
+  }
+
+  snapshot(): Snapshot {
+    return { panes: toPlain(this.#panes.state()), closedThrough: this.#closedThrough, lacking: [...this.#lacking] }
+  }
+
+  restore(snapshot: unknown): void {
+    const { panes, closedThrough, lacking } = snapshot as Snapshot
+    this.#panes.reset(fromPlain(panes))
+    this.#closedThrough = closedThrough
+    this.#lacking = new Map(lacking)
+  }
+
+  *#close(through: number, reports: Reports): Iterable<Frame> {
+    if (through <= this.#closedThrough) return
+    for (const due of this.#dueWindows(through)) {
+      const { table, slots } = this.#groupsOf(due)
+      for (const piece of pieces(slots, BATCH_ROWS_MAX)) {
+        yield { ...progressFrame(-Infinity), batch: this.#dated(table.results(piece, reports)), missing: due.missing }
+      }
+    }
+    this.#closedThrough = through
+    this.#panes.dropBefore(this.#grid.firstWindowAfter(through))
+  }
+
+  /** Steps from pane to pane, so that stretches without rows cost nothing. */
+  *#dueWindows(through: number): Iterable<Due> {
+    const grid = this.#grid
+    let start = Math.max(grid.firstWindowAfter(this.#closedThrough), grid.firstWindowOf(this.#panes.earliest))
+    if (start === Infinity || start + grid.sizeMs > through) return
+    const panes = this.#panes.starts()
+    let due: Due = { slots: [], starts: [], missing: [] }
+    for (let first = 0; ; start += grid.slideMs) {
+      while (panes[first] < start) first++
+      if (first === panes.length) break
+      start = Math.max(start, grid.firstWindowOf(panes[first]))
+      if (start + grid.sizeMs > through) break
+      const missing = this.#missingFrom(start)
+      if (due.slots.length >= BATCH_ROWS_MAX || missing.length !== due.missing.length) {
+        yield due
+        due = { slots: [], starts: [], missing }
+      }
+      for (let i = first; panes[i] < start + grid.spanMs; i++) {
+        for (const slot of this.#panes.slotsOf(panes[i])) {
+          due.slots.push(slot)
+          due.starts.push(start)
+        }
+      }
+    }
+    yield due
+  }
+
+  /** The groups of whole windows, in order. Where a window is one pane they are the pane's own. */
+  #groupsOf({ slots, starts }: Due): { table: GroupTable; slots: Uint32Array } {
+    const { table } = this.#panes
+    if (this.#grid.spanMs === this.#grid.paneMs) return { table, slots: table.sorted(slots) }
+    const merged = new GroupTable(this.#grouping)
+    merged.merge({ ...table.state(new Uint32Array(slots)), times: new Float64Array(starts) })
+    return { table: merged, slots: merged.sorted() }
+  }
+
+  /** A window's results have the last instant of the window as their event time. */
+  #dated(results: Batch): Batch {
+    const times = results.times.map(start => start + this.#grid.sizeMs - 1)
+    return withBounds({ ...results, times }, results.times, this.#window)
+  }
+
+  #missingFrom(time: number): string[] {
+    return this.#lacking.size === 0 ? [] : [...this.#lacking].filter(([, until]) => time < until).map(([peer]) => peer)
+  }
+}

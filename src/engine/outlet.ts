@@ -1,0 +1,152 @@
+// The way out of a stage: cuts batches to size, stamps them, and says how far the output has come.
+
+import { type Batch, EMPTY_BATCH, takeRows } from '../data/batch.ts'
+import { isText, NULL_CODE } from '../data/column.ts'
+import type { FlowState, Frame, Report, Stamp } from '../data/frame.ts'
+import { BATCH_ROWS_MAX } from '../data/limits.ts'
+import { OUTPUT_BYTES_MAX } from './limits.ts'
+import { rowRange } from './values.ts'
+
+/** What the output of one call is a consequence of. */
+export interface Origin {
+  /** The input frame, if the call was for one. */
+  readonly cause?: Stamp
+  /** Set when the rows are an aggregate's results, and so are stamped by their times. */
+  readonly resultLane?: string
+  readonly givenUp: readonly string[]
+}
+
+export interface OutletSnapshot {
+  readonly watermark: number
+  readonly state: FlowState
+  readonly missing: string
+  readonly results: readonly Stamp[]
+}
+
+export class Outlet {
+  #watermark = -Infinity
+  #state: FlowState = 'open'
+  #missing = ''
+  /** The last stamp in each lane of results. */
+  #results = new Map<string, Stamp>()
+
+  get hasEnded(): boolean {
+    return this.#state === 'ended'
+  }
+
+  /** Progress and reports go last, and share a frame with the last rows where they can. */
+  *emit(frames: Iterable<Frame>, origin: Origin): Iterable<Frame> {
+    const reports: Report[] = []
+    let held: Frame | undefined
+    let last: Frame | undefined
+    let part = 0
+    for (last of frames) {
+      reports.push(...(last.reports ?? []))
+      for (const rows of this.#cut(last, origin, part)) {
+        if (held) yield held
+        held = rows
+        part++
+      }
+    }
+    if (last === undefined) return
+    const closing = this.#closing(last, origin, reports)
+    const canShare = !origin.resultLane || reports.length === 0
+    if (held && canShare && String(held.missing) === String(closing.frame.missing)) {
+      yield { ...closing.frame, batch: held.batch, floor: held.floor, stamp: held.stamp }
+      return
+    }
+    if (held) yield held
+    if (closing.isNews) yield closing.frame
+  }
+
+  snapshot(): OutletSnapshot {
+    return {
+      watermark: this.#watermark,
+      state: this.#state,
+      missing: this.#missing,
+      results: [...this.#results.values()],
+    }
+  }
+
+  restore({ watermark, state, missing, results }: OutletSnapshot): void {
+    this.#watermark = watermark
+    this.#state = state
+    this.#missing = missing
+    this.#results = new Map(results.map(stamp => [stamp.lane, stamp]))
+  }
+
+  #closing(last: Frame, origin: Origin, reports: readonly Report[]): { frame: Frame; isNews: boolean } {
+    const watermark = Math.max(this.#watermark, last.watermark)
+    const frame: Frame = {
+      batch: EMPTY_BATCH,
+      floor: this.#watermark,
+      watermark,
+      state: last.state,
+      ...missingOf(last, origin),
+      ...(reports.length > 0 && { reports, stamp: origin.cause }),
+    }
+    const missing = frame.missing?.join() ?? ''
+    const hasMoved = watermark > this.#watermark || last.state !== this.#state || missing !== this.#missing
+    this.#watermark = watermark
+    this.#state = last.state
+    this.#missing = missing
+    return { frame, isNews: hasMoved || reports.length > 0 }
+  }
+
+  *#cut(frame: Frame, origin: Origin, firstPart: number): Iterable<Frame> {
+    const { batch } = frame
+    if (batch.length === 0) return
+    const { cause, resultLane } = origin
+    const sizes = rowSizes(batch)
+    for (let from = 0, part = firstPart; from < batch.length; part++) {
+      let to = endOfPiece(sizes, from)
+      if (resultLane) to = this.#endOfResults(resultLane, batch.times, from, to)
+      const piece = to - from === batch.length ? batch : takeRows(batch, rowRange(from, to))
+      yield {
+        batch: piece,
+        floor: resultLane ? this.#watermark : frame.floor,
+        watermark: this.#watermark,
+        state: 'open',
+        stamp: resultLane ? this.#stampResults(resultLane, piece.times) : cause && { ...cause, part },
+        ...missingOf(frame, origin),
+      }
+      from = to
+    }
+  }
+
+  /** Ends a frame that goes on with the rows of some time where that time ends. `Cursor` relies on it. */
+  #endOfResults(lane: string, times: Float64Array, from: number, to: number): number {
+    if (times[from] !== this.#results.get(lane)?.position) return to
+    return Math.min(to, times.lastIndexOf(times[from]) + 1)
+  }
+
+  #stampResults(lane: string, times: Float64Array): Stamp {
+    const position = times[times.length - 1]
+    const before = this.#results.get(lane)
+    const part = times.length - times.indexOf(position) + (before?.position === position ? before.part : 0)
+    this.#results.set(lane, { lane, position, part })
+    return { lane, position, part }
+  }
+}
+
+function missingOf({ missing = [] }: Frame, { givenUp }: Origin): Pick<Frame, 'missing'> {
+  return missing.length + givenUp.length === 0 ? {} : { missing: [...new Set([...missing, ...givenUp])].sort() }
+}
+
+/** At 8 bytes a cell, the limit on bytes also keeps the limit on cells. */
+function rowSizes({ length, columns }: Batch): Float64Array {
+  const sizes = new Float64Array(length).fill(8 * (columns.size + 1))
+  for (const column of columns.values()) {
+    if (!isText(column)) continue
+    const { codes, dictionary } = column
+    for (let row = 0; row < length; row++) if (codes[row] !== NULL_CODE) sizes[row] += dictionary[codes[row]].length
+  }
+  return sizes
+}
+
+function endOfPiece(sizes: Float64Array, from: number): number {
+  const limit = Math.min(sizes.length, from + BATCH_ROWS_MAX)
+  let to = from + 1
+  for (let bytes = sizes[from]; to < limit && bytes + sizes[to] <= OUTPUT_BYTES_MAX; to++) bytes += sizes[to]
+  return to
+}

@@ -1,0 +1,120 @@
+import { type Frame, progressFrame, type Stamp } from '../data/frame.ts'
+import { Cursor, type CursorSnapshot, RESULT_LANE } from './cursor.ts'
+import { Frontier, type FrontierSnapshot } from './frontier.ts'
+import { operatorFor } from './operators/index.ts'
+import type { Operator } from './operators/operator.ts'
+import { Outlet, type OutletSnapshot } from './outlet.ts'
+import type { Stage } from './stages.ts'
+
+interface Snapshot {
+  readonly frontier: FrontierSnapshot
+  readonly cursors: readonly (CursorSnapshot | null)[]
+  readonly operators: readonly unknown[]
+  readonly outlet: OutletSnapshot
+}
+
+/**
+ * One running stage. Each of its inputs has lanes, one for each source.
+ *
+ * It is synchronous and lazy: a call does its work as its frames are read, and they must all be read before the next.
+ */
+export class Pipeline {
+  readonly #branches: readonly (readonly Operator[])[]
+  readonly #trunk: readonly Operator[]
+  readonly #aggregates: boolean
+  /** For the inputs that are other stages. */
+  readonly #cursors: readonly (Cursor | undefined)[]
+  readonly #frontier: Frontier
+  readonly #outlet = new Outlet()
+
+  constructor(stage: Stage) {
+    this.#branches = stage.branches.map(steps => steps.map(operatorFor))
+    this.#trunk = stage.trunk.map(operatorFor)
+    this.#aggregates = stage.kind === 'aggregate'
+    this.#cursors = stage.inputs.map(input => ('stage' in input ? new Cursor() : undefined))
+    this.#frontier = new Frontier(stage.inputs.length)
+  }
+
+  /** The groups it holds. */
+  get stateSize(): number {
+    return this.#trunk.reduce((size, operator) => size + operator.stateSize, 0)
+  }
+
+  /** Makes a source known. It holds the watermark back until it speaks. */
+  open(input: number, lane: string): void {
+    this.#frontier.open(input, lane)
+  }
+
+  /** The position of the last frame taken from a lane, or -Infinity. */
+  positionOf(input: number, lane: string): number {
+    return this.#frontier.positionOf(input, lane)
+  }
+
+  /** A source's frame is ignored if its position has been passed. A stage's frame goes by its stamp instead. */
+  *push(input: number, lane: string, position: number, frame: Frame): Iterable<Frame> {
+    const cursor = this.#cursors[input]
+    const fresh = cursor ? cursor.admit(frame) : position > this.positionOf(input, lane) ? frame : undefined
+    if (fresh === undefined) return
+    this.#frontier.advance(input, lane, position, fresh)
+    if (cursor && fresh.state === 'ended') this.#frontier.seal(input)
+    const cause = cursor
+      ? fresh.stamp && causeFrom(input, fresh.stamp)
+      : { lane: `${input}/${lane}`, position, part: 0 }
+    yield* this.#run([...this.#branches[input], ...this.#trunk], fresh, cause, cursor && input)
+  }
+
+  /** Stops waiting for a lane until its next frame. Results meanwhile say that they lack the peer. */
+  *giveUp(input: number, lane: string, peer: string): Iterable<Frame> {
+    this.#frontier.giveUp(input, lane, peer)
+    yield* this.#run(this.#trunk, progressFrame(-Infinity))
+  }
+
+  /** Promises that the input gets no more lanes, so that it ends when those it has do. */
+  *seal(input: number): Iterable<Frame> {
+    this.#frontier.seal(input)
+    yield* this.#run(this.#trunk, progressFrame(-Infinity))
+  }
+
+  snapshot(): unknown {
+    return {
+      frontier: this.#frontier.snapshot(),
+      cursors: this.#cursors.map(cursor => cursor?.snapshot() ?? null),
+      operators: this.#operators().map(operator => operator.snapshot()),
+      outlet: this.#outlet.snapshot(),
+    } satisfies Snapshot
+  }
+
+  /** Takes the snapshot of a pipeline of the same stage. */
+  restore(snapshot: unknown): void {
+    const { frontier, cursors, operators, outlet } = snapshot as Snapshot
+    this.#frontier.restore(frontier)
+    for (const [input, cursor] of cursors.entries()) if (cursor) this.#cursors[input]?.restore(cursor)
+    for (const [i, operator] of this.#operators().entries()) operator.restore(operators[i])
+    this.#outlet.restore(outlet)
+  }
+
+  #operators(): Operator[] {
+    return [...this.#branches.flat(), ...this.#trunk]
+  }
+
+  /** `stageInput` is the input that the frame came from, if that is another stage. */
+  *#run(operators: readonly Operator[], frame: Frame, cause?: Stamp, stageInput?: number): Iterable<Frame> {
+    if (this.#outlet.hasEnded) return
+    const { givenUp, ...progress } = this.#frontier.progress()
+    const resultLane = this.#aggregates
+      ? RESULT_LANE
+      : stageInput === undefined
+        ? undefined
+        : `${RESULT_LANE}${stageInput}`
+    yield* this.#outlet.emit(flow(operators, 0, { ...frame, ...progress }), { cause, resultLane, givenUp })
+  }
+}
+
+function causeFrom(input: number, stamp: Stamp): Stamp {
+  return { ...stamp, lane: `${input}/${stamp.lane}` }
+}
+
+function* flow(operators: readonly Operator[], from: number, frame: Frame): Iterable<Frame> {
+  if (from === operators.length) yield frame
+  else for (const output of operators[from].push(frame)) yield* flow(operators, from + 1, output)
+}

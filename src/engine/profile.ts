@@ -1,0 +1,68 @@
+// Profiles, compiled. A scan and the sources and relays above it evaluate a predicate with this same code.
+
+import type { Batch } from '../data/batch.ts'
+import { compile } from './evaluate/compile.ts'
+import { readColumn } from './evaluate/convert.ts'
+import { truthOf } from './evaluate/scope.ts'
+import { canonicalText, columnsIn, type Expr } from './expression.ts'
+import type { Profile, TypedName } from './plan.ts'
+import type { Reports } from './reports.ts'
+
+export interface Predicate {
+  /** The same for equal predicates, on every peer. */
+  readonly key: string
+  readonly columns: readonly TypedName[]
+  /** 1 for each row that passes. The batch must be `conformed` to the columns above. */
+  test(batch: Batch, reports: Reports): Uint8Array
+}
+
+export interface CompiledProfile {
+  readonly columnNames: ReadonlySet<string>
+  readonly predicate?: Predicate
+}
+
+const compiled = new WeakMap<Profile, CompiledProfile>()
+
+export function compiledProfile(profile: Profile): CompiledProfile {
+  const result = compiled.get(profile) ?? {
+    columnNames: new Set(profile.columns.map(({ name }) => name)),
+    predicate: profile.predicate && compilePredicate(profile.predicate),
+  }
+  compiled.set(profile, result)
+  return result
+}
+
+function compilePredicate(expr: Expr): Predicate {
+  const evaluate = compile(expr)
+  return {
+    key: digestOf(canonicalText(expr)),
+    columns: [...new Map(columnsIn(expr).map(column => [column.name, column])).values()],
+    test: (batch, reports) => truthOf(evaluate({ batch, reports }), batch.length),
+  }
+}
+
+/** FNV-1a, 64 bits. It guards against chance and not against malice: peers of one overlay trust each other. */
+function digestOf(text: string): string {
+  let hash = 0xcbf29ce484222325n
+  for (let i = 0; i < text.length; i++) hash = BigInt.asUintN(64, (hash ^ BigInt(text.charCodeAt(i))) * 0x100000001b3n)
+  return hash.toString(36)
+}
+
+/** With these columns present and of these types, so that a stray value is reported once however often it is used. */
+export function conformed(batch: Batch, wanted: readonly TypedName[], reports: Reports): Batch {
+  const columns = new Map(batch.columns)
+  for (const { name, type } of wanted) columns.set(name, readColumn(name, type, { batch, reports }))
+  return { ...batch, columns }
+}
+
+/** With no other columns than these. If it had no others, the very same batch. */
+export function withColumns(batch: Batch, names: ReadonlySet<string>): Batch {
+  const kept = [...batch.columns].filter(([name]) => names.has(name))
+  return kept.length === batch.columns.size ? batch : { ...batch, columns: new Map(kept) }
+}
+
+/** Every column that `narrow` or a scan would read for these profiles. */
+export function columnsRead(profiles: readonly Profile[]): Set<string> {
+  const read = profiles.flatMap(profile => [...profile.columns, ...(compiledProfile(profile).predicate?.columns ?? [])])
+  return new Set(read.map(({ name }) => name))
+}

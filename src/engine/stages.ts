@@ -1,0 +1,76 @@
+// Cuts a plan into the pieces that are placed on peers.
+
+import { describeStep } from './describe.ts'
+import type { PlanNode, Profile, Step } from './plan.ts'
+
+export type StageInput =
+  { readonly stream: string; readonly profile: Profile; readonly since?: number } | { readonly stage: number }
+
+/** A chain of fused operators with at most one aggregate. Plain data. */
+export interface Stage {
+  readonly kind: 'aggregate' | 'union' | 'select'
+  /** A line for each operator, for people to read. */
+  readonly steps: readonly string[]
+  readonly inputs: readonly StageInput[]
+  /** For each input, the stateless operators that its rows pass before they meet the others. */
+  readonly branches: readonly (readonly Step[])[]
+  /** The operators that all rows then pass. */
+  readonly trunk: readonly Step[]
+}
+
+interface Branch {
+  readonly input: StageInput
+  readonly steps: readonly Step[]
+}
+
+/** A stage that more operators may yet be fused to. */
+interface Draft {
+  readonly branches: readonly Branch[]
+  readonly trunk: readonly Step[]
+}
+
+const aggregates = ({ trunk }: Draft): boolean => trunk.some(step => step.kind === 'aggregate')
+
+/** Upstream first. The last stage gives the result. */
+export function splitIntoStages(root: PlanNode): Stage[] {
+  const stages: Stage[] = []
+
+  /** A draft that can take an aggregate or join a union: one that has an aggregate becomes a stage, and is read. */
+  function stateless(node: PlanNode): Draft {
+    const draft = draftOf(node)
+    if (!aggregates(draft)) return draft
+    return { branches: [{ input: { stage: stages.push(stageOf(draft)) - 1 }, steps: [] }], trunk: [] }
+  }
+
+  function draftOf(node: PlanNode): Draft {
+    if (node.kind === 'scan') {
+      const { kind: _kind, ...input } = node
+      return { branches: [{ input, steps: [node] }], trunk: [] }
+    }
+    if (node.kind === 'union') {
+      const parts = node.inputs.map(stateless)
+      const branches = parts.flatMap(part =>
+        part.branches.map(({ input, steps }) => ({ input, steps: [...steps, ...part.trunk] })),
+      )
+      return { branches, trunk: [] }
+    }
+    const { input, ...step } = node
+    const { branches, trunk } = step.kind === 'aggregate' ? stateless(input) : draftOf(input)
+    return { branches, trunk: [...trunk, step] }
+  }
+
+  const last = stageOf(draftOf(root))
+  return [...stages, last]
+}
+
+function stageOf(draft: Draft): Stage {
+  const { branches, trunk } = draft
+  const union = branches.length > 1 ? [`union of ${branches.length} inputs`] : []
+  return {
+    kind: aggregates(draft) ? 'aggregate' : branches.length > 1 ? 'union' : 'select',
+    steps: [...branches.flatMap(({ steps }) => steps.map(describeStep)), ...union, ...trunk.map(describeStep)],
+    inputs: branches.map(({ input }) => input),
+    branches: branches.map(({ steps }) => steps),
+    trunk,
+  }
+}

@@ -1,0 +1,40 @@
+// Starting a query in the middle of its streams, with whole windows only.
+
+import type { Frame } from '../data/frame.ts'
+import { Grid } from './grid.ts'
+import { keepRows } from './operators/filter.ts'
+import type { PlanNode, WindowSpec } from './plan.ts'
+
+/** The plan without the windows that end at or before the watermark. Its scans say what history the rest need. */
+export function startAt(root: PlanNode, watermark: number): PlanNode {
+  if (watermark === -Infinity) return root
+
+  /** `since` is the event time from which a window above needs this node's rows. */
+  function limited(node: PlanNode, since: number | undefined): PlanNode {
+    if (node.kind === 'scan') return since === undefined ? node : { ...node, since }
+    if (node.kind === 'union') return { ...node, inputs: node.inputs.map(input => limited(input, since)) }
+    if (node.kind === 'aggregate' && node.window === undefined)
+      return { ...node, input: limited(node.input, undefined) }
+    const startsWindows = node.kind === 'aggregate' || (node.kind === 'window' && since === undefined)
+    if (!startsWindows || node.window === undefined) return { ...node, input: limited(node.input, since) }
+    const window = { ...node.window, after: since ?? watermark }
+    return { ...node, window, input: limited(node.input, historyFor(window, window.after)) }
+  }
+
+  return limited(root, undefined)
+}
+
+function historyFor(window: WindowSpec, after: number): number {
+  return window.offsetMs === null ? Number.MIN_SAFE_INTEGER : new Grid(window).firstWindowAfter(after) - window.offsetMs
+}
+
+/** A frame of replayed history without its rows before `since`, and without its reports if all of it is older. */
+export function trimBefore(frame: Frame, since: number): Frame {
+  const { batch, watermark, reports } = frame
+  const kept = keepRows(
+    batch,
+    Uint8Array.from(batch.times, time => Number(time >= since)),
+  )
+  const isOld = kept.length === 0 && watermark < since
+  return kept === batch && !(isOld && reports) ? frame : { ...frame, batch: kept, reports: isOld ? undefined : reports }
+}

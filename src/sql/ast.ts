@@ -1,0 +1,98 @@
+// A query as written. Operators and special syntax are already calls of plain functions.
+
+import type { Literal } from '../engine/expression.ts'
+import type { Span } from '../engine/functions/calendar.ts'
+
+export interface Name {
+  readonly text: string
+  /** The offset in the query, for errors. */
+  readonly at: number
+}
+
+interface Placed {
+  readonly at: number
+  /** The name of its result column if it has no alias, as DuckDB would give it. */
+  readonly label: string
+}
+
+export interface TypeName extends Name {
+  readonly modifiers: readonly number[]
+}
+
+export type NameNode = Placed & { readonly kind: 'name'; readonly path: readonly string[] }
+export type CallNode = Placed & { readonly kind: 'call'; readonly name: string; readonly args: readonly Node[] }
+export type CastNode = Placed & {
+  readonly kind: 'cast'
+  readonly operand: Node
+  readonly type: TypeName
+  readonly isTry: boolean
+}
+
+export type Node =
+  | NameNode
+  | CallNode
+  | CastNode
+  | (Placed & { readonly kind: 'literal'; readonly value: Literal })
+  | (Placed & { readonly kind: 'interval'; readonly span: Span })
+
+export interface Star {
+  readonly kind: 'star'
+  readonly at: number
+  /** The table or object before `.*`, if any. */
+  readonly path: readonly string[]
+  readonly excluded: readonly Name[]
+}
+
+export type SelectItem = Star | { readonly kind: 'expression'; readonly node: Node; readonly alias?: string }
+
+export interface Alias {
+  readonly name: Name
+  readonly columns: readonly Name[]
+}
+
+export interface WindowTable {
+  readonly kind: 'window'
+  readonly at: number
+  readonly input: Table
+  readonly time?: Node
+  readonly slide: Node
+  readonly size: Node
+}
+
+export type Table = (
+  | { readonly kind: 'named'; readonly name: Name }
+  | { readonly kind: 'subquery'; readonly query: Query }
+  | WindowTable
+) & { readonly alias?: Alias }
+
+export interface Select {
+  readonly kind: 'select'
+  readonly at: number
+  readonly items: readonly SelectItem[]
+  readonly from: Table
+  readonly where?: Node
+  readonly groupBy?: readonly Node[] | 'all'
+  readonly having?: Node
+}
+
+export interface Definition extends Alias {
+  readonly query: Query
+}
+
+export type Query =
+  | Select
+  | { readonly kind: 'union'; readonly at: number; readonly parts: readonly Query[] }
+  | { readonly kind: 'with'; readonly at: number; readonly definitions: readonly Definition[]; readonly body: Query }
+
+export interface Statement {
+  readonly query: Query
+  readonly emitEvery?: Node
+}
+
+export function callNode(name: string, args: readonly Node[], at: number, label = ''): CallNode {
+  return { kind: 'call', name, args, at, label }
+}
+
+export function literalNode(value: Literal, at: number, label = String(value.value)): Node {
+  return { kind: 'literal', value, at, label }
+}

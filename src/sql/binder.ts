@@ -1,0 +1,137 @@
+import { AGGREGATES } from '../engine/aggregate/catalogue.ts'
+import { type ColumnRef, call, canonicalText, columnsIn, type Expr, literal } from '../engine/expression.ts'
+import { EXPRESSION_DEPTH_MAX } from '../engine/limits.ts'
+import type { AggregateCall } from '../engine/plan.ts'
+import type { CallNode, NameNode, Node } from './ast.ts'
+import { bindCall, resolve, UNSUPPORTED_FUNCTIONS } from './bind-call.ts'
+import { bindCast } from './coerce.ts'
+import { unknownName } from './errors.ts'
+import { extentOf, type Planning, TOO_DEEP } from './planning.ts'
+import { type Binding, matching, membersOf, namesIn, type Relation } from './relation.ts'
+import { resolveName } from './resolve-name.ts'
+
+/** A column named outside any aggregate. In a grouped query it has to be part of a key. */
+export interface Mention extends Binding {
+  readonly at: number
+}
+
+/** Gives the expressions of one SELECT their meaning and types. An aggregate becomes a column that is computed later. */
+export class Binder {
+  /** The select items so far. Their names stand for them wherever no column has that name. */
+  readonly aliases: Binding[] = []
+  readonly mentions: Mention[] = []
+  /** Set for HAVING, where an alias comes before a column that is not a key. */
+  isKey: ((expr: Expr) => boolean) | undefined
+  readonly #planning: Planning
+  readonly #relation: Relation
+  readonly #aggregates = new Map<string, { readonly column: ColumnRef; readonly call: AggregateCall }>()
+  #isInAggregate = false
+  #depth = 0
+
+  constructor(planning: Planning, relation: Relation) {
+    this.#planning = planning
+    this.#relation = relation
+  }
+
+  get aggregates(): AggregateCall[] {
+    return [...this.#aggregates.values()].map(({ call }) => call)
+  }
+
+  isAggregate(expr: Expr): boolean {
+    return [...this.#aggregates.values()].some(({ column }) => column === expr)
+  }
+
+  hasAggregate(expr: Expr): boolean {
+    const names = new Set(this.aggregates.map(({ name }) => name))
+    return names.size > 0 && columnsIn(expr).some(({ name }) => names.has(name))
+  }
+
+  bind(node: Node): Expr {
+    if (++this.#depth > EXPRESSION_DEPTH_MAX) throw this.#planning.error(node.at, TOO_DEEP)
+    const expr = this.#bindNode(node)
+    this.#depth--
+    this.#planning.checkExtent(expr, node.at)
+    this.#planning.spend(this.#depth === 0 ? extentOf(expr).terms : 1, node.at)
+    return expr
+  }
+
+  /** For the clauses that come before aggregation. */
+  bindPerRow(node: Node, clause: string): Expr {
+    const { length } = this.mentions
+    const expr = this.bind(node)
+    this.mentions.length = length
+    if (this.hasAggregate(expr)) throw this.#planning.error(node.at, `${clause} cannot use an aggregate. HAVING can.`)
+    return expr
+  }
+
+  lookUp({ path, at }: NameNode): Binding {
+    const column = resolveName(this.#planning, this.#relation, path, at)
+    const alias = path.length === 1 ? matching(this.aliases, path[0]).at(0) : undefined
+    const prefersAlias = column && this.isKey && !this.#isInAggregate && !this.isKey(column.expr)
+    if (alias && (column === undefined || prefersAlias)) return alias
+    if (column) return column
+    const name = path.join('.')
+    const reason = name.toLowerCase().startsWith('current_') && UNSUPPORTED_FUNCTIONS.get(name.toLowerCase())
+    if (reason) throw this.#planning.error(at, `${name} is not supported${reason}.`)
+    const known = [...namesIn(this.#relation.columns), ...this.aliases.map(each => each.name)]
+    const hint = /^window_(start|end)$/i.test(name) ? ' It comes from TUMBLE or HOP in FROM.' : ''
+    throw this.#planning.error(at, `${unknownName('column', name, [...new Set(known)])}${hint}`)
+  }
+
+  mention(column: Binding, at: number): Expr {
+    if (!this.#isInAggregate) this.mentions.push({ ...column, at })
+    if (membersOf(column.expr) || this.#planning.untyped.has(column.expr)) this.#planning.needsWholeSchema = true
+    return column.expr
+  }
+
+  #bindNode(node: Node): Expr {
+    switch (node.kind) {
+      case 'literal':
+        return node.value
+      case 'name':
+        return this.mention(this.lookUp(node), node.at)
+      case 'cast':
+        return bindCast(this.#planning, node, this.bind(node.operand))
+      case 'interval':
+        if (node.span.months === 0) return literal(node.span.ms, 'INTERVAL')
+        throw this.#planning.error(
+          node.at,
+          'Months and years have no fixed length: they can only be added to or taken from a timestamp.',
+        )
+      case 'call':
+        return AGGREGATES.has(node.name)
+          ? this.#bindAggregate(node)
+          : (this.#bindMonths(node) ?? this.#bindFunction(node))
+    }
+  }
+
+  #bindFunction({ name, args, at }: CallNode): Expr {
+    return bindCall({ planning: this.#planning, name, args: args.map(arg => this.bind(arg)), at })
+  }
+
+  /** A timestamp plus or minus an interval with months in it. */
+  #bindMonths({ name, args, at }: CallNode): Expr | undefined {
+    if ((name !== '+' && name !== '-') || args.length !== 2) return undefined
+    const [time, shift] = name === '+' && args[0].kind === 'interval' ? args.toReversed() : args
+    if (shift.kind !== 'interval' || shift.span.months === 0) return undefined
+    const months = literal(name === '+' ? shift.span.months : -shift.span.months, 'BIGINT')
+    const moved = bindCall({ planning: this.#planning, name: 'add months', args: [this.bind(time), months], at })
+    return shift.span.ms === 0 ? moved : call(name, [moved, literal(shift.span.ms, 'INTERVAL')], 'TIMESTAMP')
+  }
+
+  #bindAggregate(node: CallNode): Expr {
+    const { name, at, label } = node
+    const [planning, wasInAggregate] = [this.#planning, this.#isInAggregate]
+    this.#isInAggregate = true
+    const given = node.args.map(arg => this.bind(arg))
+    this.#isInAggregate = wasInAggregate
+    if (given.some(arg => this.hasAggregate(arg)))
+      throw planning.error(at, 'An aggregate cannot hold another. Use a subquery.')
+    const { overload, args } = resolve({ planning, name, args: given, at }, AGGREGATES.get(name) ?? [])
+    for (const arg of args) planning.spend(extentOf(arg).terms, at)
+    const key = canonicalText(call(name, args, overload.returns))
+    const column = this.#aggregates.get(key)?.column ?? planning.newColumn(label, overload.returns)
+    this.#aggregates.set(key, { column, call: { name: column.name, type: column.type, function: name, args } })
+    return column
+  }
+}

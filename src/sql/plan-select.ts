@@ -1,0 +1,108 @@
+import { canonicalText, EVENT_TIME, type Expr } from '../engine/expression.ts'
+import type { Node, Select, SelectItem, Star } from './ast.ts'
+import { asCondition } from './bind-call.ts'
+import { Binder } from './binder.ts'
+import { unknownName } from './errors.ts'
+import { planAggregate } from './plan-aggregate.ts'
+import { extentOf, type Planning } from './planning.ts'
+import { withFilter } from './push-down.ts'
+import { type Binding, matching, membersOf, type Relation, sameName, visible, withUniqueNames } from './relation.ts'
+
+interface Item extends Binding {
+  readonly at: number
+  /** It names a column outside any aggregate. */
+  readonly isPerRow: boolean
+}
+
+/** Plans a SELECT over what its FROM gave. `emitEveryMs` is for its aggregate, which must then have no window. */
+export function planSelect(planning: Planning, select: Select, from: Relation, emitEveryMs?: number): Relation {
+  const binder = new Binder(planning, from)
+  const items = select.items.flatMap(item => bindItem(planning, binder, from, item))
+  if (items.length === 0) throw planning.error(select.at, 'This selects no column.')
+  const where = select.where && asCondition(planning, binder.bindPerRow(select.where, 'WHERE'), select.where.at)
+  const input = where ? withFilter(from.node, where) : from.node
+  const keys = bindKeys(planning, binder, select, items)
+
+  const keyTexts = new Set(keys.map(({ expr }) => canonicalText(expr)))
+  binder.isKey = expr => keyTexts.has(canonicalText(expr))
+  const having = select.having && asCondition(planning, binder.bind(select.having), select.having.at)
+  if (keys.length === 0 && binder.aggregates.length === 0 && having === undefined) {
+    return relationOf(
+      input,
+      items,
+      from.columns.filter(({ name, isHidden }) => isHidden || name === '_peer'),
+    )
+  }
+
+  const { node, lift } = planAggregate(planning, binder, input, keys)
+  if (node.window === undefined && emitEveryMs === undefined) planning.needsEnd = true
+  const aggregate = node.window === undefined && emitEveryMs !== undefined ? { ...node, emitEveryMs } : node
+  const columns = items.map(({ name, expr, at }) => ({ name, expr: lift(expr, at) }))
+  const output = having ? withFilter(aggregate, lift(having, select.having?.at ?? select.at)) : aggregate
+  return relationOf(output, columns, [{ name: '_time', expr: EVENT_TIME }])
+}
+
+function relationOf(node: Relation['node'], items: readonly Binding[], hidden: readonly Binding[]): Relation {
+  const columns = withUniqueNames(items.map(({ name, expr }) => ({ name, expr })))
+  const unshadowed = hidden.filter(({ name }) => matching(columns, name).length === 0)
+  return { node, columns: [...columns, ...unshadowed.map(column => ({ ...column, isHidden: true }))] }
+}
+
+function bindItem(planning: Planning, binder: Binder, from: Relation, item: SelectItem): Item[] {
+  if (item.kind === 'star') {
+    planning.needsWholeSchema = true
+    return expandStar(planning, binder, from, item).map(column => {
+      planning.spend(extentOf(column.expr).terms, item.at)
+      return { name: column.name, expr: binder.mention(column, item.at), at: item.at, isPerRow: true }
+    })
+  }
+  const { node, alias } = item
+  const mentioned = binder.mentions.length
+  const expr = binder.bind(node)
+  const name = alias ?? (node.kind === 'name' ? binder.lookUp(node).name : node.label)
+  if (alias !== undefined) binder.aliases.push({ name, expr })
+  const first = binder.mentions.at(mentioned)
+  return [{ name, expr, at: first?.at ?? node.at, isPerRow: first !== undefined }]
+}
+
+function expandStar(
+  planning: Planning,
+  binder: Binder,
+  from: Relation,
+  { path, excluded, at }: Star,
+): readonly Binding[] {
+  const isTable = path.length === 0 || (path.length === 1 && sameName(path[0], from.name ?? ''))
+  const columns = isTable ? visible(from.columns) : membersOf(binder.lookUp({ kind: 'name', path, at, label: '' }).expr)
+  if (columns === undefined)
+    throw planning.error(at, `"${path.join('.')}" is not a table or an object with known fields.`)
+  const dropped = excluded.flatMap(name => {
+    const found = matching(columns, name.text)
+    if (found.length === 0)
+      throw planning.error(
+        name.at,
+        unknownName(
+          'column',
+          name.text,
+          columns.map(each => each.name),
+        ),
+      )
+    return found
+  })
+  return columns.filter(column => !dropped.includes(column))
+}
+
+function bindKeys(planning: Planning, binder: Binder, { groupBy = [] }: Select, items: readonly Item[]): Binding[] {
+  if (groupBy === 'all') return items.filter(({ expr, isPerRow }) => isPerRow && !binder.hasAggregate(expr))
+  const atOrdinal = (ordinal: number, node: Node): Binding => {
+    const item = items[ordinal - 1]
+    if (item === undefined) throw planning.error(node.at, `GROUP BY takes a position from 1 to ${items.length}.`)
+    if (binder.hasAggregate(item.expr)) throw planning.error(node.at, 'GROUP BY cannot use an aggregate.')
+    planning.spend(extentOf(item.expr).terms, node.at)
+    return item
+  }
+  return groupBy.map(node => {
+    if (node.kind === 'literal' && node.value.type === 'BIGINT') return atOrdinal(Number(node.value.value), node)
+    const expr: Expr = binder.bindPerRow(node, 'GROUP BY')
+    return { name: node.label, expr }
+  })
+}

@@ -1,0 +1,102 @@
+import type { XFlowError } from '../data/errors.ts'
+import { NESTING_DEPTH_MAX } from '../data/limits.ts'
+import type { Name } from './ast.ts'
+import { errorAt } from './errors.ts'
+import { type Token, tokenize } from './lexer.ts'
+
+const JOIN_WORDS = ['join', 'inner', 'left', 'right', 'full', 'cross', 'natural', 'asof']
+
+/** SQL that we know and do not run, by the word it starts with. */
+const UNSUPPORTED = new Map([
+  ...JOIN_WORDS.map(word => [word, 'JOIN is not supported yet.'] as const),
+  ['order', 'ORDER BY is not supported yet. Windows come in order of time, and their groups in order of key.'],
+  ['limit', 'LIMIT is not supported yet. To see the first rows, pipe the output through head.'],
+  ['offset', 'OFFSET is not supported.'],
+  ['distinct', 'DISTINCT is not supported yet. GROUP BY gives each value once.'],
+  ['qualify', 'QUALIFY is not supported yet.'],
+  ['over', 'Window functions with OVER are not supported yet.'],
+  ['window', 'WINDOW clauses are not supported. Use TUMBLE or HOP in FROM.'],
+  ['filter', 'FILTER is not supported yet. Use count_if(…), or CASE inside the aggregate.'],
+  ['except', 'EXCEPT is not supported.'],
+  ['intersect', 'INTERSECT is not supported.'],
+  ['recursive', 'WITH RECURSIVE is not supported.'],
+  ['revisions', 'EMIT REVISIONS is not supported yet.'],
+])
+
+/** The parser's place in a query. */
+export class Tokens {
+  readonly #sql: string
+  readonly #tokens: readonly Token[]
+  #index = 0
+  #depth = 0
+
+  constructor(sql: string) {
+    this.#sql = sql
+    this.#tokens = tokenize(sql)
+  }
+
+  peek(ahead = 0): Token {
+    return this.#tokens[Math.min(this.#index + ahead, this.#tokens.length - 1)]
+  }
+
+  next(): Token {
+    const token = this.peek()
+    this.#index++
+    return token
+  }
+
+  /** Whether these words or symbols come next. */
+  sees(...keys: string[]): boolean {
+    return keys.every((key, ahead) => this.peek(ahead).key === key)
+  }
+
+  accept(...keys: string[]): boolean {
+    const isThere = this.sees(...keys)
+    if (isThere) this.#index += keys.length
+    return isThere
+  }
+
+  expect(key: string): void {
+    if (!this.accept(key)) throw this.unexpected(/\w/.test(key) ? key.toUpperCase() : `"${key}"`)
+  }
+
+  seesName(ahead = 0): boolean {
+    return this.peek(ahead).kind === 'word' || this.peek(ahead).kind === 'quoted'
+  }
+
+  name(what: string): Name {
+    if (!this.seesName()) throw this.unexpected(what)
+    const { text, at } = this.next()
+    return { text, at }
+  }
+
+  /** One or more, with commas between. */
+  list<T>(item: () => T): T[] {
+    const items = [item()]
+    while (this.accept(',')) items.push(item())
+    return items
+  }
+
+  /** Every recursion of the parser goes through here. */
+  nested<T>(parse: () => T): T {
+    if (++this.#depth > 2 * NESTING_DEPTH_MAX) throw this.error('The query is nested too deeply.')
+    const result = parse()
+    this.#depth--
+    return result
+  }
+
+  error(message: string, at = this.peek().at): XFlowError {
+    return errorAt(this.#sql, at, message)
+  }
+
+  unexpected(expected: string): XFlowError {
+    const { kind, text, key } = this.peek()
+    const found = kind === 'end' ? 'the query ends here' : `found ${JSON.stringify(text.slice(0, 40))}`
+    return this.error(UNSUPPORTED.get(key) ?? `Expected ${expected}, but ${found}.`)
+  }
+
+  /** Whether the next word starts something that we do not run. */
+  seesUnsupported(): boolean {
+    return UNSUPPORTED.has(this.peek().key)
+  }
+}
