@@ -5,7 +5,7 @@ import { XFlowError } from '../data/errors.ts'
 export const LF = 0x0a
 export const CR = 0x0d
 
-/** `bytes` is UTF-8, or Windows-1252 in the values that are not valid UTF-8. */
+/** `bytes` is UTF-8, or Windows-1252 where it is not valid UTF-8. */
 export const CHARSETS = ['bytes', 'utf-16le', 'utf-16be'] as const
 
 export interface Encoding {
@@ -32,11 +32,21 @@ const SIGNATURE_BYTES = 4
 
 /** Where Windows-1252 differs from Latin-1. Node 20's own decoder takes the one for the other. */
 const WINDOWS_1252 = '€\x81‚ƒ„…†‡ˆ‰Š‹Œ\x8dŽ\x8f\x90‘’“”•–—˜™š›œ\x9džŸ'
+const UTF8_OR_HIGH_BYTE = /[\xc2-\xdf][\x80-\xbf]|[\xe0-\xef][\x80-\xbf]{2}|[\xf0-\xf4][\x80-\xbf]{3}|[\x80-\xff]/g
 
 export function textOf(bytes: Buffer, start = 0, end = bytes.length): string {
   const text = bytes.toString('utf8', start, end)
   if (!text.includes('\ufffd') || isUtf8(bytes.subarray(start, end))) return text
-  return bytes.toString('latin1', start, end).replace(/[\x80-\x9f]/g, char => WINDOWS_1252[char.charCodeAt(0) - 0x80])
+  // Whatever is UTF-8 stays so, or one stray byte would garble the letters around it.
+  return bytes.toString('latin1', start, end).replace(UTF8_OR_HIGH_BYTE, found => {
+    if (found.length > 1) return Buffer.from(found, 'latin1').toString()
+    return WINDOWS_1252[found.charCodeAt(0) - 0x80] ?? found
+  })
+}
+
+/** Text may have a stray NUL, but not many control characters. */
+export function isBinary(text: string): boolean {
+  return 20 * text.replace(/\P{Cc}|\s/gu, '').length > text.length && text.includes('\0')
 }
 
 /** Strips a byte-order mark, turns UTF-16 into UTF-8 and bare returns into line feeds, wherever chunks are cut. */

@@ -29,6 +29,8 @@ export class Draft {
   unit: 'row' | 'line' = 'row'
   /** The decimal mark that the format suggests, for untyped numbers that do not show theirs. */
   likelyDecimalMark: DecimalMark | undefined
+  /** The format is one that spreadsheets write. */
+  isTable = false
   /** Rises when slots are removed, so that a parser knows to forget those it holds. */
   generation = 0
 

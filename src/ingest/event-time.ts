@@ -1,3 +1,4 @@
+import { XFlowError } from '../data/errors.ts'
 import { type Draft, unreserved } from './draft.ts'
 import { Kind, type Slot } from './slot.ts'
 import { TimeReader, whyNoTime } from './time-reader.ts'
@@ -8,6 +9,8 @@ const USUAL_NAMES = ['ts', 'time', 'timestamp', '@timestamp', 'date']
 const NO_FIELD = 'none'
 /** Live input may open with a greeting, so a usual name is still looked for during this many rows. */
 const UNDECIDED_ROWS_MAX = 10
+/** A spreadsheet's numbers for 1 January 2000 and 2050. */
+const [DAY_NUMBER_MIN, DAY_NUMBER_MAX] = [36_526, 54_789]
 
 /** Finds the field that holds each row's event time, and reads it. */
 export class EventTime {
@@ -53,9 +56,10 @@ export class EventTime {
     // Beside a `timestamp`, a `time` may well be a duration or a time of day.
     const hasTimes = (slot: Slot, least: number): boolean =>
       new TimeReader('dmy').read(slot, draft.length).some(time => time >= least)
-    return (
+    const chosen: Slot | undefined =
       usual.find(slot => hasTimes(slot, Date.UTC(1980))) ?? usual.find(slot => hasTimes(slot, -Infinity)) ?? usual[0]
-    )
+    if (chosen !== undefined && draft.isTable) refuseDayNumbers(chosen, draft.length)
+    return chosen
   }
 }
 
@@ -63,6 +67,16 @@ export class EventTime {
 function named(slots: readonly Slot[], name: string): Slot | undefined {
   const loosely = (text: string): string => text.replaceAll('"', '').toLowerCase()
   return slots.find(slot => slot.name === name) ?? slots.find(slot => loosely(slot.name) === loosely(name))
+}
+
+/** Read as seconds since the epoch, they would all fall quietly on the first day of 1970. */
+function refuseDayNumbers(slot: Slot, length: number): void {
+  const times = new TimeReader(undefined).read(slot, length).filter(time => !Number.isNaN(time))
+  if (times.length === 0 || times.some(time => time < DAY_NUMBER_MIN * 1000 || time > DAY_NUMBER_MAX * 1000)) return
+  throw new XFlowError(
+    'input',
+    `the times in ${slot.name}, such as ${slot.textAt(0)}, look like a spreadsheet's day numbers; save them as dates, or pass --time ${slot.name} if they are seconds`,
+  )
 }
 
 function reportTimeless(draft: Draft, times: Float64Array, name: string, slot: Slot | undefined): void {

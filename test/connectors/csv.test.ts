@@ -16,6 +16,7 @@ test.each<[string, string | Buffer]>([
   ['UTF-16 with tabs', Buffer.from(`\ufeff${CLEAN.replaceAll(',', '\t')}`, 'utf16le')],
   ['big-endian UTF-16 with no mark', Buffer.from(CLEAN, 'utf16le').swap16()],
   ['Windows-1252', Buffer.from(CLEAN.replace('€', '\x80'), 'latin1')],
+  ['UTF-8 and Windows-1252 in one cell', Buffer.from(CLEAN.replace('ü', '\xc3\xbc').replace('€', '\x80'), 'latin1')],
   ['bare returns', CLEAN.replaceAll('\n', '\r')],
   ['semicolons and decimal commas', GERMAN],
   ['a separator line', `sep=;\n${GERMAN}`],

@@ -56,6 +56,7 @@ describe('a regular file', () => {
     [Buffer.of(1, 2, 3, 0, 4, 10), {}, /binary/],
     ['a,b\n1,2\n', { format: 'jsonl' }, /no readable row.*line 1: it is not a JSON object: 'a,b'/],
     ['date,v\n03/04/2026,1\n', {}, /line 2: .*'03\/04\/2026' is ambiguous.*--date-order/],
+    ['time,v\n46035.5,1\n', {}, /46035.5, look like a spreadsheet's day numbers/],
     ['{"created":1,"v":2}', { time: 'craeted' }, /"craeted". Did you mean "created"\?/],
     ['{"v":1}\n{"v":"x"}', { strict: true }, /line 2: .*--strict/],
     ['{}', { format: 'xml' }, /no format 'xml'; use one of/],

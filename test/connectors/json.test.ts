@@ -61,6 +61,7 @@ test('long integers and nanoseconds are exact', () => {
 
 test.each([
   ['a bad first line', '[INFO] starting, please wait\n{"v":1}\n{"v":2}', 1],
+  ['a comment', '// saved today\n[\n {\n "v": 1\n },\n {\n "v": 2\n }\n]', 1],
   ['a cut first line', '{"v":\n{"v":1}\n{"v":2}\n', 1],
   ['a huge first line', `${'x'.repeat(3 << 20)}\n{"v":1}\n{"v":2}`, 1],
   ['a huge row', `{"v":1}\n\n{"v":"${'x'.repeat(3 << 20)}"}\n{"v":2}`, 3],

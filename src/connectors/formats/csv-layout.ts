@@ -1,6 +1,7 @@
 // Works out how a table was saved: its separator, its header, and what stands above that.
 import { type DecimalMark, decimalMarkOf, plainNumber } from '../../ingest/numbers.ts'
 import { timeOfText } from '../../ingest/times.ts'
+import { isBinary } from '../decoding.ts'
 import { Cells } from './csv-cells.ts'
 import type { Sample } from './format.ts'
 
@@ -32,7 +33,7 @@ interface Table {
 
 export function looksLikeTable(sample: Sample): boolean {
   const { rows, regular } = bestTable(sample)
-  if (regular.length < 2 || sample.text.includes('\0')) return false
+  if (regular.length < 2 || isBinary(sample.text)) return false
   if (regular[0].cells.length === 1) return !isData(regular[0]) && regular.slice(1).every(isData)
   // Prose and plain log lines have commas too, but nothing like a header or a row of values.
   return 2 * regular.length >= rows.length && regular.some(row => isData(row) || row.cells.every(isName))

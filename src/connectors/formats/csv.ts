@@ -34,6 +34,7 @@ class CsvParser implements Parser, LineParser {
     this.#cells = new Cells(layout.separator)
     this.#names = distinctNames(layout.header)
     this.#cellsMin = layout.header.findLastIndex(name => name !== '') + 1
+    draft.isTable = true
     draft.likelyDecimalMark = layout.decimalMark
   }
 

@@ -1,5 +1,6 @@
 import { XFlowError } from '../../data/errors.ts'
 import { quote } from '../../ingest/reports.ts'
+import { isBinary } from '../decoding.ts'
 import { accessLog } from './access-log.ts'
 import { csv } from './csv.ts'
 import type { Format, Sample } from './format.ts'
@@ -22,7 +23,7 @@ export function formatNamed(name: string): Format {
 export function detectFormat(sample: Sample, label: string): Format | undefined {
   const format = FORMATS.find(format => format.recognises(sample))
   if (format !== undefined || !sample.isComplete || sample.text.trim() === '') return format
-  if (sample.text.includes('\0')) {
+  if (isBinary(sample.text)) {
     throw new XFlowError('input', `${label} is binary, not text; convert it to one of ${FORMAT_NAMES.join(', ')}`)
   }
   const byName = FORMATS.find(format => format.extensions.some(extension => label.toLowerCase().endsWith(extension)))

@@ -10,6 +10,8 @@ import { excerpt } from './lines.ts'
 
 const OPEN_OBJECT = '{'.charCodeAt(0)
 const BETWEEN_OBJECTS = new Set(Buffer.from(' \t\r\n,[]'))
+/** Comments, or the fence of a snippet that was pasted. */
+const PREAMBLE = /^(?:\s*(?:\/\/|\/\*|#|```)[^\n]*\n)+/
 
 /** Objects in an array or one after another, laid out in any way. */
 export const json: Format = {
@@ -19,7 +21,8 @@ export const json: Format = {
   ...startsAnywhere((draft, state) => new JsonParser(draft, state as JsonState | undefined)),
 }
 
-function recognises({ text }: Sample): boolean {
+function recognises(sample: Sample): boolean {
+  const text = sample.text.replace(PREAMBLE, '')
   if (/^\s*\[\s*(?:\{|\]\s*$)/.test(text) || /^\s*\{[ \t\r]*\n\s*"/.test(text)) return true
   if (!/^\s*\{/.test(text)) return false
   const bytes = Buffer.from(text.trimStart())

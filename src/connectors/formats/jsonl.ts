@@ -9,7 +9,7 @@ export const jsonl: Format = {
   name: 'jsonl',
   extensions: ['.jsonl', '.ndjson'],
   recognises: ({ text, lines, isComplete }) =>
-    lines.some(line => /^\s*\{\s*(?:".*)?\}\s*$/s.test(line)) || (isComplete && /^\s*\{\s*"/.test(text)),
+    lines.some(line => /^\s*\{\s*(?:"[^"].*)?\}\s*$/s.test(line)) || (isComplete && /^\s*\{\s*"/.test(text)),
   ...startsAnywhere(draft => {
     const scanner = new JsonScanner(draft, 'one line')
     const parser: LineParser = {
