@@ -46,6 +46,10 @@ export class Membership {
     })
   }
 
+  get own(): Card {
+    return this.#own
+  }
+
   get cards(): Card[] {
     return [this.#own, ...[...this.#cards.values()].map(({ card }) => card)]
   }

@@ -90,6 +90,8 @@ export interface Logger {
   error(fields: object, message: string): void
 }
 
+export const SILENT: Logger = { debug() {}, info() {}, warn() {}, error() {} }
+
 /** What a client needs. */
 export interface LinkPorts {
   readonly clock: Clock

@@ -31,6 +31,10 @@ export class Conversation<Out> {
     return this.#channel.remote
   }
 
+  get open(): boolean {
+    return this.#open
+  }
+
   get backlogBytes(): number {
     return this.#channel.backlogBytes
   }

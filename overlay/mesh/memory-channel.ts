@@ -5,6 +5,8 @@ import { Inbox } from './inbox.ts'
 export interface ChannelEnd {
   readonly peer: PeerId
   readonly clock: Clock
+  /** Where given, it holds the channels that are open at this end. */
+  readonly channels?: Set<MemoryChannel>
   carry(bytes: number, arrive: () => void): void
 }
 
@@ -29,7 +31,7 @@ export class MemoryChannel implements Channel {
   private constructor(end: ChannelEnd, remote: PeerId) {
     this.remote = remote
     this.#end = end
-    this.#inbox = new Inbox(end.clock, bytes => this.#other && this.#other.#credit(bytes))
+    this.#inbox = new Inbox(end.clock, bytes => this.#taken(bytes))
   }
 
   listen(listener: ChannelListener): void {
@@ -54,6 +56,7 @@ export class MemoryChannel implements Channel {
   close(): void {
     const other = this.#other
     this.#other = undefined
+    this.#end.channels?.delete(this)
     this.#inbox.discard()
     if (other !== undefined) this.#end.carry(0, () => other.sever())
   }
@@ -61,7 +64,12 @@ export class MemoryChannel implements Channel {
   /** Ends the channel at this end as a fault would: what has arrived is still delivered. */
   sever(): void {
     this.#other = undefined
+    this.#end.channels?.delete(this)
     this.#inbox.end()
+  }
+
+  #taken(bytes: number): void {
+    if (this.#other !== undefined) this.#other.#credit(bytes)
   }
 
   #credit(bytes: number): void {

@@ -1,7 +1,7 @@
 import * as v from 'valibot'
 import { messageOf, Refusal, Unreachable } from '../errors.ts'
 import type { Channel, Clock, LinkPorts, Logger, PeerId, Random, Timer } from '../ports.ts'
-import { every } from '../timing.ts'
+import { every, retryDelayMs, sleep } from '../timing.ts'
 import { type Call, Nothing, type Protocol } from '../wire.ts'
 import type { Conversation, Listener } from './conversation.ts'
 import { Distances } from './distances.ts'
@@ -60,6 +60,18 @@ export class Mesh {
   async ask<Req, Answer>(peer: PeerId, call: Call<Req, Answer>, request: Req, patienceMs?: number): Promise<Answer> {
     if (this.#closed) throw new Unreachable(peer)
     return v.parse(call.answer, await this.#neighbour(peer).call(call.name, request, patienceMs))
+  }
+
+  /** For a call that is safe to repeat: asks again after a quick failure, as when a connection is being replaced. */
+  async insist<Req, Answer>(peer: PeerId, call: Call<Req, Answer>, request: Req, patienceMs?: number): Promise<Answer> {
+    const startMs = this.clock.elapsedMs()
+    try {
+      return await this.ask(peer, call, request, patienceMs)
+    } catch (error) {
+      if (!(error instanceof Unreachable) || this.clock.elapsedMs() - startMs > BEAT_MS) throw error
+      await sleep(this.clock, retryDelayMs(0, this.random))
+      return this.ask(peer, call, request, patienceMs)
+    }
   }
 
   answer<Req, Answer>(call: Call<Req, Answer>, answer: (request: Req, from: PeerId) => Answer | Promise<Answer>): void {

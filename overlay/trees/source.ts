@@ -14,6 +14,11 @@ export interface Entry {
   readonly last?: boolean
 }
 
+/** Roughly the memory that holding an entry takes. */
+export function weightOf(entry: Pick<Entry, 'payload'>): number {
+  return entry.payload.length + 256
+}
+
 export interface Log {
   /** The position that the next entry will have. */
   readonly head: number

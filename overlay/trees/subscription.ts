@@ -4,19 +4,17 @@ import { Queue } from '../queue.ts'
 import { Deferred, retryDelayMs } from '../timing.ts'
 import type { Member } from './branch.ts'
 import { HISTORY, type HistoryDown, type HistoryUp } from './protocol.ts'
-import type { Entry, SourceAddress } from './source.ts'
+import { type Entry, type SourceAddress, weightOf } from './source.ts'
 
 /** With this much waiting, reading the log pauses. */
 const READ_AHEAD_BYTES = 256 << 10
 /** With this much waiting, the subscription leaves the live tree and goes back to reading the log. */
 const WAITING_BYTES_MAX = 4 << 20
-/** What an entry costs to hold, beyond its payload. */
-const ENTRY_BYTES = 256
 
 export type Delivery =
   | ({ readonly type: 'entry' } & Entry)
-  /** Entries that retention or damage took first. With no count, the whole source is gone. */
-  | { readonly type: 'lost'; readonly count?: number }
+  /** Entries up to this position that retention or damage took first. With no count, the whole source is gone. */
+  | { readonly type: 'lost'; readonly position: number; readonly count?: number }
   /** The source can no longer be heard, or can again. */
   | { readonly type: 'down' | 'up' }
   | { readonly type: 'ended' }
@@ -74,7 +72,7 @@ export class Subscription<Profile> {
 
   take(): Delivery | undefined {
     const delivery = this.#waiting.shift()
-    if (delivery?.type === 'entry') this.#waitingBytes -= sizeOf(delivery)
+    if (delivery?.type === 'entry') this.#waitingBytes -= weightOf(delivery)
     if (this.#waitingBytes < READ_AHEAD_BYTES) this.#reading?.resume()
     return delivery
   }
@@ -109,10 +107,10 @@ export class Subscription<Profile> {
         break
       case 'lost':
         this.#position = message.to
-        this.#deliver({ type: 'lost', count: message.to - message.from })
+        this.#deliver({ type: 'lost', position: message.to - 1, count: message.to - message.from })
         break
       case 'unknown':
-        this.#deliver({ type: 'lost' })
+        this.#deliver({ type: 'lost', position: this.#position })
         this.#end()
         break
       case 'done':
@@ -148,7 +146,7 @@ export class Subscription<Profile> {
       this.#read()
     } else if (this.#reading !== undefined) {
       this.#early.push(entry)
-      this.#earlyBytes += sizeOf(entry)
+      this.#earlyBytes += weightOf(entry)
     } else {
       this.#setDown(this.#treeIsDown)
       this.#accept(entry)
@@ -158,7 +156,7 @@ export class Subscription<Profile> {
   #accept({ position, payload, last }: Entry): void {
     if (position < this.#position) return
     this.#position = position + 1
-    this.#waitingBytes += sizeOf({ position, payload })
+    this.#waitingBytes += weightOf({ payload })
     this.#deliver({ type: 'entry', position, payload })
     if (last) this.#end()
   }
@@ -190,8 +188,4 @@ export class Subscription<Profile> {
     this.#detach?.()
     this.#detach = undefined
   }
-}
-
-function sizeOf(entry: Entry): number {
-  return entry.payload.length + ENTRY_BYTES
 }

@@ -58,3 +58,8 @@ export interface Frame {
 export function progressFrame(watermark: number, state: FlowState = 'open'): Frame {
   return { batch: EMPTY_BATCH, floor: watermark, watermark, state }
 }
+
+/** It says only how far time has come, so any later frame makes it needless. */
+export function isMereProgress(frame: Frame): boolean {
+  return frame.batch.length === 0 && frame.state === 'open' && !frame.reports?.length && !frame.missing?.length
+}

@@ -1,12 +1,5 @@
 import { Queue } from '../../overlay/queue.ts'
-import type { Entry, Log } from '../../overlay/trees/source.ts'
-
-/** What an entry costs to hold, beyond its payload. */
-const ENTRY_BYTES = 128
-
-export function weightOf(payload: Uint8Array): number {
-  return payload.length + ENTRY_BYTES
-}
+import { type Entry, type Log, weightOf } from '../../overlay/trees/source.ts'
 
 /** An operator's output, which is kept only until its consumer has used it. */
 export class MemoryLog implements Log {
@@ -23,7 +16,7 @@ export class MemoryLog implements Log {
   append(payload: Uint8Array, last: boolean): Entry {
     const entry: Entry = { position: this.head++, payload, ...(last && { last }) }
     this.#entries.push(entry)
-    this.bytes += weightOf(payload)
+    this.bytes += weightOf(entry)
     this.ended = last
     return entry
   }
@@ -31,7 +24,7 @@ export class MemoryLog implements Log {
   /** Drops the entries before a position. */
   release(position: number): void {
     for (let count = Math.min(position, this.head) - this.first; count > 0; count--) {
-      this.bytes -= weightOf((this.#entries.shift() as Entry).payload)
+      this.bytes -= weightOf(this.#entries.shift() as Entry)
     }
   }
 

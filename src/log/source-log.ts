@@ -63,6 +63,11 @@ export class SourceLog implements Log {
     return this.#state
   }
 
+  /** How many frames have been appended and are not yet durable. */
+  get uncommitted(): number {
+    return this.#log.head - this.head
+  }
+
   get first(): number {
     return Math.min(this.#log.first, this.head)
   }

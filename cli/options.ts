@@ -1,0 +1,48 @@
+// The options that several commands share, turned into what the library takes.
+import type { Session } from '../src/client/session.ts'
+import type { InputOptions } from '../src/connectors/index.ts'
+import { parseDuration } from '../src/data/durations.ts'
+import { XFlowError } from '../src/data/errors.ts'
+import { DATE_ORDERS } from '../src/ingest/index.ts'
+import { type Arguments, choice } from './arguments.ts'
+import { OUTPUT_FORMATS, type OutputFormat } from './output/index.ts'
+
+export function outputFormat({ output }: { output?: string }): OutputFormat {
+  if (output !== undefined) return choice('output', OUTPUT_FORMATS, output)
+  return process.stdout.isTTY ? 'table' : 'jsonl'
+}
+
+export function inputOptions(path: string, options: Arguments<'publish'>['options']): InputOptions {
+  const { format, time, lateness, idle, schema, follow, strict, 'date-order': dateOrder } = options
+  return {
+    path,
+    format,
+    time,
+    follow,
+    strict,
+    schemaFile: schema,
+    dateOrder: dateOrder === undefined ? undefined : choice('date-order', DATE_ORDERS, dateOrder),
+    latenessMs: lateness === undefined ? undefined : parseDuration('--lateness', lateness),
+    idleMs: idle === undefined ? undefined : parseDuration('--idle', idle),
+  }
+}
+
+/** Attaches to the overlay for as long as `use` takes. */
+export async function withSession<T>(
+  { join, data }: { join?: string; data?: string },
+  use: (session: Session) => Promise<T>,
+): Promise<T> {
+  if (join !== undefined && data !== undefined) throw new XFlowError('usage', 'give either --join or --data, not both')
+  const { openSession } = await import('../src/node/connect.ts')
+  const { DataDirectory } = await import('../src/node/data-directory.ts')
+  const { session, close } = await openSession(data === undefined ? join : new DataDirectory(data).invite())
+  try {
+    return await use(session)
+  } finally {
+    await close()
+  }
+}
+
+export function tell(message: string): void {
+  process.stderr.write(`${message}\n`)
+}

@@ -1,0 +1,123 @@
+// Every command and option, once: parsing and --help both come from here. It imports nothing, so help is instant.
+
+export interface Option {
+  /** What its value is called. A switch has none. */
+  readonly value?: string
+  readonly repeats?: true
+  readonly help: string
+}
+
+export interface Usage {
+  readonly summary: string
+  /** Those in brackets may be left out. */
+  readonly operands: readonly string[]
+  readonly options: Readonly<Record<string, Option>>
+}
+
+const CLIENT = {
+  join: { value: 'INVITE', help: 'the overlay to use (default: XFLOW_JOIN, else the peer on this machine)' },
+  data: { value: 'DIR', help: 'use the peer on this machine that has this data directory' },
+} as const
+
+const OUTPUT = {
+  output: { value: 'table|jsonl|csv', help: 'default: a table on a terminal, otherwise JSON Lines' },
+} as const
+
+const READING = {
+  format: { value: 'F', help: 'jsonl, json, csv or access-log (default: detected from the content)' },
+  time: { value: 'FIELD', help: 'the event-time field, or none (default: ts, time, timestamp, @timestamp or date)' },
+  lateness: { value: 'D', help: 'how far out of order a row may be (default: 2s when live, any for a whole file)' },
+  idle: { value: 'D', help: 'after this long without input, stop holding windows back (default: 10s)' },
+  schema: { value: 'FILE', help: 'JSON that declares the types of some or all fields' },
+  'date-order': { value: 'dmy|mdy', help: 'settles dates such as 03/04/2026' },
+  follow: { help: 'keep reading as the file grows, through truncation and rotation' },
+  strict: { help: 'fail on the first row that is skipped, late or changed' },
+} as const
+
+export const COMMANDS = {
+  demo: {
+    summary: 'Start four peers on loopback and watch a live query',
+    operands: [],
+    options: { duration: { value: 'D', help: 'how long it runs (default: 5m)' }, ...OUTPUT },
+  },
+  peer: {
+    summary: "Run this site's daemon",
+    operands: [],
+    options: {
+      data: { value: 'DIR', help: 'where its identity, settings and logs are kept (default: ~/.local/share/xflow)' },
+      name: { value: 'NAME', help: 'what listings and _peer call it (default: the host name)' },
+      listen: { value: 'MULTIADDR', repeats: true, help: 'default: /ip4/127.0.0.1/tcp/0, a free port on loopback' },
+      join: { value: 'INVITE', help: 'the overlay to join (default: its own, or a new one)' },
+      http: { value: 'HOST:PORT', help: 'where /healthz is served (default: 127.0.0.1:0)' },
+      'retain-size': { value: 'SIZE', help: "how much each source's log keeps (default: 1GiB)" },
+      'retain-age': { value: 'D', help: "how long each source's log keeps rows (default: 7d)" },
+      'fan-out': { value: 'N', help: 'how many children it takes in one tree (default: 8)' },
+      'log-level': { value: 'LEVEL', help: 'debug, info, warn, error or silent (default: info)' },
+    },
+  },
+  invite: {
+    summary: 'Print a token that admits peers and clients to the overlay',
+    operands: [],
+    options: { data: CLIENT.data },
+  },
+  publish: {
+    summary: 'Add a file, or standard input, to a stream as a source',
+    operands: ['STREAM', '[FILE|-]'],
+    options: { ...READING, ...CLIENT },
+  },
+  query: {
+    summary: 'Subscribe a continuous SQL query, or run one on local files',
+    operands: ['SQL'],
+    options: {
+      from: { value: 'now|start|TIME', help: 'start reads retained history first (default: now)' },
+      until: { value: 'end|TIME', help: 'end exits once every source has ended (default: runs on)' },
+      wait: { value: 'D|forever', help: 'how long results wait for an unreachable source (default: 10s)' },
+      name: { value: 'NAME', help: 'also publish the results as a stream' },
+      detach: { help: 'leave the query running, and print its id' },
+      ...OUTPUT,
+      ...CLIENT,
+      input: {
+        value: 'NAME=FILE',
+        repeats: true,
+        help: 'query a local file or -, with no network; see the options below',
+      },
+      ...READING,
+    },
+  },
+  peers: { summary: 'List the peers', operands: [], options: { ...OUTPUT, ...CLIENT } },
+  streams: {
+    summary: 'List the streams, with their columns and sources',
+    operands: [],
+    options: { ...OUTPUT, ...CLIENT },
+  },
+  queries: { summary: 'List the running queries', operands: [], options: { ...OUTPUT, ...CLIENT } },
+  explain: {
+    summary: "Show a query's operators, where they run and how busy they are",
+    operands: ['QUERY'],
+    options: { ...OUTPUT, ...CLIENT },
+  },
+  cancel: { summary: 'End a query, given its id or name', operands: ['QUERY'], options: CLIENT },
+} as const satisfies Record<string, Usage>
+
+export type CommandName = keyof typeof COMMANDS
+
+export const READING_OPTIONS: readonly string[] = Object.keys(READING)
+
+export function overview(): string {
+  const commands = Object.entries(COMMANDS).map(([name, { summary }]): [string, string] => [name, summary])
+  return `Usage: xflow COMMAND [OPTIONS]\n\n${columns(commands)}\n'xflow COMMAND --help' lists a command's options.\n`
+}
+
+export function helpFor(name: CommandName): string {
+  const { summary, operands, options }: Usage = COMMANDS[name]
+  const rows = Object.entries(options).map(([option, { value = '', help }]): [string, string] => [
+    `--${option} ${value}`,
+    help,
+  ])
+  return `Usage: ${['xflow', name, ...operands].join(' ')} [OPTIONS]\n\n${summary}.\n\n${columns(rows)}`
+}
+
+function columns(rows: readonly [string, string][]): string {
+  const width = Math.max(...rows.map(([left]) => left.length))
+  return rows.map(([left, right]) => `  ${left.padEnd(width)}  ${right}\n`).join('')
+}

@@ -1,0 +1,198 @@
+import { type ChannelEnd, MemoryChannel } from '../overlay/mesh/memory-channel.ts'
+import type { Channel, Links, PeerId, Random } from '../overlay/ports.ts'
+import type { Machine } from './machine.ts'
+import type { VirtualTime } from './virtual-time.ts'
+
+/** What the length prefix, yamux and Noise add to a message. */
+export const MESSAGE_OVERHEAD_BYTES = 34
+/** TCP, the pre-shared key, Noise and the first stream's protocol. */
+const HANDSHAKE_ROUND_TRIPS = 4
+
+export interface NetworkModel {
+  /** One way, between two sites. */
+  delayMs(from: number, to: number): number
+  /** Each message is delayed by up to this share more. */
+  readonly jitter: number
+  /** What each machine can send. */
+  readonly bytesPerSecond: number
+}
+
+/** Machines that reach each other over connections with delay and limited bandwidth, unless they are cut apart. */
+export class Network {
+  readonly time: VirtualTime
+  readonly model: NetworkModel
+  readonly random: Random
+  readonly #links = new Map<PeerId, SimulatedLinks>()
+  /** For each cut direction, the deliveries that wait for it to heal, as TCP's would. */
+  readonly #cuts = new Map<string, (() => void)[]>()
+
+  constructor(time: VirtualTime, model: NetworkModel, random: Random) {
+    this.time = time
+    this.model = model
+    this.random = random
+  }
+
+  attach(machine: Machine): SimulatedLinks {
+    const links = new SimulatedLinks(this, machine)
+    this.#links.set(machine.id, links)
+    return links
+  }
+
+  linksOf(peer: PeerId): SimulatedLinks | undefined {
+    return this.#links.get(peer)
+  }
+
+  /** As when a process is killed: its system closes its connections. */
+  kill(machine: Machine): void {
+    machine.alive = false
+    this.#links.get(machine.id)?.hangUpAll()
+    this.#links.delete(machine.id)
+  }
+
+  cut(from: PeerId, to: PeerId): void {
+    if (this.reaches(from, to)) this.#cuts.set(`${from} ${to}`, [])
+  }
+
+  heal(): void {
+    const held = [...this.#cuts.values()].flat()
+    this.#cuts.clear()
+    for (const deliver of held) this.time.at(this.time.nowMs, deliver)
+  }
+
+  reaches(from: PeerId, to: PeerId): boolean {
+    return this.#cuts.size === 0 || !this.#cuts.has(`${from} ${to}`)
+  }
+
+  deliver(from: Machine, to: Machine, atMs: number, task: () => void): void {
+    const arrive = (): void => {
+      const held = this.#cuts.size === 0 ? undefined : this.#cuts.get(`${from.id} ${to.id}`)
+      if (held === undefined) to.run(task)
+      else held.push(arrive)
+    }
+    this.time.at(atMs, arrive)
+  }
+}
+
+/** One end of a connection. */
+class Socket implements ChannelEnd {
+  readonly peer: PeerId
+  readonly clock: Machine
+  readonly channels = new Set<MemoryChannel>()
+  readonly links: SimulatedLinks
+  other: Socket = this
+  open = true
+  #lastArrivalMs: number
+
+  constructor(links: SimulatedLinks, readyAtMs: number) {
+    this.peer = links.self
+    this.clock = links.machine
+    this.links = links
+    this.#lastArrivalMs = readyAtMs
+  }
+
+  carry(bytes: number, arrive: () => void): void {
+    if (!this.open) return
+    const { network, machine } = this.links
+    const far = this.other.links
+    const wireBytes = bytes + MESSAGE_OVERHEAD_BYTES
+    const delayMs =
+      network.model.delayMs(machine.site, far.machine.site) * (1 + network.model.jitter * network.random())
+    this.#lastArrivalMs = Math.max(this.#lastArrivalMs, this.links.transmit(wireBytes) + delayMs)
+    network.deliver(machine, far.machine, this.#lastArrivalMs, () => {
+      if (!this.other.open) return
+      far.bytesReceived += wireBytes
+      arrive()
+    })
+  }
+
+  close(): void {
+    this.carry(0, () => this.other.close())
+    this.open = false
+    this.links.forget(this)
+    for (const channel of this.channels) channel.sever()
+  }
+}
+
+export class SimulatedLinks implements Links {
+  readonly self: PeerId
+  readonly network: Network
+  readonly machine: Machine
+  bytesSent = 0
+  bytesReceived = 0
+  /** Set for a peer that is not a client. */
+  meet?: (peer: PeerId) => void
+  readonly #acceptors = new Map<string, (channel: Channel) => void>()
+  readonly #sockets = new Set<Socket>()
+  readonly #socketTo = new Map<PeerId, Socket>()
+  #uplinkFreeAtMs = 0
+
+  constructor(network: Network, machine: Machine) {
+    this.self = machine.id
+    this.network = network
+    this.machine = machine
+  }
+
+  open(peer: PeerId, protocol: string): Channel {
+    const socket = this.#socketTo.get(peer) ?? this.#connect(peer)
+    if (socket === undefined) return this.#refused(peer)
+    const [near, far] = MemoryChannel.pair(socket, socket.other)
+    socket.channels.add(near)
+    socket.carry(protocol.length, () => {
+      socket.other.channels.add(far)
+      const accept = socket.other.links.#acceptors.get(protocol)
+      if (accept === undefined) far.close()
+      else accept(far)
+    })
+    return near
+  }
+
+  serve(protocol: string, accept: (channel: Channel) => void): void {
+    this.#acceptors.set(protocol, accept)
+  }
+
+  hangUp(peer: PeerId): void {
+    this.#socketTo.get(peer)?.close()
+  }
+
+  hangUpAll(): void {
+    for (const socket of this.#sockets) socket.close()
+  }
+
+  /** Takes the uplink for these bytes, and returns when the last of them leaves. */
+  transmit(bytes: number): number {
+    const { time, model } = this.network
+    this.bytesSent += bytes
+    this.#uplinkFreeAtMs = Math.max(this.#uplinkFreeAtMs, time.nowMs) + (1000 * bytes) / model.bytesPerSecond
+    return this.#uplinkFreeAtMs
+  }
+
+  forget(socket: Socket): void {
+    this.#sockets.delete(socket)
+    if (this.#socketTo.get(socket.other.peer) === socket) this.#socketTo.delete(socket.other.peer)
+  }
+
+  #connect(peer: PeerId): Socket | undefined {
+    const far = this.network.linksOf(peer)
+    if (far === undefined || !this.machine.alive) return undefined
+    const { time, model } = this.network
+    const readyAtMs = time.nowMs + 2 * HANDSHAKE_ROUND_TRIPS * model.delayMs(this.machine.site, far.machine.site)
+    const [ours, theirs] = [new Socket(this, readyAtMs), new Socket(far, readyAtMs)]
+    ours.other = theirs
+    theirs.other = ours
+    this.#sockets.add(ours)
+    this.#socketTo.set(peer, ours)
+    far.#sockets.add(theirs)
+    ours.carry(0, () => {
+      if (!far.#socketTo.has(this.self)) far.#socketTo.set(this.self, theirs)
+      if (this.meet !== undefined) far.meet?.(this.self)
+    })
+    return ours
+  }
+
+  #refused(peer: PeerId): Channel {
+    const nowhere: ChannelEnd = { peer, clock: this.machine, carry() {} }
+    const [channel] = MemoryChannel.pair(nowhere, nowhere)
+    this.machine.after(1, () => channel.sever())
+    return channel
+  }
+}

@@ -1,0 +1,28 @@
+import type { Random } from '../overlay/ports.ts'
+
+/** A small-state generator (sfc32): the same seed gives the same numbers everywhere. */
+export function seededRandom(seed: number): Random {
+  let [a, b, c, counter] = [0x9e3779b9, seed | 0, Math.floor(seed / 2 ** 32), 1]
+  const next = (): number => {
+    const result = (a + b + counter++) | 0
+    a = b ^ (b >>> 9)
+    b = (c + (c << 3)) | 0
+    c = (((c << 21) | (c >>> 11)) + result) | 0
+    return (result >>> 0) / 2 ** 32
+  }
+  for (let i = 0; i < 15; i++) next()
+  return next
+}
+
+/** A generator of its own, so that one part's draws do not shift another's. */
+export function fork(random: Random): Random {
+  return seededRandom(Math.floor(random() * 2 ** 32))
+}
+
+export function below(random: Random, limit: number): number {
+  return Math.floor(random() * limit)
+}
+
+export function pick<T>(random: Random, items: readonly T[]): T {
+  return items[below(random, items.length)]
+}

@@ -1,0 +1,58 @@
+import { setMaxListeners } from 'node:events'
+import { Unreachable } from '../../overlay/errors.ts'
+import { Mesh } from '../../overlay/mesh/mesh.ts'
+import type { Clock, LinkPorts, PeerId } from '../../overlay/ports.ts'
+import type { Call } from '../../overlay/wire.ts'
+import { asXFlowError, XFlowError } from '../data/errors.ts'
+import { QUERY_LENGTH_MAX } from '../data/limits.ts'
+import { checkName } from '../protocol/names.ts'
+import type { QueryRequest } from '../protocol/query.ts'
+import { ResultReader } from './result-reader.ts'
+import { SourceWriter, type WriterOptions } from './source-writer.ts'
+
+const CALL_PATIENCE_MS = 8000
+
+/** A client's dealings with its peer, in frames. The commands use it as it is; `Client` gives it rows. */
+export class Session {
+  readonly clock: Clock
+  readonly #mesh: Mesh
+  readonly #broker: PeerId
+  readonly #closing = new AbortController()
+
+  constructor(ports: LinkPorts, broker: PeerId) {
+    this.clock = ports.clock
+    this.#mesh = new Mesh(ports)
+    this.#broker = broker
+    setMaxListeners(0, this.#closing.signal)
+  }
+
+  publish(options: WriterOptions): SourceWriter {
+    this.#closing.signal.throwIfAborted()
+    checkName('stream', options.stream)
+    return new SourceWriter(this.#mesh, this.#broker, options, this.#closing.signal)
+  }
+
+  query(request: QueryRequest): ResultReader {
+    this.#closing.signal.throwIfAborted()
+    if (request.name !== undefined) checkName('stream', request.name)
+    if (request.sql.length > QUERY_LENGTH_MAX) {
+      throw new XFlowError('query', `the query is over ${QUERY_LENGTH_MAX} characters long: shorten it`)
+    }
+    return new ResultReader(this.#mesh, this.#broker, request)
+  }
+
+  async ask<Request, Answer>(call: Call<Request, Answer>, request: Request): Promise<Answer> {
+    this.#closing.signal.throwIfAborted()
+    try {
+      return await this.#mesh.ask(this.#broker, call, request, CALL_PATIENCE_MS)
+    } catch (error) {
+      if (error instanceof Unreachable) throw new XFlowError('network', 'the peer does not answer: check that it runs')
+      throw asXFlowError(error)
+    }
+  }
+
+  close(): void {
+    this.#closing.abort(new XFlowError('usage', 'this client is closed: connect again'))
+    this.#mesh.close()
+  }
+}

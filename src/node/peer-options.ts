@@ -1,0 +1,78 @@
+import { hostname } from 'node:os'
+import { basename, resolve } from 'node:path'
+import type { Logger } from '../../overlay/ports.ts'
+import { FAN_OUT_MAX } from '../../overlay/trees/protocol.ts'
+import { FAN_OUT_DEFAULT } from '../../overlay/trees/trees.ts'
+import { type Duration, parseDuration } from '../data/durations.ts'
+import { XFlowError } from '../data/errors.ts'
+import { RETENTION_DEFAULT } from '../log/durable-log.ts'
+import { checkName } from '../protocol/names.ts'
+import { defaultDataPath, type Settings } from './data-directory.ts'
+import { HOST_PORT, MULTIADDR } from './listening.ts'
+
+/** Each setting is remembered in `data`, and need not be given again. */
+export interface PeerOptions {
+  /** Where its identity and logs are kept. Without one they are temporary, and go when it stops. */
+  readonly data?: string
+  readonly name?: string
+  /** Multiaddrs. By default a free port on loopback. */
+  readonly listen?: readonly string[]
+  /** An invite. With none and new `data`, it starts a new overlay. */
+  readonly join?: string
+  /** `HOST:PORT` for its health check. */
+  readonly http?: string
+  /** How much each source's log keeps, in bytes or as text such as `500MB`: `1GiB`. */
+  readonly retainSize?: number | string
+  /** How long each source's log keeps rows: `7d`. */
+  readonly retainAge?: Duration
+  /** How many children it takes in one tree: 8. */
+  readonly fanOut?: number
+  /** A pino logger, or anything like one. By default it is silent. */
+  readonly logger?: Logger
+}
+
+export type Wishes = Omit<Settings, 'peerId' | 'bound' | 'addresses'>
+
+const RETAIN_BYTES_MIN = 64 << 10
+
+/** What is given comes first, then what is remembered, then the default. */
+export function wishesOf(options: PeerOptions, path: string, saved?: Settings): Wishes {
+  const { retainSize, retainAge } = options
+  const retained = saved?.retention ?? RETENTION_DEFAULT
+  const wishes: Wishes = {
+    name: options.name ?? saved?.name ?? defaultName(path),
+    listen: options.listen?.length ? [options.listen].flat() : (saved?.listen ?? ['/ip4/127.0.0.1/tcp/0']),
+    http: options.http ?? saved?.http,
+    retention: {
+      bytes: retainSize === undefined ? retained.bytes : parseSize(retainSize),
+      ageMs: retainAge === undefined ? retained.ageMs : parseDuration('--retain-age', retainAge),
+    },
+    fanOut: options.fanOut ?? saved?.fanOut ?? FAN_OUT_DEFAULT,
+  }
+  checkName('peer', wishes.name)
+  for (const address of wishes.listen) MULTIADDR.parse(address)
+  if (wishes.http !== undefined) HOST_PORT.parse(wishes.http)
+  if (wishes.retention.ageMs < 1000 || !Number.isFinite(wishes.retention.ageMs)) {
+    throw new XFlowError('usage', '--retain-age takes a duration of 1s or more')
+  }
+  if (!Number.isInteger(wishes.fanOut) || wishes.fanOut < 1 || wishes.fanOut > FAN_OUT_MAX) {
+    throw new XFlowError('usage', `--fan-out takes a whole number from 1 to ${FAN_OUT_MAX}`)
+  }
+  return wishes
+}
+
+/** A machine's one peer takes its name. Others add their directory's, so that they differ. */
+function defaultName(path: string): string {
+  const host = hostname().split('.')[0].slice(0, 40)
+  const name = path === resolve(defaultDataPath()) ? host : `${host}-${basename(path).slice(-20)}`
+  return name.replace(/[^\p{L}\p{N}_-]/gu, '-').replace(/^-*/, '') || 'peer'
+}
+
+function parseSize(size: number | string): number {
+  const [, amount, prefix, binary] = /^(\d+(?:\.\d+)?) ?(?:([kmgt])(i?))?b?$/i.exec(String(size).trim()) ?? []
+  const bytes = Math.round(
+    Number(amount) * (binary ? 1024 : 1000) ** (prefix ? 'kmgt'.indexOf(prefix.toLowerCase()) + 1 : 0),
+  )
+  if (bytes >= RETAIN_BYTES_MIN && Number.isFinite(bytes)) return bytes
+  throw new XFlowError('usage', `--retain-size takes a size of 64KiB or more, such as 500MB or 2GiB, not '${size}'`)
+}

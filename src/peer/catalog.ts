@@ -1,0 +1,133 @@
+import * as v from 'valibot'
+import type { Card } from '../../overlay/card.ts'
+import { Unreachable } from '../../overlay/errors.ts'
+import { EVERYONE, type Membership } from '../../overlay/membership.ts'
+import type { Mesh } from '../../overlay/mesh/mesh.ts'
+import type { PeerId } from '../../overlay/ports.ts'
+import { type Call, Count, Name } from '../../overlay/wire.ts'
+import { mergeSchemas } from '../data/schema.ts'
+import { SchemaShape } from '../data/shapes.ts'
+import type { Sources } from './sources/sources.ts'
+
+const TOPIC_PREFIX = 'stream/'
+/** How many peers are asked at once. */
+const ASKING_MAX = 32
+
+const SourceFacts = v.object({
+  id: Name,
+  rows: Count,
+  ended: v.boolean(),
+  unfed: v.boolean(),
+  watermark: v.number(),
+  /** The oldest position that is retained. */
+  first: Count,
+  /** Where the log stood at the moment asked about. */
+  head: Count,
+  /** It had ended by then. */
+  over: v.boolean(),
+})
+
+const Site = v.object({
+  name: Name,
+  /** The version of its card, which rises when it gains a source. */
+  version: Count,
+  streams: v.array(v.object({ name: Name, schema: SchemaShape, sources: v.array(SourceFacts) })),
+})
+
+export type SourceFacts = v.InferOutput<typeof SourceFacts>
+export type Site = v.InferOutput<typeof Site>
+
+/** Asks about one stream in any letter case, or about all. A moment is given by its age, since clocks differ. */
+export const DESCRIBE: Call<{ stream?: string; ageMs?: number }, Site> = {
+  name: 'describe',
+  request: v.object({ stream: v.optional(Name), ageMs: v.optional(v.number()) }),
+  answer: Site,
+}
+
+export interface Answers<Answer> {
+  readonly answers: { readonly peer: PeerId; readonly answer: Answer }[]
+  readonly unreachable: { readonly peer: PeerId; readonly name: string }[]
+}
+
+export function topicOf(stream: string): string {
+  return TOPIC_PREFIX + stream.toLowerCase()
+}
+
+/** Which peer has which stream. The directory says whom to ask, and each peer answers for itself. */
+export class Catalog {
+  readonly #mesh: Mesh
+  readonly #membership: Membership
+
+  constructor(mesh: Mesh, membership: Membership, sources: Sources) {
+    this.#mesh = mesh
+    this.#membership = membership
+    mesh.answer(DESCRIBE, ({ stream, ageMs }) => {
+      const { name, version } = membership.own
+      const names = sources.streams.filter(each => stream === undefined || topicOf(each) === topicOf(stream))
+      const time = ageMs === undefined ? undefined : mesh.clock.now() - ageMs
+      return { name, version, streams: names.map(each => describeStream(sources, each, time)) }
+    })
+  }
+
+  /** Some of the streams that exist, in lower case, with no question asked of the network. */
+  get heardOf(): string[] {
+    const topics = new Set(this.#membership.cards.flatMap(card => card.topics))
+    return [...topics].flatMap(topic => (topic.startsWith(TOPIC_PREFIX) ? topic.slice(TOPIC_PREFIX.length) : []))
+  }
+
+  sitesOf(stream: string): Promise<Answers<Site>> {
+    // No stream has a name this long, and the question would be refused.
+    if (!v.is(Name, topicOf(stream))) return Promise.resolve({ answers: [], unreachable: [] })
+    return this.#askHolders(topicOf(stream), DESCRIBE, { stream })
+  }
+
+  askEveryone<Request, Answer>(call: Call<Request, Answer>, request: Request): Promise<Answers<Answer>> {
+    return this.#askHolders(EVERYONE, call, request)
+  }
+
+  async #askHolders<Req, Answer>(topic: string, call: Call<Req, Answer>, request: Req): Promise<Answers<Answer>> {
+    const result: Answers<Answer> = { answers: [], unreachable: [] }
+    const peers = (await this.#membership.holders(topic)).values()
+    const askInTurn = async (): Promise<void> => {
+      for (const peer of peers) {
+        try {
+          result.answers.push({ peer, answer: await this.#mesh.insist(peer, call, request) })
+        } catch (error) {
+          if (!(error instanceof Unreachable)) throw error
+          const card = await this.#membership.card(peer)
+          if (mayHold(card, topic)) result.unreachable.push({ peer, name: card?.name ?? peer })
+        }
+      }
+    }
+    await Promise.all(Array.from({ length: ASKING_MAX }, askInTurn))
+    result.answers.sort((one, other) => (one.peer < other.peer ? -1 : 1))
+    return result
+  }
+}
+
+/** The DHT goes on listing a peer under a topic that it has given up. Its card knows better. */
+export function mayHold(card: Card | undefined, topic: string): boolean {
+  return card?.topics.includes(topic) ?? true
+}
+
+function describeStream(sources: Sources, name: string, time?: number): Site['streams'][number] {
+  const own = sources.all.filter(({ log }) => log.state.stream === name)
+  return {
+    name,
+    schema: mergeSchemas(own.map(({ log }) => log.state.schema)),
+    sources: own.map(({ id, log, unfed }) => {
+      const { rows, watermark } = log.state
+      const head = time === undefined ? log.head : log.headAt(time)
+      return {
+        id,
+        rows,
+        ended: log.ended,
+        unfed,
+        watermark,
+        first: log.first,
+        head,
+        over: log.ended && head === log.head,
+      }
+    }),
+  }
+}

@@ -1,0 +1,90 @@
+// Answers clients' questions about the whole overlay by asking every peer. Nothing that runs depends on these.
+import * as v from 'valibot'
+import { type Call, Name, Nothing } from '../../overlay/wire.ts'
+import { XFlowError } from '../data/errors.ts'
+import { mergeSchemas } from '../data/schema.ts'
+import {
+  CANCEL,
+  EXPLAIN,
+  LIST_PEERS,
+  LIST_QUERIES,
+  LIST_STREAMS,
+  type Listing,
+  OperatorDetail,
+  PeerInfo,
+  QueryInfo,
+  type StreamInfo,
+} from '../protocol/listings.ts'
+import { type Answers, DESCRIBE, type Site } from './catalog.ts'
+import type { PeerPorts } from './ports.ts'
+import type { Queries } from './queries/queries.ts'
+import type { Services } from './services.ts'
+
+export const STATUS: Call<undefined, PeerInfo> = { name: 'status', request: Nothing, answer: PeerInfo }
+const OWN_QUERIES: Call<undefined, QueryInfo[]> = { name: 'queries', request: Nothing, answer: v.array(QueryInfo) }
+const EXPLAIN_OWN: Call<string, OperatorDetail[]> = {
+  name: 'explain-own',
+  request: Name,
+  answer: v.array(OperatorDetail),
+}
+const CANCEL_OWN: Call<string, boolean> = { name: 'cancel-own', request: Name, answer: v.boolean() }
+
+export function serveListings(
+  { mesh, catalog, name }: Services,
+  { links, processor }: PeerPorts,
+  queries: Queries,
+): void {
+  mesh.answer(STATUS, () => {
+    const load = Math.round(1000 * processor.load()) / 1000
+    return { name, peerId: mesh.self, load, bytesSent: links.bytesSent, bytesReceived: links.bytesReceived }
+  })
+  mesh.answer(OWN_QUERIES, () => queries.all.map(query => query.info))
+  mesh.answer(EXPLAIN_OWN, query => queries.find(query)?.details ?? [])
+  mesh.answer(CANCEL_OWN, idOrName => {
+    const query = queries.find(idOrName)
+    query?.cancel()
+    return query !== undefined
+  })
+
+  mesh.answer(LIST_PEERS, async () => listing(await catalog.askEveryone(STATUS, undefined), byName))
+  mesh.answer(LIST_STREAMS, async () => listing(await catalog.askEveryone(DESCRIBE, {}), streamsAt))
+  mesh.answer(LIST_QUERIES, async () => listing(await catalog.askEveryone(OWN_QUERIES, undefined), all => all.flat()))
+  mesh.answer(EXPLAIN, async query => {
+    const { items, unreachable } = listing(await catalog.askEveryone(EXPLAIN_OWN, query), all => all.flat())
+    if (items.length === 0) throw noSuchQuery(query, unreachable)
+    return items
+  })
+  mesh.answer(CANCEL, async query => {
+    const { items, unreachable } = listing(await catalog.askEveryone(CANCEL_OWN, query), all => all)
+    if (!items.includes(true)) throw noSuchQuery(query, unreachable)
+    return undefined
+  })
+}
+
+function listing<Answer, Item>(found: Answers<Answer>, itemsOf: (answers: Answer[]) => Item[]): Listing<Item> {
+  return {
+    items: itemsOf(found.answers.map(({ answer }) => answer)),
+    unreachable: byName(found.unreachable).map(({ name }) => name),
+  }
+}
+
+function streamsAt(sites: Site[]): StreamInfo[] {
+  const parts = byName(sites).flatMap(site => site.streams.map(stream => ({ ...stream, peer: site.name })))
+  return [...new Set(parts.map(({ name }) => name))].sort().map(name => {
+    const own = parts.filter(part => part.name === name)
+    return {
+      name,
+      columns: mergeSchemas(own.map(({ schema }) => schema)).map(({ name, type }) => ({ name, type })),
+      sources: own.flatMap(({ peer, sources }) => sources.map(({ rows, ended }) => ({ peer, rows, ended }))),
+    }
+  })
+}
+
+function byName<Item extends { name: string }>(items: readonly Item[]): Item[] {
+  return items.toSorted((one, other) => (one.name < other.name ? -1 : 1))
+}
+
+function noSuchQuery(query: string, unreachable: readonly string[]): XFlowError {
+  const doubt = unreachable.length > 0 ? `, unless at ${unreachable.join(', ')}, which did not answer` : ''
+  return new XFlowError('usage', `no query '${query}' is running${doubt}: 'xflow queries' lists them`)
+}

@@ -1,0 +1,105 @@
+import { retryDelayMs, sleep } from '../../../overlay/timing.ts'
+import { XFlowError } from '../../data/errors.ts'
+import { mergeSchemas, type Schema } from '../../data/schema.ts'
+import { type Stage, splitIntoStages, startAt } from '../../engine/index.ts'
+import type { QueryRequest } from '../../protocol/query.ts'
+import { planQuery, type QueryPlan, streamsOf } from '../../sql/index.ts'
+import { type Answers, type Site, topicOf } from '../catalog.ts'
+import type { InputSpec, OperatorSpec } from '../operators/spec.ts'
+import type { Services } from '../services.ts'
+
+export interface Deployment extends Pick<QueryPlan, 'schema' | 'needsEnd'> {
+  /** Upstream first. The last gives the results. */
+  readonly operators: readonly OperatorSpec[]
+}
+
+/** Each stream's sites, by topic. */
+type Survey = ReadonlyMap<string, Answers<Site>>
+
+/** Turns a request into operators. They all start here, at the client's peer. */
+export async function deploy(
+  services: Services,
+  id: string,
+  request: QueryRequest,
+  wanted: () => boolean,
+): Promise<Deployment> {
+  const survey = await surveyStreams(services, request, wanted)
+  const { root, schema, needsEnd } = plan(services, request, survey)
+  const now = request.from === 'now' ? presentOf(survey) : undefined
+  const stages = splitIntoStages(now === undefined ? root : startAt(root, now))
+
+  const peer = services.mesh.self
+  const idOf = (stage: number): string => `${id}.${stage + 1}`
+  const until = request.until ?? (needsEnd ? 'end' : undefined)
+  const inputsOf = (stage: Stage): InputSpec[] =>
+    stage.inputs.map(input =>
+      'stage' in input
+        ? { operator: { root: peer, id: idOf(input.stage) } }
+        : { ...input, from: request.from, until, sites: survey.get(topicOf(input.stream)) as Answers<Site> },
+    )
+  const operators = stages.map((stage, i) => ({
+    id: idOf(i),
+    peer,
+    stage,
+    inputs: inputsOf(stage),
+    waitMs: request.waitMs,
+  }))
+  return { operators, schema, needsEnd }
+}
+
+/** A stream whose every site is unreachable has no known columns, so the query waits for one as results would. */
+async function surveyStreams(
+  { mesh, catalog }: Services,
+  request: QueryRequest,
+  wanted: () => boolean,
+): Promise<Survey> {
+  const deadlineMs = mesh.clock.elapsedMs() + request.waitMs
+  const surveyOne = async (stream: string): Promise<[string, Answers<Site>]> => {
+    for (let failures = 0; ; failures++) {
+      const sites = await catalog.sitesOf(stream)
+      const found = sites.answers.some(({ answer }) => answer.streams.length > 0)
+      if (found || sites.unreachable.length === 0) return [topicOf(stream), sites]
+      if (mesh.clock.elapsedMs() >= deadlineMs || !wanted()) {
+        const message = `${stream} is published only at ${namesOf(sites)}, which cannot be reached`
+        throw new XFlowError('network', `${message}: bring it back, or give a longer --wait`)
+      }
+      await sleep(mesh.clock, retryDelayMs(failures, mesh.random))
+    }
+  }
+  return new Map(await Promise.all(streamsOf(request.sql).map(surveyOne)))
+}
+
+function plan({ catalog }: Services, request: QueryRequest, survey: Survey): QueryPlan {
+  const schemas = new Map<string, Schema>()
+  for (const { name, schema } of [...survey.values()].flatMap(streamsIn)) {
+    schemas.set(name, mergeSchemas([schemas.get(name) ?? [], schema]))
+  }
+  // These serve only to suggest a name for one that is misspelt.
+  for (const name of catalog.heardOf) if (!survey.has(topicOf(name))) schemas.set(name, [])
+  try {
+    const streams = [...schemas].map(([name, schema]) => ({ name, schema }))
+    return planQuery(request.sql, streams, { bounded: request.until !== undefined })
+  } catch (error) {
+    const absent = [...survey.values()].map(namesOf).filter(names => names !== '')
+    if (!(error instanceof XFlowError) || absent.length === 0) throw error
+    throw new XFlowError(
+      error.code,
+      `${error.message}\nThe columns at ${absent.join(', ')} are not known: no answer from there.`,
+    )
+  }
+}
+
+/** The event time that the live sources have all reached. Windows that end later are still open. */
+function presentOf(survey: Survey): number | undefined {
+  const sources = [...survey.values()].flatMap(streamsIn).flatMap(stream => stream.sources)
+  const live = sources.filter(({ ended, unfed, watermark }) => !ended && !unfed && Number.isFinite(watermark))
+  return live.length === 0 ? undefined : live.reduce((least, { watermark }) => Math.min(least, watermark), Infinity)
+}
+
+function streamsIn(sites: Answers<Site>): Site['streams'] {
+  return sites.answers.flatMap(({ answer }) => answer.streams)
+}
+
+function namesOf(sites: Answers<Site>): string {
+  return sites.unreachable.map(({ name }) => name).join(', ')
+}

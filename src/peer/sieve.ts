@@ -1,0 +1,40 @@
+import type { Sieve, Sifted } from '../../overlay/trees/source.ts'
+import { decodeFrame, encodeFrame } from '../data/codec/frames.ts'
+import { type Frame, isMereProgress } from '../data/frame.ts'
+import { narrow, type Profile, parseProfile } from '../engine/index.ts'
+
+/** What a subscriber wants of a source. Null is everything, as it is. */
+export type Want = Profile | null
+
+/** Applies profiles for the trees. Children are served one after another, so they share one decoding. */
+export class FrameSieve implements Sieve<Want> {
+  readonly #keys = new WeakMap<Profile, string>()
+  #last?: { payload: Uint8Array; frame: Frame; results: Map<string, Sifted> }
+
+  parse(value: unknown): Want {
+    return value === null ? null : parseProfile(value)
+  }
+
+  keyOf(want: Want): string {
+    if (want === null) return '*'
+    const key = this.#keys.get(want) ?? JSON.stringify(want)
+    this.#keys.set(want, key)
+    return key
+  }
+
+  sift(payload: Uint8Array, wants: readonly Want[]): Sifted {
+    if (!wants.every(want => want !== null)) return { payload, skippable: false }
+    if (this.#last?.payload !== payload) this.#last = { payload, frame: decodeFrame(payload), results: new Map() }
+    const { frame, results } = this.#last
+    const key = wants.map(want => this.keyOf(want)).join()
+    const known = results.get(key)
+    if (known !== undefined) return known
+    const narrowed = narrow(frame, wants)
+    const sifted = {
+      payload: narrowed === frame ? payload : encodeFrame(narrowed),
+      skippable: isMereProgress(narrowed),
+    }
+    results.set(key, sifted)
+    return sifted
+  }
+}

@@ -1,0 +1,132 @@
+import { TOPICS_MAX } from '../../../overlay/card.ts'
+import { messageOf } from '../../../overlay/errors.ts'
+import type { Timer } from '../../../overlay/ports.ts'
+import { every } from '../../../overlay/timing.ts'
+import type { Trees } from '../../../overlay/trees/trees.ts'
+import { XFlowError } from '../../data/errors.ts'
+import { randomId } from '../../data/ids.ts'
+import type { LogOptions, Retention } from '../../log/durable-log.ts'
+import { SourceLog, type SourceState } from '../../log/source-log.ts'
+import { checkName } from '../../protocol/names.ts'
+import type { PeerPorts } from '../ports.ts'
+import { Source } from './source.ts'
+
+const FOLDER = 'sources'
+const UPKEEP_MS_MAX = 10_000
+/** A publisher that was killed cannot be told from one that is cut off, so its source waits this long for it. */
+const UNFED_MS_MAX = 10 * 60_000
+
+export interface SourcesOptions {
+  readonly peerName: string
+  readonly retention: Retention
+  /** Called when a source has been added or removed. Resolves once other peers can know. */
+  changed(): Promise<void>
+}
+
+/** The sources that this peer hosts. */
+export class Sources {
+  readonly #ports: PeerPorts
+  readonly #trees: Pick<Trees<unknown>, 'host'>
+  readonly #options: SourcesOptions
+  readonly #sources = new Set<Source>()
+  readonly #upkeep: Timer
+
+  constructor(ports: PeerPorts, trees: Pick<Trees<unknown>, 'host'>, options: SourcesOptions) {
+    this.#ports = ports
+    this.#trees = trees
+    this.#options = options
+    for (const id of ports.disk.list(FOLDER)) {
+      const log = SourceLog.open(this.#placeOf(id))
+      if (log !== undefined) this.#host(id, log)
+    }
+    const periodMs = Math.max(100, Math.min(UPKEEP_MS_MAX, options.retention.ageMs / 8))
+    this.#upkeep = every(ports.clock, periodMs, () => {
+      for (const source of this.#sources) this.#tend(source, periodMs)
+    })
+  }
+
+  get all(): Source[] {
+    return [...this.#sources]
+  }
+
+  get streams(): string[] {
+    return [...new Set(this.all.map(source => source.log.state.stream))]
+  }
+
+  /** The newest source of this stream with this key. */
+  find(stream: string, key: string): Source | undefined {
+    const states = this.all.filter(({ log }) => log.state.stream === stream && log.state.key === key)
+    return states.sort((one, other) => other.log.state.generation - one.log.state.generation).at(0)
+  }
+
+  /** The new source carries on from the last with its key, if there is one. Call `announce` next. */
+  create(stream: string, key: string, serial = 0): Source {
+    checkName('stream', stream)
+    if (!this.streams.includes(stream) && this.streams.length >= TOPICS_MAX - 1) {
+      throw new XFlowError('usage', `a peer hosts at most ${TOPICS_MAX - 1} streams: publish to one that exists`)
+    }
+    const fresh: Omit<SourceState, 'rows' | 'ended'> = {
+      stream,
+      key,
+      generation: 0,
+      serial,
+      schema: [],
+      watermark: -Infinity,
+    }
+    const before = this.find(stream, key)?.log.state
+    const state = before ? { ...before, generation: before.generation + 1 } : fresh
+    // Ids sort by age, so that sources are listed in the same order after a restart.
+    const id = `${Math.floor(this.#ports.clock.now()).toString(36)}-${randomId(this.#ports.random, 8)}`
+    return this.#host(id, SourceLog.create(this.#placeOf(id), { ...state, rows: 0, ended: false }))
+  }
+
+  announce(): Promise<void> {
+    return this.#options.changed()
+  }
+
+  /** Ends a source whose publisher has failed, and tells its subscribers that rows may be missing. */
+  abandon(source: Source): void {
+    source.unfedMs = UNFED_MS_MAX
+    this.#tend(source, 0)
+  }
+
+  /** Removes a source if it has ended with nothing left to read, and nobody needs its bookmark. */
+  discardIfSpent(source: Source): void {
+    const { state, first, head, ended } = source.log
+    const keepsBookmark = state.bookmark !== undefined && this.find(state.stream, state.key) === source
+    if (!ended || keepsBookmark || (state.rows > 0 && first < head) || !this.#sources.delete(source)) return
+    source.remove()
+    void this.announce()
+  }
+
+  close(): void {
+    this.#upkeep.cancel()
+  }
+
+  #host(id: string, log: SourceLog): Source {
+    const source = new Source(id, log, this.#trees.host(id, log))
+    this.#sources.add(source)
+    return source
+  }
+
+  #placeOf(id: string): Omit<LogOptions, 'state'> {
+    const { disk, clock } = this.#ports
+    return { disk, clock, folder: `${FOLDER}/${id}`, retention: this.#options.retention }
+  }
+
+  #tend(source: Source, elapsedMs: number): void {
+    const complain = (error: unknown): void =>
+      this.#ports.logger.warn({ source: source.id, cause: messageOf(error) }, 'cannot maintain a log')
+    try {
+      source.log.retain()
+      this.discardIfSpent(source)
+    } catch (error) {
+      complain(error)
+    }
+    if (!source.unfed) return
+    source.unfedMs += elapsedMs
+    if (source.unfedMs < UNFED_MS_MAX) return
+    const message = `a source of ${source.log.state.stream} at ${this.#options.peerName} stopped before the end of its input`
+    source.end({ kind: 'lost', count: 1, message }).catch(complain)
+  }
+}

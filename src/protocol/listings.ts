@@ -1,0 +1,78 @@
+// What clients can ask about the overlay. The fields are those that the commands print.
+import * as v from 'valibot'
+import { type Call, Count, Name, Nothing, type Shape } from '../../overlay/wire.ts'
+import { TYPES } from '../data/schema.ts'
+
+export const PeerInfo = v.object({
+  name: Name,
+  peerId: Name,
+  /** The share of one core that it has lately used. */
+  load: v.number(),
+  bytesSent: Count,
+  bytesReceived: Count,
+})
+
+export const StreamInfo = v.object({
+  name: Name,
+  columns: v.array(v.object({ name: v.string(), type: v.picklist(TYPES) })),
+  sources: v.array(v.object({ peer: Name, rows: Count, ended: v.boolean() })),
+})
+
+export const OperatorInfo = v.object({
+  id: Name,
+  kind: Name,
+  peer: Name,
+  /** Ids of operators and names of streams. */
+  inputs: v.array(Name),
+})
+
+export const QueryInfo = v.object({
+  id: Name,
+  sql: v.string(),
+  name: v.optional(Name),
+  detached: v.boolean(),
+  operators: v.array(OperatorInfo),
+})
+
+export const OperatorDetail = v.object({
+  ...OperatorInfo.entries,
+  /** What is fused in it, in order. */
+  steps: v.array(v.string()),
+  rowsIn: Count,
+  rowsOut: Count,
+  rowsInPerSecond: v.number(),
+  rowsOutPerSecond: v.number(),
+  bytesInPerSecond: v.number(),
+  /** The groups that it holds. */
+  state: Count,
+  /** Why it runs where it does. */
+  reason: v.string(),
+})
+
+export type PeerInfo = v.InferOutput<typeof PeerInfo>
+export type StreamInfo = v.InferOutput<typeof StreamInfo>
+export type OperatorInfo = v.InferOutput<typeof OperatorInfo>
+export type QueryInfo = v.InferOutput<typeof QueryInfo>
+export type OperatorDetail = v.InferOutput<typeof OperatorDetail>
+
+export interface Listing<Item> {
+  readonly items: Item[]
+  /** The peers that did not answer, so that what they have is not listed. */
+  readonly unreachable: string[]
+}
+
+function listing<Item>(name: string, item: Shape<Item>): Call<undefined, Listing<Item>> {
+  return { name, request: Nothing, answer: v.object({ items: v.array(item), unreachable: v.array(Name) }) }
+}
+
+export const LIST_PEERS = listing('list-peers', PeerInfo)
+export const LIST_STREAMS = listing('list-streams', StreamInfo)
+export const LIST_QUERIES = listing('list-queries', QueryInfo)
+
+/** These two take a query's id or name. */
+export const EXPLAIN: Call<string, OperatorDetail[]> = {
+  name: 'explain',
+  request: Name,
+  answer: v.array(OperatorDetail),
+}
+export const CANCEL: Call<string, undefined> = { name: 'cancel', request: Name, answer: Nothing }
