@@ -63,15 +63,17 @@ export class Decoder {
   decode(chunk: Buffer, isLast: boolean): Buffer {
     let raw = this.#held.length === 0 ? chunk : Buffer.concat([this.#held, chunk])
     if (this.encoding === undefined) {
-      this.#held = raw
-      if (raw.length < SIGNATURE_BYTES && !isLast) return Buffer.alloc(0)
+      if (raw.length < SIGNATURE_BYTES && !isLast) {
+        this.#held = Buffer.from(raw)
+        return Buffer.alloc(0)
+      }
       const { charset, markBytes } = this.#sniff(raw)
       this.encoding = { charset }
       raw = raw.subarray(markBytes)
     }
     const { charset } = this.encoding
     const whole = this.#wholeLength(raw, isLast)
-    this.#held = raw.subarray(whole)
+    this.#held = Buffer.from(raw.subarray(whole))
     const bytes = charset === 'bytes' ? raw.subarray(0, whole) : fromUtf16(raw.subarray(0, whole), charset)
     if (this.encoding.bareReturns === undefined && (bytes.includes(LF) || bytes.includes(CR))) {
       this.encoding = { charset, bareReturns: !bytes.includes(LF) }

@@ -39,6 +39,8 @@ export class RecordReader {
   #format: Format | undefined
   #parser: Parser | undefined
   #received: number
+  /** Holds the cursor's bytes. It is reused, since a stream of large new buffers sets off full collections. */
+  #room: Buffer = Buffer.alloc(0)
 
   constructor(draft: Draft, options: ReaderOptions) {
     const { from } = options
@@ -96,7 +98,12 @@ export class RecordReader {
 
   #append(bytes: Buffer): void {
     const cursor = this.#cursor
-    cursor.bytes = cursor.at === cursor.bytes.length ? bytes : Buffer.concat([cursor.bytes.subarray(cursor.at), bytes])
+    const rest = cursor.bytes.subarray(cursor.at)
+    const length = rest.length + bytes.length
+    if (length > this.#room.length) this.#room = Buffer.allocUnsafe(2 * length)
+    rest.copy(this.#room)
+    bytes.copy(this.#room, rest.length)
+    cursor.bytes = this.#room.subarray(0, length)
     cursor.at = 0
   }
 

@@ -21,20 +21,23 @@ const readInto = promisify(read)
 export type Arrival = Buffer | 'quiet' | 'end' | 'rotated' | 'truncated'
 
 export interface Source {
+  /** A chunk may be overwritten once this is called again. */
   next(waitMs: number): Promise<Arrival>
   close(): Promise<void>
 }
 
-export async function readAt(fd: number, offset: number, length = CHUNK_BYTES): Promise<Buffer> {
-  const buffer = Buffer.allocUnsafe(Math.max(0, Math.min(length, CHUNK_BYTES)))
-  const { bytesRead } = await readInto(fd, buffer, 0, buffer.length, offset)
+export async function readAt(fd: number, offset: number, length: number, into?: Buffer): Promise<Buffer> {
+  const wanted = Math.max(0, Math.min(length, CHUNK_BYTES))
+  const { buffer, bytesRead } = await readInto(fd, into ?? Buffer.allocUnsafe(wanted), 0, wanted, offset)
   return buffer.subarray(0, bytesRead)
 }
 
 /** The first `size` bytes of an open file, which stays open. It reads one chunk ahead. */
 export function fileSource(fd: number, size: number, label: string): Source {
   let offset = 0
-  const readNext = (): Promise<Buffer | Error> => readAt(fd, offset, size - offset).catch(error => error)
+  const buffers = [0, 1].map(() => Buffer.allocUnsafe(Math.min(size, CHUNK_BYTES)))
+  const readNext = (): Promise<Buffer | Error> =>
+    readAt(fd, offset, size - offset, buffers.reverse()[0]).catch(error => error)
   let ahead = readNext()
   return {
     async next() {

@@ -30,27 +30,44 @@ const EXACT_DIGITS = 15
 const POWERS_OF_TEN = Float64Array.from({ length: EXACT_DIGITS + 1 }, (_, power) => Number(`1e${power}`))
 
 /** The last three are not JSON, but Python writes them. */
-const WORDS: readonly [spelling: Buffer, kind: Kind, value: number][] = [
-  [Buffer.from('null'), Kind.NULL, 0],
-  [Buffer.from('true'), Kind.BOOLEAN, 1],
-  [Buffer.from('false'), Kind.BOOLEAN, 0],
-  [Buffer.from('NaN'), Kind.FLOAT, Number.NaN],
-  [Buffer.from('Infinity'), Kind.FLOAT, Infinity],
-  [Buffer.from('-Infinity'), Kind.FLOAT, -Infinity],
+const WORDS = [
+  { spelling: Buffer.from('null'), kind: Kind.NULL, value: 0 },
+  { spelling: Buffer.from('true'), kind: Kind.BOOLEAN, value: 1 },
+  { spelling: Buffer.from('false'), kind: Kind.BOOLEAN, value: 0 },
+  { spelling: Buffer.from('NaN'), kind: Kind.FLOAT, value: Number.NaN },
+  { spelling: Buffer.from('Infinity'), kind: Kind.FLOAT, value: Infinity },
+  { spelling: Buffer.from('-Infinity'), kind: Kind.FLOAT, value: -Infinity },
 ]
 
+const NO_BYTES: Buffer = Buffer.alloc(0)
 const INVALID = new Rejection('it is not valid JSON')
 
-/** A key of an object, with what came next the last time. */
+/** One spelling of a key of an object, with what came next the last time. */
 class Member {
   readonly slot: Slot
-  /** The bytes from the end of the previous value to the start of this one, such as `,"host":`. */
-  lead: Uint8Array = new Uint8Array(0)
-  next: Member | undefined = undefined
-  firstChild: Member | undefined = undefined
+  /** Of its lead: the bytes from the end of the previous value to the start of this one, such as `,"host":`. */
+  readonly length: number
+  next: Member | undefined
+  firstChild: Member | undefined
+  /** The lead, four bytes at a time. The last four may overlap those before them. */
+  readonly #words: Int32Array
 
-  constructor(slot: Slot) {
+  constructor(slot: Slot, lead: Buffer, like?: Member) {
     this.slot = slot
+    this.length = lead.length
+    this.next = like?.next
+    this.firstChild = like?.firstChild
+    this.#words = new Int32Array(Math.ceil(lead.length / 4)).map((_, i) =>
+      lead.readInt32LE(Math.min(4 * i, lead.length - 4)),
+    )
+  }
+
+  isAt(view: DataView, at: number, end: number): boolean {
+    const words = this.#words
+    const last = words.length - 1
+    if (at + this.length > end) return false
+    for (let i = 0; i < last; i++) if (view.getInt32(at + 4 * i, true) !== words[i]) return false
+    return view.getInt32(at + this.length - 4, true) === words[last]
   }
 }
 
@@ -66,13 +83,15 @@ export class JsonScanner {
   readonly #members = new Map<Slot, Member>()
   #root: Member
   #generation: number
+  #viewed = NO_BYTES
+  #view: DataView = new DataView(NO_BYTES.buffer)
   /** The value of the string that was read last. */
   #text = ''
 
   constructor(draft: Draft, layout: 'one line' | 'any lines') {
     this.#draft = draft
     this.#isOneLine = layout === 'one line'
-    this.#root = new Member(draft.root)
+    this.#root = new Member(draft.root, NO_BYTES)
     this.#generation = draft.generation
   }
 
@@ -80,8 +99,12 @@ export class JsonScanner {
   scan(bytes: Buffer, start: number): number {
     if (this.#generation !== this.#draft.generation) {
       this.#generation = this.#draft.generation
-      this.#root = new Member(this.#draft.root)
+      this.#root = new Member(this.#draft.root, NO_BYTES)
       this.#members.clear()
+    }
+    if (this.#viewed !== bytes) {
+      this.#viewed = bytes
+      this.#view = new DataView(bytes.buffer, bytes.byteOffset, bytes.length)
     }
     const at = this.#skipSpace(bytes, start)
     if (bytes[at] !== OPEN_OBJECT) throw new Rejection('it is not a JSON object')
@@ -93,12 +116,12 @@ export class JsonScanner {
     let previous: Member | undefined
     for (;;) {
       let member = previous === undefined ? parent.firstChild : previous.next
-      if (member === undefined || !isAt(bytes, at, member.lead)) {
+      if (member === undefined || !member.isAt(this.#view, at, bytes.length)) {
         const next = this.#skipSpace(bytes, previous === undefined ? at + 1 : at)
         if (bytes[next] === CLOSE_OBJECT) return next + 1
         member = this.#learnMember(bytes, at, parent, previous)
       }
-      at = this.#value(bytes, at + member.lead.length, member, row)
+      at = this.#value(bytes, at + member.length, member, row)
       previous = member
     }
   }
@@ -113,18 +136,13 @@ export class JsonScanner {
     const end = this.#skipSpace(bytes, colon + 1)
 
     const slot = this.#draft.slot(parent.slot, this.#text)
-    const member = this.#members.get(slot) ?? new Member(slot)
+    const known = this.#members.get(slot)
+    const isSpelledSame = known?.length === end - start && known.isAt(this.#view, start, end)
+    const member = isSpelledSame ? known : new Member(slot, bytes.subarray(start, end), known)
     this.#members.set(slot, member)
-    if (member.lead.length !== end - start || !isAt(bytes, start, member.lead)) {
-      // A lead starts with `{` or a comma, and a member that is expected in both places needs one of each.
-      const respelled = new Member(slot)
-      respelled.lead = new Uint8Array(bytes.subarray(start, end))
-      respelled.firstChild = member.firstChild
-      respelled.next = member.next
-      this.#members.set(slot, respelled)
-      return link(parent, previous, respelled)
-    }
-    return link(parent, previous, member)
+    if (previous === undefined) parent.firstChild = member
+    else previous.next = member
+    return member
   }
 
   #value(bytes: Buffer, at: number, member: Member, row: number): number {
@@ -139,11 +157,16 @@ export class JsonScanner {
     if (isDigit(first) || (first === MINUS && isDigit(bytes[at + 1]))) return scanNumber(bytes, at, slot, row)
     if (first === OPEN_OBJECT && !slot.opaque) return this.#object(bytes, at, member, row)
     if (first === OPEN_OBJECT || first === OPEN_ARRAY) return this.#document(bytes, at, slot, row)
-    for (const [spelling, kind, value] of WORDS) {
+    return this.#word(bytes, at, member, row)
+  }
+
+  #word(bytes: Buffer, at: number, member: Member, row: number): number {
+    for (const { spelling, kind, value } of WORDS) {
       if (!isAt(bytes, at, spelling)) continue
-      slot.put(row, kind, value)
+      member.slot.put(row, kind, value)
       return at + spelling.length
     }
+    // Or else there is more space after the colon than there was last time.
     const next = this.#skipSpace(bytes, at)
     if (next === at) throw INVALID
     return this.#value(bytes, next, member, row)
@@ -197,12 +220,6 @@ export class JsonScanner {
       if (byte > SPACE || (byte !== SPACE && byte !== TAB && byte !== CR && (this.#isOneLine || byte !== LF))) return at
     }
   }
-}
-
-function link(parent: Member, previous: Member | undefined, member: Member): Member {
-  if (previous === undefined) parent.firstChild = member
-  else previous.next = member
-  return member
 }
 
 function isAt(bytes: Buffer, at: number, expected: Uint8Array): boolean {

@@ -21,28 +21,31 @@ export interface LineParser {
 }
 
 export function readLines(cursor: Cursor, draft: Draft, parser: LineParser): void {
-  const { bytes } = cursor
-  const lastBreak = bytes.lastIndexOf(LF)
+  const lastBreak = cursor.bytes.lastIndexOf(LF)
   if (cursor.isSkipping) skipLine(cursor)
-  while (cursor.at <= lastBreak && !draft.isFull) {
-    try {
-      const end = isBlank(bytes, cursor.at) ? NO_ROW : parser.parse(bytes, cursor.at, cursor)
-      if (end === UNFINISHED) return
-      if (end === NO_ROW) skipLine(cursor)
-      else if (end - cursor.at > ROW_BYTES_MAX) throw new Rejection(TOO_LARGE)
-      else if (!draft.commit(cursor.line, end - cursor.at)) return
-      else if (parser.spansLines) cursor.advance(end + 1)
-      else {
-        cursor.at = end + 1
-        cursor.line++
-      }
-    } catch (error) {
-      if (!(error instanceof Rejection)) throw error
-      const isTooLong = bytes.indexOf(LF, cursor.at) - cursor.at > ROW_BYTES_MAX
-      rejectLine(cursor, draft, isTooLong ? TOO_LARGE : error.message)
+  while (cursor.at <= lastBreak && !draft.isFull) if (!readLine(cursor, draft, parser)) return
+  if (cursor.at > lastBreak && cursor.bytes.length - cursor.at > ROW_BYTES_MAX) rejectLine(cursor, draft, TOO_LARGE)
+}
+
+/** False if the record has to wait, for more input or for the next frame. */
+function readLine(cursor: Cursor, draft: Draft, parser: LineParser): boolean {
+  const { bytes, at } = cursor
+  try {
+    const end = isBlank(bytes, at) ? NO_ROW : parser.parse(bytes, at, cursor)
+    if (end === UNFINISHED) return false
+    if (end === NO_ROW) skipLine(cursor)
+    else if (end - at > ROW_BYTES_MAX) throw new Rejection(TOO_LARGE)
+    else if (!draft.commit(cursor.line, end - at)) return false
+    else if (parser.spansLines) cursor.advance(end + 1)
+    else {
+      cursor.at = end + 1
+      cursor.line++
     }
+  } catch (error) {
+    if (!(error instanceof Rejection)) throw error
+    rejectLine(cursor, draft, bytes.indexOf(LF, at) - at > ROW_BYTES_MAX ? TOO_LARGE : error.message)
   }
-  if (cursor.at > lastBreak && bytes.length - cursor.at > ROW_BYTES_MAX) rejectLine(cursor, draft, TOO_LARGE)
+  return true
 }
 
 export function rejectLine(cursor: Cursor, draft: Draft, why: string): void {
