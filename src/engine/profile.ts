@@ -1,6 +1,7 @@
 // Profiles, compiled. A scan and the sources and relays above it evaluate a predicate with this same code.
 
 import type { Batch } from '../data/batch.ts'
+import type { Column } from '../data/column.ts'
 import { compile } from './evaluate/compile.ts'
 import { readColumn } from './evaluate/convert.ts'
 import { truthOf } from './evaluate/scope.ts'
@@ -48,17 +49,19 @@ function digestOf(text: string): string {
   return hash.toString(36)
 }
 
-/** With these columns present and of these types, so that a stray value is reported once however often it is used. */
+/** Just these columns, as these types. Converting them once means that a stray value is reported once. */
 export function conformed(batch: Batch, wanted: readonly TypedName[], reports: Reports): Batch {
-  const columns = new Map(batch.columns)
-  for (const { name, type } of wanted) columns.set(name, readColumn(name, type, { batch, reports }))
-  return { ...batch, columns }
+  return {
+    ...batch,
+    columns: new Map(wanted.map(({ name, type }) => [name, readColumn(name, type, { batch, reports })])),
+  }
 }
 
-/** With no other columns than these. If it had no others, the very same batch. */
+/** With no other columns than these, and the very same batch if it had no others. The rest may never be decoded. */
 export function withColumns(batch: Batch, names: ReadonlySet<string>): Batch {
-  const kept = [...batch.columns].filter(([name]) => names.has(name))
-  return kept.length === batch.columns.size ? batch : { ...batch, columns: new Map(kept) }
+  const kept = [...batch.columns.keys()].filter(name => names.has(name))
+  if (kept.length === batch.columns.size) return batch
+  return { ...batch, columns: new Map(kept.map(name => [name, batch.columns.get(name) as Column])) }
 }
 
 /** Every column that `narrow` or a scan would read for these profiles. */

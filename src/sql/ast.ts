@@ -89,8 +89,11 @@ export interface Statement {
   readonly emitEvery?: Node
 }
 
-export function callNode(name: string, args: readonly Node[], at: number, label = ''): CallNode {
-  return { kind: 'call', name, args, at, label }
+/** A label is cut here. CASE repeats its subject in its label, which could otherwise double with each level. */
+export const LABEL_LENGTH_MAX = 500
+
+export function callNode(name: string, args: readonly Node[], at: number, label: string): CallNode {
+  return { kind: 'call', name, args, at, label: label.slice(0, LABEL_LENGTH_MAX) }
 }
 
 export function literalNode(value: Literal, at: number, label = String(value.value)): Node {

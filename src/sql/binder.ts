@@ -37,10 +37,6 @@ export class Binder {
     return [...this.#aggregates.values()].map(({ call }) => call)
   }
 
-  isAggregate(expr: Expr): boolean {
-    return [...this.#aggregates.values()].some(({ column }) => column === expr)
-  }
-
   hasAggregate(expr: Expr): boolean {
     const names = new Set(this.aggregates.map(({ name }) => name))
     return names.size > 0 && columnsIn(expr).some(({ name }) => names.has(name))

@@ -15,7 +15,7 @@ const RESERVED = new Set('select from where having union as and or not when then
 const TYPED_LITERALS = new Set(['timestamp', 'timestamptz', 'datetime', 'date'])
 /** Keywords that are also functions. DuckDB quotes them in a column's name. */
 const QUOTED_FUNCTIONS = new Set(
-  'left right replace substring trim position nullif year quarter month week day hour minute second millisecond microsecond decade'.split(
+  'left right replace position nullif year quarter month week day hour minute second millisecond microsecond decade'.split(
     ' ',
   ),
 )
@@ -165,14 +165,15 @@ function parseCall(tokens: Tokens, name: string, at: number): Node {
     return callNode(name, args, at, `main.${spelled}(${labelsOf(args)})`)
   }
   const args = tokens.sees(')') ? [] : tokens.list(() => parseExpression(tokens))
-  if (name === 'substring' && args.length === 1) return parseSubstring(tokens, args[0], at)
+  if (name === 'substring') return parseSubstring(tokens, args, at)
   if (name === 'if' && args.length === 3) return caseNode(args, at)
   if (name === 'coalesce' || name === 'ifnull') return callNode('coalesce', args, at, `COALESCE(${labelsOf(args)})`)
   return callNode(name, args, at, `${spelled}(${labelsOf(args)})`)
 }
 
-function parseSubstring(tokens: Tokens, text: Node, at: number): Node {
-  const args = [text, tokens.accept('from') ? parseExpression(tokens) : numberNode('1', at)]
+function parseSubstring(tokens: Tokens, args: Node[], at: number): Node {
+  if (tokens.sees('for')) args.push(numberNode('1', at))
+  else if (tokens.accept('from')) args.push(parseExpression(tokens))
   if (tokens.accept('for')) args.push(parseExpression(tokens))
   return callNode('substring', args, at, `main."substring"(${labelsOf(args)})`)
 }

@@ -1,5 +1,6 @@
+import { COLUMN_NAME_LENGTH_MAX, COLUMNS_MAX } from '../data/limits.ts'
 import { canonicalText, EVENT_TIME, type Expr } from '../engine/expression.ts'
-import type { Node, Select, SelectItem, Star } from './ast.ts'
+import { LABEL_LENGTH_MAX, type Node, type Select, type SelectItem, type Star } from './ast.ts'
 import { asCondition } from './bind-call.ts'
 import { Binder } from './binder.ts'
 import { unknownName } from './errors.ts'
@@ -18,7 +19,8 @@ interface Item extends Binding {
 export function planSelect(planning: Planning, select: Select, from: Relation, emitEveryMs?: number): Relation {
   const binder = new Binder(planning, from)
   const items = select.items.flatMap(item => bindItem(planning, binder, from, item))
-  if (items.length === 0) throw planning.error(select.at, 'This selects no column.')
+  if (items.length === 0 || items.length > COLUMNS_MAX)
+    throw planning.error(select.at, `SELECT takes from 1 to ${COLUMNS_MAX} columns, not ${items.length}.`)
   const where = select.where && asCondition(planning, binder.bindPerRow(select.where, 'WHERE'), select.where.at)
   const input = where ? withFilter(from.node, where) : from.node
   const keys = bindKeys(planning, binder, select, items)
@@ -59,7 +61,9 @@ function bindItem(planning: Planning, binder: Binder, from: Relation, item: Sele
   const { node, alias } = item
   const mentioned = binder.mentions.length
   const expr = binder.bind(node)
-  const name = alias ?? (node.kind === 'name' ? binder.lookUp(node).name : node.label)
+  const name = alias ?? (node.kind === 'name' ? binder.lookUp(node).name : node.label.slice(0, LABEL_LENGTH_MAX))
+  if (name.length > COLUMN_NAME_LENGTH_MAX)
+    throw planning.error(node.at, `A name may have at most ${COLUMN_NAME_LENGTH_MAX} characters.`)
   if (alias !== undefined) binder.aliases.push({ name, expr })
   const first = binder.mentions.at(mentioned)
   return [{ name, expr, at: first?.at ?? node.at, isPerRow: first !== undefined }]

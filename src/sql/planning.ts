@@ -16,10 +16,14 @@ export interface Extent {
   readonly depth: number
 }
 
+/** A long literal counts as a term for every so many characters. */
+const TERM_LENGTH = 32
+
 const extents = new WeakMap<Expr, Extent>()
 
 /** As if written out. Parts may be shared, so this can be far more than the memory it takes. */
 export function extentOf(expr: Expr): Extent {
+  if (expr.op === 'literal') return { terms: 1 + Math.floor((expr.value?.length ?? 0) / TERM_LENGTH), depth: 1 }
   if (expr.op !== 'call') return { terms: 1, depth: 1 }
   const extent =
     extents.get(expr) ??

@@ -1,7 +1,7 @@
 import { type Column, gather } from '../../data/column.ts'
 import type { Reports } from '../reports.ts'
 
-/** The columns of an accumulator's state, by name. One that is absent holds nothing. */
+/** The columns of an accumulator's state, by name. */
 export type State = ReadonlyMap<string, Column>
 
 /**

@@ -23,7 +23,7 @@ abstract class Extreme implements Accumulator {
   }
 
   merge(slots: Uint32Array, state: State): void {
-    if (state.has('best')) this.add(slots, state.get('best'))
+    this.add(slots, state.get('best'))
   }
 }
 

@@ -6,7 +6,7 @@ import type { Evaluator, Scope } from '../evaluate/scope.ts'
 import { overloadFor } from '../functions/overload.ts'
 import type { AggregateStep } from '../plan.ts'
 import type { Reports } from '../reports.ts'
-import { constantColumn, rowRange } from '../values.ts'
+import { rowRange } from '../values.ts'
 import type { Accumulator } from './accumulator.ts'
 import { AGGREGATES } from './catalogue.ts'
 import { type KeyCodec, keyCodecOf } from './key-codec.ts'
@@ -81,30 +81,31 @@ export class GroupTable {
 
   merge({ times, columns, length }: Batch): void {
     if (length === 0) return
-    const keys = this.#grouping.step.keys.map(
-      ({ name, expr }) => columns.get(name) ?? constantColumn(expr.type, null, length),
+    const partsOf = (prefix: string): [string, Column][] =>
+      [...columns].flatMap(([name, column]) => (name.startsWith(prefix) ? [[name.slice(prefix.length), column]] : []))
+    const slots = this.#slotsOf(
+      times,
+      this.#keys.map((_, i) => columns.get(`key:${i}`) as Column),
     )
-    const slots = this.#slotsOf(times, keys)
-    for (const [i, accumulator] of this.#accumulators.entries()) {
-      const prefix = `${i}:`
-      const own = [...columns].filter(([name]) => name.startsWith(prefix) && !name.includes('..'))
-      accumulator.merge(slots, new Map(own.map(([name, column]) => [name.slice(prefix.length), column])))
-    }
+    for (const [i, accumulator] of this.#accumulators.entries()) accumulator.merge(slots, new Map(partsOf(`${i}:`)))
   }
 
   state(slots: Uint32Array = rowRange(0, this.size)): Batch {
+    const keys = this.#keysOf(slots).map((column, i) => [`key:${i}`, column] as const)
     const parts = this.#accumulators.flatMap((accumulator, i) =>
       [...accumulator.state(slots)].map(([name, column]) => [`${i}:${name}`, column] as const),
     )
-    return this.#batchOf(slots, parts)
+    return this.#batchOf(slots, [...keys, ...parts])
   }
 
   /** The keys and aggregates of these groups. The batch's `times` are the groups' own. */
   results(slots: Uint32Array, reports: Reports): Batch {
-    const { aggregates } = this.#grouping.step
+    const { keys, aggregates } = this.#grouping.step
+    const names = [...keys, ...aggregates].map(({ name }) => name)
+    const columns = [...this.#keysOf(slots), ...this.#accumulators.map(each => each.result(slots, reports))]
     return this.#batchOf(
       slots,
-      this.#accumulators.map((each, i) => [aggregates[i].name, each.result(slots, reports)]),
+      columns.map((column, i) => [names[i], column]),
     )
   }
 
@@ -132,13 +133,13 @@ export class GroupTable {
     return slots
   }
 
-  #batchOf(slots: Uint32Array, values: readonly (readonly [string, Column])[]): Batch {
-    const keys = this.#keys.map(
-      ({ codec, at }, i) =>
-        [this.#grouping.step.keys[i].name, codec.read(slots, this.#index.tuples, at, this.#width)] as const,
-    )
+  #keysOf(slots: Uint32Array): Column[] {
+    return this.#keys.map(({ codec, at }) => codec.read(slots, this.#index.tuples, at, this.#width))
+  }
+
+  #batchOf(slots: Uint32Array, columns: readonly (readonly [string, Column])[]): Batch {
     const times = new Float64Array(slots.length)
     for (let row = 0; row < slots.length; row++) times[row] = this.timeAt(slots[row])
-    return { length: slots.length, times, columns: new Map([...keys, ...values]) }
+    return { length: slots.length, times, columns: new Map(columns) }
   }
 }

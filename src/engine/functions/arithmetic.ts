@@ -81,6 +81,7 @@ interface Operator {
 function onIntegers({ integer, float, kernel, divides }: Operator): Overload {
   const compute = (a: Numeric, b: Numeric): Outcome => {
     if (!isExactInteger(a) || !isExactInteger(b)) return float(Number(a), Number(b))
+    if (divides && b === -1 && negate(a) === FAILED) return FAILED
     return divides && b === 0 ? null : exactly(integer, a, b)
   }
   return overload(['BIGINT', 'BIGINT'], 'BIGINT', compute, { kernel: whole(kernel) })

@@ -10,7 +10,7 @@ function toDigits(round: (x: number) => number, x: number, digits: number): numb
   const scale = Number(`1e${Math.abs(digits)}`)
   const rounded = digits < 0 ? round(x / scale) * scale : round(x * scale) / scale
   if (Number.isFinite(rounded)) return rounded
-  return digits < 0 ? 0 : x
+  return digits < 0 && (Number.isFinite(x) || round !== Math.trunc) ? 0 : x
 }
 
 /** `carries` says whether a dropped part of that many units moves the result away from zero. */

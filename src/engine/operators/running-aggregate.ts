@@ -55,7 +55,9 @@ export class RunningAggregate implements Operator {
       watermark = Number.isFinite(this.#greatestTime) ? this.#greatestTime : 0
       yield* this.#results(watermark, reports)
     }
-    yield reports.attachTo({ ...progressFrame(watermark, frame.state), reports: frame.reports, missing: this.#missing })
+    // To say 'drained' is to say that the results are out, and without periods they wait for the end.
+    const state = frame.state === 'drained' && this.#periodMs === undefined ? 'open' : frame.state
+    yield reports.attachTo({ ...progressFrame(watermark, state), reports: frame.reports, missing: this.#missing })
   }
 
   snapshot(): Snapshot {

@@ -11,9 +11,10 @@ export function scan({ profile }: ScanStep): Operator {
   const { predicate, columnNames } = compiledProfile(profile)
 
   function wantedRows({ batch, satisfies }: Frame, reports: Reports): Batch {
-    if (predicate === undefined || predicate.key === satisfies) return withColumns(batch, columnNames)
-    const typed = conformed(batch, predicate.columns, reports)
-    return keepRows(withColumns(typed, columnNames), predicate.test(typed, reports))
+    if (predicate === undefined || predicate.key === satisfies) return batch
+    const tested = conformed(batch, predicate.columns, reports)
+    const columns = new Map([...withColumns(batch, columnNames).columns, ...withColumns(tested, columnNames).columns])
+    return keepRows({ ...batch, columns }, predicate.test(tested, reports))
   }
 
   return stateless(frame => {

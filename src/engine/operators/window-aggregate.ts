@@ -59,18 +59,17 @@ export class WindowAggregate implements Operator {
     for (const peer of frame.missing ?? []) {
       this.#lacking.set(peer, Math.max(this.#lacking.get(peer) ?? -Infinity, reached, greatestOf(panes) + 1))
     }
+    // Windows that no watermark speaks of wait for the end, whether or not the sources so far have ended.
+    const state = frame.state === 'drained' && this.#window.offsetMs === null ? 'open' : frame.state
     const begunThrough = Math.max(reached, this.#grid.lastWindowAt(reached) + this.#grid.sizeMs)
-    const through = { open: reached, drained: begunThrough, ended: Infinity }[frame.state]
-    let watermark = frame.state === 'open' ? reached : Math.max(reached, begunThrough - 1)
+    const through = { open: reached, drained: begunThrough, ended: Infinity }[state]
+    let watermark = state === 'open' ? reached : Math.max(reached, begunThrough - 1)
     for (const result of this.#close(through, reports)) {
       watermark = Math.max(watermark, result.batch.times[result.batch.length - 1])
       yield result
     }
-    yield reports.attachTo({
-      ...progressFrame(watermark, frame.state),
-      reports: frame.reports,
-      missing: this.#missingFrom(watermark),
-    })
+    const missing = this.#missingFrom(watermark)
+    yield reports.attachTo({ ...progressFrame(watermark, state), reports: frame.reports, missing })
   }
 
   snapshot(): Snapshot {
