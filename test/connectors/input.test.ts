@@ -52,6 +52,7 @@ describe('a regular file', () => {
     ['', {}, /has no rows/],
     ['\n \n', {}, /has no rows/],
     ['Dear diary,\nnothing happened\ntoday\n', {}, /starts 'Dear diary,'.*--format/],
+    ['<p>a, 1</p>\n<p>b, 2, 3</p>\n<p>c, 4, 5</p>\n', {}, /no known format/],
     [gzipSync('{}'), {}, /gzip.*zcat/],
     [Buffer.of(1, 2, 3, 0, 4, 10), {}, /binary/],
     ['a,b\n1,2\n', { format: 'jsonl' }, /no readable row.*line 1: it is not a JSON object: 'a,b'/],

@@ -8,6 +8,7 @@ import type { Sample } from './format.ts'
 /** Of separators that fit equally well the first wins, since commas also occur in text and numbers. */
 const SEPARATORS = ['\t', ';', '|', ',']
 const RECORDS_MAX = 200
+const MARKUP = /^\s*<[?!a-z]/
 
 export interface Layout {
   readonly separator: string
@@ -33,7 +34,7 @@ interface Table {
 
 export function looksLikeTable(sample: Sample): boolean {
   const { rows, regular } = bestTable(sample)
-  if (regular.length < 2 || isBinary(sample.text)) return false
+  if (regular.length < 2 || isBinary(sample.text) || MARKUP.test(sample.text)) return false
   if (regular[0].cells.length === 1) return !isData(regular[0]) && regular.slice(1).every(isData)
   // Prose and plain log lines have commas too, but nothing like a header or a row of values.
   return 2 * regular.length >= rows.length && regular.some(row => isData(row) || row.cells.every(isName))
