@@ -26,7 +26,9 @@ function recognises(sample: Sample): boolean {
   if (/^\s*\[\s*(?:\{|\]\s*$)/.test(text) || /^\s*\{[ \t\r]*\n\s*"/.test(text)) return true
   if (!/^\s*\{/.test(text)) return false
   const bytes = Buffer.from(text.trimStart())
-  const end = Math.max(0, findClose(bytes, 0, outside()))
+  const end = findClose(bytes, 0, outside())
+  // Either one long document, or JSON Lines whose first line is cut short.
+  if (end < 0) return sample.isComplete && sample.lines.length > 1 && !sample.lines.some(isJson)
   const first = bytes.toString('utf8', 0, end)
   return isJson(first) && (first.includes('\n') || /^[ \t]*[,{]/.test(bytes.toString('utf8', end)))
 }
