@@ -46,7 +46,7 @@ export function parseArguments<Name extends CommandName>(name: Name, words: read
       usage.operands.length === 0 ? 'only options' : `${usage.operands.join(' ')}; quote one that has spaces`
     throw wrong(`too many arguments: '${name}' takes ${takes}`)
   }
-  return { operands, options } as Arguments<Name>
+  return { operands, options: options as object }
 }
 
 export function choice<Choice extends string>(option: string, choices: readonly Choice[], given: string): Choice {

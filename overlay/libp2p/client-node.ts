@@ -1,7 +1,8 @@
 import './node20.ts'
 import { createLibp2p } from 'libp2p'
 import { type Contact, Libp2pLinks } from './links.ts'
-import { type Traffic, transportOptions } from './transport.ts'
+import type { Traffic } from './protector.ts'
+import { transportOptions } from './transport.ts'
 
 export interface ClientNode {
   readonly links: Libp2pLinks

@@ -3,7 +3,8 @@ import { peerIdFromString } from '@libp2p/peer-id'
 import { multiaddr } from '@multiformats/multiaddr'
 import type { Channel, Links, PeerId } from '../ports.ts'
 import { StreamChannel } from './stream-channel.ts'
-import { STREAMS_MAX, type Traffic } from './transport.ts'
+import type { Traffic } from './protector.ts'
+import { STREAMS_MAX } from './transport.ts'
 
 const OPEN_TIMEOUT_MS = 10_000
 

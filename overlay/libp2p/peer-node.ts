@@ -13,7 +13,8 @@ import { type Contact, Libp2pLinks } from './links.ts'
 import { GOSSIP_PROTOCOL, GossipNotices, gossipService } from './notices.ts'
 import { oneConnection } from './one-connection.ts'
 import { systemClock } from './system-clock.ts'
-import { type Traffic, transportOptions } from './transport.ts'
+import type { Traffic } from './protector.ts'
+import { transportOptions } from './transport.ts'
 
 const DIAL_TIMEOUT_MS = 5000
 const REDIAL_PERIOD_MS = 5000

@@ -76,33 +76,38 @@ export class StreamChannel implements Channel {
   }
 
   #read(chunk: Uint8Array): void {
-    try {
+    this.#attempt(() => {
       for (const message of this.#splitter.split(chunk)) this.#inbox.push(message)
-    } catch (error) {
-      this.#stream?.abort(error as Error)
-    }
+    })
     if (this.#inbox.waiting > 0) this.#makeRoom.request()
   }
 
   /** Runs in a turn of its own, since yamux forgets a pause that comes while it is resuming. */
   #throttle(): void {
     const full = this.#inbox.waiting > 0 && !this.#closed
-    if (full && this.#stream?.readStatus === 'readable') this.#stream.pause()
-    if (!full && this.#stream?.readStatus === 'paused') this.#stream.resume()
+    this.#attempt(stream => {
+      if (full && stream.readStatus === 'readable') stream.pause()
+      if (!full && stream.readStatus === 'paused') stream.resume()
+    })
+  }
+
+  /** Most of a stream's methods throw once its connection has closed. */
+  #attempt(act: (stream: Stream) => void): void {
+    try {
+      if (this.#stream !== undefined) act(this.#stream)
+    } catch (error) {
+      this.#stream?.abort(error as Error)
+      this.#end()
+    }
   }
 
   #write(): void {
-    const stream = this.#stream
-    if (stream?.writeStatus !== 'writable') return
+    if (this.#stream?.writeStatus !== 'writable') return
     if (this.#unsent.length > 0) {
       const bytes = this.#unsent.length === 1 ? this.#unsent[0] : Buffer.concat(this.#unsent)
       this.#unsent = []
       this.#unsentBytes = 0
-      try {
-        stream.send(bytes)
-      } catch (error) {
-        stream.abort(error as Error)
-      }
+      this.#attempt(stream => stream.send(bytes))
     }
     if (!this.#congested || this.backlogBytes >= BACKLOG_BYTES_HIGH) return
     this.#congested = false
