@@ -31,10 +31,9 @@ function historyFor(window: WindowSpec, after: number): number {
 /** A frame of replayed history without its rows before `since`, and without its reports if all of it is older. */
 export function trimBefore(frame: Frame, since: number): Frame {
   const { batch, watermark, reports } = frame
-  const kept = keepRows(
-    batch,
-    Uint8Array.from(batch.times, time => Number(time >= since)),
-  )
+  const flags = new Uint8Array(batch.length)
+  for (let row = 0; row < flags.length; row++) flags[row] = batch.times[row] >= since ? 1 : 0
+  const kept = keepRows(batch, flags)
   const isOld = kept.length === 0 && watermark < since
   return kept === batch && !(isOld && reports) ? frame : { ...frame, batch: kept, reports: isOld ? undefined : reports }
 }

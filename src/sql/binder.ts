@@ -25,6 +25,8 @@ export class Binder {
   readonly #planning: Planning
   readonly #relation: Relation
   readonly #aggregates = new Map<string, { readonly column: ColumnRef; readonly call: AggregateCall }>()
+  /** The tests of a CASE share its subject, which is bound once. */
+  readonly #bound = new Map<Node, Expr>()
   #isInAggregate = false
   #depth = 0
 
@@ -44,7 +46,8 @@ export class Binder {
 
   bind(node: Node): Expr {
     if (++this.#depth > EXPRESSION_DEPTH_MAX) throw this.#planning.error(node.at, TOO_DEEP)
-    const expr = this.#bindNode(node)
+    const expr = this.#bound.get(node) ?? this.#bindNode(node)
+    this.#bound.set(node, expr)
     this.#depth--
     this.#planning.checkExtent(expr, node.at)
     this.#planning.spend(this.#depth === 0 ? extentOf(expr).terms : 1, node.at)

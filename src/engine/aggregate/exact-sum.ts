@@ -30,7 +30,7 @@ export function productError(a: number, b: number): number {
 /** One sum per slot. Each limb takes what the one before lost to rounding: integers need one, most data two. */
 export class ExactSums {
   /** The first is for terms that are not finite, or nearly so. */
-  readonly limbs: Float64Array[] = [new Float64Array(0), new Float64Array(0)]
+  readonly limbs: Float64Array[] = [new Float64Array(0), new Float64Array(0), new Float64Array(0)]
 
   grow(capacity: number): void {
     this.limbs.forEach((limb, i) => {
@@ -50,6 +50,25 @@ export class ExactSums {
       const sum = before + rest
       limbs[i][slot] = sum
       rest = Number.isFinite(sum) ? sumError(before, rest, sum) : 0
+    }
+  }
+
+  /** Adds row `i` to `slots[i]`. It is `add` with the first two limbs at hand, which nearly always suffice. */
+  addAll(slots: Uint32Array, terms: Float64Array, nulls: Uint8Array | undefined): void {
+    const [, high, low] = this.limbs
+    for (let row = 0; row < slots.length; row++) {
+      if (nulls !== undefined && nulls[row] === 1) continue
+      const slot = slots[row]
+      const term = terms[row]
+      const highSum = high[slot] + term
+      const error = sumError(high[slot], term, highSum)
+      const lowSum = low[slot] + error
+      if (Math.abs(term) <= MAGNITUDE_MAX && sumError(low[slot], error, lowSum) === 0) {
+        high[slot] = highSum
+        low[slot] = lowSum
+      } else {
+        this.add(slot, term)
+      }
     }
   }
 

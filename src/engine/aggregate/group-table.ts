@@ -1,6 +1,7 @@
 import type { Batch } from '../../data/batch.ts'
-import type { Column } from '../../data/column.ts'
+import { type Column, gather, takeColumn } from '../../data/column.ts'
 import { XFlowError } from '../../data/errors.ts'
+import { distinctRows } from '../distinct-rows.ts'
 import { compile } from '../evaluate/compile.ts'
 import type { Evaluator, Scope } from '../evaluate/scope.ts'
 import { overloadFor } from '../functions/overload.ts'
@@ -67,7 +68,7 @@ export class GroupTable {
 
   add(times: Float64Array, scope: Scope): void {
     const { keys, aggregates } = this.#grouping
-    const slots = this.#slotsOf(
+    const slots = this.#slotsOfRows(
       times,
       keys.map(key => key(scope)),
     )
@@ -120,6 +121,20 @@ export class GroupTable {
       return order
     })
     return new Uint32Array(slots)
+  }
+
+  /** Looks each group up once, where its rows can be told cheaply. */
+  #slotsOfRows(times: Float64Array, keys: readonly Column[]): Uint32Array {
+    const distinct = distinctRows(keys, times.length, times)
+    if (distinct === undefined) return this.#slotsOf(times, keys)
+    const { examples, exampleOf } = distinct
+    const exampleTimes = gather(times, examples, new Float64Array(examples.length))
+    const slots = this.#slotsOf(
+      exampleTimes,
+      keys.map(key => takeColumn(key, examples)),
+    )
+    for (let row = 0; row < exampleOf.length; row++) exampleOf[row] = slots[exampleOf[row]]
+    return exampleOf
   }
 
   #slotsOf(times: Float64Array, keys: readonly Column[]): Uint32Array {

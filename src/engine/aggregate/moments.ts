@@ -62,8 +62,8 @@ export class Moments implements Accumulator {
   add(slots: Uint32Array, argument: Column | undefined): void {
     const { values, nulls, residues } = argument as NumberColumn
     this.#count.add(slots, argument)
-    addTerms(this.#sums, slots, values, nulls)
-    if (residues) addTerms(this.#sums, slots, residues, nulls)
+    this.#sums.addAll(slots, values, nulls)
+    if (residues) this.#sums.addAll(slots, residues, nulls)
     if (!this.#statistic.needsSquares) return
     for (let row = 0; row < slots.length; row++) {
       if (nulls?.[row]) continue
@@ -83,7 +83,8 @@ export class Moments implements Accumulator {
     this.#count.merge(slots, state)
     for (const [name, column] of state) {
       const { values, nulls } = column as NumberColumn
-      if (name !== 'count') addTerms(name.startsWith('sum') ? this.#sums : this.#squares, slots, values, nulls)
+      const sums = name.startsWith('sum') ? this.#sums : this.#squares
+      if (name !== 'count') sums.addAll(slots, values, nulls)
     }
   }
 
@@ -98,9 +99,4 @@ export class Moments implements Accumulator {
     })
     return buildColumn(this.#type, cells)
   }
-}
-
-function addTerms(sums: ExactSums, slots: Uint32Array, terms: Float64Array, nulls: Uint8Array | undefined): void {
-  for (let row = 0; row < slots.length; row++)
-    if (nulls === undefined || nulls[row] === 0) sums.add(slots[row], terms[row])
 }

@@ -1,6 +1,7 @@
-// The general way to apply a function: cell by cell, but only once for each dictionary entry where it can be.
+// The general way to apply a function: cell by cell, but only once for each distinct value where it can be.
 
-import { type Cell, type Column, cellAt, isText, type TextColumn, takeColumn } from '../../data/column.ts'
+import { type Cell, type Column, cellAt, takeColumn } from '../../data/column.ts'
+import { distinctRows } from '../distinct-rows.ts'
 import type { ExprType } from '../expression.ts'
 import { FAILED, type Outcome } from '../functions/overload.ts'
 import { buildColumn } from '../values.ts'
@@ -21,14 +22,12 @@ const isColumn = (arg: Argument): arg is Column => typeof arg === 'object' && ar
 
 export function applyCellwise(fn: CellFunction, args: readonly Argument[], scope: Scope): Column {
   const { length } = scope.batch
-  const varying = args.filter(isColumn)
-  const only = varying.length === 1 && isText(varying[0]) ? varying[0] : undefined
-  const entries = only && only.dictionary.length < 4 * length ? distinctEntries(only, length) : undefined
+  const distinct = distinctRows(args.filter(isColumn), length)
   const read = reader(args)
-  const results = new Array<Cell>(entries?.firstRows.length ?? length)
+  const results = new Array<Cell>(distinct?.examples.length ?? length)
   let failed: Uint8Array | undefined
   for (let i = 0; i < results.length; i++) {
-    const cells = read(entries ? entries.firstRows[i] : i)
+    const cells = read(distinct ? distinct.examples[i] : i)
     const outcome = !fn.takesNulls && cells.includes(null) ? null : fn.apply(cells)
     results[i] = outcome ?? null
     if (outcome !== FAILED) continue
@@ -36,11 +35,11 @@ export function applyCellwise(fn: CellFunction, args: readonly Argument[], scope
     failed[i] = 1
   }
   if (failed) {
-    const rows = failedRows(failed, entries?.entryOfRow, scope)
+    const rows = failedRows(failed, distinct?.exampleOf, scope)
     if (rows.length > 0) scope.reports.add('nulled', fn.name, () => fn.describeFailure(read(rows[0])), rows.length)
   }
   const column = buildColumn(fn.returns, results)
-  return entries ? takeColumn(column, entries.entryOfRow) : column
+  return distinct ? takeColumn(column, distinct.exampleOf) : column
 }
 
 /** Gives the arguments of a row, always in the same array. */
@@ -54,26 +53,10 @@ function reader(args: readonly Argument[]): (row: number) => Cell[] {
   }
 }
 
-/** Numbers the codes that are in use, NULL among them. */
-function distinctEntries(
-  { codes, dictionary }: TextColumn,
-  length: number,
-): { firstRows: number[]; entryOfRow: Uint32Array } {
-  const entryOfCode = new Int32Array(dictionary.length + 1).fill(-1)
-  const entryOfRow = new Uint32Array(length)
-  const firstRows: number[] = []
-  for (let row = 0; row < length; row++) {
-    const code = codes[row] + 1
-    if (entryOfCode[code] < 0) entryOfCode[code] = firstRows.push(row) - 1
-    entryOfRow[row] = entryOfCode[code]
-  }
-  return { firstRows, entryOfRow }
-}
-
-function failedRows(failed: Uint8Array, entryOfRow: Uint32Array | undefined, { batch, active }: Scope): number[] {
+function failedRows(failed: Uint8Array, exampleOf: Uint32Array | undefined, { batch, active }: Scope): number[] {
   const rows: number[] = []
   for (let row = 0; row < batch.length; row++) {
-    if (failed[entryOfRow ? entryOfRow[row] : row] && active?.[row] !== 0) rows.push(row)
+    if (failed[exampleOf ? exampleOf[row] : row] && active?.[row] !== 0) rows.push(row)
   }
   return rows
 }

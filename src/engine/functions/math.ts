@@ -2,12 +2,15 @@ import { isExactInteger } from '../values.ts'
 import { exactly } from './arithmetic.ts'
 import { FAILED, type Functions, named, type Outcome, type Overload, overload } from './overload.ts'
 
+/** Parsed, since `10 ** n` is not always the nearest double. */
+const POWERS_OF_TEN = Array.from({ length: 309 }, (_, n) => Number(`1e${n}`))
+
 export function roundHalfAway(x: number): number {
   return Math.sign(x) * Math.round(Math.abs(x))
 }
 
 function toDigits(round: (x: number) => number, x: number, digits: number): number {
-  const scale = Number(`1e${Math.abs(digits)}`)
+  const scale = POWERS_OF_TEN[Math.abs(digits)] ?? Infinity
   const rounded = digits < 0 ? round(x / scale) * scale : round(x * scale) / scale
   if (Number.isFinite(rounded)) return rounded
   return digits < 0 && (Number.isFinite(x) || round !== Math.trunc) ? 0 : x

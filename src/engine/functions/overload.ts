@@ -46,13 +46,14 @@ export function overload<const P extends readonly Param[]>(
 ): Overload {
   const untyped = compute as (...args: readonly Cell[]) => Outcome | boolean
   const narrowed = (arg: Cell, index: number): Cell => (params[index] === 'INT' ? Math.trunc(Number(arg)) : arg)
-  const hasCounts = params.includes('INT')
+  const firstCount = params.includes('INT') ? params.indexOf('INT') : Infinity
   return {
     ...options,
     params: params.map(param => (param === 'INT' ? 'BIGINT' : param)),
     returns,
     apply: args => {
-      const outcome = untyped(...(hasCounts ? args.map(narrowed) : args))
+      const given = args.length > firstCount ? args.map(narrowed) : args
+      const outcome = given.length === 1 ? untyped(given[0]) : untyped(...given)
       return typeof outcome === 'boolean' ? Number(outcome) : outcome
     },
   }

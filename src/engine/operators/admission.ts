@@ -33,24 +33,22 @@ export class Admission {
   /** Windows that end at or before `closedThrough` have been emitted. */
   admit({ batch, floor }: Frame, closedThrough: number, reports: Reports): Admitted {
     const { values, nulls } = this.#time({ batch, reports }) as NumberColumn
-    const [{ length, late }, { paneMs }] = [batch, this.grid]
+    const { length, late } = batch
+    const { paneMs } = this.grid
     const panes = new Float64Array(length)
     const flags = new Uint8Array(length)
-    let pane = Number.NaN
-    let verdict: Verdict = 'unwanted'
-    for (let row = 0; row < length; row++) {
-      if (late?.[row]) continue
-      if (nulls?.[row]) {
-        reports.add('rejected', 'window', () => 'a row whose time is NULL belongs to no window')
-        continue
-      }
-      if (!(values[row] >= pane && values[row] < pane + paneMs)) {
-        pane = floorTo(values[row], paneMs)
-        verdict = this.#judge(pane, floor, closedThrough)
-      }
-      panes[row] = pane
-      if (verdict === 'admitted') flags[row] = 1
-      else if (verdict === 'late') reportLate(values[row], reports)
+    for (let from = 0, to = 0; from < length; from = to) {
+      const pane = floorTo(values[from], paneMs)
+      const verdict = this.#judge(pane, floor, closedThrough)
+      to = endOfRun(values, from, pane, pane + paneMs)
+      panes.fill(pane, from, to)
+      if (verdict === 'admitted') flags.fill(1, from, to)
+      if (verdict !== 'late') continue
+      for (let row = from; row < to; row++) if (!late?.[row] && !nulls?.[row]) reportLate(values[row], reports)
+    }
+    for (let row = 0; (late || nulls) && row < length; row++) {
+      if (nulls?.[row]) reports.add('rejected', 'window', () => 'a row whose time is NULL belongs to no window')
+      if (nulls?.[row] || late?.[row]) flags[row] = 0
     }
     if (!flags.includes(0)) return { batch, panes }
     const rows = flaggedRows(flags)
@@ -64,6 +62,13 @@ export class Admission {
     const paneEnd = assigned ? lastEnd : pane + this.grid.paneMs
     return lastEnd <= closedThrough || paneEnd <= floor + (offsetMs ?? -Infinity) ? 'late' : 'admitted'
   }
+}
+
+/** Neighbouring rows are mostly in one pane, and are judged together. */
+function endOfRun(times: Float64Array, from: number, start: number, end: number): number {
+  let to = from + 1
+  while (to < times.length && times[to] >= start && times[to] < end) to++
+  return to
 }
 
 function reportLate(time: number, reports: Reports): void {
