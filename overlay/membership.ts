@@ -83,12 +83,22 @@ export class Membership {
     return [...found].sort()
   }
 
-  /** Serves also for a peer that is down. */
-  async card(peer: PeerId): Promise<Card | undefined> {
-    if (peer === this.#mesh.self) return this.#own
-    const sealed = this.#cards.has(peer) ? undefined : await this.#ports.directory.card(peer)
-    if (sealed !== undefined) await this.learn(sealed)
-    return this.#cards.get(peer)?.card
+  /**
+   * The DHT goes on listing a peer under a topic that it has given up, and its card knows better. Gives the name of
+   * a listed peer, even if it is down, unless the newest card to be found denies the topic.
+   */
+  async confirm(peer: PeerId, topic: string): Promise<string | undefined> {
+    if (peer !== this.#mesh.self && !this.cardOf(peer)?.topics.includes(topic)) {
+      const sealed = await this.#ports.directory.card(peer)
+      if (sealed !== undefined) await this.learn(sealed)
+    }
+    const card = this.cardOf(peer)
+    if (card === undefined) return peer
+    return card.topics.includes(topic) ? card.name : undefined
+  }
+
+  cardOf(peer: PeerId): Card | undefined {
+    return peer === this.#mesh.self ? this.#own : this.#cards.get(peer)?.card
   }
 
   /** Tells of each new card, this peer's own included. Returns the way to stop. */

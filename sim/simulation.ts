@@ -1,4 +1,4 @@
-import { type Logger, type OverlayPorts, type Random, SILENT } from '../overlay/ports.ts'
+import { type Logger, type OverlayPorts, type PeerId, type Random, SILENT } from '../overlay/ports.ts'
 import { Client } from '../src/client/client.ts'
 import { Session } from '../src/client/session.ts'
 import { Peer, type PeerSettings } from '../src/peer/peer.ts'
@@ -58,16 +58,16 @@ export class Simulation {
   }
 
   /** Starts a peer, or restarts one that was killed. It has joined when the promise resolves. */
-  async start(settings: PeerSettings): Promise<SimulatedPeer> {
-    const before = this.peers.get(settings.name)
-    const machine = new Machine(this.time, settings.name, before?.machine.site ?? this.peers.size)
+  async start(settings: PeerSettings, id: PeerId = settings.name): Promise<SimulatedPeer> {
+    const before = this.peers.get(id)
+    const machine = new Machine(this.time, id, before?.machine.site ?? this.peers.size)
     const disk = before?.disk ?? new MemoryDisk(machine)
     disk.clock = machine
     const ports = this.bind(machine)
     const contact = [...this.peers.values()].find(other => other.machine.alive)?.machine.id
     const peer = new Peer({ ...ports, disk, processor: { load: () => 0 } }, settings)
     const started = { settings, machine, disk, ports, peer }
-    this.peers.set(settings.name, started)
+    this.peers.set(id, started)
     await peer.join(contact)
     return started
   }

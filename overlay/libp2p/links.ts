@@ -2,8 +2,8 @@ import type { Libp2p, Stream } from '@libp2p/interface'
 import { peerIdFromString } from '@libp2p/peer-id'
 import { multiaddr } from '@multiformats/multiaddr'
 import type { Channel, Links, PeerId } from '../ports.ts'
-import { StreamChannel } from './stream-channel.ts'
 import type { Traffic } from './protector.ts'
+import { StreamChannel } from './stream-channel.ts'
 import { STREAMS_MAX } from './transport.ts'
 
 const OPEN_TIMEOUT_MS = 10_000

@@ -12,8 +12,8 @@ import { identityOf, keyFromSeed } from './identity.ts'
 import { type Contact, Libp2pLinks } from './links.ts'
 import { GOSSIP_PROTOCOL, GossipNotices, gossipService } from './notices.ts'
 import { oneConnection } from './one-connection.ts'
-import { systemClock } from './system-clock.ts'
 import type { Traffic } from './protector.ts'
+import { systemClock } from './system-clock.ts'
 import { transportOptions } from './transport.ts'
 
 const DIAL_TIMEOUT_MS = 5000

@@ -1,4 +1,4 @@
-import type { ComponentLogger, ConnectionProtector, MessageStream, MultiaddrConnection } from '@libp2p/interface'
+import type { ComponentLogger, ConnectionProtector, MessageStream } from '@libp2p/interface'
 import { preSharedKey } from '@libp2p/pnet'
 
 const CIPHER_CHUNK_BYTES = 128 << 10
@@ -49,7 +49,7 @@ export function protector(secret: Uint8Array, traffic: Traffic): (components: Co
  * again, until the process dies. A large write would start this, and so would 5,000 connections, since pnet never
  * frees a cipher. So writes are cut up, and ciphers are freed here.
  */
-function keepCipherMemoryFixed(boxed: MessageStream, socket: MultiaddrConnection): void {
+function keepCipherMemoryFixed(boxed: MessageStream, socket: MessageStream): void {
   const internals = boxed as MessageStream & PnetInternals
   internals.maxMessageSize = CIPHER_CHUNK_BYTES
   const release = (): void => {

@@ -1,4 +1,4 @@
-import { type Frame, progressFrame, type Stamp } from '../data/frame.ts'
+import { type Frame, progressFrame, type Report, type Stamp } from '../data/frame.ts'
 import { Cursor, type CursorSnapshot, RESULT_LANE } from './cursor.ts'
 import { Frontier, type FrontierSnapshot } from './frontier.ts'
 import { operatorFor } from './operators/index.ts'
@@ -64,9 +64,9 @@ export class Pipeline {
   }
 
   /** Stops waiting for a lane until its next frame. Results meanwhile say that they lack the peer. */
-  *giveUp(input: number, lane: string, peer: string): Iterable<Frame> {
+  *giveUp(input: number, lane: string, peer: string, reports?: readonly Report[]): Iterable<Frame> {
     this.#frontier.giveUp(input, lane, peer)
-    yield* this.#run(this.#trunk, progressFrame(-Infinity))
+    yield* this.#run(this.#trunk, { ...progressFrame(-Infinity), reports })
   }
 
   /** Promises that the input gets no more lanes, so that it ends when those it has do. */

@@ -1,5 +1,4 @@
 import * as v from 'valibot'
-import type { Card } from '../../overlay/card.ts'
 import { Unreachable } from '../../overlay/errors.ts'
 import { EVERYONE, type Membership } from '../../overlay/membership.ts'
 import type { Mesh } from '../../overlay/mesh/mesh.ts'
@@ -94,8 +93,8 @@ export class Catalog {
           result.answers.push({ peer, answer: await this.#mesh.insist(peer, call, request) })
         } catch (error) {
           if (!(error instanceof Unreachable)) throw error
-          const card = await this.#membership.card(peer)
-          if (mayHold(card, topic)) result.unreachable.push({ peer, name: card?.name ?? peer })
+          const name = await this.#membership.confirm(peer, topic)
+          if (name !== undefined) result.unreachable.push({ peer, name })
         }
       }
     }
@@ -103,11 +102,6 @@ export class Catalog {
     result.answers.sort((one, other) => (one.peer < other.peer ? -1 : 1))
     return result
   }
-}
-
-/** The DHT goes on listing a peer under a topic that it has given up. Its card knows better. */
-export function mayHold(card: Card | undefined, topic: string): boolean {
-  return card?.topics.includes(topic) ?? true
 }
 
 function describeStream(sources: Sources, name: string, time?: number): Site['streams'][number] {

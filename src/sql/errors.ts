@@ -1,4 +1,5 @@
 import { XFlowError } from '../data/errors.ts'
+import { editDistance } from '../data/nearest.ts'
 
 const CONTEXT_LENGTH = 60
 
@@ -17,27 +18,14 @@ export function errorAt(sql: string, at: number, message: string): XFlowError {
 const COMPARED_LENGTH_MAX = 64
 const LISTED_MAX = 12
 
-/** Edits between two names, where swapping neighbours is one edit. */
-function distance(a: string, b: string): number {
-  const rows = [Array.from({ length: b.length + 1 }, (_, j) => j)]
-  for (let i = 1; i <= a.length; i++) {
-    const row = [i]
-    for (let j = 1; j <= b.length; j++) {
-      row[j] = Math.min(rows[i - 1][j] + 1, row[j - 1] + 1, rows[i - 1][j - 1] + Number(a[i - 1] !== b[j - 1]))
-      if (i > 1 && j > 1 && a[i - 1] === b[j - 2] && a[i - 2] === b[j - 1])
-        row[j] = Math.min(row[j], rows[i - 2][j - 2] + 1)
-    }
-    rows.push(row)
-  }
-  return rows[a.length][b.length]
-}
-
 /** Says that a name is unknown, and suggests the nearest one, or lists some if none is near. */
 export function unknownName(kind: string, name: string, known: readonly string[]): string {
   const simplified = (text: string): string => text.slice(-COMPARED_LENGTH_MAX).toLowerCase()
   const wanted = simplified(name)
   // The last key alone of a nested field is as good as a slip of one letter.
-  const edits = known.map(other => (simplified(other).endsWith(`.${wanted}`) ? 1 : distance(wanted, simplified(other))))
+  const edits = known.map(other =>
+    simplified(other).endsWith(`.${wanted}`) ? 1 : editDistance(wanted, simplified(other)),
+  )
   const least = edits.reduce((a, b) => Math.min(a, b), Infinity)
   const unknown = `Unknown ${kind} "${name}".`
   if (known.length === 0) return `${unknown} There are no ${kind}s yet.`

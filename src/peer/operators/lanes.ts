@@ -133,17 +133,26 @@ export class Lanes {
     lane.watermark = frame.watermark
     lane.drained = frame.state === 'drained'
     lane.givenUp = false
-    if (frame.state === 'ended') this.#drop(lane)
+    if (frame.state === 'ended') {
+      this.#drop(lane)
+      // Sealed first, so that the pipeline goes straight to its end and does not close windows for a pause.
+      yield* this.#sealIfDrained(lane.input)
+    }
     yield* this.#pipeline.push(lane.input, lane.id, position, frame)
-    if (frame.state === 'ended') yield* this.#sealIfDrained(lane.input)
   }
 
   *#giveUp(lane: Lane): Iterable<Frame> {
     if (lane.patience === undefined) return
     lane.patience = undefined
+    // Rows are marked too, but there may be none to mark.
+    const report: Report = {
+      kind: 'lost',
+      count: 1,
+      message: `${lane.label} cannot be reached: results go on without it`,
+    }
     lane.givenUp = true
-    yield* this.#pipeline.giveUp(lane.input, lane.id, lane.site)
     yield* this.#sealIfDrained(lane.input)
+    yield* this.#pipeline.giveUp(lane.input, lane.id, lane.site, [report])
   }
 
   *#sealIfDrained(input: number): Iterable<Frame> {

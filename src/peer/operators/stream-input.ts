@@ -3,7 +3,7 @@ import type { PeerId, Timer } from '../../../overlay/ports.ts'
 import { every, retryDelayMs, sleep } from '../../../overlay/timing.ts'
 import { takeRows } from '../../data/batch.ts'
 import type { Frame } from '../../data/frame.ts'
-import { DESCRIBE, mayHold, type Site, type SourceFacts, topicOf } from '../catalog.ts'
+import { DESCRIBE, type Site, type SourceFacts, topicOf } from '../catalog.ts'
 import type { Services } from '../services.ts'
 import type { Lane, Lanes } from './lanes.ts'
 import type { StreamInputSpec } from './spec.ts'
@@ -66,8 +66,8 @@ export class StreamInput {
   async #lookUp(): Promise<void> {
     const { membership } = this.#services
     for (const peer of await membership.holders(this.#topic)) {
-      const card = await membership.card(peer)
-      if (mayHold(card, this.#topic)) void this.#look(peer, card?.name ?? peer)
+      const name = await membership.confirm(peer, this.#topic)
+      if (name !== undefined) void this.#look(peer, name)
     }
   }
 
@@ -76,7 +76,13 @@ export class StreamInput {
     const site = this.#siteOf(peer)
     if (site.looking || this.#closed) return
     site.looking = true
-    if (site.version < 0) site.placeholder = this.#lanes.open({ input: this.#input, id: peer, site: name, label: name })
+    if (site.version < 0)
+      site.placeholder = this.#lanes.open({
+        input: this.#input,
+        id: peer,
+        site: name,
+        label: `${this.#spec.stream} at ${name}`,
+      })
     for (let failures = 0; !this.#closed && site.looking; failures++) {
       const ageMs = mesh.clock.elapsedMs() - this.#startMs + START_SLACK_MS
       const answer = await mesh.ask(peer, DESCRIBE, { stream: this.#spec.stream, ageMs }).catch(() => undefined)
@@ -89,7 +95,7 @@ export class StreamInput {
       }
     }
     // A newer card may have come meanwhile.
-    const card = membership.cards.find(each => each.peer === peer)
+    const card = membership.cardOf(peer)
     if (card !== undefined) this.#hear(card)
   }
 
@@ -98,7 +104,7 @@ export class StreamInput {
     const sources = streams.find(stream => stream.name === this.#spec.stream)?.sources ?? []
     for (const source of sources) if (!site.sources.has(source.id)) this.#follow(peer, name, source)
     if (site.placeholder !== undefined) this.#lanes.end(site.placeholder)
-    const newest = this.#services.membership.cards.find(card => card.peer === peer)?.version ?? 0
+    const newest = this.#services.membership.cardOf(peer)?.version ?? 0
     // After a restart with its clock set back, a site's version is below that of its old card.
     const seen = site.version === version ? Math.max(version, newest) : version
     Object.assign(site, {

@@ -1,0 +1,23 @@
+// npm run bench [NAME…]. Run it on a quiet machine: docs/benchmarks.md has the figures and their methods.
+import { mkdtempSync, rmSync } from 'node:fs'
+import { cpus, tmpdir } from 'node:os'
+import { join } from 'node:path'
+import { local } from './local.ts'
+import { idle, pipeline } from './pipeline.ts'
+
+/** Each yields its findings, a line at a time, and may use the folder as it likes. */
+const BENCHMARKS: Record<string, (folder: string) => AsyncIterable<string>> = { local, pipeline, idle }
+
+const names = process.argv.length > 2 ? process.argv.slice(2) : Object.keys(BENCHMARKS)
+if (!names.every(name => Object.hasOwn(BENCHMARKS, name))) {
+  console.error(`The benchmarks are: ${Object.keys(BENCHMARKS).join(', ')}`)
+  process.exit(2)
+}
+
+const folder = mkdtempSync(join(tmpdir(), 'xflow-bench-'))
+process.env.XDG_STATE_HOME = folder
+process.on('exit', () => rmSync(folder, { recursive: true, force: true }))
+for (const signal of ['SIGINT', 'SIGTERM']) process.on(signal, () => process.exit(1))
+
+console.log(`Node ${process.version}, ${cpus().length} cores of ${cpus()[0].model}`)
+for (const name of names) for await (const line of BENCHMARKS[name](folder)) console.log(`${name}: ${line}`)

@@ -1,0 +1,79 @@
+// Whole processes, timed from outside, each reporting its own peak memory as it exits.
+import { type ChildProcessWithoutNullStreams, spawn } from 'node:child_process'
+import { once } from 'node:events'
+import { join } from 'node:path'
+import { fileURLToPath } from 'node:url'
+
+const MAIN = fileURLToPath(new URL('../cli/main.js', import.meta.url))
+const REPORT_PEAK = `data:text/javascript,process.on('exit',()=>console.error('peak',process.resourceUsage().maxRSS))`
+
+const running = new Set<ChildProcessWithoutNullStreams>()
+process.on('exit', () => {
+  for (const child of running) child.kill('SIGKILL')
+})
+
+export interface Outcome {
+  readonly ms: number
+  readonly peakMb: number
+  readonly stdout: string
+}
+
+export class Run {
+  readonly child: ChildProcessWithoutNullStreams
+  readonly outcome: Promise<Outcome>
+
+  /** With `read`, output is handed over as it comes and not kept. */
+  constructor(args: readonly string[], read?: (text: string) => void) {
+    const startMs = performance.now()
+    const child = spawn(process.execPath, ['--import', REPORT_PEAK, ...args])
+    const output = { stdout: '', stderr: '' }
+    const keep = (name: keyof typeof output) => (text: string) => {
+      output[name] += text
+    }
+    child.stdout.setEncoding('utf8').on('data', read ?? keep('stdout'))
+    child.stderr.setEncoding('utf8').on('data', keep('stderr'))
+    running.add(child)
+    this.child = child
+    this.outcome = once(child, 'close').then(([code, signal]) => {
+      running.delete(child)
+      if (code !== 0 && signal === null) throw new Error(`${args.slice(1, 3).join(' ')} failed: ${output.stderr}`)
+      const peakKb = Number(/peak (\d+)/.exec(output.stderr)?.[1])
+      return { ms: performance.now() - startMs, peakMb: (peakKb * 1024) / 1e6, stdout: output.stdout }
+    })
+  }
+
+  async firstOutput(): Promise<void> {
+    await Promise.race([once(this.child.stdout, 'data'), this.outcome])
+  }
+
+  stop(): Promise<Outcome> {
+    this.child.kill('SIGTERM')
+    return this.outcome
+  }
+}
+
+export function xflow(args: readonly string[], read?: (text: string) => void): Run {
+  return new Run([MAIN, ...args], read)
+}
+
+export interface Daemon {
+  readonly run: Run
+  /** The options that attach a client to it, or join a peer through it. */
+  readonly via: readonly string[]
+}
+
+export async function startPeer(folder: string, name: string, options: readonly string[] = []): Promise<Daemon> {
+  const data = join(folder, name)
+  const run = xflow(['peer', '--data', data, '--name', name, ...options])
+  await run.firstOutput()
+  return { run, via: ['--join', (await xflow(['invite', '--data', data]).outcome).stdout.trim()] }
+}
+
+export async function listed<Item>(what: string, { via }: Daemon): Promise<Item[]> {
+  const { stdout } = await xflow([what, ...via]).outcome
+  return stdout.split('\n').flatMap(line => (line === '' ? [] : JSON.parse(line)))
+}
+
+export function median(values: readonly number[]): number {
+  return values.toSorted((a, b) => a - b)[values.length >> 1]
+}
