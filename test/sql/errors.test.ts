@@ -25,7 +25,7 @@ function complaintAbout(sql: string): string | undefined {
 test('an error shows its place', () => {
   expect(complaintAbout('SELECT 1,\n\tstatsu\nFROM access')?.split('\n')).toEqual([
     'Unknown column "statsu". Did you mean "status"?',
-    '  at line 2, column 2:',
+    '  line 2, column 2:',
     '   statsu',
     '   ^',
   ])
@@ -126,7 +126,7 @@ test('a damaged query is refused as a wrong query, or it runs', () => {
     const sql = words.join(' ')
     const complaint = complaintAbout(sql)
     if (complaint === undefined) expect(() => runRows(sql, ROW_SCHEMA, randomRows(dice, 3)), sql).not.toThrow()
-    else expect(complaint, sql).toMatch(/\n {2}at line 1, column \d+:\n.*\n +\^$/)
+    else expect(complaint, sql).toMatch(/\n {2}line 1, column \d+:\n.*\n +\^$/)
     outcomes.add(complaint === undefined ? 'ran' : 'refused')
   }
   expect(outcomes).toEqual(new Set(['ran', 'refused']))
