@@ -1,10 +1,8 @@
 import { type ChannelEnd, MemoryChannel } from '../overlay/mesh/memory-channel.ts'
-import type { Channel, Links, PeerId, Random } from '../overlay/ports.ts'
+import { type Channel, type Links, MESSAGE_OVERHEAD_BYTES, type PeerId, type Random } from '../overlay/ports.ts'
 import type { Machine } from './machine.ts'
 import type { VirtualTime } from './virtual-time.ts'
 
-/** What the length prefix, yamux and Noise add to a message. */
-export const MESSAGE_OVERHEAD_BYTES = 34
 /** TCP, the pre-shared key, Noise and the first stream's protocol. */
 const HANDSHAKE_ROUND_TRIPS = 4
 

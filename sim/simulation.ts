@@ -65,7 +65,7 @@ export class Simulation {
     disk.clock = machine
     const ports = this.bind(machine)
     const contact = [...this.peers.values()].find(other => other.machine.alive)?.machine.id
-    const peer = new Peer({ ...ports, disk, processor: { load: () => 0 } }, settings)
+    const peer = new Peer({ ...ports, disk, processor: { capacity: 1, load: () => 0, charge: () => 0 } }, settings)
     const started = { settings, machine, disk, ports, peer }
     this.peers.set(id, started)
     await peer.join(contact)

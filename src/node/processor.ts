@@ -4,6 +4,7 @@ const PERIOD_MS = 2000
 
 /** This process's use of the CPU over the last few seconds. */
 export class ProcessMeter implements Processor {
+  readonly capacity = 1
   #samples = [sample()]
   readonly #timer = setInterval(() => {
     this.#samples = [...this.#samples.slice(-1), sample()]
@@ -12,6 +13,10 @@ export class ProcessMeter implements Processor {
   load(): number {
     const [then, now] = [this.#samples[0], sample()]
     return (now.cpuMs - then.cpuMs) / Math.max(1, now.atMs - then.atMs)
+  }
+
+  charge(startMs: number): number {
+    return performance.now() - startMs
   }
 
   close(): void {

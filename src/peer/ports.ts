@@ -2,8 +2,15 @@ import type { OverlayPorts } from '../../overlay/ports.ts'
 import type { Disk } from '../log/disk.ts'
 
 export interface Processor {
-  /** The share of one core that this peer has lately used. */
+  /** In cores. */
+  readonly capacity: number
+  /** The share of that capacity that this peer has lately used. */
   load(): number
+  /**
+   * Accounts for work that began at `startMs` of the clock and has just ended, and returns the milliseconds that it
+   * took. A real processor times it. A simulated one goes by `work`, in units of one row through one step.
+   */
+  charge(startMs: number, work: number): number
 }
 
 export interface PeerPorts extends OverlayPorts {

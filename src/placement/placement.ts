@@ -1,0 +1,51 @@
+// Where a query runs. Plain data: the optimizer proposes one, and the query's owner makes it so.
+import type { PeerId } from '../../overlay/ports.ts'
+import type { Slice } from '../engine/index.ts'
+
+/** Names the sources that one input of a stage has at one site. They are handed to a replica together. */
+export type FeedKey = string
+
+export function feedKey(input: number, site: PeerId): FeedKey {
+  return `${input}/${site}`
+}
+
+/**
+ * The partial form of a stage, run for some of its feeds. One with replicas of its own merges their output.
+ * A partition is several replicas, side by side, each with a slice of the same feed.
+ */
+export interface Replica {
+  readonly id: string
+  readonly peer: PeerId
+  readonly feeds: readonly FeedKey[]
+  readonly slice?: Slice
+  readonly replicas: readonly Replica[]
+}
+
+/** A stage's final operator, which itself reads every feed that none of its replicas has. */
+export interface StagePlacement {
+  readonly peer: PeerId
+  readonly replicas: readonly Replica[]
+}
+
+/** The parent that a peer should have in the trees of one site's sources of a stream. */
+export interface Attachment {
+  readonly peer: PeerId
+  readonly site: PeerId
+  readonly stream: string
+  readonly parent: PeerId
+}
+
+export interface Placement {
+  /** Upstream first. */
+  readonly stages: readonly StagePlacement[]
+  readonly attachments: readonly Attachment[]
+}
+
+export const OPERATION_KINDS = ['migrate', 'replicate', 'partition', 'reparent'] as const
+/** Each includes its inverse. */
+export type OperationKind = (typeof OPERATION_KINDS)[number]
+
+/** Upstream first. */
+export function everyReplica({ replicas }: Pick<Replica, 'replicas'>): Replica[] {
+  return replicas.flatMap(replica => [...everyReplica(replica), replica])
+}
