@@ -20,6 +20,10 @@ const LOADERS: { [Name in CommandName]: () => Promise<Command<Name>> } = {
   streams: async () => (await import('./commands/listings.ts')).streams,
   queries: async () => (await import('./commands/listings.ts')).queries,
   explain: async () => (await import('./commands/explain.ts')).explain,
+  move: async () => (await import('./commands/steering.ts')).move,
+  drain: async () => (await import('./commands/steering.ts')).drain,
+  objective: async () => (await import('./commands/steering.ts')).objective,
+  sim: async () => (await import('./commands/sim.ts')).sim,
   cancel: async () => (await import('./commands/listings.ts')).cancel,
 }
 

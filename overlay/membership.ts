@@ -1,4 +1,5 @@
 import * as v from 'valibot'
+import type { Bulletin } from './bulletin.ts'
 import { type Card, seal, unseal } from './card.ts'
 import type { Mesh } from './mesh/mesh.ts'
 import type { OverlayPorts, PeerId, Timer } from './ports.ts'
@@ -13,9 +14,9 @@ const CARDS_MAX = 256
 const RENEW_MS = 10 * 60_000
 
 /** Peers that meet swap cards. One that has just started also asks for the cards of others, who may be down. */
-const SWAP: Call<{ own: Uint8Array; wantsAll: boolean }, Uint8Array[]> = {
+const SWAP: Call<{ own?: Uint8Array; wantsAll: boolean }, Uint8Array[]> = {
   name: 'cards',
-  request: v.object({ own: Bytes, wantsAll: v.boolean() }),
+  request: v.object({ own: v.optional(Bytes), wantsAll: v.boolean() }),
   answer: listOf(Bytes, CARDS_MAX + 1),
 }
 
@@ -23,6 +24,9 @@ const SWAP: Call<{ own: Uint8Array; wantsAll: boolean }, Uint8Array[]> = {
 export class Membership {
   readonly #mesh: Mesh
   readonly #ports: OverlayPorts
+  readonly #bulletin: Bulletin
+  /** Until it has announced itself it gives nobody its card, as it may yet find that it cannot join. */
+  #strangers?: Set<PeerId> = new Set()
   readonly #cards = new Map<PeerId, { card: Card; sealed: Uint8Array }>()
   readonly #watchers = new Set<(card: Card) => void>()
   readonly #renewal: Timer
@@ -32,17 +36,25 @@ export class Membership {
   #storing: Promise<unknown> = Promise.resolve()
   #wantsAll = true
 
-  constructor(mesh: Mesh, ports: OverlayPorts, name: string, topics: readonly string[]) {
+  constructor(mesh: Mesh, ports: OverlayPorts, name: string, topics: readonly string[], bulletin: Bulletin) {
     this.#mesh = mesh
     this.#ports = ports
+    this.#bulletin = bulletin
     this.#own = { peer: mesh.self, name, version: Math.floor(mesh.clock.now()), topics: [EVERYONE, ...topics] }
     this.#ownSealed = seal(this.#own, ports.identity)
-    this.#renewal = every(mesh.clock, RENEW_MS, () => void this.#store(this.#own.topics))
-    ports.notices.listen(notice => void this.learn(notice))
+    this.#renewal = every(mesh.clock, RENEW_MS, () => {
+      void this.#store(this.#own.topics)
+      const { cards } = this
+      void bulletin.compare(cards[Math.floor(mesh.random() * cards.length)].peer)
+    })
+    ports.notices.listen(notice => {
+      bulletin.hear(notice)
+      void this.learn(notice)
+    })
     ports.directory.onMeeting(peer => void this.meet(peer))
     mesh.answer(SWAP, async ({ own, wantsAll }) => {
-      await this.learn(own)
-      return [await this.#ownSealed, ...(wantsAll ? this.sealedCards : [])]
+      if (own !== undefined) await this.learn(own)
+      return [...(this.#strangers ? [] : [await this.#ownSealed]), ...(wantsAll ? this.sealedCards : [])]
     })
   }
 
@@ -67,13 +79,16 @@ export class Membership {
     this.#own = card
     this.#ownSealed = seal(card, this.#ports.identity)
     for (const watcher of this.#watchers) watcher(card)
+    const strangers = [...(this.#strangers ?? [])]
+    this.#strangers = undefined
+    const introductions = strangers.map(peer => this.meet(peer))
 
     const added = card.topics.filter(topic => !this.#stored.includes(topic))
     const removed = this.#stored.filter(topic => !card.topics.includes(topic))
     this.#stored = card.topics
     if (added.length + removed.length > 0) this.#storing = Promise.all([this.#storing, this.#store(added, removed)])
     if (topics.length + removed.length > 0) this.#ports.notices.broadcast(await this.#ownSealed)
-    await this.#storing
+    await Promise.all([this.#storing, ...introductions])
   }
 
   /** The peers that have a topic, or lately had it, whether or not they are up. */
@@ -109,7 +124,9 @@ export class Membership {
 
   async meet(peer: PeerId): Promise<void> {
     try {
-      const cards = await this.#mesh.ask(peer, SWAP, { own: await this.#ownSealed, wantsAll: this.#wantsAll })
+      this.#strangers?.add(peer)
+      const own = this.#strangers ? undefined : await this.#ownSealed
+      const [cards] = await Promise.all([this.#mesh.ask(peer, SWAP, { own, wantsAll: this.#wantsAll }), this.#bulletin.compare(peer)])
       this.#wantsAll &&= cards.length <= 1
       await Promise.all(cards.map(sealed => this.learn(sealed)))
     } catch {

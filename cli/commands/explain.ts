@@ -8,19 +8,39 @@ export async function explain({ operands: [query], options }: Arguments<'explain
   const format = outputFormat(options)
   const operators = await withSession(options, session => session.ask(EXPLAIN, query))
   // A plan is too wide for columns.
-  if (format === 'table') process.stdout.write(operators.map(paragraphOn).join('\n'))
+  if (format === 'table') process.stdout.write([...operators.map(paragraphOn), costOf(operators[0])].join('\n'))
   else await printListing(operators, format)
 }
 
 function paragraphOn(operator: OperatorDetail): string {
-  const { id, kind, peer, inputs, steps, reason } = operator
+  const { id, kind, peer, inputs, steps, pinned, reason, decisions } = operator
+  const flow = (rowsPerSecond: number, bytesPerSecond: number, rows: number): string =>
+    `${amount(rowsPerSecond)} rows/s, ${bytes(bytesPerSecond)}/s, ${amount(rows)} rows so far`
   const lines = [
-    `${id}  ${kind} at ${peer}, reading ${inputs.join(', ')}`,
-    ...steps.map((step, i) => `  ${i === 0 ? 'does' : '    '}   ${step}`),
-    `  in     ${amount(operator.rowsInPerSecond)} rows/s, ${bytes(operator.bytesInPerSecond)}/s, ${amount(operator.rowsIn)} rows so far`,
-    `  out    ${amount(operator.rowsOutPerSecond)} rows/s, ${amount(operator.rowsOut)} rows so far`,
-    `  holds  ${amount(operator.state)} groups`,
-    `  why    ${reason}`,
+    `${id}  ${kind} at ${peer}${pinned ? ' (pinned)' : ''}, reading ${inputs.join(', ')}`,
+    ...labelled('does', steps),
+    ...labelled('in', [flow(operator.rowsInPerSecond, operator.bytesInPerSecond, operator.rowsIn)]),
+    ...labelled('out', [flow(operator.rowsOutPerSecond, operator.bytesOutPerSecond, operator.rowsOut)]),
+    ...labelled('uses', [`${amount(100 * operator.load)}% of a core, about ${bytes(operator.stateBytes)} of state`]),
+    ...labelled('why', decisions.length > 0 ? decisions.map(decisionText) : [reason]),
   ]
   return lines.map(line => `${neutralise(line)}\n`).join('')
+}
+
+function decisionText({ at, reason, predictedGain, observedGain }: OperatorDetail['decisions'][number]): string {
+  const observed = observedGain === undefined ? 'not observed yet' : `${figure(observedGain)} observed`
+  const gains = predictedGain === undefined ? '' : ` (gain: ${figure(predictedGain)} predicted, ${observed})`
+  return `${at.slice(11, 19)} ${reason}${gains}`
+}
+
+function costOf({ cost }: OperatorDetail): string {
+  return cost === undefined ? 'Its cost is not known yet.\n' : `It adds ${figure(cost)} to the objective.\n`
+}
+
+function labelled(label: string, lines: readonly string[]): string[] {
+  return lines.map((line, i) => `  ${(i === 0 ? label : '').padEnd(5)} ${line}`)
+}
+
+function figure(value: number): string {
+  return value.toLocaleString('en-US', { maximumSignificantDigits: 3 })
 }

@@ -21,6 +21,8 @@ export async function peer({ options }: Arguments<'peer'>): Promise<void> {
     retainSize: options['retain-size'],
     retainAge: options['retain-age'],
     fanOut: options['fan-out'] === undefined ? undefined : Number(options['fan-out']),
+    objective: options.objective,
+    labels: options.label && Object.fromEntries(options.label.map(labelOf)),
     logger,
   })
   // libp2p leaves some rejections unhandled when a connection dies at a bad moment. They must not end a daemon.
@@ -34,4 +36,9 @@ export async function peer({ options }: Arguments<'peer'>): Promise<void> {
   await whenAborted(interrupted)
   unlist()
   await running.stop()
+}
+
+function labelOf(text: string): [string, number] {
+  const [name, value = ''] = text.split(/=(.*)/s)
+  return [name, value.trim() === '' ? Number.NaN : Number(value)]
 }

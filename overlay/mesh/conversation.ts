@@ -1,5 +1,5 @@
 import { messageOf } from '../errors.ts'
-import { BACKLOG_BYTES_HIGH, type Channel, type Logger, type PeerId } from '../ports.ts'
+import { BACKLOG_BYTES_HIGH, type Channel, type Logger, MESSAGE_OVERHEAD_BYTES, type PeerId } from '../ports.ts'
 import { decode, encode, type Shape } from '../wire.ts'
 
 export interface Listener<In> {
@@ -12,6 +12,7 @@ export interface Listener<In> {
 /** What a conversation tells the keeper of its peer's liveness. */
 export interface Witness {
   heard(): void
+  said(bytes: number): void
   over(): void
 }
 
@@ -21,6 +22,8 @@ export class Conversation<Out> {
   readonly #witness: Witness
   #lost?: () => void
   #open = true
+  /** With what the transport adds. */
+  bytesReceived = 0
 
   constructor(channel: Channel, witness: Witness) {
     this.#channel = channel
@@ -48,6 +51,7 @@ export class Conversation<Out> {
     this.#lost = () => listener.closed()
     this.#channel.listen({
       message: bytes => {
+        this.bytesReceived += bytes.length + MESSAGE_OVERHEAD_BYTES
         this.#witness.heard()
         try {
           listener.message(decode(shape, bytes))
@@ -62,7 +66,10 @@ export class Conversation<Out> {
   }
 
   send(message: Out): void {
-    if (this.#open) this.#channel.send(encode(message))
+    if (!this.#open) return
+    const bytes = encode(message)
+    this.#witness.said(bytes.length + MESSAGE_OVERHEAD_BYTES)
+    this.#channel.send(bytes)
   }
 
   pause(): void {

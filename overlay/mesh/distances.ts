@@ -8,6 +8,7 @@ export class Distances {
   readonly #clock: Clock
   readonly #ping: (peer: PeerId) => Promise<unknown>
   readonly #measured = new Map<PeerId, { roundTripMs: number; atMs: number }>()
+  readonly #measuring = new Map<PeerId, Promise<number>>()
 
   constructor(clock: Clock, ping: (peer: PeerId) => Promise<unknown>) {
     this.#clock = clock
@@ -22,6 +23,12 @@ export class Distances {
   async roundTripMs(peer: PeerId): Promise<number> {
     const last = this.#measured.get(peer)
     if (last !== undefined && this.#clock.elapsedMs() - last.atMs < FRESH_MS) return last.roundTripMs
+    const measuring = this.#measuring.get(peer) ?? this.#measure(peer).finally(() => this.#measuring.delete(peer))
+    this.#measuring.set(peer, measuring)
+    return measuring
+  }
+
+  async #measure(peer: PeerId): Promise<number> {
     try {
       // The first ping may have to dial.
       const roundTripMs = Math.min(await this.#timePing(peer), await this.#timePing(peer))

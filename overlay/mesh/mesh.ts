@@ -17,6 +17,8 @@ export class Mesh {
   readonly random: Random
   readonly logger: Logger
   readonly distances: Distances
+  /** Bytes sent to other peers, by protocol id or call name. */
+  readonly traffic = new Map<string, number>()
   readonly #ports: LinkPorts
   readonly #neighbours = new Map<PeerId, Neighbour>()
   readonly #acceptors = new Map<string, (channel: Channel) => void>()
@@ -37,6 +39,9 @@ export class Mesh {
       dial: (peer, protocol) => this.#dial(peer, protocol),
       reply: (from, request) => this.#reply(from, request),
       hangUp: peer => ports.links.hangUp(peer),
+      count: (peer, purpose, bytes) => {
+        if (peer !== this.self) this.traffic.set(purpose, bytes + (this.traffic.get(purpose) ?? 0))
+      },
     }
     this.#heart = every(this.clock, BEAT_MS, () => this.#beat())
     this.#accept(CONTROL.id, channel => this.#neighbour(channel.remote).acceptControl(channel))
@@ -44,14 +49,14 @@ export class Mesh {
   }
 
   open<Up, Down>(peer: PeerId, protocol: Protocol<Up, Down>, listener: Listener<Down>): Conversation<Up> {
-    const conversation = this.#neighbour(peer).converse<Up>(this.#dial(peer, protocol.id), true, protocol.patienceMs)
+    const conversation = this.#neighbour(peer).converse<Up>(this.#dial(peer, protocol.id), true, protocol)
     conversation.listen(protocol.down, listener, this.logger)
     return conversation
   }
 
   serve<Up, Down>(protocol: Protocol<Up, Down>, accept: (conversation: Conversation<Down>) => Listener<Up>): void {
     this.#accept(protocol.id, channel => {
-      const conversation = this.#neighbour(channel.remote).converse<Down>(channel, false, protocol.patienceMs)
+      const conversation = this.#neighbour(channel.remote).converse<Down>(channel, false, protocol)
       conversation.listen(protocol.up, accept(conversation), this.logger)
     })
   }

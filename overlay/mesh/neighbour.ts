@@ -32,6 +32,8 @@ export interface NeighbourHost {
   dial(peer: PeerId, protocol: string): Channel
   reply(from: PeerId, request: Request): Promise<Reply>
   hangUp(peer: PeerId): void
+  /** Counts bytes sent to another peer, under a protocol's id or a call's name. */
+  count(peer: PeerId, purpose: string, bytes: number): void
 }
 
 interface Business {
@@ -49,6 +51,8 @@ export class Neighbour {
   readonly #replies = new Map<number, (reply?: Reply) => void>()
   readonly #inbound = new Set<Conversation<Reply | null>>()
   #outbound?: Conversation<Request | null>
+  /** What the message now being sent on a control channel is for. */
+  #purpose = ''
   #nextCallId = 0
   #everHeard = false
   #silentMs = 0
@@ -64,10 +68,11 @@ export class Neighbour {
   }
 
   /** Wraps a channel to this peer, which is dropped if the peer stays silent for longer than its patience. */
-  converse<Out>(channel: Channel, ours: boolean, patienceMs = 0): Conversation<Out> {
+  converse<Out>(channel: Channel, ours: boolean, { id, patienceMs = 0 }: Protocol<unknown, unknown>): Conversation<Out> {
     const business: Business = { patienceMs, ours, fail: () => conversation.drop() }
     const conversation = new Conversation<Out>(channel, {
       heard: () => this.#heard(),
+      said: bytes => this.#host.count(this.#peer, id, bytes),
       over: () => this.#business.delete(business),
     })
     this.#business.add(business)
@@ -88,6 +93,7 @@ export class Neighbour {
       const business: Business = { patienceMs, ours: true, fail: settle }
       this.#replies.set(id, settle)
       this.#business.add(business)
+      this.#purpose = name
       this.#control().send({ id, name, body })
     })
   }
@@ -95,13 +101,16 @@ export class Neighbour {
   acceptControl(channel: Channel): void {
     const control: Conversation<Reply | null> = new Conversation(channel, {
       heard: () => this.#heard(),
+      said: bytes => this.#host.count(this.#peer, this.#purpose, bytes),
       over: () => this.#inbound.delete(control),
     })
     const answer = async (request: Request): Promise<void> => {
       // Counted as business so that the caller hears beats while a slow answer is prepared.
       const business: Business = { patienceMs: Number.POSITIVE_INFINITY, ours: false, fail: () => {} }
       this.#business.add(business)
-      control.send(await this.#host.reply(this.#peer, request))
+      const reply = await this.#host.reply(this.#peer, request)
+      this.#purpose = request.name
+      control.send(reply)
       this.#business.delete(business)
     }
     this.#inbound.add(control)
@@ -118,6 +127,7 @@ export class Neighbour {
       return
     }
     const control = needsControl ? this.#control() : ([...this.#inbound].at(-1) ?? this.#outbound)
+    this.#purpose = 'heartbeat'
     control?.send(null)
 
     this.#silentMs += BEAT_MS
@@ -150,6 +160,7 @@ export class Neighbour {
     if (this.#outbound !== undefined) return this.#outbound
     this.#outbound = new Conversation(this.#host.dial(this.#peer, CONTROL.id), {
       heard: () => this.#heard(),
+      said: bytes => this.#host.count(this.#peer, this.#purpose, bytes),
       over: () => {
         this.#outbound = undefined
       },

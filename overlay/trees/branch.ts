@@ -1,9 +1,10 @@
 import type { PeerId } from '../ports.ts'
+import type { Hop } from './protocol.ts'
 import type { Entry } from './source.ts'
 
 export interface Status {
-  /** The peers from the root down to here. Empty while this branch is cut off from the root. */
-  readonly path: readonly PeerId[]
+  /** From the root down to here. Empty while this branch is cut off from the root. */
+  readonly path: readonly Hop[]
   /** The root cannot be reached, or has lost whatever feeds it. */
   readonly down: boolean
 }
@@ -14,6 +15,8 @@ export interface Member<Profile> {
   readonly peer?: PeerId
   /** By key. */
   readonly wants: ReadonlyMap<string, Profile>
+  /** The bytes a second that it would take if nothing were shared. */
+  readonly demand: number
   status(status: Status): void
   /** Entries from this position on hold all that it now wants. Earlier ones it must read from the log. */
   sync(position: number): void
@@ -49,6 +52,10 @@ export class Branch<Profile> {
 
   get children(): PeerId[] {
     return [...this.#members].flatMap(member => member.peer ?? [])
+  }
+
+  get demand(): number {
+    return [...this.#members].reduce((total, member) => total + member.demand, 0)
   }
 
   get empty(): boolean {

@@ -14,6 +14,7 @@ const PROGRESS_PERIOD_MS = 100
 export class Child<Profile> implements Member<Profile> {
   readonly peer: PeerId
   wants: ReadonlyMap<string, Profile> = new Map()
+  demand = 0
   readonly #link: Conversation<LiveDown>
   readonly #sieve: Sieve<Profile>
   readonly #clock: Clock
@@ -52,7 +53,7 @@ export class Child<Profile> implements Member<Profile> {
       this.#link.drop()
       return
     }
-    const { payload, skippable } = this.#sieve.sift(entry.payload, this.#profiles)
+    const { payload, skippable } = this.#sieve.sift(entry, this.#profiles)
     this.#held = { ...entry, payload }
     const earlyMs = this.#sentAtMs + PROGRESS_PERIOD_MS - this.#clock.elapsedMs()
     if (skippable && !entry.last && earlyMs > 0) this.#flushSoon.request(earlyMs)

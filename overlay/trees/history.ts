@@ -81,7 +81,7 @@ export class HistoryReader<Profile> implements Listener<HistoryUp> {
     const local = this.#link.remote === this.#mesh.self
     const { payload, skippable } = local
       ? { ...entry, skippable: false }
-      : this.#sieve.sift(entry.payload, this.#profiles)
+      : this.#sieve.sift(entry, this.#profiles)
     if (skippable) return { ...entry, payload }
     this.#link.send({ type: 'entry', ...entry, payload })
     return undefined

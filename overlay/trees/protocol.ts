@@ -1,5 +1,5 @@
 import * as v from 'valibot'
-import { Bytes, Count, listOf, Name, type Protocol } from '../wire.ts'
+import { Bytes, type Call, Count, listOf, Name, Nothing, type Protocol } from '../wire.ts'
 
 export const FAN_OUT_MAX = 64
 const DEPTH_MAX = 256
@@ -7,16 +7,30 @@ const PROFILES_MAX = 1 << 16
 
 const Entry = v.object({ type: v.literal('entry'), position: Count, payload: Bytes, last: v.optional(v.boolean()) })
 
+/** What is known of one link of a tree, or of its root. */
+export const Hop = v.object({
+  peer: Name,
+  /** One way, from its parent. */
+  delayMs: v.number(),
+  /** What the link carries, as a share of what the subscribers below it would take if each had a link to itself. */
+  overlap: v.number(),
+  children: Count,
+  full: v.boolean(),
+})
+export type Hop = v.InferOutput<typeof Hop>
+
 const LiveUp = v.variant('type', [
   v.object({ type: v.literal('join'), root: Name, id: Name }),
   // All that the child and those below it want. The version rises with each change.
   v.object({ type: v.literal('want'), version: Count, profiles: listOf(v.unknown(), PROFILES_MAX) }),
+  // The sum of the rates of the subscribers there and below.
+  v.object({ type: v.literal('demand'), bytesPerSecond: v.number() }),
 ])
 
 const LiveDown = v.variant('type', [
   // No room here: try one of these children.
   v.object({ type: v.literal('full'), children: listOf(Name, FAN_OUT_MAX) }),
-  v.object({ type: v.literal('status'), path: listOf(Name, DEPTH_MAX), down: v.boolean() }),
+  v.object({ type: v.literal('status'), path: listOf(Hop, DEPTH_MAX), down: v.boolean() }),
   // From this position on, nothing that this version of `want` asked for is left out.
   v.object({ type: v.literal('sync'), version: Count, position: Count }),
   Entry,
@@ -49,3 +63,10 @@ export type HistoryDown = v.InferOutput<typeof HistoryDown>
 
 /** A read of a log, straight from its root and at the reader's own pace. */
 export const HISTORY: Protocol<HistoryUp, HistoryDown> = { id: '/xflow/history/1', up: HistoryUp, down: HistoryDown }
+
+/** Asks a peer to take another parent in one tree. */
+export const REPARENT: Call<{ root: string; id: string; parent: string }, undefined> = {
+  name: 'reparent',
+  request: v.object({ root: Name, id: Name, parent: Name }),
+  answer: Nothing,
+}

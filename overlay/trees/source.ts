@@ -42,5 +42,5 @@ export interface Sieve<Profile> {
   /** Equal for equal profiles. */
   keyOf(profile: Profile): string
   /** Leaves what any of the profiles wants. */
-  sift(payload: Uint8Array, profiles: readonly Profile[]): Sifted
+  sift(entry: Entry, profiles: readonly Profile[]): Sifted
 }

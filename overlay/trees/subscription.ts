@@ -1,15 +1,18 @@
 import type { Conversation } from '../mesh/conversation.ts'
 import type { Mesh } from '../mesh/mesh.ts'
+import type { PeerId } from '../ports.ts'
 import { Queue } from '../queue.ts'
 import { Deferred, retryDelayMs } from '../timing.ts'
-import type { Member } from './branch.ts'
-import { HISTORY, type HistoryDown, type HistoryUp } from './protocol.ts'
+import type { Member, Status } from './branch.ts'
+import { HISTORY, type HistoryDown, type HistoryUp, type Hop } from './protocol.ts'
 import { type Entry, type SourceAddress, weightOf } from './source.ts'
 
 /** With this much waiting, reading the log pauses. */
 const READ_AHEAD_BYTES = 256 << 10
 /** With this much waiting, the subscription leaves the live tree and goes back to reading the log. */
 const WAITING_BYTES_MAX = 4 << 20
+
+const QUICK_MS = 1000
 
 export type Delivery =
   | ({ readonly type: 'entry' } & Entry)
@@ -25,6 +28,10 @@ export interface SubscriptionOptions<Profile> {
   readonly position: number
   /** Lets the root skip entries that hold nothing from this time on. */
   readonly since?: number
+  /** The subscriber already takes the source to be down, and so wants to be told when it is up. */
+  readonly down?: boolean
+  /** Whom to ask first, if this peer is not in the tree yet. */
+  readonly parent?: PeerId
   /** Called when there is something to `take`. It must put off the taking to a later turn. */
   ready(): void
 }
@@ -37,9 +44,13 @@ export type Attach<Profile> = (member: Member<Profile>) => () => void
  * joins the tree. Whenever the tree resumes further on than where it stands, it reads the gap from the log.
  */
 export class Subscription<Profile> {
+  /** From the root down to this peer. Empty while it is not in the tree. */
+  path: readonly Hop[] = []
+  /** The root has answered. */
+  contacted = false
   readonly #mesh: Mesh
   readonly #options: SubscriptionOptions<Profile>
-  readonly #member: Member<Profile>
+  readonly #member: Member<Profile> & { demand: number }
   readonly #attach: Attach<Profile>
   readonly #retry: Deferred
   readonly #waiting = new Queue<Delivery>()
@@ -51,7 +62,7 @@ export class Subscription<Profile> {
   #reading?: Conversation<HistoryUp>
   #detach?: () => void
   #treeIsDown = false
-  #down = false
+  #down: boolean
   #failures = 0
   #closed = false
 
@@ -59,15 +70,26 @@ export class Subscription<Profile> {
     this.#mesh = mesh
     this.#options = options
     this.#position = options.position
+    this.#down = options.down ?? false
     this.#attach = attach
     this.#retry = new Deferred(mesh.clock, () => this.#read())
     this.#member = {
       wants: new Map([[key, options.profile]]),
-      status: ({ down }) => this.#treeStatus(down),
+      demand: 0,
+      status: status => this.#treeStatus(status),
       sync: position => this.#sync(position),
       entry: entry => this.#live(entry),
     }
     this.#read()
+  }
+
+  get waiting(): number {
+    return this.#waiting.length
+  }
+
+  /** Tells the tree what this subscriber's own rows come to, so that it can say how much its links are shared. */
+  setDemand(bytesPerSecond: number): void {
+    this.#member.demand = bytesPerSecond
   }
 
   take(): Delivery | undefined {
@@ -85,12 +107,13 @@ export class Subscription<Profile> {
 
   #read(to?: number): void {
     const { source, profile, since } = this.#options
+    const startMs = this.#mesh.clock.elapsedMs()
     this.#reading = this.#mesh.open(source.root, HISTORY, {
       message: message => this.#history(message),
       closed: () => {
         this.#leaveTree()
-        // One failure may be no more than a connection that was being replaced.
-        if (this.#failures > 0) this.#setDown(true)
+        // One quick failure may be no more than a connection that was being replaced.
+        if (this.#failures > 0 || this.#mesh.clock.elapsedMs() - startMs > QUICK_MS) this.#setDown(true)
         this.#retry.request(retryDelayMs(this.#failures++, this.#mesh.random))
       },
     })
@@ -99,6 +122,8 @@ export class Subscription<Profile> {
 
   #history(message: HistoryDown): void {
     this.#failures = 0
+    if (!this.contacted) this.#options.ready()
+    this.contacted = true
     switch (message.type) {
       case 'entry':
         this.#setDown(false)
@@ -129,7 +154,8 @@ export class Subscription<Profile> {
     else this.#setDown(this.#treeIsDown)
   }
 
-  #treeStatus(down: boolean): void {
+  #treeStatus({ path, down }: Status): void {
+    this.path = path
     this.#treeIsDown = down
     if (down && this.#reading === undefined) this.#setDown(true)
   }
@@ -187,5 +213,6 @@ export class Subscription<Profile> {
     this.#stopReading()
     this.#detach?.()
     this.#detach = undefined
+    this.path = []
   }
 }

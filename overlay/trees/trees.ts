@@ -1,15 +1,18 @@
 import type { Conversation, Listener } from '../mesh/conversation.ts'
 import type { Mesh } from '../mesh/mesh.ts'
-import type { PeerId } from '../ports.ts'
+import type { Meter } from '../meter.ts'
+import type { PeerId, Timer } from '../ports.ts'
+import { every } from '../timing.ts'
 import { Branch, type Member } from './branch.ts'
 import { Child } from './child.ts'
 import { HistoryReader } from './history.ts'
-import { HISTORY, LIVE, type LiveDown, type LiveUp } from './protocol.ts'
+import { HISTORY, type Hop, LIVE, REPARENT, type LiveDown, type LiveUp } from './protocol.ts'
 import type { Entry, Log, Sieve, SourceAddress } from './source.ts'
 import { Subscription, type SubscriptionOptions } from './subscription.ts'
 import { Uplink } from './uplink.ts'
 
 export const FAN_OUT_DEFAULT = 8
+const REFRESH_MS = 2000
 
 /** How a log's owner feeds its tree. */
 export interface Root {
@@ -20,44 +23,61 @@ export interface Root {
   close(): void
 }
 
+export interface TreeOptions {
+  readonly fanOut?: number
+  /** Whom to ask first when joining a tree, in place of its root. */
+  parentFor?(source: SourceAddress): PeerId | undefined
+}
+
 /** Where this peer stands in one tree. */
 export interface TreePlace {
   readonly source: SourceAddress
+  /** From the root down to here. */
+  readonly path: readonly Hop[]
+  readonly rooted: boolean
   readonly parent?: PeerId
   readonly children: readonly PeerId[]
+  /** A root has none. */
+  readonly received?: Meter
 }
 
 /** This peer's part in the dissemination trees: one for each source that it hosts, subscribes to or relays. */
 export class Trees<Profile> {
   readonly #mesh: Mesh
   readonly #sieve: Sieve<Profile>
+  readonly #options: TreeOptions
   readonly #fanOut: number
   readonly #roots = new Map<string, { log: Log; branch: Branch<Profile> }>()
   readonly #uplinks = new Map<string, { source: SourceAddress; uplink: Uplink<Profile> }>()
+  readonly #refreshing: Timer
 
-  constructor(mesh: Mesh, sieve: Sieve<Profile>, fanOut: number = FAN_OUT_DEFAULT) {
+  constructor(mesh: Mesh, sieve: Sieve<Profile>, options: TreeOptions = {}) {
     this.#mesh = mesh
     this.#sieve = sieve
-    this.#fanOut = fanOut
+    this.#options = options
+    this.#fanOut = options.fanOut ?? FAN_OUT_DEFAULT
+    this.#refreshing = every(mesh.clock, REFRESH_MS, () => this.#refresh())
     mesh.serve(HISTORY, link => new HistoryReader(mesh, link, sieve, id => this.#roots.get(id)?.log))
     mesh.serve(LIVE, link => this.#serveChild(link))
+    mesh.answer(REPARENT, ({ parent, ...source }) => void this.#uplinks.get(keyOf(source))?.uplink.reparent(parent))
   }
 
   get places(): TreePlace[] {
-    const hosted = [...this.#roots].map(([id, { branch }]) => ({ source: { root: this.#mesh.self, id }, branch }))
-    const joined = [...this.#uplinks.values()].map(({ source, uplink }) => ({ source, branch: uplink.branch }))
-    return [...hosted, ...joined].map(({ source, branch }) => ({
-      source,
-      parent: branch.status.path.at(-2),
-      children: branch.children,
-    }))
+    const placeOf = (source: SourceAddress, branch: Branch<Profile>, received?: Meter): TreePlace => {
+      const { status: { path }, children } = branch
+      return { source, path, rooted: path.length > 0, parent: path.at(-2)?.peer, children, received }
+    }
+    return [
+      ...[...this.#roots].map(([id, { branch }]) => placeOf({ root: this.#mesh.self, id }, branch)),
+      ...[...this.#uplinks.values()].map(({ source, uplink }) => placeOf(source, uplink.branch, uplink.received)),
+    ]
   }
 
   host(id: string, log: Log): Root {
     let head = log.head
-    const path = [this.#mesh.self]
     const branch: Branch<Profile> = new Branch({ want: () => branch.cover(head) })
-    branch.setStatus({ path, down: false })
+    const setDown = (down: boolean): void => branch.setStatus({ path: [this.#rootHop(branch)], down })
+    setDown(false)
     this.#roots.set(id, { log, branch })
     return {
       push: entry => {
@@ -65,24 +85,40 @@ export class Trees<Profile> {
         branch.push(entry)
       },
       setDown: down => {
-        if (down === branch.status.down) return
-        branch.setStatus({ path, down })
+        if (down !== branch.status.down) setDown(down)
       },
       close: () => {
         this.#roots.delete(id)
-        branch.setStatus({ path, down: true })
+        setDown(true)
       },
     }
   }
 
   subscribe(options: SubscriptionOptions<Profile>): Subscription<Profile> {
     const key = this.#sieve.keyOf(options.profile)
-    return new Subscription(this.#mesh, options, key, member => this.#attach(options.source, member))
+    return new Subscription(this.#mesh, options, key, member => this.#attach(options.source, member, options.parent))
   }
 
   close(): void {
+    this.#refreshing.cancel()
     for (const { uplink } of this.#uplinks.values()) uplink.close()
     this.#uplinks.clear()
+  }
+
+  #refresh(): void {
+    for (const { uplink } of this.#uplinks.values()) uplink.refresh(this.#roomAt(uplink.branch))
+    for (const { branch } of this.#roots.values()) {
+      const { path, down } = branch.status
+      if (path[0].children !== branch.children.length) branch.setStatus({ path: [this.#rootHop(branch)], down })
+    }
+  }
+
+  #roomAt({ children }: Branch<Profile>): Pick<Hop, 'children' | 'full'> {
+    return { children: children.length, full: children.length >= this.#fanOut }
+  }
+
+  #rootHop(branch: Branch<Profile>): Hop {
+    return { peer: this.#mesh.self, delayMs: 0, overlap: 1, ...this.#roomAt(branch) }
   }
 
   #branchOf(source: SourceAddress): Branch<Profile> | undefined {
@@ -91,10 +127,10 @@ export class Trees<Profile> {
   }
 
   /** A peer stays in a tree for as long as it has a subscriber or a child there. */
-  #attach(source: SourceAddress, member: Member<Profile>): () => void {
+  #attach(source: SourceAddress, member: Member<Profile>, parent?: PeerId): () => void {
     const key = keyOf(source)
     if (source.root !== this.#mesh.self && !this.#uplinks.has(key)) {
-      this.#uplinks.set(key, { source, uplink: new Uplink(this.#mesh, source) })
+      this.#uplinks.set(key, { source, uplink: new Uplink(this.#mesh, source, parent ?? this.#options.parentFor?.(source)) })
     }
     const branch = this.#branchOf(source)
     branch?.add(member)
@@ -112,9 +148,9 @@ export class Trees<Profile> {
     const join = (source: SourceAddress): void => {
       const branch = this.#branchOf(source)
       const path = branch?.status.path ?? []
-      if (branch === undefined || path.length === 0 || path.includes(child.peer)) {
+      if (branch === undefined || path.length === 0 || path.some(({ peer }) => peer === child.peer)) {
         link.close()
-      } else if (branch.children.length >= this.#fanOut) {
+      } else if (this.#roomAt(branch).full) {
         link.send({ type: 'full', children: branch.children })
         link.close()
       } else {
@@ -126,6 +162,8 @@ export class Trees<Profile> {
         if (message.type === 'want') {
           child.want(message.version, message.profiles)
           joined?.branch.rewant(child)
+        } else if (message.type === 'demand') {
+          child.demand = message.bytesPerSecond
         } else if (joined === undefined) {
           join({ root: message.root, id: message.id })
         }
@@ -135,6 +173,6 @@ export class Trees<Profile> {
   }
 }
 
-function keyOf(source: SourceAddress): string {
+export function keyOf(source: SourceAddress): string {
   return `${source.root}/${source.id}`
 }

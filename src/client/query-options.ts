@@ -21,14 +21,18 @@ export function requestOf(
   { from = 'now', until, wait, name, detach = false }: QuerySettings,
 ): QueryRequest {
   if (typeof sql !== 'string') throw new XFlowError('usage', 'a query is a string of SQL')
-  return {
+  const request: QueryRequest = {
     sql,
-    from: from === 'now' || from === 'start' ? from : timeOf(from, "'from' takes now, start"),
-    until: until === undefined || until === 'end' ? until : timeOf(until, "'until' takes end"),
-    waitMs: wait === 'forever' ? Number.POSITIVE_INFINITY : parseDuration("'wait'", wait ?? WAIT_MS_DEFAULT),
+    from: from === 'now' || from === 'start' ? from : timeOf(from, '--from takes now, start'),
+    until: until === undefined || until === 'end' ? until : timeOf(until, '--until takes end'),
+    waitMs: wait === 'forever' ? Number.POSITIVE_INFINITY : parseDuration('--wait', wait ?? WAIT_MS_DEFAULT),
     name,
     detach,
   }
+  if (typeof request.from === 'number' && typeof request.until === 'number' && request.until < request.from) {
+    throw new XFlowError('usage', '--until is before --from: swap them')
+  }
+  return request
 }
 
 function timeOf(value: string | Date, others: string): number {

@@ -6,7 +6,7 @@ import { decodeFrame } from '../data/codec/frames.ts'
 import { XFlowError } from '../data/errors.ts'
 import type { Frame } from '../data/frame.ts'
 import { QUERY, type QueryDown, type QueryRequest, type Started } from '../protocol/query.ts'
-import { Condition } from './condition.ts'
+import { Condition } from '../../overlay/condition.ts'
 
 const WAITING_FRAMES_MAX = 8
 

@@ -16,7 +16,10 @@ import {
   type PublishDown,
   type PublishUp,
 } from '../protocol/publish.ts'
-import { Condition } from './condition.ts'
+import { Condition } from '../../overlay/condition.ts'
+
+/** A source that is open waits for its peer without limit. One that is not has nothing to lose by giving up. */
+const OPEN_MS_MAX = 7000
 
 export interface WriterOptions {
   readonly stream: string
@@ -32,6 +35,7 @@ export class SourceWriter {
   readonly #broker: PeerId
   readonly #options: WriterOptions
   readonly #run: string
+  readonly #openByMs: number
   readonly #unstored = new Queue<Append>()
   readonly #changed = new Condition()
   readonly #reconnect: Deferred
@@ -49,6 +53,7 @@ export class SourceWriter {
     this.#mesh = mesh
     this.#broker = broker
     this.#options = options
+    this.#openByMs = mesh.clock.elapsedMs() + OPEN_MS_MAX
     this.#run = randomId(mesh.random, 20)
     this.#reconnect = new Deferred(mesh.clock, () => this.#connect())
     closing.addEventListener('abort', () => this.#abort(closing.reason), { signal: this.#finished.signal })
@@ -104,6 +109,10 @@ export class SourceWriter {
       message: message => this.#handle(message),
       closed: () => {
         this.#connected = false
+        if (this.#opened === undefined && this.#mesh.clock.elapsedMs() > this.#openByMs) {
+          this.#abort(new XFlowError('network', 'the peer does not answer: check that it runs'))
+          return
+        }
         if (this.#failures === 0) this.#options.onConnection?.(false)
         this.#reconnect.request(retryDelayMs(this.#failures++, this.#mesh.random))
       },

@@ -31,8 +31,17 @@ export interface Progress {
 
 const keyOf = (input: number, name: string): string => `${input}/${name}`
 
+/** Keeps running tallies of its lanes, so that a frame costs the same however many sources there are. */
 export class Frontier {
-  #lanes = new Map<string, Lane>()
+  readonly #lanes = new Map<string, Lane>()
+  readonly #awaited = new Set<Lane>()
+  readonly #givenUp = new Set<Lane>()
+  readonly #drained = new Set<Lane>()
+  #hasEndedLane = false
+  #greatest = -Infinity
+  #slowest = Infinity
+  /** How many awaited lanes stand at `#slowest`. At none, it has to be found again. */
+  #slowestCount = 0
   #sealed: boolean[]
   #watermark = -Infinity
   /** Up to the given time, some input lacks the rows of the peer. */
@@ -42,18 +51,9 @@ export class Frontier {
     this.#sealed = new Array<boolean>(inputs).fill(false)
   }
 
-  open(input: number, name: string): Lane {
-    const key = keyOf(input, name)
-    const lane = this.#lanes.get(key) ?? {
-      input,
-      name,
-      position: -Infinity,
-      watermark: -Infinity,
-      state: 'open',
-      givenUp: null,
-    }
-    this.#lanes.set(key, lane)
-    return lane
+  open(input: number, name: string, watermark = -Infinity): Lane {
+    const known = this.#lanes.get(keyOf(input, name))
+    return known ?? this.#enter({ input, name, position: -Infinity, watermark, state: 'open', givenUp: null })
   }
 
   positionOf(input: number, name: string): number {
@@ -61,14 +61,14 @@ export class Frontier {
   }
 
   advance(input: number, name: string, position: number, { watermark, state, missing = [] }: Frame): void {
-    const lane = this.open(input, name)
-    Object.assign(lane, { position, watermark: Math.max(lane.watermark, watermark), state, givenUp: null })
+    const lane = this.#withdraw(this.open(input, name))
+    this.#enter(Object.assign(lane, { position, watermark: Math.max(lane.watermark, watermark), state, givenUp: null }))
     for (const peer of missing) this.#lacking.set(peer, Math.max(this.#lacking.get(peer) ?? -Infinity, lane.watermark))
   }
 
   giveUp(input: number, name: string, peer: string): void {
     const lane = this.open(input, name)
-    if (lane.state !== 'ended') lane.givenUp = peer
+    if (lane.state !== 'ended') this.#enter(Object.assign(this.#withdraw(lane), { givenUp: peer }))
   }
 
   seal(input: number): void {
@@ -77,27 +77,22 @@ export class Frontier {
 
   /** Takes stock after a change. The watermark never goes back, not even for a source that joins from the past. */
   progress(): Progress {
-    let [slowest, greatest] = [Infinity, -Infinity]
-    let [isAwaited, hasRest, isOver] = [false, false, !this.#sealed.includes(false)]
-    const givenUp = new Set<string>()
-    for (const lane of this.#lanes.values()) {
-      greatest = Math.max(greatest, lane.watermark)
-      if (lane.givenUp !== null) givenUp.add(lane.givenUp)
-      else if (lane.state === 'open') slowest = Math.min(slowest, lane.watermark)
-      isAwaited ||= lane.givenUp === null && lane.state === 'open'
-      hasRest ||= lane.state !== 'open'
-      isOver &&= lane.givenUp !== null || lane.state === 'ended'
+    const isAwaited = this.#awaited.size > 0
+    if (this.#slowestCount === 0) {
+      this.#slowest = Infinity
+      for (const lane of this.#awaited) this.#count(lane)
     }
-    this.#watermark = Math.max(this.#watermark, isAwaited ? slowest : greatest)
+    this.#watermark = Math.max(this.#watermark, isAwaited ? this.#slowest : this.#greatest)
     const missing = [...this.#lacking.keys()]
     for (const [peer, until] of this.#lacking) if (until <= this.#watermark) this.#lacking.delete(peer)
+    const isOver = !isAwaited && this.#drained.size === 0 && !this.#sealed.includes(false)
     // If every source is merely out of reach, their last windows stay open for when they return.
-    const isDrained = !isAwaited && (hasRest || givenUp.size === 0)
+    const isDrained = !isAwaited && (this.#hasEndedLane || this.#drained.size > 0 || this.#givenUp.size === 0)
     return {
       watermark: this.#watermark,
       state: isOver ? 'ended' : isDrained ? 'drained' : 'open',
       missing,
-      givenUp: [...givenUp],
+      givenUp: [...new Set([...this.#givenUp].map(lane => lane.givenUp as string))],
     }
   }
 
@@ -106,10 +101,35 @@ export class Frontier {
     return { lanes, sealed: [...this.#sealed], watermark: this.#watermark, lacking: [...this.#lacking] }
   }
 
-  restore({ lanes, sealed, watermark, lacking }: FrontierSnapshot): void {
-    this.#lanes = new Map(lanes.map(lane => [keyOf(lane.input, lane.name), { ...lane }]))
-    this.#sealed = [...sealed]
-    this.#watermark = watermark
-    this.#lacking = new Map(lacking)
+  static restore({ lanes, sealed, watermark, lacking }: FrontierSnapshot): Frontier {
+    const frontier = new Frontier(0)
+    for (const lane of lanes) frontier.#enter({ ...lane })
+    frontier.#sealed = [...sealed]
+    frontier.#watermark = watermark
+    frontier.#lacking = new Map(lacking)
+    return frontier
+  }
+
+  #enter(lane: Lane): Lane {
+    this.#lanes.set(keyOf(lane.input, lane.name), lane)
+    this.#greatest = Math.max(this.#greatest, lane.watermark)
+    if (lane.givenUp !== null) this.#givenUp.add(lane)
+    else if (lane.state === 'drained') this.#drained.add(lane)
+    else if (lane.state === 'ended') this.#hasEndedLane = true
+    else this.#awaited.add(lane)
+    if (this.#awaited.has(lane) && this.#slowestCount > 0) this.#count(lane)
+    return lane
+  }
+
+  #withdraw(lane: Lane): Lane {
+    if (this.#awaited.delete(lane) && lane.watermark === this.#slowest && this.#slowestCount > 0) this.#slowestCount--
+    this.#givenUp.delete(lane)
+    this.#drained.delete(lane)
+    return lane
+  }
+
+  #count({ watermark }: Lane): void {
+    if (watermark < this.#slowest) [this.#slowest, this.#slowestCount] = [watermark, 0]
+    if (watermark === this.#slowest) this.#slowestCount++
   }
 }

@@ -22,14 +22,16 @@ const Term = v.variant('op', [
   v.object({ op: v.literal('call'), type: ExprType, name: Name, args: v.array(v.unknown()) }),
 ])
 
+export const TypedNameShape = v.object({ name: Name, type: ExprType })
+
 const Outline = v.object({
   // A stream has the columns of all of its sources, and so may have more than any one of them.
-  columns: v.pipe(v.array(v.object({ name: Name, type: ExprType })), v.maxLength(4 * COLUMNS_MAX)),
+  columns: v.pipe(v.array(TypedNameShape), v.maxLength(4 * COLUMNS_MAX)),
   predicate: v.optional(v.unknown()),
 })
 
 function invalid(reason: string): XFlowError {
-  return new XFlowError('network', `A peer sent a profile that is not valid: ${reason}.`)
+  return new XFlowError('network', `A peer sent a plan that is not valid: ${reason}.`)
 }
 
 function parsed<T>(schema: v.GenericSchema<unknown, T>, value: unknown): T {
@@ -38,7 +40,7 @@ function parsed<T>(schema: v.GenericSchema<unknown, T>, value: unknown): T {
   return result.output
 }
 
-function parseExpr(root: unknown): Expr {
+export function parseExpr(root: unknown): Expr {
   let terms = 0
   const parse = (value: unknown, depth: number): Expr => {
     // Pushing predicates down joins them, which adds a level to what the query could write.

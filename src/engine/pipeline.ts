@@ -1,8 +1,8 @@
 import { type Frame, progressFrame, type Report, type Stamp } from '../data/frame.ts'
 import { Cursor, type CursorSnapshot, RESULT_LANE } from './cursor.ts'
 import { Frontier, type FrontierSnapshot } from './frontier.ts'
-import { operatorFor } from './operators/index.ts'
-import type { Operator } from './operators/operator.ts'
+import { flow, operatorFor } from './operators/index.ts'
+import type { FinalForm, Operator } from './operators/operator.ts'
 import { Outlet, type OutletSnapshot } from './outlet.ts'
 import type { Stage } from './stages.ts'
 
@@ -24,7 +24,7 @@ export class Pipeline {
   readonly #aggregates: boolean
   /** For the inputs that are other stages. */
   readonly #cursors: readonly (Cursor | undefined)[]
-  readonly #frontier: Frontier
+  #frontier: Frontier
   readonly #outlet = new Outlet()
 
   constructor(stage: Stage) {
@@ -40,9 +40,14 @@ export class Pipeline {
     return this.#trunk.reduce((size, operator) => size + operator.stateSize, 0)
   }
 
-  /** Makes a source known. It holds the watermark back until it speaks. */
-  open(input: number, lane: string): void {
-    this.#frontier.open(input, lane)
+  /** The groups that it has ever made, counting each pane's. */
+  get groupsMade(): number {
+    return this.#final?.groupsMade ?? 0
+  }
+
+  /** Makes a source known. It holds the watermark back, to the one given, until it speaks. */
+  open(input: number, lane: string, watermark?: number): void {
+    this.#frontier.open(input, lane, watermark)
   }
 
   /** The position of the last frame taken from a lane, or -Infinity. */
@@ -51,16 +56,19 @@ export class Pipeline {
   }
 
   /** A source's frame is ignored if its position has been passed. A stage's frame goes by its stamp instead. */
-  *push(input: number, lane: string, position: number, frame: Frame): Iterable<Frame> {
-    const cursor = this.#cursors[input]
-    const fresh = cursor ? cursor.admit(frame) : position > this.positionOf(input, lane) ? frame : undefined
-    if (fresh === undefined) return
-    this.#frontier.advance(input, lane, position, fresh)
-    if (cursor && fresh.state === 'ended') this.#frontier.seal(input)
-    const cause = cursor
-      ? fresh.stamp && causeFrom(input, fresh.stamp)
-      : { lane: `${input}/${lane}`, position, part: 0 }
-    yield* this.#run([...this.#branches[input], ...this.#trunk], fresh, cause, cursor && input)
+  push(input: number, lane: string, position: number, frame: Frame): Iterable<Frame> {
+    return this.#push([...this.#branches[input], ...this.#trunk], input, lane, position, frame)
+  }
+
+  /** Takes a frame that a `Combiner` has prepared. Under an aggregate, `merge` its flush first. */
+  pushPrepared(input: number, lane: string, position: number, frame: Frame): Iterable<Frame> {
+    const aggregate = this.#trunk.findIndex(operator => operator.final !== undefined)
+    return this.#push(aggregate < 0 ? [] : this.#trunk.slice(aggregate), input, lane, position, frame)
+  }
+
+  /** Takes a frame of a partial aggregate's flush. The reports are for the caller to pass on with the next frame. */
+  merge(state: Frame): readonly Report[] {
+    return this.#final?.merge(state) ?? []
   }
 
   /** Stops waiting for a lane until its next frame. Results meanwhile say that they lack the peer. */
@@ -87,10 +95,26 @@ export class Pipeline {
   /** Takes the snapshot of a pipeline of the same stage. */
   restore(snapshot: unknown): void {
     const { frontier, cursors, operators, outlet } = snapshot as Snapshot
-    this.#frontier.restore(frontier)
+    this.#frontier = Frontier.restore(frontier)
     for (const [input, cursor] of cursors.entries()) if (cursor) this.#cursors[input]?.restore(cursor)
     for (const [i, operator] of this.#operators().entries()) operator.restore(operators[i])
     this.#outlet.restore(outlet)
+  }
+
+  get #final(): FinalForm | undefined {
+    return this.#trunk.find(operator => operator.final !== undefined)?.final
+  }
+
+  *#push(operators: readonly Operator[], input: number, lane: string, position: number, frame: Frame): Iterable<Frame> {
+    const cursor = this.#cursors[input]
+    const fresh = cursor ? cursor.admit(frame) : position > this.positionOf(input, lane) ? frame : undefined
+    if (fresh === undefined) return
+    this.#frontier.advance(input, lane, position, fresh)
+    if (cursor && fresh.state === 'ended') this.#frontier.seal(input)
+    const cause = cursor
+      ? fresh.stamp && causeFrom(input, fresh.stamp)
+      : { lane: stampLane(input, lane), position, part: 0 }
+    yield* this.#run(operators, fresh, cause, cursor && input)
   }
 
   #operators(): Operator[] {
@@ -106,15 +130,15 @@ export class Pipeline {
       : stageInput === undefined
         ? undefined
         : `${RESULT_LANE}${stageInput}`
-    yield* this.#outlet.emit(flow(operators, 0, { ...frame, ...progress }), { cause, resultLane, givenUp })
+    yield* this.#outlet.emit(flow(operators, { ...frame, ...progress }), { cause, resultLane, givenUp })
   }
 }
 
-function causeFrom(input: number, stamp: Stamp): Stamp {
-  return { ...stamp, lane: `${input}/${stamp.lane}` }
+/** What stamps call a lane. */
+export function stampLane(input: number, lane: string): string {
+  return `${input}/${lane}`
 }
 
-function* flow(operators: readonly Operator[], from: number, frame: Frame): Iterable<Frame> {
-  if (from === operators.length) yield frame
-  else for (const output of operators[from].push(frame)) yield* flow(operators, from + 1, output)
+function causeFrom(input: number, stamp: Stamp): Stamp {
+  return { ...stamp, lane: stampLane(input, stamp.lane) }
 }

@@ -28,12 +28,10 @@ function historyFor(window: WindowSpec, after: number): number {
   return window.offsetMs === null ? Number.MIN_SAFE_INTEGER : new Grid(window).firstWindowAfter(after) - window.offsetMs
 }
 
-/** A frame of replayed history without its rows before `since`, and without its reports if all of it is older. */
-export function trimBefore(frame: Frame, since: number): Frame {
-  const { batch, watermark, reports } = frame
+/** The frame with only its rows from one event time up to another. */
+export function trim(frame: Frame, since: number, until = Infinity): Frame {
+  const { batch } = frame
   const flags = new Uint8Array(batch.length)
-  for (let row = 0; row < flags.length; row++) flags[row] = batch.times[row] >= since ? 1 : 0
-  const kept = keepRows(batch, flags)
-  const isOld = kept.length === 0 && watermark < since
-  return kept === batch && !(isOld && reports) ? frame : { ...frame, batch: kept, reports: isOld ? undefined : reports }
+  for (let row = 0; row < flags.length; row++) flags[row] = batch.times[row] >= since && batch.times[row] < until ? 1 : 0
+  return { ...frame, batch: keepRows(batch, flags) }
 }

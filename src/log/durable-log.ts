@@ -41,6 +41,11 @@ export class DurableLog {
     return this.#segments[0]?.base ?? 0
   }
 
+  /** About the greatest event time among the records that retention has dropped. */
+  get droppedThrough(): number {
+    return (this.first > 0 ? this.#segments[0].preface?.greatestTime : undefined) ?? Number.NEGATIVE_INFINITY
+  }
+
   /** Reopens a stored log. Returns the records from the last whole preface on, for the owner to replay. */
   recover(): LogRecord[] {
     let records: LogRecord[] = []

@@ -72,6 +72,10 @@ export class SourceLog implements Log {
     return Math.min(this.#log.first, this.head)
   }
 
+  get droppedThrough(): number {
+    return this.#log.droppedThrough
+  }
+
   append(payload: Uint8Array, frame: Frame, note?: Note): void {
     const position = this.#log.head
     let greatestTime = Number.NEGATIVE_INFINITY

@@ -1,35 +1,27 @@
 import * as v from 'valibot'
-import { messageOf } from '../../overlay/errors.ts'
 import type { Membership } from '../../overlay/membership.ts'
 import { Deferred } from '../../overlay/timing.ts'
-import { Bytes, decode, encode } from '../../overlay/wire.ts'
+import { Bytes } from '../../overlay/wire.ts'
 import type { PeerPorts } from './ports.ts'
+import { Stored } from './stored.ts'
 
-const FILE = 'cards.bin'
-const Stored = v.object({ format: v.literal(1), cards: v.array(Bytes) })
+const Cards = v.object({ cards: v.array(Bytes) })
 const SAVE_DELAY_MS = 200
 
 /** Keeps other peers' cards through a restart, so that a site that is down is still known to be missing. */
 export class CardStore {
-  readonly #ports: PeerPorts
+  readonly #file: Stored<v.InferOutput<typeof Cards>>
   readonly #membership: Membership
   readonly #saving: Deferred
 
   constructor(ports: PeerPorts, membership: Membership) {
-    this.#ports = ports
+    this.#file = new Stored(ports, 'cards.bin', Cards)
     this.#membership = membership
     this.#saving = new Deferred(ports.clock, () => this.#save())
   }
 
   async load(): Promise<void> {
-    const { disk, logger } = this.#ports
-    try {
-      const size = disk.size(FILE)
-      const cards = size === 0 ? [] : decode(Stored, disk.read(FILE, 0, size)).cards
-      await Promise.all(cards.map(sealed => this.#membership.learn(sealed)))
-    } catch (error) {
-      logger.warn({ cause: messageOf(error) }, 'cannot read the stored cards of other peers')
-    }
+    await Promise.all((this.#file.read()?.cards ?? []).map(sealed => this.#membership.learn(sealed)))
   }
 
   /** Saves them now and whenever they change. */
@@ -43,10 +35,6 @@ export class CardStore {
   }
 
   #save(): void {
-    try {
-      this.#ports.disk.replace(FILE, encode({ format: 1, cards: this.#membership.sealedCards }))
-    } catch (error) {
-      this.#ports.logger.warn({ cause: messageOf(error) }, 'cannot store the cards of other peers')
-    }
+    this.#file.write({ cards: this.#membership.sealedCards })
   }
 }

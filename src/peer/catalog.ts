@@ -20,6 +20,8 @@ const SourceFacts = v.object({
   watermark: v.number(),
   /** The oldest position that is retained. */
   first: Count,
+  /** The greatest event time of what is not. */
+  droppedThrough: v.number(),
   /** Where the log stood at the moment asked about. */
   head: Count,
   /** It had ended by then. */
@@ -119,6 +121,7 @@ function describeStream(sources: Sources, name: string, time?: number): Site['st
         unfed,
         watermark,
         first: log.first,
+        droppedThrough: log.droppedThrough,
         head,
         over: log.ended && head === log.head,
       }

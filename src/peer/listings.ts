@@ -17,6 +17,8 @@ import {
 } from '../protocol/listings.ts'
 import { type Answers, DESCRIBE, type Site } from './catalog.ts'
 import type { PeerPorts } from './ports.ts'
+import type { Optimizer } from '../placement/optimizer.ts'
+import { explain } from './queries/description.ts'
 import type { Queries } from './queries/queries.ts'
 import type { Services } from './services.ts'
 
@@ -33,13 +35,17 @@ export function serveListings(
   { mesh, catalog, name }: Services,
   { links, processor }: PeerPorts,
   queries: Queries,
+  optimizer: Optimizer,
 ): void {
   mesh.answer(STATUS, () => {
     const load = Math.round(1000 * processor.load()) / 1000
     return { name, peerId: mesh.self, load, bytesSent: links.bytesSent, bytesReceived: links.bytesReceived }
   })
-  mesh.answer(OWN_QUERIES, () => queries.all.map(query => query.info))
-  mesh.answer(EXPLAIN_OWN, query => queries.find(query)?.details ?? [])
+  mesh.answer(OWN_QUERIES, () => queries.running.map(query => query.info))
+  mesh.answer(EXPLAIN_OWN, idOrName => {
+    const query = queries.find(idOrName)?.roaming
+    return query === undefined ? [] : explain(mesh, query, optimizer.costOf(query))
+  })
   mesh.answer(CANCEL_OWN, idOrName => {
     const query = queries.find(idOrName)
     query?.cancel()

@@ -1,9 +1,15 @@
 import { Membership } from '../../overlay/membership.ts'
 import { Mesh } from '../../overlay/mesh/mesh.ts'
 import type { PeerId } from '../../overlay/ports.ts'
-import { Trees } from '../../overlay/trees/trees.ts'
+import { type TreeOptions, Trees } from '../../overlay/trees/trees.ts'
 import { XFlowError } from '../data/errors.ts'
 import { RETENTION_DEFAULT, type Retention } from '../log/durable-log.ts'
+import { serveVisits } from '../placement/claims.ts'
+import { Optimizer } from '../placement/optimizer.ts'
+import type { OperationKind } from '../placement/placement.ts'
+import type { Census } from './census.ts'
+import { SharedObjective } from './shared-objective.ts'
+import { drain, serveSteering } from './steering.ts'
 import { PUBLISH } from '../protocol/publish.ts'
 import { CardStore } from './card-store.ts'
 import { Catalog, topicOf } from './catalog.ts'
@@ -16,34 +22,58 @@ import { FrameSieve } from './sieve.ts'
 import { PublisherProxy } from './sources/publisher-proxy.ts'
 import { Sources } from './sources/sources.ts'
 
-export interface PeerSettings {
+/** How long a peer that is stopping waits for others to take over their operators. */
+const HAND_OVER_MS_MAX = 3000
+
+export interface PeerSettings extends TreeOptions {
   readonly name: string
+  /** The text of the objective to follow until the overlay has one. */
+  readonly objective: string
+  readonly labels?: Readonly<Record<string, number>>
   readonly retention?: Retention
-  readonly fanOut?: number
+  /** What its optimizer may do. By default, everything. */
+  readonly operations?: readonly OperationKind[]
 }
 
 /** One peer, the same in the daemon and in the simulator: it knows the world only through its ports. */
 export class Peer {
   readonly services: Services
-  readonly #queries: Queries
+  readonly queries: Queries
+  readonly objective: SharedObjective
+  readonly optimizer: Optimizer
+  readonly #operators: Operators
   readonly #cards: CardStore
   #markJoined = (): void => {}
 
-  constructor(ports: PeerPorts, { name, retention = RETENTION_DEFAULT, fanOut }: PeerSettings) {
+  constructor(ports: PeerPorts, settings: PeerSettings) {
+    const { name, retention = RETENTION_DEFAULT, labels = {} } = settings
+    const { processor } = ports
     const mesh = new Mesh(ports)
-    const trees = new Trees(mesh, new FrameSieve(), fanOut)
+    const trees = new Trees(mesh, new FrameSieve(), settings)
     const sources = new Sources(ports, trees, { peerName: name, retention, changed: () => this.#announce() })
-    const membership = new Membership(mesh, ports, name, sources.streams.map(topicOf))
+    this.objective = new SharedObjective(mesh, ports, settings.objective)
+    const membership = new Membership(mesh, ports, name, sources.streams.map(topicOf), this.objective.bulletin)
     const catalog = new Catalog(mesh, membership, sources)
-    this.services = { name, mesh, membership, trees, catalog, sources }
+    this.services = { name, processor, mesh, membership, trees, catalog, sources }
 
     const joined = new Promise<void>(resolve => {
       this.#markJoined = resolve
     })
-    this.#queries = new Queries(this.services, new Operators(this.services), joined)
+    const operators = new Operators(this.services)
+    this.#operators = operators
+    this.queries = new Queries(this.services, joined, () => this.optimizer.wake())
+    this.optimizer = new Optimizer(mesh, membership, this.objective, () => this.queries.all, settings.operations)
     this.#cards = new CardStore(ports, membership)
+
     mesh.serve(PUBLISH, link => new PublisherProxy(link, sources, name))
-    serveListings(this.services, ports, this.#queries)
+    serveListings(this.services, ports, this.queries, this.optimizer)
+    serveSteering(this.services, this.queries, operators, this.objective)
+    serveVisits(mesh, this.objective, {
+      capacity: processor.capacity,
+      labels,
+      draining: () => operators.draining,
+      overhead: () => Math.max(0, processor.load() - operators.load),
+    })
   }
 
   /** Learns who is there from a peer that it can reach, if there is one, and then makes itself known. */
@@ -56,10 +86,26 @@ export class Peer {
     await this.#announce()
   }
 
+  census(): Census {
+    const { operators, nodes } = this.#operators.census
+    return { operators: [...operators, ...this.queries.all.map(({ id, deployment }) => deployment.results.count(id))], nodes }
+  }
+
+  /** Takes no more operators, and resolves to the ids of those that it could not hand over in time. */
+  drain(limitMs: number = HAND_OVER_MS_MAX): Promise<string[]> {
+    return drain(this.services, this.#operators, limitMs)
+  }
+
+  /** Ends its own clients' queries, and hands the operators of others' over. Call `stop` next. */
+  async windDown(): Promise<void> {
+    this.queries.close()
+    await this.drain()
+  }
+
   stop(): void {
     const { mesh, membership, trees, sources } = this.services
-    this.#queries.close()
-    for (const part of [this.#cards, sources, membership, mesh, trees]) part.close()
+    this.queries.close()
+    for (const part of [this.optimizer, this.#cards, sources, membership, mesh, trees]) part.close()
   }
 
   #announce(): Promise<void> {

@@ -2,12 +2,14 @@ import type { Membership } from '../../overlay/membership.ts'
 import type { Mesh } from '../../overlay/mesh/mesh.ts'
 import type { Trees } from '../../overlay/trees/trees.ts'
 import type { Catalog } from './catalog.ts'
+import type { Processor } from './ports.ts'
 import type { Want } from './sieve.ts'
 import type { Sources } from './sources/sources.ts'
 
 /** The parts of a peer that its operators and queries use. */
 export interface Services {
   readonly name: string
+  readonly processor: Processor
   readonly mesh: Mesh
   readonly membership: Membership
   readonly trees: Trees<Want>

@@ -1,12 +1,25 @@
 // Where a query runs. Plain data: the optimizer proposes one, and the query's owner makes it so.
 import type { PeerId } from '../../overlay/ports.ts'
-import type { Slice } from '../engine/index.ts'
+import type { Slice, Stage } from '../engine/index.ts'
 
 /** Names the sources that one input of a stage has at one site. They are handed to a replica together. */
 export type FeedKey = string
 
 export function feedKey(input: number, site: PeerId): FeedKey {
   return `${input}/${site}`
+}
+
+export function inputOf(feed: FeedKey): number {
+  return Number.parseInt(feed, 10)
+}
+
+export function siteOf(feed: FeedKey): PeerId {
+  return feed.slice(feed.indexOf('/') + 1)
+}
+
+export function streamOf({ inputs }: Stage, feed: FeedKey): string {
+  const input = inputs[inputOf(feed)]
+  return 'stream' in input ? input.stream : ''
 }
 
 /**

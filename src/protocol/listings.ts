@@ -34,21 +34,41 @@ export const QueryInfo = v.object({
   operators: v.array(OperatorInfo),
 })
 
-export const OperatorDetail = v.object({
-  ...OperatorInfo.entries,
-  /** What is fused in it, in order. */
-  steps: v.array(v.string()),
+export const Activity = v.object({
   rowsIn: Count,
   rowsOut: Count,
   rowsInPerSecond: v.number(),
   rowsOutPerSecond: v.number(),
   bytesInPerSecond: v.number(),
-  /** The groups that it holds. */
-  state: Count,
-  /** Why it runs where it does. */
-  reason: v.string(),
+  bytesOutPerSecond: v.number(),
+  /** The share of its peer's capacity that it uses. */
+  load: v.number(),
+  stateBytes: Count,
 })
 
+/** Gains are falls in the query's share of the objective. A change that the optimizer did not choose has none. */
+const DecisionInfo = v.object({
+  at: v.string(),
+  reason: v.string(),
+  predictedGain: v.optional(v.number()),
+  observedGain: v.optional(v.number()),
+})
+
+export const OperatorDetail = v.object({
+  ...OperatorInfo.entries,
+  /** What is fused in it, in order. */
+  steps: v.array(v.string()),
+  ...Activity.entries,
+  pinned: v.boolean(),
+  /** The whole query's share of the objective, once its rates are known. */
+  cost: v.optional(v.number()),
+  /** Why it runs where it does. */
+  reason: v.string(),
+  /** The latest that concern it, oldest first. */
+  decisions: v.array(DecisionInfo),
+})
+
+export type Activity = v.InferOutput<typeof Activity>
 export type PeerInfo = v.InferOutput<typeof PeerInfo>
 export type StreamInfo = v.InferOutput<typeof StreamInfo>
 export type OperatorInfo = v.InferOutput<typeof OperatorInfo>
@@ -76,3 +96,23 @@ export const EXPLAIN: Call<string, OperatorDetail[]> = {
   answer: v.array(OperatorDetail),
 }
 export const CANCEL: Call<string, undefined> = { name: 'cancel', request: Name, answer: Nothing }
+
+/** Pins an operator to a peer, given by name. With none, it is left to the optimizer again. */
+export const MOVE: Call<{ operator: string; peer?: string }, undefined> = {
+  name: 'move',
+  request: v.object({ operator: Name, peer: v.optional(Name) }),
+  answer: Nothing,
+}
+
+export const DRAIN: Call<{ peer: string; undo: boolean }, undefined> = {
+  name: 'drain',
+  request: v.object({ peer: Name, undo: v.boolean() }),
+  answer: Nothing,
+}
+
+/** Answers with the text of the overlay's objective, after changing it to the one given, if any. */
+export const OBJECTIVE: Call<string | undefined, string> = {
+  name: 'objective',
+  request: v.optional(v.string()),
+  answer: v.string(),
+}

@@ -29,7 +29,7 @@ const EXPECTED = {
   ],
 }
 
-test.each(readdirSync('examples').filter(name => name !== 'data'))('%s', async name => {
+test.each(readdirSync('examples').filter(name => name !== 'data' && !name.endsWith('.json')))('%s', async name => {
   const { folder, env, launch } = machine()
   writeFileSync(join(folder, 'xflow'), `#!/bin/sh\nexec "${process.execPath}" "${MAIN}" "$@"\n`, { mode: 0o755 })
   const options = { env: { ...env, PATH: `${folder}:${env.PATH}` } }

@@ -3,7 +3,7 @@
 import { pack, unpack } from 'msgpackr'
 import { afterAll, expect, test } from 'vitest'
 import type { Frame } from '../../src/data/frame.ts'
-import { Cursor, LocalRun, narrow, type PlanNode, parseProfile, startAt, trimBefore } from '../../src/engine/index.ts'
+import { Cursor, LocalRun, narrow, type PlanNode, parseProfile, startAt, trim } from '../../src/engine/index.ts'
 import { planQuery } from '../../src/sql/index.ts'
 import { expectSameRows, openOracle, type Row } from '../support/duckdb.ts'
 import { Dice, ROW_SCHEMA, randomQuery, randomRows } from '../support/random-queries.ts'
@@ -173,9 +173,9 @@ test('a query that starts in the middle gives the later windows whole, from only
     const since = Math.min(...run.scans.map(scan => scan.since ?? Number.NaN))
     const output = finish(
       run,
-      interleaved(trial).map(delivery => ({ ...delivery, frame: trimBefore(delivery.frame, since) })),
+      interleaved(trial).map(delivery => ({ ...delivery, frame: trim(delivery.frame, since) })),
     )
-    const later = outputOf(trial).map(frame => trimBefore(frame, watermark))
+    const later = outputOf(trial).map(frame => trim(frame, watermark))
     expectSameOutput(output, later, trial)
     expect(reportsOf(output), trial.context).toEqual([])
   }

@@ -10,6 +10,8 @@ export class Panes {
   table: GroupTable
   /** Groups in panes that have not been dropped. */
   size = 0
+  /** Those that have been dropped too. */
+  made = 0
   /** The start of the first pane, or Infinity. */
   earliest = Infinity
   readonly #grouping: Grouping
@@ -68,10 +70,11 @@ export class Panes {
     this.size = 0
     this.earliest = Infinity
     this.merge(state)
+    this.made -= this.size
   }
 
   #enlistFrom(firstSlot: number): void {
-    for (let slot = firstSlot; slot < this.table.size; slot++, this.size++) {
+    for (let slot = firstSlot; slot < this.table.size; slot++, this.size++, this.made++) {
       const start = this.table.timeAt(slot)
       const slots = this.#slotsByStart.get(start)
       if (slots) {

@@ -55,6 +55,17 @@ export class Admission {
     return { batch: takeRows(batch, rows), panes: gather(panes, rows, new Float64Array(rows.length)) }
   }
 
+  /** The rows of a partial form's state whose panes can still count. Each stands for `counts` rows of input. */
+  admitState(state: Batch, counts: Float64Array, closedThrough: number, reports: Reports): Batch {
+    const flags = new Uint8Array(state.length)
+    for (const [row, pane] of state.times.entries()) {
+      const verdict = this.#judge(pane, -Infinity, closedThrough)
+      flags[row] = Number(verdict === 'admitted')
+      if (verdict === 'late') reportLate(pane, reports, counts[row])
+    }
+    return flags.includes(0) ? takeRows(state, flaggedRows(flags)) : state
+  }
+
   #judge(pane: number, floor: number, closedThrough: number): Verdict {
     const { sizeMs, offsetMs, assigned, after = -Infinity } = this.#window
     const lastEnd = this.grid.lastWindowAt(pane) + sizeMs
@@ -71,6 +82,6 @@ function endOfRun(times: Float64Array, from: number, start: number, end: number)
   return to
 }
 
-function reportLate(time: number, reports: Reports): void {
-  reports.add('late', 'window', () => `a row dated ${new Date(time).toJSON()} came after its window had closed`)
+function reportLate(time: number, reports: Reports, count = 1): void {
+  reports.add('late', 'window', () => `a row dated ${new Date(time).toJSON()} came after its window had closed`, count)
 }

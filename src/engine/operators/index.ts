@@ -1,3 +1,4 @@
+import type { Frame } from '../../data/frame.ts'
 import type { Step } from '../plan.ts'
 import { filter } from './filter.ts'
 import type { Operator } from './operator.ts'
@@ -20,4 +21,10 @@ export function operatorFor(step: Step): Operator {
     case 'aggregate':
       return step.window ? new WindowAggregate(step, step.window) : new RunningAggregate(step)
   }
+}
+
+/** Passes a frame down a chain of operators. */
+export function* flow(operators: readonly Operator[], frame: Frame, from = 0): Iterable<Frame> {
+  if (from === operators.length) yield frame
+  else for (const output of operators[from].push(frame)) yield* flow(operators, output, from + 1)
 }

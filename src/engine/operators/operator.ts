@@ -1,4 +1,4 @@
-import type { Frame } from '../../data/frame.ts'
+import type { Frame, Report } from '../../data/frame.ts'
 
 /**
  * The one contract of all operators. An operator is a function of the frames it is given, and of nothing else.
@@ -13,6 +13,15 @@ export interface Operator {
   /** Plain data. Valid only when the last `push` has been read to its end. */
   snapshot(): unknown
   restore(snapshot: unknown): void
+  /** Of one that can be split. */
+  readonly final?: FinalForm
+}
+
+/** Takes the flushes of an operator's partial forms in place of their rows. */
+export interface FinalForm {
+  /** The groups that it has ever made, counting each pane's. */
+  readonly groupsMade: number
+  merge(state: Frame): readonly Report[] | undefined
 }
 
 /** An operator that remembers nothing from one frame to the next. */

@@ -7,7 +7,8 @@ import { floorTo } from '../functions/calendar.ts'
 import type { AggregateStep } from '../plan.ts'
 import { Reports } from '../reports.ts'
 import { greatestOf, pieces } from '../values.ts'
-import type { Operator } from './operator.ts'
+import type { FinalForm, Operator } from './operator.ts'
+import { periodsOf } from './periods.ts'
 
 interface Snapshot {
   readonly totals: PlainBatch
@@ -21,7 +22,7 @@ interface Snapshot {
  * An aggregate without a window. It emits at the end of its input or, with EMIT EVERY, the totals so far at the end
  * of each period that had rows. Rows wait in their period's pane, so that totals do not depend on who ran ahead.
  */
-export class RunningAggregate implements Operator {
+export class RunningAggregate implements Operator, FinalForm {
   readonly #grouping: Grouping
   readonly #periodMs: number | undefined
   readonly #pending: Panes
@@ -42,10 +43,22 @@ export class RunningAggregate implements Operator {
     return this.#totals.size + this.#pending.size
   }
 
+  get final(): FinalForm {
+    return this
+  }
+
+  get groupsMade(): number {
+    return this.#periodMs === undefined ? this.#totals.size : this.#pending.made
+  }
+
+  merge({ batch, watermark, missing }: Frame): undefined {
+    this.#note(watermark, missing)
+    this.#intake.merge({ ...batch, times: periodsOf(batch.times, this.#closedThrough, this.#periodMs) })
+  }
+
   *push(frame: Frame): Iterable<Frame> {
     const reports = new Reports()
-    this.#missing = [...new Set([...this.#missing, ...(frame.missing ?? [])])]
-    this.#greatestTime = Math.max(this.#greatestTime, greatestOf(frame.batch.times))
+    this.#note(greatestOf(frame.batch.times), frame.missing)
     if (frame.batch.length > 0) this.#add(frame, reports)
     if (this.#periodMs !== undefined) yield* this.#closePeriods(frame, this.#periodMs, reports)
 
@@ -80,18 +93,18 @@ export class RunningAggregate implements Operator {
     this.#missing = missing
   }
 
+  #note(time: number, missing: readonly string[] = []): void {
+    this.#missing = [...new Set([...this.#missing, ...missing])]
+    this.#greatestTime = Math.max(this.#greatestTime, time)
+  }
+
   #add({ batch, floor }: Frame, reports: Reports): void {
-    const periodMs = this.#periodMs
-    if (periodMs === undefined) {
-      this.#totals.add(new Float64Array(batch.length), { batch, reports })
-      return
-    }
-    // A late row counts in the period that its source had reached.
-    const earliest = Math.max(floor, this.#closedThrough)
-    this.#pending.add(
-      batch.times.map(time => floorTo(Math.max(time, earliest), periodMs)),
-      { batch, reports },
-    )
+    const periods = periodsOf(batch.times, Math.max(floor, this.#closedThrough), this.#periodMs)
+    this.#intake.add(periods, { batch, reports })
+  }
+
+  get #intake(): GroupTable | Panes {
+    return this.#periodMs === undefined ? this.#totals : this.#pending
   }
 
   *#closePeriods({ watermark, state }: Frame, periodMs: number, reports: Reports): Iterable<Frame> {

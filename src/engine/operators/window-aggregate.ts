@@ -1,5 +1,5 @@
 import type { Batch } from '../../data/batch.ts'
-import { type Frame, progressFrame } from '../../data/frame.ts'
+import { type Frame, progressFrame, type Report } from '../../data/frame.ts'
 import { BATCH_ROWS_MAX } from '../../data/limits.ts'
 import { Grouping, GroupTable } from '../aggregate/group-table.ts'
 import { Panes } from '../aggregate/panes.ts'
@@ -9,7 +9,8 @@ import type { AggregateStep, WindowSpec } from '../plan.ts'
 import { Reports } from '../reports.ts'
 import { greatestOf, pieces } from '../values.ts'
 import { Admission } from './admission.ts'
-import type { Operator } from './operator.ts'
+import type { FinalForm, Operator } from './operator.ts'
+import { rowCountsOf } from './partial-aggregate.ts'
 import { withBounds } from './window.ts'
 
 interface Snapshot {
@@ -26,7 +27,7 @@ interface Due {
 }
 
 /** Aggregates rows into panes, and emits each window from its panes when the watermark reaches its end. */
-export class WindowAggregate implements Operator {
+export class WindowAggregate implements Operator, FinalForm {
   readonly #window: WindowSpec
   readonly #grouping: Grouping
   readonly #admission: Admission
@@ -50,15 +51,30 @@ export class WindowAggregate implements Operator {
     return this.#panes.size
   }
 
+  get final(): FinalForm {
+    return this
+  }
+
+  get groupsMade(): number {
+    return this.#panes.made
+  }
+
+  merge(state: Frame): readonly Report[] | undefined {
+    const reports = new Reports()
+    const counts = rowCountsOf(state.batch, this.#grouping.step)
+    const admitted = this.#admission.admitState(state.batch, counts, this.#closedThrough, reports)
+    this.#panes.merge(admitted)
+    this.#lack(state.missing, greatestOf(admitted.times) + 1)
+    return reports.attachTo(state).reports
+  }
+
   *push(frame: Frame): Iterable<Frame> {
     const reports = new Reports()
     const { batch, panes } = this.#admission.admit(frame, this.#closedThrough, reports)
     if (batch.length > 0) this.#panes.add(panes, { batch, reports })
 
     const reached = frame.watermark + (this.#window.offsetMs ?? -Infinity)
-    for (const peer of frame.missing ?? []) {
-      this.#lacking.set(peer, Math.max(this.#lacking.get(peer) ?? -Infinity, reached, greatestOf(panes) + 1))
-    }
+    if (frame.missing?.length) this.#lack(frame.missing, Math.max(reached, greatestOf(panes) + 1))
     // Windows that no watermark speaks of wait for the end, whether or not the sources so far have ended.
     const state = frame.state === 'drained' && this.#window.offsetMs === null ? 'open' : frame.state
     const begunThrough = Math.max(reached, this.#grid.lastWindowAt(reached) + this.#grid.sizeMs)
@@ -135,6 +151,10 @@ export class WindowAggregate implements Operator {
   #dated(results: Batch): Batch {
     const times = results.times.map(start => start + this.#grid.sizeMs - 1)
     return withBounds({ ...results, times }, results.times, this.#window)
+  }
+
+  #lack(peers: readonly string[] | undefined, until: number): void {
+    for (const peer of peers ?? []) this.#lacking.set(peer, Math.max(this.#lacking.get(peer) ?? -Infinity, until))
   }
 
   #missingFrom(time: number): string[] {

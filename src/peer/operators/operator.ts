@@ -1,65 +1,103 @@
+import type { Conversation } from '../../../overlay/mesh/conversation.ts'
+import type { Timer } from '../../../overlay/ports.ts'
 import { Deferred } from '../../../overlay/timing.ts'
+import { keyOf } from '../../../overlay/trees/trees.ts'
+import { encode } from '../../../overlay/wire.ts'
 import type { Frame } from '../../data/frame.ts'
 import { Pipeline } from '../../engine/index.ts'
-import type { OperatorDetail } from '../../protocol/listings.ts'
+import { failureOf } from '../../protocol/failure.ts'
+import type { OperatorCount } from '../census.ts'
 import type { Services } from '../services.ts'
-import { Lanes } from './lanes.ts'
-import { Meter } from './meter.ts'
-import { Output, OutputReader } from './output.ts'
-import type { OperatorSpec } from './spec.ts'
-import { StreamInput } from './stream-input.ts'
+import type { Gatherer } from './gatherer.ts'
+import { Gauges } from './gauges.ts'
+import { type Deciding, Inputs } from './inputs.ts'
+import { Output } from './output.ts'
+import { type OperatorDown, type OperatorState, type OperatorUp, outputId, partsOf, type Start } from './protocol.ts'
 
 /** How many frames go in or out before other work gets a turn. */
 const TURN_STEPS = 32
+/** An instance that is working through history never runs out of input, and is as ready as it will get after this. */
+const CATCH_UP_MS_MAX = 1000
+/** How long decisions wait for a new instance to reach the old one's watermark, in case a source is lost just then. */
+const DEFERRAL_MS_MAX = 5000
 
-export type Activity = Omit<OperatorDetail, 'id' | 'kind' | 'peer' | 'inputs' | 'steps' | 'reason'>
-
-/** One stage of a query, running: a subscriber to its inputs' trees, and the source of a tree of its own. */
+/** One instance of a stage's final operator: a subscriber to its inputs, and the source of a tree of its own. */
 export class Operator {
+  readonly id: string
+  readonly outputId: string
+  readonly gauges: Gauges
+  readonly #services: Services
+  readonly #owner: Conversation<OperatorDown>
   readonly #pipeline: Pipeline
-  readonly #lanes: Lanes
+  readonly #inputs: Inputs
   readonly #output: Output
-  readonly #streams: StreamInput[] = []
   readonly #turn: Deferred
-  readonly #rowsOut: Meter
   #work?: Iterator<Frame>
-  #stopped = false
+  #watermark = Number.NEGATIVE_INFINITY
+  /** When it must be ready at the latest, for one that has not said so yet. */
+  #readyByMs?: number
+  #owesState = false
+  #deferral?: { watermark: number; timer: Timer }
+  /** Once it is retired: how much of its output must still be read. */
+  #lastPosition?: number
 
-  constructor(services: Services, spec: OperatorSpec, failed: (error: unknown) => void) {
+  constructor(services: Services, owner: Conversation<OperatorDown>, start: Start, state: OperatorState) {
     const { clock } = services.mesh
-    this.#pipeline = new Pipeline(spec.stage)
-    this.#turn = new Deferred(clock, () => {
-      try {
-        this.#takeTurn()
-      } catch (error) {
-        failed(error)
-      }
+    const { id, job } = start
+    this.id = id
+    this.outputId = outputId(id, start.epoch)
+    this.#services = services
+    this.#owner = owner
+    this.#pipeline = new Pipeline(job.stage)
+    if (state.pipeline !== undefined) this.#pipeline.restore(state.pipeline)
+    this.#turn = new Deferred(clock, () => this.#guardedTurn())
+    this.#inputs = new Inputs(services, start, state, this.#pipeline, {
+      wake: () => this.#turn.request(),
+      news: news => owner.send(news),
+      arrived: arrival => this.gauges.arrived(arrival),
     })
-    this.#lanes = new Lanes(this.#pipeline, clock, spec.waitMs, () => this.#turn.request())
-    this.#output = new Output(services, spec.id)
-    this.#rowsOut = new Meter(clock)
-    spec.inputs.forEach((input, i) => {
-      if ('stream' in input) {
-        this.#streams.push(new StreamInput(services, input, this.#lanes, i))
-        return
-      }
-      const { id } = input.operator
-      const subscribe = (ready: () => void): OutputReader => new OutputReader(services, input.operator, ready)
-      this.#lanes.open({ input: i, id, site: services.name, label: `operator ${id}`, subscribe })
-      this.#lanes.endWhenDrained(i)
+    this.gauges = new Gauges(services, {
+      id,
+      job,
+      gatherer: this.gatherer,
+      groups: () => ({ held: this.#pipeline.stateSize, made: this.#pipeline.groupsMade }),
+      tell: stats => owner.send({ type: 'news', stats: [stats], lostReplicas: [] }),
     })
+    this.#output = new Output(services, this.outputId, this.gauges.output)
+    if (start.frozen) {
+      this.#readyByMs = clock.elapsedMs() + CATCH_UP_MS_MAX
+      this.#decide('held')
+    }
+    this.#turn.request()
   }
 
-  get activity(): Activity {
-    const { rows, bytes } = this.#lanes
-    return {
-      rowsIn: rows.total,
-      rowsOut: this.#rowsOut.total,
-      rowsInPerSecond: rows.perSecond,
-      rowsOutPerSecond: this.#rowsOut.perSecond,
-      bytesInPerSecond: bytes.perSecond,
-      state: this.#pipeline.stateSize,
+  get gatherer(): Gatherer {
+    return this.#inputs.gatherer
+  }
+
+  get retired(): boolean {
+    return this.#lastPosition !== undefined
+  }
+
+  get count(): OperatorCount {
+    const upstreams = [...this.#inputs.upstreams.values()].map(reader => keyOf(reader.segments[0].source))
+    return this.gauges.count(keyOf({ root: this.#services.mesh.self, id: this.outputId }), upstreams)
+  }
+
+  obey(order: OperatorUp): void {
+    if (order.type === 'arrange') this.#inputs.arrange(order.layout)
+    if (order.type === 'freeze') this.#owesState = true
+    if (order.type === 'thaw') this.#thaw(order.watermark)
+    if (order.type === 'retire') this.#retire(order.position)
+    if (order.type === 'switch') {
+      this.#inputs.upstreams.get(order.input)?.switchTo(order.source, order.after)
+      this.#owner.send({ type: 'switched', watermark: this.#inputs.watermarkOf(order.input) })
     }
+    this.#turn.request()
+  }
+
+  evict(): void {
+    if (!this.retired) this.#owner.send({ type: 'evicted' })
   }
 
   /** Its consumer has used its output up to here. */
@@ -69,26 +107,85 @@ export class Operator {
   }
 
   stop(): void {
-    this.#stopped = true
-    for (const stream of this.#streams) stream.close()
-    this.#lanes.close()
+    this.#halt()
     this.#output.close()
+  }
+
+  #guardedTurn(): void {
+    try {
+      if (!this.#owner.open) return
+      if (this.#lastPosition === undefined) {
+        this.gauges.during(() => this.#takeTurn())
+      } else if (this.#output.span.first >= this.#lastPosition) {
+        this.#owner.send({ type: 'retired' })
+        this.#owner.drop()
+      }
+    } catch (error) {
+      const failure = failureOf(error)
+      if (failure.code === 'internal') this.#services.mesh.logger.error({ operator: this.id, err: error }, 'an operator failed')
+      this.#owner.send(failure)
+      this.#owner.drop()
+    }
   }
 
   #takeTurn(): void {
     let steps = 0
-    for (; steps < TURN_STEPS && !this.#stopped && !this.#output.full; steps++) {
-      this.#work ??= this.#lanes.next()?.[Symbol.iterator]()
+    for (; steps < TURN_STEPS; steps++) {
+      if (this.#work === undefined) this.#betweenSteps()
+      if (this.#output.full) break
+      this.#work ??= this.#inputs.next()?.[Symbol.iterator]()
       if (this.#work === undefined) break
       const { done, value: frame } = this.#work.next()
       if (done) {
         this.#work = undefined
       } else {
-        this.#rowsOut.add(frame.batch.length)
+        this.#watermark = Math.max(this.#watermark, frame.watermark)
         this.#output.write(frame)
       }
     }
     this.#output.flush()
     if (steps === TURN_STEPS) this.#turn.request()
+    const caughtUp = steps < TURN_STEPS || this.#services.mesh.clock.elapsedMs() > (this.#readyByMs ?? 0)
+    if (this.#readyByMs === undefined || !caughtUp || !this.#inputs.hasContact()) return
+    this.#readyByMs = undefined
+    this.#owner.send({ type: 'ready' })
+  }
+
+  #betweenSteps(): void {
+    if (this.#deferral !== undefined && this.#watermark >= this.#deferral.watermark) this.#decide('free')
+    if (!this.#owesState || !this.#inputs.settled) return
+    this.#owesState = false
+    this.#decide('held')
+    this.#output.flush()
+    const state: OperatorState = { format: 1, pipeline: this.#pipeline.snapshot(), ...this.#inputs.state }
+    for (const part of partsOf(encode(state))) this.#owner.send(part)
+    this.#owner.send({ type: 'frozen', position: this.#output.span.head })
+  }
+
+  /** The consumer has results up to this watermark, which a source that joins now must not add to. */
+  #thaw(watermark: number): void {
+    const timer = this.#services.mesh.clock.after(DEFERRAL_MS_MAX, () => this.#decide('free'))
+    this.#owesState = false
+    this.#decide('deferred')
+    this.#deferral = { watermark, timer }
+  }
+
+  #decide(deciding: Deciding): void {
+    this.#deferral?.timer.cancel()
+    this.#deferral = undefined
+    this.#inputs.deciding = deciding
+    for (const reader of this.#inputs.upstreams.values()) reader.held = deciding === 'held'
+    this.#turn.request()
+  }
+
+  #retire(position: number): void {
+    this.#lastPosition = position
+    this.#halt()
+  }
+
+  #halt(): void {
+    this.#deferral?.timer.cancel()
+    this.#inputs.close()
+    this.gauges.close()
   }
 }

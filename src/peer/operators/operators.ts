@@ -1,28 +1,129 @@
+import * as v from 'valibot'
+import type { Conversation, Listener } from '../../../overlay/mesh/conversation.ts'
+import { keyOf } from '../../../overlay/trees/trees.ts'
+import { type Call, decode, Name } from '../../../overlay/wire.ts'
+import { XFlowError } from '../../data/errors.ts'
+import { failureOf } from '../../protocol/failure.ts'
+import { Activity } from '../../protocol/listings.ts'
+import type { Census, NodeCount } from '../census.ts'
 import type { Services } from '../services.ts'
 import { Operator } from './operator.ts'
 import { RELEASE } from './output.ts'
-import type { OperatorSpec } from './spec.ts'
+import { OPERATOR, type OperatorDown, OperatorState, type OperatorUp, REPLICA, type ReplicaDown, type ReplicaUp } from './protocol.ts'
+import { RunningReplica } from './replica.ts'
 
-/** The operators that run on this peer. */
+export const ACTIVITY: Call<string, Activity | undefined> = { name: 'activity', request: Name, answer: v.optional(Activity) }
+
+/** The operators and replicas that run on this peer, for any peer's queries. */
 export class Operators {
+  /** While this is set, it takes no more work for others' queries. */
+  draining = false
   readonly #services: Services
-  readonly #running = new Map<string, Operator>()
+  /** By the id of their output. */
+  readonly #operators = new Map<string, Operator>()
+  readonly #replicas = new Set<RunningReplica>()
 
   constructor(services: Services) {
+    const { mesh } = services
     this.#services = services
-    services.mesh.answer(RELEASE, ({ id, position }) => void this.#running.get(id)?.release(position))
+    mesh.serve(OPERATOR, owner => this.#serveOperator(owner))
+    mesh.serve(REPLICA, consumer => this.#serveReplica(consumer))
+    mesh.answer(RELEASE, ({ id, position }) => void this.#operators.get(id)?.release(position))
+    mesh.answer(ACTIVITY, id => this.#activityOf(id))
   }
 
-  get(id: string): Operator | undefined {
-    return this.#running.get(id)
+  /** The ids of all that run here, or whose last output is still to be read from here. */
+  get ids(): string[] {
+    return [...this.#operators.values(), ...this.#replicas].map(({ id }) => id)
   }
 
-  start(spec: OperatorSpec, failed: (error: unknown) => void): void {
-    this.#running.set(spec.id, new Operator(this.#services, spec, failed))
+  /** The share of this peer's capacity that they use. */
+  get load(): number {
+    return this.#running.reduce((total, { gauges }) => total + gauges.cpuMs.perSecond / 1000, 0)
   }
 
-  stop(id: string): void {
-    this.#running.get(id)?.stop()
-    this.#running.delete(id)
+  get census(): Census {
+    const { mesh, trees } = this.#services
+    const nodes = new Map<string, NodeCount>()
+    const note = (node: NodeCount): void => void nodes.set(node.tree, node)
+    for (const { gatherer } of this.#running) {
+      // A lane that is read from the log has no place in the tree.
+      for (const { source } of gatherer.lanes) if (source.root !== mesh.self) note({ tree: keyOf(source), parent: source.root, bytes: 0 })
+      for (const { tree, replica, bytesReceived } of gatherer.links.values()) note({ tree, parent: replica.peer, bytes: bytesReceived })
+    }
+    for (const { count } of this.#replicas) note({ tree: count.output ?? '', bytes: 0 })
+    for (const { source, parent, received } of trees.places) {
+      note({ tree: keyOf(source), parent: received && (parent ?? source.root), bytes: received?.total ?? 0 })
+    }
+    const operators = this.#running.map(({ count }) => count)
+    const used = new Set([...operators.flatMap(({ inputs, output }) => [...inputs, output]), ...trees.places.map(({ source }) => keyOf(source))])
+    return { operators, nodes: [...nodes.values()].filter(({ tree }) => used.has(tree)) }
+  }
+
+  /** Replicas just stop, and their consumers read on. Final operators ask their owners to move them. */
+  evict(): void {
+    for (const each of this.#running) each.evict()
+  }
+
+  get #running(): (Operator | RunningReplica)[] {
+    return [...[...this.#operators.values()].filter(operator => !operator.retired), ...this.#replicas]
+  }
+
+  #serveOperator(owner: Conversation<OperatorDown>): Listener<OperatorUp> {
+    const parts: Uint8Array[] = []
+    let operator: Operator | undefined
+    return {
+      message: order => {
+        if (operator !== undefined) return operator.obey(order)
+        if (order.type === 'part') return void parts.push(order.bytes)
+        if (order.type !== 'start') return owner.drop()
+        try {
+          // A query that starts or recovers does so at its owner, whatever else is going on there.
+          if (this.draining && order.frozen) throw new XFlowError('usage', `${this.#services.name} is being drained`)
+          operator = new Operator(this.#services, owner, order, decode(OperatorState, Buffer.concat(parts.splice(0))))
+          this.#operators.set(operator.outputId, operator)
+        } catch (error) {
+          owner.send(failureOf(error))
+          owner.close()
+        }
+      },
+      closed: () => {
+        operator?.stop()
+        this.#operators.delete(operator?.outputId ?? '')
+      },
+    }
+  }
+
+  #serveReplica(consumer: Conversation<ReplicaDown>): Listener<ReplicaUp> {
+    let replica: RunningReplica | undefined
+    return {
+      message: start => {
+        if (replica !== undefined) return
+        replica = new RunningReplica(this.#services, consumer, start)
+        this.#replicas.add(replica)
+        if (this.draining) replica.evict()
+      },
+      drained: () => replica?.wake(),
+      closed: () => {
+        replica?.stop()
+        if (replica !== undefined) this.#replicas.delete(replica)
+      },
+    }
+  }
+
+  #activityOf(id: string): Activity | undefined {
+    const gauges = this.#running.findLast(each => each.id === id)?.gauges
+    if (gauges === undefined) return undefined
+    const { input, output, cpuMs, stateBytes } = gauges
+    return {
+      rowsIn: input.rows.total,
+      rowsOut: output.rows.total,
+      rowsInPerSecond: input.rows.perSecond,
+      rowsOutPerSecond: output.rows.perSecond,
+      bytesInPerSecond: input.bytes.perSecond,
+      bytesOutPerSecond: output.bytes.perSecond,
+      load: cpuMs.perSecond / 1000,
+      stateBytes,
+    }
   }
 }

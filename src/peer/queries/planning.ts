@@ -1,50 +1,24 @@
 import { retryDelayMs, sleep } from '../../../overlay/timing.ts'
 import { XFlowError } from '../../data/errors.ts'
 import { mergeSchemas, type Schema } from '../../data/schema.ts'
-import { type Stage, splitIntoStages, startAt } from '../../engine/index.ts'
 import type { QueryRequest } from '../../protocol/query.ts'
 import { planQuery, type QueryPlan, streamsOf } from '../../sql/index.ts'
 import { type Answers, type Site, topicOf } from '../catalog.ts'
-import type { InputSpec, OperatorSpec } from '../operators/spec.ts'
 import type { Services } from '../services.ts'
 
-export interface Deployment extends Pick<QueryPlan, 'schema' | 'needsEnd'> {
-  /** Upstream first. The last gives the results. */
-  readonly operators: readonly OperatorSpec[]
+/** Each stream's sites, by topic. */
+export type Survey = ReadonlyMap<string, Answers<Site>>
+
+export interface Planned extends Pick<QueryPlan, 'root' | 'schema' | 'needsEnd'> {
+  readonly survey: Survey
+  /** For a query from now: windows that end at or before this are not wanted. */
+  readonly present: number
 }
 
-/** Each stream's sites, by topic. */
-type Survey = ReadonlyMap<string, Answers<Site>>
-
-/** Turns a request into operators. They all start here, at the client's peer. */
-export async function deploy(
-  services: Services,
-  id: string,
-  request: QueryRequest,
-  wanted: () => boolean,
-): Promise<Deployment> {
+export async function planRequest(services: Services, request: QueryRequest, wanted: () => boolean): Promise<Planned> {
   const survey = await surveyStreams(services, request, wanted)
-  const { root, schema, needsEnd } = plan(services, request, survey)
-  const now = request.from === 'now' ? presentOf(survey) : undefined
-  const stages = splitIntoStages(now === undefined ? root : startAt(root, now))
-
-  const peer = services.mesh.self
-  const idOf = (stage: number): string => `${id}.${stage + 1}`
-  const until = request.until ?? (needsEnd ? 'end' : undefined)
-  const inputsOf = (stage: Stage): InputSpec[] =>
-    stage.inputs.map(input =>
-      'stage' in input
-        ? { operator: { root: peer, id: idOf(input.stage) } }
-        : { ...input, from: request.from, until, sites: survey.get(topicOf(input.stream)) as Answers<Site> },
-    )
-  const operators = stages.map((stage, i) => ({
-    id: idOf(i),
-    peer,
-    stage,
-    inputs: inputsOf(stage),
-    waitMs: request.waitMs,
-  }))
-  return { operators, schema, needsEnd }
+  const present = (request.from === 'now' ? presentOf(survey) : undefined) ?? Number.NEGATIVE_INFINITY
+  return { ...plan(services, request, survey), survey, present }
 }
 
 /** A stream whose every site is unreachable has no known columns, so the query waits for one as results would. */

@@ -5,37 +5,41 @@ import { failureOf } from '../../protocol/failure.ts'
 import { QUERY, type QueryDown, type QueryRequest } from '../../protocol/query.ts'
 import { streamsOf } from '../../sql/index.ts'
 import { topicOf } from '../catalog.ts'
-import type { Operators } from '../operators/operators.ts'
 import type { Services } from '../services.ts'
-import { deploy } from './planning.ts'
+import { planRequest } from './planning.ts'
 import { Query } from './query.ts'
+import type { Roaming } from './roaming.ts'
 
 /** The queries of the clients that are attached to this peer, and those that they left here detached. */
 export class Queries {
   readonly #services: Services
-  readonly #operators: Operators
+  readonly #started: () => void
   readonly #joined: Promise<void>
   readonly #running = new Map<string, Query>()
 
   /** No query is planned until `joined`, as it would miss the streams of other peers. */
-  constructor(services: Services, operators: Operators, joined: Promise<void>) {
+  constructor(services: Services, joined: Promise<void>, started: () => void) {
     this.#services = services
-    this.#operators = operators
+    this.#started = started
     this.#joined = joined
     services.mesh.serve(QUERY, client => this.#serve(client))
   }
 
-  get all(): Query[] {
+  get running(): Query[] {
     return [...this.#running.values()]
   }
 
+  get all(): Roaming[] {
+    return this.running.map(query => query.roaming)
+  }
+
   find(idOrName: string): Query | undefined {
-    return this.#running.get(idOrName) ?? this.all.find(({ name }) => name?.toLowerCase() === idOrName.toLowerCase())
+    return this.#running.get(idOrName) ?? this.running.find(({ name }) => name?.toLowerCase() === idOrName.toLowerCase())
   }
 
   close(): void {
     const stopping = new XFlowError('network', `peer ${this.#services.name} has stopped, so the results are incomplete`)
-    for (const query of this.all) query.stop(stopping)
+    for (const query of this.running) query.stop(stopping)
   }
 
   #serve(client: Conversation<QueryDown>): Listener<QueryRequest> {
@@ -45,6 +49,7 @@ export class Queries {
       try {
         query = await this.#prepare(request, client)
         query.start()
+        this.#started()
         this.#services.mesh.logger.info({ query: query.id, name: query.name }, 'query started')
         if (!client.open) query.clientGone()
       } catch (error) {
@@ -70,11 +75,11 @@ export class Queries {
     // A detached query's results have to go somewhere.
     const name = request.name ?? (request.detach ? id : undefined)
     if (request.name !== undefined) await this.#checkFree(request.name, request.sql)
-    const deployment = await deploy(this.#services, id, request, () => client.open)
+    const planned = await planRequest(this.#services, request, () => client.open)
     const source = name === undefined ? undefined : sources.create(name, id)
     if (source !== undefined) await sources.announce()
     const stopped = (): void => void this.#running.delete(id)
-    const query = new Query(this.#services, this.#operators, { id, request, deployment, client, source, stopped })
+    const query = new Query(this.#services, { id, request, planned, client, source, stopped })
     this.#running.set(id, query)
     return query
   }

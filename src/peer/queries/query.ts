@@ -1,31 +1,30 @@
 import type { Conversation } from '../../../overlay/mesh/conversation.ts'
 import { asXFlowError, XFlowError } from '../../data/errors.ts'
 import { failureOf } from '../../protocol/failure.ts'
-import type { OperatorDetail, OperatorInfo, QueryInfo } from '../../protocol/listings.ts'
+import type { QueryInfo } from '../../protocol/listings.ts'
 import type { QueryDown, QueryRequest } from '../../protocol/query.ts'
-import type { Operators } from '../operators/operators.ts'
-import { OutputReader } from '../operators/output.ts'
-import type { OperatorSpec } from '../operators/spec.ts'
 import type { Services } from '../services.ts'
 import type { Feeder, Source } from '../sources/source.ts'
-import type { Deployment } from './planning.ts'
+import { describe } from './description.ts'
+import type { Planned } from './planning.ts'
+import { Roaming } from './roaming.ts'
 import { clientSink, Drain, type Sink, streamSink } from './sinks.ts'
 
 export interface QueryOptions {
   readonly id: string
   readonly request: QueryRequest
-  readonly deployment: Deployment
+  readonly planned: Planned
   readonly client: Conversation<QueryDown>
   /** The stream that its results are published as. */
   readonly source?: Source
   stopped(): void
 }
 
-/** A running query, at the peer that acts for its client. */
+/** A running query at its owner, the peer that acts for its client. */
 export class Query {
   readonly id: string
+  readonly roaming: Roaming
   readonly #services: Services
-  readonly #operators: Operators
   readonly #options: QueryOptions
   readonly #feeder: Feeder = { displaced: () => this.cancel() }
   #results?: Drain
@@ -33,10 +32,10 @@ export class Query {
   #echo?: Drain
   #stopped = false
 
-  constructor(services: Services, operators: Operators, options: QueryOptions) {
+  constructor(services: Services, options: QueryOptions) {
     this.id = options.id
     this.#services = services
-    this.#operators = operators
+    this.roaming = new Roaming(services, options.id, options.request, options.planned, error => this.stop(error))
     this.#options = options
   }
 
@@ -45,31 +44,21 @@ export class Query {
   }
 
   get info(): QueryInfo {
-    const { request, deployment } = this.#options
-    const operators = deployment.operators.map(spec => this.#infoOf(spec))
-    return { id: this.id, sql: request.sql, name: this.name, detached: request.detach, operators }
-  }
-
-  get details(): OperatorDetail[] {
-    return this.#options.deployment.operators.flatMap(spec => {
-      const activity = this.#operators.get(spec.id)?.activity
-      return activity
-        ? { ...this.#infoOf(spec), steps: [...spec.stage.steps], ...activity, reason: 'started at its client' }
-        : []
-    })
+    const { sql, detach } = this.#options.request
+    return { id: this.id, sql, name: this.name, detached: detach, operators: describe(this.roaming).map(({ info }) => info) }
   }
 
   start(): void {
     const { mesh, trees } = this.#services
-    const { id, request, deployment, client, source } = this.#options
-    for (const spec of deployment.operators) this.#operators.start(spec, error => this.stop(error))
-    const last = deployment.operators[deployment.operators.length - 1]
+    const { id, request, planned, client, source } = this.#options
+    const { deployment } = this.roaming
     this.#results = new Drain(mesh.clock, {
-      subscribe: ready => new OutputReader(this.#services, { root: last.peer, id: last.id }, ready),
+      subscribe: ready => Object.assign(deployment.results, { ready }),
       sink: source === undefined ? clientSink(client) : this.#publishTo(source),
       ended: error => this.stop(error),
     })
-    client.send({ type: 'started', id, schema: deployment.schema, name: this.name, needsEnd: deployment.needsEnd })
+    deployment.start()
+    client.send({ type: 'started', id, schema: planned.schema, name: this.name, needsEnd: planned.needsEnd })
     if (source === undefined || request.detach) return
     this.#echo = new Drain(mesh.clock, {
       subscribe: ready =>
@@ -97,9 +86,9 @@ export class Query {
   stop(error?: unknown): void {
     if (this.#stopped) return
     this.#stopped = true
-    const { deployment, client, source, stopped } = this.#options
+    const { client, source, stopped } = this.#options
     this.#results?.close()
-    for (const { id } of deployment.operators) this.#operators.stop(id)
+    this.roaming.deployment.close()
     stopped()
     if (error !== undefined) {
       this.#echo?.close()
@@ -114,7 +103,7 @@ export class Query {
 
   #publishTo(source: Source): Sink {
     source.feedBy(this.#feeder)
-    return streamSink(source, this.#options.deployment.schema, this.#services.name, error => {
+    return streamSink(source, this.#options.planned.schema, this.#services.name, error => {
       if (error === undefined) this.#results?.wake()
       else this.stop(error)
     })
@@ -124,10 +113,5 @@ export class Query {
     source.release(this.#feeder)
     if (error === undefined || asXFlowError(error).code === 'cancelled') source.end().catch(() => {})
     else this.#services.sources.abandon(source)
-  }
-
-  #infoOf({ id, stage, inputs }: OperatorSpec): OperatorInfo {
-    const names = inputs.map(input => ('stream' in input ? input.stream : input.operator.id))
-    return { id, kind: stage.kind, peer: this.#services.name, inputs: names }
   }
 }

@@ -2,14 +2,19 @@
 import type { Conversation } from '../../../overlay/mesh/conversation.ts'
 import type { Clock } from '../../../overlay/ports.ts'
 import { Deferred } from '../../../overlay/timing.ts'
+import type { Delivery } from '../../../overlay/trees/subscription.ts'
 import { decodeFrame, encodeFrame } from '../../data/codec/frames.ts'
 import { type Frame, progressFrame } from '../../data/frame.ts'
 import { PEER_COLUMN, type Schema } from '../../data/schema.ts'
 import type { QueryDown } from '../../protocol/query.ts'
-import type { Feed } from '../operators/lanes.ts'
 import type { Source } from '../sources/source.ts'
 
 const UNCOMMITTED_BYTES_MAX = 1 << 20
+
+export interface Feed {
+  take(): Delivery | undefined
+  close(): void
+}
 
 export interface Sink {
   /** While this is true it takes nothing. It must then wake its drain. */

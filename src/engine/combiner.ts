@@ -1,0 +1,53 @@
+// The partial form of a stage: what a replica runs on some of the stage's sources, ahead of its final form.
+import type { Frame } from '../data/frame.ts'
+import { columnsIn } from './expression.ts'
+import { flow, operatorFor } from './operators/index.ts'
+import type { Operator } from './operators/operator.ts'
+import { PartialAggregate } from './operators/partial-aggregate.ts'
+import type { Step } from './plan.ts'
+import type { Stage } from './stages.ts'
+
+/** The steps that an input's rows pass before they meet those of other sources. */
+export function stepsAhead({ branches, trunk }: Stage, input: number): Step[] {
+  const aggregate = trunk.findIndex(step => step.kind === 'aggregate')
+  return [...branches[input], ...(aggregate < 0 ? trunk : trunk.slice(0, aggregate))]
+}
+
+/** Without an aggregate a replica hands on a frame for each frame, which a window's repeated rows would not fit. */
+export function isSplittable(stage: Stage, input: number): boolean {
+  const repeatsRows = stepsAhead(stage, input).some(step => step.kind === 'window')
+  return 'stream' in stage.inputs[input] && (stage.kind === 'aggregate' || !repeatsRows)
+}
+
+/** The columns of an input's sources that its group keys are plain copies of. */
+export function keyColumns(stage: Stage, input: number): string[] {
+  const aggregate = stage.trunk.find(step => step.kind === 'aggregate')
+  let names = (aggregate?.keys ?? []).flatMap(({ expr }) => (expr.op === 'column' ? expr.name : []))
+  for (const step of stepsAhead(stage, input).toReversed()) {
+    if (step.kind !== 'project') continue
+    const copies = step.columns.filter(({ name, expr }) => names.includes(name) && expr.op === 'column')
+    names = copies.flatMap(({ expr }) => columnsIn(expr).map(({ name }) => name))
+  }
+  return [...new Set(names)]
+}
+
+export class Combiner {
+  /** Only a stage with an aggregate has one. */
+  readonly partial: PartialAggregate | undefined
+  readonly #stage: Stage
+  readonly #ahead: Operator[][] = []
+
+  constructor(stage: Stage) {
+    const aggregate = stage.trunk.find(step => step.kind === 'aggregate')
+    this.#stage = stage
+    this.partial = aggregate && new PartialAggregate(aggregate)
+  }
+
+  /** Gives what is left of the frame for `Pipeline.pushPrepared`: its results so far, or under an aggregate no rows. */
+  prepare(input: number, frame: Frame): Frame {
+    this.#ahead[input] ??= stepsAhead(this.#stage, input).map(operatorFor)
+    let prepared = frame
+    for (const each of flow(this.#ahead[input], frame)) prepared = this.partial?.add(each) ?? each
+    return { ...prepared, schema: undefined, satisfies: undefined }
+  }
+}

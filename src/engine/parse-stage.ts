@@ -1,0 +1,69 @@
+import * as v from 'valibot'
+import { COLUMNS_MAX } from '../data/limits.ts'
+import { PANES_PER_WINDOW_MAX } from './limits.ts'
+import { paneSizeOf } from './grid.ts'
+import { parseExpr, parseProfile, TypedNameShape } from './parse-profile.ts'
+import { IN_TURN, KEY_BUCKETS, type Slice } from './slice.ts'
+import type { Stage } from './stages.ts'
+
+const SLICES_MAX = 64
+
+const Expr = v.pipe(v.unknown(), v.transform(parseExpr))
+const Profile = v.pipe(v.unknown(), v.transform(parseProfile))
+const Index = v.pipe(v.number(), v.integer(), v.minValue(0))
+const Span = v.pipe(v.number(), v.integer(), v.minValue(1))
+const NamedExprs = v.pipe(v.array(v.object({ name: v.string(), expr: Expr })), v.maxLength(4 * COLUMNS_MAX))
+
+const Window = v.pipe(
+  v.object({
+    time: Expr,
+    sizeMs: Span,
+    slideMs: Span,
+    offsetMs: v.nullable(v.number()),
+    assigned: v.optional(v.boolean()),
+    startName: v.string(),
+    endName: v.string(),
+    after: v.optional(v.number()),
+  }),
+  v.check(({ sizeMs, slideMs }) => sizeMs / paneSizeOf(sizeMs, slideMs) <= PANES_PER_WINDOW_MAX),
+)
+
+const Scan = { stream: v.string(), profile: Profile, since: v.optional(v.number()) }
+
+const Steps = v.array(
+  v.variant('kind', [
+    v.object({ kind: v.literal('scan'), ...Scan }),
+    v.object({ kind: v.literal('filter'), predicate: Expr }),
+    v.object({ kind: v.literal('project'), columns: NamedExprs }),
+    v.object({ kind: v.literal('window'), window: Window }),
+    v.object({
+      kind: v.literal('aggregate'),
+      keys: NamedExprs,
+      aggregates: v.array(v.object({ ...TypedNameShape.entries, function: v.string(), args: v.array(Expr) })),
+      window: v.optional(Window),
+      emitEveryMs: v.optional(Span),
+    }),
+  ]),
+)
+
+/** A stage from the network. Whether its types agree shows when it is compiled. */
+export const StageShape: v.GenericSchema<unknown, Stage> = v.pipe(
+  v.object({
+    kind: v.picklist(['aggregate', 'union', 'select']),
+    steps: v.array(v.string()),
+    inputs: v.array(v.union([v.object({ stage: Index }), v.object(Scan)])),
+    branches: v.array(Steps),
+    trunk: Steps,
+  }),
+  v.check(({ inputs, branches }) => inputs.length === branches.length),
+)
+
+export const SliceShape: v.GenericSchema<unknown, Slice> = v.pipe(
+  v.object({
+    index: Index,
+    count: v.pipe(Span, v.maxValue(SLICES_MAX)),
+    keys: v.array(v.string()),
+    owners: v.array(v.pipe(v.number(), v.integer(), v.minValue(IN_TURN))),
+  }),
+  v.check(({ index, count, owners }) => index < count && owners.length === KEY_BUCKETS && owners.every(owner => owner < count)),
+)

@@ -1,0 +1,189 @@
+import { isNews, Meter } from '../../../overlay/meter.ts'
+import type { Timer } from '../../../overlay/ports.ts'
+import { every } from '../../../overlay/timing.ts'
+import { keyOf } from '../../../overlay/trees/trees.ts'
+import type { FeedKey } from '../../placement/placement.ts'
+import { type FeedStats, MERGE_WORK, type OperatorStats, workOf, workPerRow } from '../../placement/statistics.ts'
+import type { OperatorCount } from '../census.ts'
+import type { Services } from '../services.ts'
+import { FeedMeter } from './feed-meter.ts'
+import { feedOf, type Gatherer } from './gatherer.ts'
+import type { Arrival, LaneReader, SourceLane } from './lane-reader.ts'
+import { FlowMeter, flowIsNews } from './meters.ts'
+import type { Job } from './protocol.ts'
+
+const TICK_MS = 1000
+/** Rates mean little until an instance has run this long. */
+const WARM_UP_MS = 3000
+/** A guess at what a group takes: its keys and its sums. */
+const GROUP_BYTES = 64
+
+export interface Subject {
+  readonly id: string
+  readonly job: Job
+  readonly gatherer: Gatherer
+  groups(): { held: number; made: number }
+  tell(stats: OperatorStats): void
+}
+
+/** Measures one running operator, and tells what has changed much. */
+export class Gauges {
+  readonly input: FlowMeter
+  readonly output: FlowMeter
+  readonly cpuMs: Meter
+  readonly #services: Services
+  readonly #subject: Subject
+  readonly #workPerRow: number[]
+  readonly #work: Meter
+  readonly #groups: Meter
+  readonly #feeds = new Map<string, { meter: FeedMeter; told?: FeedStats; key: FeedKey }>()
+  readonly #ticks: Timer
+  #turnWork = 0
+  #groupsBefore?: number
+  #ageMs = 0
+  #told?: OperatorStats
+
+  constructor(services: Services, subject: Subject) {
+    const { clock } = services.mesh
+    const { stage } = subject.job
+    this.#services = services
+    this.#subject = subject
+    this.input = new FlowMeter(clock)
+    this.output = new FlowMeter(clock)
+    this.cpuMs = new Meter(clock)
+    this.#work = new Meter(clock)
+    this.#groups = new Meter(clock)
+    this.#workPerRow = stage.inputs.map((_, input) => workPerRow(stage, input))
+    this.#ticks = every(clock, TICK_MS, () => this.#tick())
+  }
+
+  get stateBytes(): number {
+    return GROUP_BYTES * this.#subject.groups().held
+  }
+
+  /** Runs a turn of the operator's work, and charges it to the processor. */
+  during(turn: () => void): void {
+    const { mesh, processor } = this.#services
+    const startMs = mesh.clock.elapsedMs()
+    const [frames, rows] = [this.output.frames.total, this.output.rows.total]
+    turn()
+    const work = this.#turnWork + workOf({ frames: this.output.frames.total - frames, rows: this.output.rows.total - rows }, 1)
+    this.#turnWork = 0
+    this.#work.add(work)
+    this.cpuMs.add(processor.charge(startMs, work))
+  }
+
+  arrived(arrival: Arrival): void {
+    if (arrival.type === 'status') return
+    const frames = arrival.type === 'frame' ? [arrival.frame] : [...arrival.states, ...arrival.marks.map(mark => mark.frame)]
+    const rows = frames.reduce((total, { batch }) => total + batch.length, 0)
+    this.input.add(rows, arrival.bytes)
+    this.#turnWork += workOf({ frames: 1, rows }, arrival.type === 'frame' ? this.#workPerRow[arrival.lane.input] : MERGE_WORK)
+    if (arrival.type === 'frame' && arrival.lane.source !== undefined && arrival.lane.to === undefined) {
+      this.#feedOf(arrival.lane as SourceLane).meter.add(arrival.frame)
+    }
+  }
+
+  count(output: string, otherInputs: readonly string[] = []): OperatorCount {
+    const { id, job, gatherer } = this.#subject
+    const trees = [...gatherer.readers.values()].map(({ lane }) => keyOf(lane.source))
+    return {
+      id,
+      query: job.query,
+      inputs: [...trees, ...[...gatherer.links.values()].map(({ tree }) => tree), ...otherInputs],
+      output,
+      framesIn: this.input.frames.total,
+      rowsIn: this.input.rows.total,
+      rowsOut: this.output.rows.total,
+      bytesIn: this.input.bytes.total,
+      bytesOut: this.output.bytes.total,
+      cpuMs: this.cpuMs.total,
+      queue: gatherer.waiting,
+      stateBytes: this.stateBytes,
+    }
+  }
+
+  close(): void {
+    this.#ticks.cancel()
+  }
+
+  #feedOf(lane: SourceLane): { meter: FeedMeter; told?: FeedStats; key: FeedKey } {
+    const share = shareOf(lane)
+    const { mesh } = this.#services
+    const feed = this.#feeds.get(share) ?? { meter: new FeedMeter(mesh.clock, this.#subject.job.stage, lane.input), key: feedOf(lane) }
+    this.#feeds.set(share, feed)
+    return feed
+  }
+
+  #tick(): void {
+    const { id, gatherer, groups, tell } = this.#subject
+    const { made } = groups()
+    this.#groups.add(made - (this.#groupsBefore ?? made))
+    this.#groupsBefore = made
+    this.#ageMs += TICK_MS
+    const { feeds, ended } = this.#measureFeeds()
+    if (this.#ageMs < WARM_UP_MS && feeds.length + ended.length === 0) return
+    const work = this.#work.perSecond
+    const stats: OperatorStats = {
+      id,
+      feeds,
+      ended,
+      output: this.output.flow,
+      msPerWork: work > 0 ? (this.#services.processor.capacity * this.cpuMs.perSecond) / work : 0,
+      groupsPerSecond: this.#groups.perSecond,
+      stateBytes: this.stateBytes,
+      queue: gatherer.waiting,
+    }
+    if (feeds.length + ended.length === 0 && this.#told !== undefined && !statsAreNews(this.#told, stats)) return
+    this.#told = stats
+    tell(stats)
+  }
+
+  #measureFeeds(): Pick<OperatorStats, 'feeds' | 'ended'> {
+    const { gatherer } = this.#subject
+    const readers = new Map<string, LaneReader[]>()
+    for (const reader of gatherer.readers.values()) {
+      if (reader.lane.to === undefined) readers.set(shareOf(reader.lane), [...(readers.get(shareOf(reader.lane)) ?? []), reader])
+    }
+    const gone = [...this.#feeds].filter(([share]) => !readers.has(share))
+    for (const [share] of gone) this.#feeds.delete(share)
+    const open = new Set(gone.length === 0 ? [] : [...gatherer.lanes].map(feedOf))
+    const ended = gone.map(([, { key }]) => key).filter(key => !open.has(key))
+    return { ended, feeds: [...readers.values()].flatMap(own => this.#measureFeed(own) ?? []) }
+  }
+
+  #measureFeed(readers: readonly LaneReader[]): FeedStats | undefined {
+    const { lane, subscription } = readers.reduce((one, other) => (other.lane.position > one.lane.position ? other : one))
+    const feed = this.#feedOf(lane)
+    const measured = feed.meter.measure()
+    if (measured === undefined) return undefined
+    for (const reader of readers) reader.subscription.setDemand(measured.raw.bytes / readers.length)
+    const slice = lane.slice && { index: lane.slice.index, count: lane.slice.count }
+    const stats: FeedStats = { key: feed.key, source: lane.source, slice, ...measured, path: [...subscription.path] }
+    if (feed.told !== undefined && !feedIsNews(feed.told, stats)) return undefined
+    feed.told = stats
+    return stats
+  }
+}
+
+function shareOf(lane: SourceLane): string {
+  return `${feedOf(lane)} ${lane.slice?.index} ${lane.slice?.count}`
+}
+
+function feedIsNews(told: FeedStats, now: FeedStats): boolean {
+  const pathIsNews = now.path.length > 0 && (told.path.length !== now.path.length || told.path.some((hop, i) => {
+    const { peer, delayMs, overlap, full } = now.path[i]
+    return hop.peer !== peer || hop.full !== full || isNews(hop.delayMs, delayMs) || isNews(hop.overlap, overlap)
+  }))
+  return pathIsNews || flowIsNews(told.raw, now.raw) || flowIsNews(told.reduced, now.reduced)
+}
+
+function statsAreNews(told: OperatorStats, now: OperatorStats): boolean {
+  return (
+    flowIsNews(told.output, now.output) ||
+    isNews(told.msPerWork, now.msPerWork, told.msPerWork) ||
+    isNews(told.groupsPerSecond, now.groupsPerSecond, 2) ||
+    isNews(told.stateBytes, now.stateBytes, 1 << 16) ||
+    isNews(told.queue, now.queue, 16)
+  )
+}

@@ -1,0 +1,119 @@
+import type { PeerId } from '../../../overlay/ports.ts'
+import type { Subscription } from '../../../overlay/trees/subscription.ts'
+import { decodeFrame } from '../../data/codec/frames.ts'
+import { type Frame, progressFrame, type Report } from '../../data/frame.ts'
+import { narrow, type Profile, type StageInput, sliceOf, trim } from '../../engine/index.ts'
+import type { Services } from '../services.ts'
+import type { Want } from '../sieve.ts'
+import type { Job, LaneState } from './protocol.ts'
+
+export type SourceLane = LaneState & Required<Pick<LaneState, 'source'>>
+
+/** A lane's frame at a position. */
+export interface Mark {
+  readonly lane: LaneState
+  readonly position: number
+  readonly frame: Frame
+}
+
+export type Arrival =
+  /** `bytes` is the size that it came in. */
+  | ({ readonly type: 'frame'; readonly bytes: number } & Mark)
+  /** From a replica. It must be taken whole. */
+  | { readonly type: 'parcel'; readonly bytes: number; readonly states: readonly Frame[]; readonly marks: readonly Mark[] }
+  | { readonly type: 'status'; readonly lane: LaneState; readonly down: boolean }
+
+export function scanOf({ stage }: Job, input: number): Extract<StageInput, { stream: string }> {
+  const scan = stage.inputs[input]
+  if ('stream' in scan) return scan
+  throw new Error(`input ${input} is not a stream`)
+}
+
+/** The event time before which an input needs no rows, if there is one. */
+export function seekTime(job: Job, input: number): number | undefined {
+  const { since } = scanOf(job, input)
+  return typeof job.from === 'number' ? Math.max(job.from, since ?? job.from) : since
+}
+
+/** Reads one lane from its source's tree, and leaves of each frame just what the query asked for. */
+export class LaneReader {
+  readonly lane: SourceLane
+  readonly subscription: Subscription<Want>
+  readonly #job: Job
+  readonly #profiles: readonly Profile[]
+
+  constructor({ trees }: Services, job: Job, lane: SourceLane, parent: PeerId | undefined, ready: () => void) {
+    const { profile } = scanOf(job, lane.input)
+    const { source, position, slice, down } = lane
+    this.lane = lane
+    this.#job = job
+    this.#profiles = [profile]
+    this.subscription = trees.subscribe({
+      source,
+      position,
+      down,
+      parent,
+      ready,
+      profile: slice ? { ...profile, slice } : profile,
+      since: seekTime(job, lane.input),
+    })
+  }
+
+  take(): Arrival | undefined {
+    const arrival = this.#take()
+    const { input, site, lacksThrough } = this.lane
+    if (arrival?.type !== 'frame' || lacksThrough === undefined) return arrival
+    const what = `${scanOf(this.#job, input).stream} at ${site} up to ${new Date(lacksThrough).toJSON()}`
+    const report: Report = { kind: 'lost', count: 1, message: `retention has dropped the rows of ${what}, and results lack them` }
+    return { ...arrival, frame: { ...arrival.frame, reports: [report, ...(arrival.frame.reports ?? [])] } }
+  }
+
+  close(): void {
+    this.subscription.close()
+  }
+
+  #take(): Arrival | undefined {
+    const { lane } = this
+    if (lane.position >= (lane.to ?? Number.POSITIVE_INFINITY)) return this.#ending()
+    const delivery = this.subscription.take()
+    switch (delivery?.type) {
+      case undefined:
+        return undefined
+      case 'down':
+      case 'up':
+        return { type: 'status', lane, down: delivery.type === 'down' }
+      case 'ended':
+        return this.#ending()
+      case 'lost':
+        return { type: 'frame', bytes: 0, lane, position: delivery.position, frame: this.#loss(delivery.count) }
+      case 'entry': {
+        const { position, payload } = delivery
+        if (position >= (lane.to ?? Number.POSITIVE_INFINITY)) return this.#ending()
+        return { type: 'frame', bytes: payload.length, lane, position, frame: this.#wanted(decodeFrame(payload), position) }
+      }
+    }
+  }
+
+  #wanted(whole: Frame, position: number): Frame {
+    const { slice, reportsFrom = 0 } = this.lane
+    const since = typeof this.#job.from === 'number' ? this.#job.from : Number.NEGATIVE_INFINITY
+    const until = typeof this.#job.until === 'number' ? this.#job.until : Number.POSITIVE_INFINITY
+    let frame = narrow(slice ? sliceOf(whole, position, slice) : whole, this.#profiles)
+    if (Number.isFinite(since) || Number.isFinite(until)) frame = trim(frame, since, until)
+    if (Number.isFinite(until) && frame.watermark >= until) frame = { ...frame, state: 'ended' }
+    return position < reportsFrom ? { ...frame, reports: undefined } : frame
+  }
+
+  #ending(): Arrival {
+    const { lane } = this
+    return { type: 'frame', bytes: 0, lane, position: lane.position, frame: progressFrame(lane.watermark, 'ended') }
+  }
+
+  #loss(count?: number): Frame {
+    const { input, site, watermark, mayBeGone } = this.lane
+    if (count === undefined && mayBeGone) return progressFrame(watermark)
+    const what = `${count === undefined ? 'the rest' : `${count} batches`} of ${scanOf(this.#job, input).stream} at ${site}`
+    const message = `${what} could not be read: retention had dropped them, or they are damaged`
+    return { ...progressFrame(watermark), reports: [{ kind: 'lost', count: count ?? 1, message }] }
+  }
+}

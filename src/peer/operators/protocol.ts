@@ -1,0 +1,174 @@
+// How operators are run on other peers. Each lives as long as the conversation that started it.
+import * as v from 'valibot'
+import { Bytes, Count, Name, type Protocol, type Shape } from '../../../overlay/wire.ts'
+import { SliceShape, StageShape } from '../../engine/index.ts'
+import type { Replica } from '../../placement/placement.ts'
+import { OperatorStats } from '../../placement/statistics.ts'
+import { Failure } from '../../protocol/failure.ts'
+import { QueryRequest } from '../../protocol/query.ts'
+
+const Address = v.object({ root: Name, id: Name })
+
+/** One stage of one query, wherever its parts run. */
+const Job = v.object({
+  query: Name,
+  stage: StageShape,
+  from: QueryRequest.entries.from,
+  until: QueryRequest.entries.until,
+  /** For each input: it starts where its logs stood when the query began, and needs no history. */
+  onlyNew: v.array(v.boolean()),
+  /** After a failure: lanes whose earlier results are out already, and where they are read from. */
+  resume: v.array(v.tuple([v.string(), Count])),
+})
+
+/** One source of one input, or one slice of it, and how far it has been used. */
+const LaneState = v.object({
+  id: v.string(),
+  input: Count,
+  /** The name of the peer that results lack if this lane is given up. */
+  site: Name,
+  /** A lane with none holds the watermark back for a site whose sources are not known yet. */
+  source: v.optional(Address),
+  /** The next to be read. */
+  position: Count,
+  /** What was reported before this position happened before the query began. */
+  reportsFrom: v.optional(Count),
+  /** It ends before this position, where other slices of its source take over. */
+  to: v.optional(Count),
+  slice: v.optional(SliceShape),
+  /** Until it is first read: the query needs rows up to this event time, which retention has dropped. */
+  lacksThrough: v.optional(v.number()),
+  /** It is no loss if retention has taken the whole source. */
+  mayBeGone: v.optional(v.boolean()),
+  watermark: v.number(),
+  drained: v.optional(v.boolean()),
+  down: v.optional(v.boolean()),
+  givenUp: v.optional(v.boolean()),
+})
+
+/** Part of an operator's output. When it moves, its consumer reads the old instance up to `to`, and then the new. */
+const Segment = v.object({ source: Address, position: Count, to: v.optional(Count) })
+
+const SiteState = v.object({
+  peer: Name,
+  name: Name,
+  /** The version of its card when it last described itself, or -1. */
+  version: v.number(),
+  sources: v.array(Name),
+})
+
+/** All that an instance starts from, whether it is the first, a moved one or a recovered one. */
+export const OperatorState = v.object({
+  format: v.literal(1),
+  pipeline: v.optional(v.unknown()),
+  lanes: v.array(LaneState),
+  inputs: v.array(
+    v.object({ sealed: v.boolean(), sites: v.array(SiteState), upstream: v.optional(v.array(Segment)) }),
+  ),
+  /** How long ago the query began. */
+  ageMs: v.number(),
+})
+
+const ReplicaShape: Shape<Replica> = v.object({
+  id: Name,
+  peer: Name,
+  feeds: v.array(Name),
+  slice: v.optional(SliceShape),
+  replicas: v.array(v.lazy(() => ReplicaShape)),
+})
+
+const Layout = v.object({
+  replicas: v.array(ReplicaShape),
+  attachments: v.array(v.object({ peer: Name, site: Name, stream: Name, parent: Name })),
+})
+
+/** A piece of the state that the next `start` or `frozen` is about. It can be larger than a message. */
+const Part = v.object({ type: v.literal('part'), bytes: Bytes })
+const Ready = v.object({ type: v.literal('ready') })
+/** Its peer is being drained. */
+const Evicted = v.object({ type: v.literal('evicted') })
+const News = v.object({ type: v.literal('news'), stats: v.array(OperatorStats), lostReplicas: v.array(Name) })
+
+const Start = v.object({
+  type: v.literal('start'),
+  id: Name,
+  epoch: Count,
+  job: Job,
+  layout: Layout,
+  waitMs: v.number(),
+  /** It runs beside an older instance, until it is thawed. */
+  frozen: v.boolean(),
+})
+
+const OperatorUp = v.variant('type', [
+  Part,
+  Start,
+  v.object({ type: v.literal('arrange'), layout: Layout }),
+  // It goes on running, but takes no decision that depends on timing, and sends its state.
+  v.object({ type: v.literal('freeze') }),
+  v.object({ type: v.literal('thaw'), watermark: v.number() }),
+  // It stops, and lasts until its consumer has read its output up to this position.
+  v.object({ type: v.literal('retire'), position: Count }),
+  v.object({ type: v.literal('switch'), input: Count, source: Address, after: Count }),
+])
+
+const OperatorDown = v.variant('type', [
+  Part,
+  Ready,
+  Evicted,
+  News,
+  Failure,
+  v.object({ type: v.literal('frozen'), position: Count }),
+  v.object({ type: v.literal('switched'), watermark: v.number() }),
+  v.object({ type: v.literal('retired') }),
+])
+
+const ReplicaUp = v.object({ id: Name, tree: v.string(), job: Job, layout: Layout, lanes: v.array(LaneState) })
+
+/** Lanes go by their place in the list that the replica was given. */
+const Parcel = v.object({
+  type: v.literal('parcel'),
+  /** Flushed partial state, which stands for every row up to the marks. */
+  states: v.array(Bytes),
+  /** A lane, the position that it has reached, and the prepared frame there. */
+  marks: v.array(v.tuple([Count, Count, Bytes])),
+})
+
+const ReplicaDown = v.variant('type', [
+  Parcel,
+  v.object({ type: v.literal('status'), lane: Count, down: v.boolean() }),
+  Ready,
+  Evicted,
+  News,
+])
+
+export type Job = v.InferOutput<typeof Job>
+export type LaneState = v.InferOutput<typeof LaneState>
+export type Segment = v.InferOutput<typeof Segment>
+export type SiteState = v.InferOutput<typeof SiteState>
+export type OperatorState = v.InferOutput<typeof OperatorState>
+export type Layout = v.InferOutput<typeof Layout>
+export type News = v.InferOutput<typeof News>
+export type Start = v.InferOutput<typeof Start>
+export type OperatorUp = v.InferOutput<typeof OperatorUp>
+export type OperatorDown = v.InferOutput<typeof OperatorDown>
+export type ReplicaUp = v.InferOutput<typeof ReplicaUp>
+export type ReplicaDown = v.InferOutput<typeof ReplicaDown>
+
+/** From a query's owner to the host of a stage's final operator. */
+export const OPERATOR: Protocol<OperatorUp, OperatorDown> = { id: '/xflow/operator/1', up: OperatorUp, down: OperatorDown }
+
+/** From an operator to the host of one of its replicas. */
+export const REPLICA: Protocol<ReplicaUp, ReplicaDown> = { id: '/xflow/replica/1', up: ReplicaUp, down: ReplicaDown }
+
+const PART_BYTES = 256 << 10
+
+export function partsOf(state: Uint8Array): v.InferOutput<typeof Part>[] {
+  const starts = Array.from({ length: Math.ceil(state.length / PART_BYTES) }, (_, i) => i * PART_BYTES)
+  return starts.map(start => ({ type: 'part', bytes: state.subarray(start, start + PART_BYTES) }))
+}
+
+/** The id of the source that an instance's output is. */
+export function outputId(operator: string, epoch: number): string {
+  return `${operator}#${epoch}`
+}

@@ -1,0 +1,89 @@
+import { Condition } from '../../../overlay/condition.ts'
+import type { Conversation } from '../../../overlay/mesh/conversation.ts'
+import type { Mesh } from '../../../overlay/mesh/mesh.ts'
+import type { PeerId } from '../../../overlay/ports.ts'
+import type { SourceAddress } from '../../../overlay/trees/source.ts'
+import { XFlowError } from '../../data/errors.ts'
+import { type News, OPERATOR, type OperatorDown, type OperatorUp, outputId, partsOf, type Start } from '../operators/protocol.ts'
+
+/** Long enough for a large state to cross a slow link. */
+const ANSWER_MS_MAX = 20_000
+
+type Answer = Extract<OperatorDown, { type: 'ready' | 'frozen' | 'switched' }>
+
+export interface InstanceListener {
+  news(instance: Instance, news: News): void
+  evicted(instance: Instance): void
+  /** With an error it has failed. Without one, its peer has gone. */
+  lost(instance: Instance, error?: XFlowError): void
+  retired(instance: Instance): void
+}
+
+/** The owner's end of one instance of a final operator. */
+export class Instance {
+  readonly peer: PeerId
+  readonly output: SourceAddress
+  readonly #mesh: Mesh
+  readonly #link: Conversation<OperatorUp>
+  readonly #changed = new Condition()
+  readonly #answers = new Map<Answer['type'], Answer>()
+  #parts: Uint8Array[] = []
+
+  constructor(mesh: Mesh, peer: PeerId, start: Start, state: Uint8Array, listener: InstanceListener) {
+    const lose = (error?: XFlowError): void => {
+      this.close(error)
+      listener.lost(this, error)
+    }
+    this.peer = peer
+    this.output = { root: peer, id: outputId(start.id, start.epoch) }
+    this.#mesh = mesh
+    this.#link = mesh.open(peer, OPERATOR, {
+      message: message => {
+        if (message.type === 'news') listener.news(this, message)
+        else if (message.type === 'evicted') listener.evicted(this)
+        else if (message.type === 'failure') lose(new XFlowError(message.code, message.message))
+        else if (message.type === 'retired') listener.retired(this)
+        else if (message.type === 'part') this.#parts.push(message.bytes)
+        else this.#answers.set(message.type, message)
+        this.#changed.notify()
+      },
+      closed: () => lose(),
+    })
+    for (const message of [...partsOf(state), start]) this.#link.send(message)
+  }
+
+  get open(): boolean {
+    return this.#link.open
+  }
+
+  send(order: OperatorUp): void {
+    this.#link.send(order)
+  }
+
+  /** Its state, and the position in its output that the state stands at. */
+  async freeze(): Promise<{ state: Uint8Array; position: number }> {
+    this.#parts = []
+    this.#answers.delete('frozen')
+    this.send({ type: 'freeze' })
+    const { position } = await this.answer('frozen')
+    return { state: Buffer.concat(this.#parts.splice(0)), position }
+  }
+
+  async answer<Type extends Answer['type']>(type: Type): Promise<Extract<Answer, { type: Type }>> {
+    let timedOut = false
+    const timer = this.#mesh.clock.after(ANSWER_MS_MAX, () => {
+      timedOut = true
+      this.#changed.notify()
+    })
+    await this.#changed.until(() => this.#answers.has(type) || timedOut).finally(() => timer.cancel())
+    const answer = this.#answers.get(type)
+    this.#answers.delete(type)
+    if (answer === undefined) throw new XFlowError('network', 'it is too busy, or cannot reach its sources')
+    return answer as Extract<Answer, { type: Type }>
+  }
+
+  close(error = new XFlowError('network', 'its peer does not answer')): void {
+    this.#link.close()
+    this.#changed.fail(error)
+  }
+}

@@ -1,0 +1,62 @@
+// What each stage of a query starts from: at first, and again when one of its operators has been lost.
+import type { PeerId } from '../../../overlay/ports.ts'
+import type { SourceAddress } from '../../../overlay/trees/source.ts'
+import { type Cursor, type PlanNode, type Stage, splitIntoStages, startAt } from '../../engine/index.ts'
+import type { QueryRequest } from '../../protocol/query.ts'
+import { type Answers, type Site, topicOf } from '../catalog.ts'
+import { upstreamLane } from '../operators/inputs.ts'
+import type { Job, LaneState, OperatorState, SiteState } from '../operators/protocol.ts'
+import { lanesAt, placeholderAt, siteState } from '../operators/stream-input.ts'
+import type { Planned } from './planning.ts'
+
+export interface Restart {
+  readonly ageMs: number
+  /** For each stage and input, the sites that were found while the query ran. */
+  sitesOf(stage: number, input: number): { peer: PeerId; name: string }[]
+}
+
+/** After a failure the jobs leave out the windows and rows that are out already, where the plan allows. */
+export function jobsFor(query: string, request: QueryRequest, { root, present, needsEnd }: Planned, cursor?: Cursor): Job[] {
+  const original = splitIntoStages(startAt(root, present))
+  const { watermark, seen } = cursor?.snapshot() ?? { watermark: present, seen: [] }
+  const stages = needsAllHistory(root) ? original : splitIntoStages(startAt(root, Math.max(present, watermark)))
+  const resume = seen.map(({ lane, position }): [string, number] => [lane.slice(lane.indexOf('/') + 1), position])
+  return stages.map((stage, i) => ({
+    query,
+    stage,
+    from: request.from,
+    until: request.until ?? (needsEnd ? 'end' : undefined),
+    onlyNew: original[i].inputs.map(input => request.from === 'now' && 'stream' in input && input.since === undefined),
+    // Only rows that pass straight through are stamped with their place in their source.
+    resume: i === stages.length - 1 && stage.kind !== 'aggregate' ? resume.filter(([lane]) => /^\d+:.+\/./.test(lane)) : [],
+  }))
+}
+
+export function firstState(job: Job, index: number, planned: Planned, outputOf: (stage: number) => SourceAddress, restart?: Restart): OperatorState {
+  const parts = job.stage.inputs.map((source: Stage['inputs'][number], input) => {
+    if ('stage' in source) {
+      return { lanes: [upstreamLane(input)], sites: [], upstream: [{ source: outputOf(source.stage), position: 0 }] }
+    }
+    const { answers, unreachable } = planned.survey.get(topicOf(source.stream)) as Answers<Site>
+    const lanes: LaneState[] = answers.flatMap(({ peer, answer }) => lanesAt(job, input, peer, answer))
+    const sites = new Map<PeerId, SiteState>()
+    for (const { peer, name } of [...unreachable, ...(restart?.sitesOf(index, input) ?? [])]) sites.set(peer, { peer, name, version: -1, sources: [] })
+    // After a failure every site is asked again, since it may have gained sources.
+    for (const { peer, answer } of answers) sites.set(peer, { ...siteState(peer, answer), ...(restart && { version: -1 }) })
+    for (const lane of lanes) lane.mayBeGone = restart !== undefined && source.since !== undefined
+    const unasked = [...sites.values()].filter(({ version }) => version < 0)
+    return { lanes: [...lanes, ...unasked.map(site => placeholderAt(input, site))], sites: [...sites.values()] }
+  })
+  return {
+    format: 1,
+    lanes: parts.flatMap(({ lanes }) => lanes),
+    inputs: parts.map(({ sites, upstream }) => ({ sealed: false, sites, upstream })),
+    ageMs: restart?.ageMs ?? 0,
+  }
+}
+
+function needsAllHistory(node: PlanNode): boolean {
+  if (node.kind === 'scan') return false
+  if (node.kind === 'union') return node.inputs.some(needsAllHistory)
+  return (node.kind === 'aggregate' && node.window === undefined) || needsAllHistory(node.input)
+}

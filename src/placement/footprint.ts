@@ -1,0 +1,186 @@
+// What a query would use under a placement, as the records that objectives are written over.
+import type { PeerId } from '../../overlay/ports.ts'
+import type { Hop } from '../../overlay/trees/protocol.ts'
+import { type Broker, type Footprint, type Link, type OperatorRecord, processingMs, type VirtualNode } from '../cost/records.ts'
+import type { Stage } from '../engine/index.ts'
+import type { StageFacts } from './facts.ts'
+import { mergedFlow, rawFlow, reducedFlow } from './flows.ts'
+import { everyReplica, inputOf, type Placement, type Replica, streamOf } from './placement.ts'
+import { type Delay, routeTo } from './routes.ts'
+import { type FeedStats, type Flow, MERGE_WORK, NO_FLOW, sumOf, workOf, workPerRow } from './statistics.ts'
+
+/** The cost of moving state is spread over this long. */
+const PAYBACK_SECONDS = 60
+
+export interface MeasuredQuery {
+  readonly owner: PeerId
+  readonly stages: readonly Stage[]
+  readonly facts: readonly StageFacts[]
+}
+
+export interface Surroundings {
+  /** Its `cpu` leaves this query out. */
+  broker(peer: PeerId): Broker
+  readonly delayMs: Delay
+}
+
+export interface FootprintOptions {
+  /** The placement that it would have to move from. */
+  readonly from?: Placement
+  /** Takes replicas' output as they measured it, where they have, rather than as predicted. */
+  readonly observed?: boolean
+}
+
+/** A flow and the peers that it passes, its origin first. */
+interface Edge {
+  readonly hops: readonly Pick<Hop, 'peer' | 'delayMs' | 'overlap' | 'children'>[]
+  readonly flow: Flow
+}
+
+interface Sketch {
+  readonly peer: PeerId
+  readonly inputs: Edge[]
+  readonly cpuMsPerSecond: number
+  readonly output: Flow
+  readonly stateBytes: number
+  readonly queue: number
+  consumer?: Edge
+}
+
+export function footprintOf(query: MeasuredQuery, placement: Placement, around: Surroundings, options: FootprintOptions = {}): Footprint {
+  const sketcher = new Sketcher(query, placement, around.delayMs, options.observed ?? false)
+  const finals: Sketch[] = []
+  for (const index of query.stages.keys()) finals.push(sketcher.stage(index, finals))
+  sketcher.delivery(finals[finals.length - 1])
+  const transfers = finals.flatMap((final, index) => {
+    const from = options.from?.stages[index].peer ?? final.peer
+    const flow = { ...NO_FLOW, bytes: final.stateBytes / PAYBACK_SECONDS }
+    return from === final.peer ? [] : [sketcher.direct(from, query.owner, flow), sketcher.direct(query.owner, final.peer, flow)]
+  })
+  return recordsOf(sketcher.sketches, transfers, around)
+}
+
+class Sketcher {
+  readonly sketches: Sketch[] = []
+  readonly #query: MeasuredQuery
+  readonly #placement: Placement
+  readonly #delayMs: Delay
+  readonly #observed: boolean
+
+  constructor(query: MeasuredQuery, placement: Placement, delayMs: Delay, observed: boolean) {
+    this.#query = query
+    this.#placement = placement
+    this.#delayMs = delayMs
+    this.#observed = observed
+  }
+
+  stage(index: number, finals: readonly Sketch[]): Sketch {
+    const stage = this.#query.stages[index]
+    const { feeds, final } = this.#query.facts[index]
+    const { peer, replicas } = this.#placement.stages[index]
+    const taken = new Set(everyReplica({ replicas }).flatMap(replica => replica.feeds))
+    const own = [...feeds.values()].filter(({ key }) => !taken.has(key))
+    const { inputs, work } = this.#inputs(index, { peer, replicas }, own)
+    let upstreamWork = 0
+    for (const [input, source] of stage.inputs.entries()) {
+      if (!('stage' in source)) continue
+      inputs.push(this.#connect(finals[source.stage], peer))
+      upstreamWork += workOf(finals[source.stage].output, workPerRow(stage, input))
+    }
+    const { output = NO_FLOW, stateBytes = 0, queue = 0 } = final ?? {}
+    return this.#add(index, { peer, inputs, output, stateBytes, queue }, work + upstreamWork)
+  }
+
+  delivery(last: Sketch): void {
+    const { owner } = this.#query
+    this.sketches.push({ peer: owner, inputs: [this.#connect(last, owner)], cpuMsPerSecond: 0, output: NO_FLOW, stateBytes: 0, queue: 0 })
+  }
+
+  direct(from: PeerId, to: PeerId, flow: Flow): Edge {
+    const origin = { peer: from, delayMs: 0, overlap: 1, children: 1 }
+    return { flow, hops: from === to ? [origin] : [origin, { peer: to, delayMs: this.#delayMs(from, to), overlap: 1, children: 0 }] }
+  }
+
+  #replica(index: number, replica: Replica): Sketch {
+    const { feeds, final, operators } = this.#query.facts[index]
+    const own = replica.feeds.flatMap(key => feeds.get(key) ?? [])
+    const { inputs, work } = this.#inputs(index, replica, own)
+    const parts = [...own.map(feed => reducedFlow(feed, replica.slice)), ...inputs.slice(own.length).map(({ flow }) => flow)]
+    const predicted = this.#query.stages[index].kind === 'aggregate' ? mergedFlow(parts, final?.groupsPerSecond ?? 0) : sumOf(parts)
+    const measured = operators.get(replica.id)
+    const output = this.#observed && measured ? measured.output : predicted
+    return this.#add(index, { peer: replica.peer, inputs, output, stateBytes: 0, queue: measured?.queue ?? 0 }, work)
+  }
+
+  #inputs(index: number, { peer, replicas, slice }: Omit<Replica, 'id' | 'feeds'>, feeds: readonly FeedStats[]): { inputs: Edge[]; work: number } {
+    const stage = this.#query.stages[index]
+    const inputs: Edge[] = []
+    let work = 0
+    for (const feed of feeds) {
+      const stream = streamOf(stage, feed.key)
+      const attachment = this.#placement.attachments.find(each => each.peer === peer && each.site === feed.source.root && each.stream === stream)
+      const flow = rawFlow(feed, slice)
+      inputs.push({ flow, hops: routeTo(peer, feed, this.#delayMs, attachment?.parent) })
+      work += workOf(flow, workPerRow(stage, inputOf(feed.key)))
+    }
+    for (const replica of replicas) {
+      const sketch = this.#replica(index, replica)
+      inputs.push(this.#connect(sketch, peer))
+      work += workOf(sketch.output, MERGE_WORK)
+    }
+    return { inputs, work }
+  }
+
+  #connect(producer: Sketch, consumer: PeerId): Edge {
+    producer.consumer = this.direct(producer.peer, consumer, producer.output)
+    return producer.consumer
+  }
+
+  #add(index: number, sketch: Omit<Sketch, 'cpuMsPerSecond'>, inputWork: number): Sketch {
+    const msPerWork = this.#query.facts[index].final?.msPerWork ?? 0
+    this.sketches.push({ ...sketch, cpuMsPerSecond: msPerWork * (inputWork + workOf(sketch.output, 1)) })
+    return this.sketches[this.sketches.length - 1]
+  }
+}
+
+function recordsOf(sketches: readonly Sketch[], transfers: readonly Edge[], around: Surroundings): Footprint {
+  const brokers = new Map<PeerId, Broker>()
+  const brokerAt = (peer: PeerId): Broker => brokers.get(peer) ?? around.broker(peer)
+  const loadOf = ({ peer, cpuMsPerSecond }: Sketch): number => cpuMsPerSecond / 1000 / brokerAt(peer).capacity
+  for (const sketch of sketches) brokers.set(sketch.peer, { ...brokerAt(sketch.peer), cpu: brokerAt(sketch.peer).cpu + loadOf(sketch) })
+
+  const nodes: VirtualNode[] = []
+  const paths = new Map<Edge, Link[]>()
+  for (const edge of [...sketches.flatMap(({ inputs }) => inputs), ...transfers]) {
+    const links = edge.hops.map(({ peer, delayMs, overlap }, i): Link => ({
+      broker: brokerAt(peer),
+      delayMs,
+      bytesPerSecond: i === 0 ? 0 : edge.flow.bytes * overlap,
+    }))
+    paths.set(edge, links.slice(1))
+    for (const [i, link] of links.entries()) {
+      // Its other children carry nothing of this query's.
+      const children = links.slice(i + 1, i + 2)
+      while (children.length > 0 && children.length < edge.hops[i].children) children.push({ ...children[0], bytesPerSecond: 0 })
+      nodes.push({ ...link, path: links.slice(1, i + 1), children })
+    }
+  }
+  const operators = sketches.map((sketch): OperatorRecord => {
+    const broker = brokerAt(sketch.peer)
+    const input = sumOf(sketch.inputs.map(({ flow }) => flow))
+    return {
+      broker,
+      rowsInPerSecond: input.rows,
+      rowsOutPerSecond: sketch.output.rows,
+      bytesInPerSecond: input.bytes,
+      bytesOutPerSecond: sketch.output.bytes,
+      load: loadOf(sketch),
+      processingMs: input.frames > 0 ? processingMs((1000 * loadOf(sketch)) / input.frames, broker) : 0,
+      queue: sketch.queue,
+      stateBytes: sketch.stateBytes,
+      upstream: sketch.inputs.map(edge => paths.get(edge) ?? []),
+      downstream: sketch.consumer ? [paths.get(sketch.consumer) ?? []] : [],
+    }
+  })
+  return { operators, nodes }
+}

@@ -1,0 +1,214 @@
+// The changes that the optimizer weighs for one query. They know its shape and its rates, and nothing of any cost.
+import type { PeerId, Random } from '../../overlay/ports.ts'
+import { isSplittable, KEY_BUCKETS, keyColumns, slicesFor } from '../engine/index.ts'
+import { withoutFeeds, withoutReplica, withReplicaAt, withStage } from './edits.ts'
+import type { MeasuredQuery } from './footprint.ts'
+import { everyReplica, inputOf, type OperationKind, type Placement, type Replica, streamOf } from './placement.ts'
+import type { Delay } from './routes.ts'
+import type { FeedStats } from './statistics.ts'
+
+/** How many of a stage's feeds, and of its replicas, are considered one by one in a step. */
+const SINGLES_MAX = 4
+const NEARBY_MAX = 6
+const MERGE_INPUTS = { min: 3, max: 16 }
+const PARTITION_WAYS = [2, 4]
+
+export interface Operation {
+  readonly kind: OperationKind
+  readonly placement: Placement
+  /** The share of the query that it touches, which its gain is judged against. */
+  readonly reach: number
+  /** How short its unmeasured links may be hoped to be, as a share of the usual. Many of them average out. */
+  readonly hope: number
+  /** `name` gives a peer's name. */
+  describe(name: (peer: PeerId) => string): string
+}
+
+export interface Situation {
+  readonly query: MeasuredQuery & { readonly finalIds: readonly string[] }
+  readonly placement: Placement
+  /** Peers that have nothing to do with the query, and may have room or lie well. */
+  readonly strangers: readonly PeerId[]
+  readonly delayMs: Delay
+  readonly random: Random
+  /** Unused so far in this query. */
+  readonly serial: number
+}
+
+export function* operationsOn(situation: Situation): Iterable<Operation> {
+  const { query, placement } = situation
+  for (const index of query.stages.keys()) yield* new StageOperations(situation, index).all()
+  if (query.stages.length === 1) return
+  // Stages that are close in a chain gain nothing by moving one at a time.
+  for (const peer of nearbyPeers(situation)) {
+    const together = { ...placement, stages: placement.stages.map(stage => ({ ...stage, peer })) }
+    yield { kind: 'migrate', placement: together, reach: 1, hope: hopeFor(query.facts[0].feeds.size), describe: name => `moved every stage to ${name(peer)}` }
+  }
+}
+
+/** The owner, the hosts of the stages, and the peers on the way from the heaviest feeds. */
+export function nearbyPeers({ query, placement }: Pick<Situation, 'query' | 'placement'>): PeerId[] {
+  const feeds = heaviest(query.facts.flatMap(({ feeds }) => [...feeds.values()]))
+  const onTheWay = new Set([...feeds.map(({ source }) => source.root), ...feeds.flatMap(({ path }) => path.map(({ peer }) => peer))])
+  return [...new Set([query.owner, ...placement.stages.map(({ peer }) => peer), ...[...onTheWay].slice(0, NEARBY_MAX)])]
+}
+
+class StageOperations {
+  readonly #situation: Situation
+  readonly #index: number
+  readonly #id: string
+  readonly #peer: PeerId
+  readonly #replicas: readonly Replica[]
+  readonly #feeds: readonly FeedStats[]
+  /** The splittable feeds that the final operator reads itself. */
+  readonly #raw: readonly FeedStats[]
+  readonly #hosts: readonly PeerId[]
+
+  constructor(situation: Situation, index: number) {
+    const { query, placement, strangers } = situation
+    const taken = new Set(everyReplica(placement.stages[index]).flatMap(({ feeds }) => feeds))
+    this.#situation = situation
+    this.#index = index
+    this.#id = query.finalIds[index]
+    this.#peer = placement.stages[index].peer
+    this.#replicas = placement.stages[index].replicas
+    this.#feeds = [...query.facts[index].feeds.values()].filter(({ key }) => isSplittable(query.stages[index], inputOf(key)))
+    this.#raw = this.#feeds.filter(({ key }) => !taken.has(key))
+    this.#hosts = [...new Set([...nearbyPeers(situation), ...strangers])]
+  }
+
+  *all(): Iterable<Operation> {
+    yield* this.#migrations()
+    yield* this.#replications()
+    yield* this.#reparentings()
+    for (const replica of this.#some(everyReplica({ replicas: this.#replicas }))) yield* this.#changesTo(replica)
+    if (this.#situation.query.stages[this.#index].kind !== 'aggregate') return
+    yield* this.#merges()
+    for (const feed of heaviest(this.#feeds).slice(0, 2)) if (feed.weights !== undefined) yield* this.#partitions(feed, feed.weights)
+  }
+
+  *#migrations(): Iterable<Operation> {
+    for (const peer of this.#hosts) {
+      if (peer === this.#peer) continue
+      const describe = (name: (peer: PeerId) => string): string => `moved ${this.#id} from ${name(this.#peer)} to ${name(peer)}`
+      // A replica beside its consumer saves nothing.
+      const beside = this.#replicas.filter(replica => replica.peer === peer && replica.slice === undefined)
+      const replicas = beside.reduce((rest, { id }) => withoutReplica(rest, id), this.#replicas)
+      yield { kind: 'migrate', placement: withStage(this.#situation.placement, this.#index, { peer, replicas }), reach: 1, hope: hopeFor(this.#feeds.length), describe }
+    }
+  }
+
+  *#replications(): Iterable<Operation> {
+    const remote = this.#raw.filter(({ source }) => source.root !== this.#peer)
+    if (remote.length > 1) {
+      const sites = [...new Set(remote.map(({ source }) => source.root))]
+      const bySite = new Map(sites.map((site): [PeerId, FeedStats[]] => [site, []]))
+      for (const feed of remote) bySite.get(feed.source.root)?.push(feed)
+      const fresh = [...bySite].map(([site, feeds], i) => this.#replica(i, site, feeds))
+      yield this.#operation('replicate', [...this.#replicas, ...fresh], remote.length, () => `replicated ${this.#id} at the ${sites.length} sites of its sources`)
+    }
+    for (const feed of new Set([...heaviest(this.#raw).slice(0, SINGLES_MAX / 2), ...this.#some(this.#raw, SINGLES_MAX / 2)])) {
+      for (const peer of new Set([feed.source.root, ...this.#situation.strangers])) {
+        if (peer === this.#peer) continue
+        yield this.#operation('replicate', [...this.#replicas, this.#replica(0, peer, [feed])], 1, name => `replicated ${this.#id} at ${name(peer)}, for the rows of ${name(feed.source.root)}`)
+      }
+    }
+    if (this.#replicas.length > 1) yield this.#operation('replicate', [], this.#feeds.length, () => `took every replica back into ${this.#id}`)
+  }
+
+  *#changesTo({ id, peer: from, feeds, replicas, slice }: Replica): Iterable<Operation> {
+    const inputs = feeds.length + replicas.length
+    const what = slice === undefined ? `took ${id} back into its consumer` : `joined the partition of ${this.#id} again`
+    yield this.#operation(slice ? 'partition' : 'replicate', withoutReplica(this.#replicas, id), inputs, () => what)
+    const sites = this.#feeds.filter(({ key }) => feeds.includes(key)).map(({ source }) => source.root)
+    for (const peer of new Set([...sites, ...this.#some(replicas).map(each => each.peer), ...this.#situation.strangers])) {
+      if (peer === from) continue
+      yield this.#operation('migrate', withReplicaAt(this.#replicas, id, peer), inputs, name => `moved ${id} from ${name(from)} to ${name(peer)}`)
+    }
+  }
+
+  /** A replica takes in those that are nearer to it than to the final operator. */
+  *#merges(): Iterable<Operation> {
+    const { delayMs } = this.#situation
+    if (this.#replicas.length <= MERGE_INPUTS.min) return
+    for (const hub of this.#some(this.#replicas.filter(({ slice }) => slice === undefined), 2)) {
+      const members = this.#replicas
+        .filter(other => other !== hub)
+        .map(other => ({ other, saved: delayMs(other.peer, this.#peer) - delayMs(other.peer, hub.peer) }))
+        .filter(({ saved }) => saved > 0)
+        .sort((a, b) => b.saved - a.saved)
+        .slice(0, Math.max(0, MERGE_INPUTS.max - hub.replicas.length))
+        .map(({ other }) => other)
+      if (members.length + 1 < MERGE_INPUTS.min) continue
+      const rest = this.#replicas.filter(other => other !== hub && !members.includes(other))
+      const merge = { ...hub, replicas: [...hub.replicas, ...members] }
+      const describe: Operation['describe'] = name => `merged ${members.length} replicas of ${this.#id} at ${name(hub.peer)}`
+      // Its members are chosen for being near.
+      yield { ...this.#operation('replicate', [...rest, merge], members.length, describe), hope: hopeFor(1) }
+    }
+  }
+
+  *#partitions(feed: FeedStats, weights: readonly number[]): Iterable<Operation> {
+    const { query, random } = this.#situation
+    const keys = keyColumns(query.stages[this.#index], inputOf(feed.key))
+    const rest = withoutFeeds(this.#replicas, new Set([feed.key]))
+    const byKey = keys.length > 0 && weights.length === KEY_BUCKETS
+    for (const count of PARTITION_WAYS.filter(ways => ways <= this.#hosts.length)) {
+      const slices = slicesFor(count, byKey ? keys : [], byKey ? weights : new Array<number>(KEY_BUCKETS).fill(0))
+      for (const hosts of [this.#hosts.slice(-count), sample(this.#hosts, count, random)]) {
+        const fresh = slices.map((slice, i) => ({ ...this.#replica(i, hosts[i], [feed]), slice }))
+        const how = byKey ? `by ${keys.join(', ')}` : 'in turn'
+        yield this.#operation('partition', [...rest, ...fresh], 1, name => `partitioned the rows of ${name(feed.source.root)} ${how} over ${hosts.map(name).join(', ')}`)
+      }
+    }
+  }
+
+  /** A reader may hang from any peer above it that has room. */
+  *#reparentings(): Iterable<Operation> {
+    const { query, placement } = this.#situation
+    const relayed = [...query.facts[this.#index].feeds.values()].filter(({ path }) => path.length > 2)
+    for (const { key, source, path } of heaviest(relayed).slice(0, SINGLES_MAX)) {
+      const reader = { peer: path[path.length - 1].peer, site: source.root, stream: streamOf(query.stages[this.#index], key) }
+      const others = placement.attachments.filter(({ peer, site, stream }) => peer !== reader.peer || site !== reader.site || stream !== reader.stream)
+      for (const { peer: parent } of path.slice(0, -2).filter(hop => !hop.full)) {
+        yield {
+          kind: 'reparent',
+          placement: { ...placement, attachments: [...others, { ...reader, parent }] },
+          reach: this.#reach(1),
+          hope: hopeFor(1),
+          describe: name => `attached ${name(reader.peer)} to ${name(parent)} in the tree of ${reader.stream} at ${name(reader.site)}`,
+        }
+      }
+    }
+  }
+
+  #replica(offset: number, peer: PeerId, feeds: readonly FeedStats[]): Replica {
+    return { id: `${this.#id}.${this.#situation.serial + offset}`, peer, feeds: feeds.map(({ key }) => key), replicas: [] }
+  }
+
+  #operation(kind: OperationKind, replicas: readonly Replica[], inputs: number, describe: Operation['describe']): Operation {
+    return { kind, placement: withStage(this.#situation.placement, this.#index, { replicas }), reach: this.#reach(inputs), hope: hopeFor(inputs), describe }
+  }
+
+  #reach(inputs: number): number {
+    return Math.min(1, (MERGE_INPUTS.min * inputs) / Math.max(1, this.#feeds.length))
+  }
+
+  #some<T>(items: readonly T[], count = SINGLES_MAX): T[] {
+    return sample(items, count, this.#situation.random)
+  }
+}
+
+function hopeFor(links: number): number {
+  return 1 - 0.7 / Math.sqrt(Math.max(1, links))
+}
+
+function heaviest(feeds: readonly FeedStats[]): FeedStats[] {
+  return feeds.toSorted((a, b) => b.raw.bytes - a.raw.bytes).slice(0, NEARBY_MAX)
+}
+
+export function sample<T>(items: readonly T[], count: number, random: Random): T[] {
+  const pool = [...items]
+  if (pool.length <= count) return pool
+  return Array.from({ length: count }, () => pool.splice(Math.floor(random() * pool.length), 1)[0])
+}

@@ -1,0 +1,193 @@
+import { messageOf } from '../../overlay/errors.ts'
+import type { Membership } from '../../overlay/membership.ts'
+import type { Mesh } from '../../overlay/mesh/mesh.ts'
+import type { PeerId, Random } from '../../overlay/ports.ts'
+import { Deferred } from '../../overlay/timing.ts'
+import { Atlas } from './atlas.ts'
+import { Brokers } from './brokers.ts'
+import type { InForce } from './claims.ts'
+import { hostsOf } from './edits.ts'
+import type { Decision, Movable } from './movable.ts'
+import { nearbyPeers, sample } from './operations.ts'
+import { OPERATION_KINDS, type OperationKind, type Placement } from './placement.ts'
+import { Schedule } from './schedule.ts'
+import { changedPeers, type Findings, type Plan, type SearchOptions, search } from './search.ts'
+import { byPeer, View } from './view.ts'
+
+const ROUND_MS = 1500
+const STRANGERS = 4
+/** How often in one round it stops to measure links. */
+const MEASURINGS_MAX = 2
+/** How long after a change its effect is read from the new operators' own figures. */
+const OBSERVE_AFTER_MS = 8000
+
+interface Tracked {
+  readonly schedule: Schedule
+  /** Where it is going, while a change of the optimizer's is under way. */
+  target?: Placement
+  observing?: { decision: Decision; costBefore: number; atMs: number }
+}
+
+/**
+ * Lowers the overlay's objective by changing the queries that this peer owns. Every peer runs one, and they meet only
+ * at the peers that they use: where the objective couples queries, one holds a peer's lease while it decides about it.
+ */
+export class Optimizer {
+  /** What it may do. With none, it only keeps its claims current. */
+  operations: readonly OperationKind[]
+  readonly #mesh: Mesh
+  readonly #membership: Membership
+  readonly #inForce: InForce
+  readonly #queries: () => readonly Movable[]
+  readonly #atlas: Atlas
+  readonly #brokers: Brokers
+  readonly #tracked = new WeakMap<Movable, Tracked>()
+  readonly #nextRound: Deferred
+  #claimsKey = ''
+  #running = false
+  #closed = false
+
+  constructor(mesh: Mesh, membership: Membership, inForce: InForce, queries: () => readonly Movable[], operations: readonly OperationKind[] = OPERATION_KINDS) {
+    this.operations = operations
+    this.#mesh = mesh
+    this.#membership = membership
+    this.#inForce = inForce
+    this.#queries = queries
+    this.#atlas = new Atlas(mesh)
+    this.#brokers = new Brokers(mesh, inForce)
+    this.#nextRound = new Deferred(mesh.clock, () => void this.#runRound())
+  }
+
+  /** To be called when a query starts. Rounds then go on for as long as there is one. */
+  wake(): void {
+    // Jittered, so that peers that started together do not keep asking for the same leases together.
+    if (!this.#running && !this.#closed) this.#nextRound.request(ROUND_MS * (0.5 + this.#mesh.random()))
+  }
+
+  /** A query's share of the objective, by its operators' own figures. */
+  costOf(query: Movable): number | undefined {
+    if (!query.measured) return undefined
+    const view = this.#view([query])
+    view.adopt(query, query.placement, { observed: true })
+    return view.ledger.share(query.id)
+  }
+
+  close(): void {
+    this.#closed = true
+    this.#nextRound.cancel()
+  }
+
+  async #runRound(): Promise<void> {
+    this.#running = true
+    try {
+      const queries = this.#queries()
+      const nowMs = this.#mesh.clock.elapsedMs()
+      const era = `${this.#inForce.version} ${this.operations}`
+      for (const query of queries) this.#observe(query, nowMs)
+      this.#renewClaims()
+      const due = queries.filter(query => query.measured && !query.busy && this.#track(query).schedule.isDue(nowMs, query.version, era))
+      if (due.length > 0 && this.operations.length > 0) await this.#optimize(due, era)
+    } catch (error) {
+      this.#mesh.logger.error({ err: error }, 'a round of the optimizer failed')
+    }
+    this.#running = false
+    if (this.#queries().length > 0 || this.#claimsKey !== '') this.wake()
+  }
+
+  async #optimize(due: readonly Movable[], era: string): Promise<void> {
+    const { objective, version } = this.#inForce
+    const others = this.#membership.cards.map(({ peer }) => peer)
+    const strangers = sample(others, STRANGERS, this.#mesh.random)
+    const hosts = due.flatMap(query => [...nearbyPeers({ query, placement: query.placement }), ...hostsOf(query.placement, query.finalIds).values()])
+    const sites = due.flatMap(({ facts }) => facts.flatMap(({ feeds }) => [...feeds.values()].map(({ source }) => source.root)))
+    await this.#brokers.survey(new Set([...hosts, ...sites, ...strangers]))
+    this.#atlas.forgetOld()
+
+    const seed = this.#mesh.random()
+    const options: SearchOptions = {
+      kinds: this.operations,
+      strangers,
+      randomFor: (query, step) => repeatable(seed + due.indexOf(query) / 7 + step / 1009),
+      mayChange: (peer, gaining) => !gaining || this.#brokers.isOpen(peer),
+    }
+    let findings = this.#search(due, options)
+    for (let i = 0; i < MEASURINGS_MAX && findings.doubts.length > 0; i++) {
+      await this.#atlas.measure(findings.doubts)
+      findings = this.#search(due, options)
+    }
+
+    const wanted = [...findings.plans].flatMap(([query, plan]) => [...changedPeers(query, query.placement, plan.placement).keys()])
+    const leased = objective.separable ? undefined : await this.#brokers.lease(new Set(wanted))
+    const mayChange: SearchOptions['mayChange'] = (peer, gaining) => leased?.has(peer) === true && options.mayChange(peer, gaining)
+    const { plans } = leased && findings.plans.size > 0 ? this.#search([...findings.plans.keys()], { ...options, mayChange }) : findings
+    const nowMs = this.#mesh.clock.elapsedMs()
+    for (const query of due) {
+      const plan = version === this.#inForce.version && !this.#closed ? plans.get(query) : undefined
+      const outcome = plan ? 'changed' : findings.plans.has(query) || findings.doubts.length > 0 ? 'unsure' : 'settled'
+      this.#track(query).schedule.looked(nowMs, query.version, era, outcome)
+      if (plan !== undefined) void this.#carryOut(query, plan)
+    }
+    if (leased !== undefined && leased.size > 0) this.#brokers.claim(byPeer(this.#view().footprints), leased)
+  }
+
+  #search(queries: readonly Movable[], options: SearchOptions): Findings {
+    const running = new Set(this.#queries())
+    const still = queries.filter(query => running.has(query) && query.measured && !query.busy)
+    return search(this.#view(still), still, options)
+  }
+
+  /** Where queries are independent, only those asked about are in it. */
+  #view(about: readonly Movable[] = []): View {
+    const { objective } = this.#inForce
+    const queries = objective.separable ? about : this.#queries().filter(query => query.measured)
+    const placements = new Map(queries.map(query => [query, this.#track(query).target ?? query.placement]))
+    const view = new View(objective, this.#atlas, this.#brokers, placements)
+    if (!objective.separable) view.includeOthers(byPeer(view.footprints))
+    return view
+  }
+
+  async #carryOut(query: Movable, { placement, operations, gain }: Plan): Promise<void> {
+    const tracked = this.#track(query)
+    const name = (peer: PeerId): string => this.#membership.cardOf(peer)?.name ?? peer
+    const costBefore = this.costOf(query) ?? 0
+    tracked.target = placement
+    try {
+      const decision = await query.arrange(placement, operations.map(operation => operation.describe(name)).join('; '))
+      decision.predictedGain = gain
+      tracked.observing = { decision, costBefore, atMs: this.#mesh.clock.elapsedMs() }
+    } catch (error) {
+      this.#mesh.logger.info({ query: query.id, cause: messageOf(error) }, 'a change was not made')
+    }
+    tracked.target = undefined
+  }
+
+  #observe(query: Movable, nowMs: number): void {
+    const tracked = this.#track(query)
+    if (tracked.observing === undefined || nowMs - tracked.observing.atMs < OBSERVE_AFTER_MS) return
+    const { decision, costBefore } = tracked.observing
+    decision.observedGain = costBefore - (this.costOf(query) ?? costBefore)
+    tracked.observing = undefined
+  }
+
+  #renewClaims(): void {
+    const queries = this.#inForce.objective.separable ? [] : this.#queries().filter(query => query.measured)
+    const period = Math.floor(this.#mesh.clock.elapsedMs() / 20_000)
+    const key = queries.map(({ id, version }) => `${id} ${version} ${this.#inForce.version} ${period}`).join()
+    if (key !== this.#claimsKey) this.#brokers.claim(byPeer(this.#view().footprints))
+    this.#claimsKey = key
+  }
+
+  #track(query: Movable): Tracked {
+    const tracked = this.#tracked.get(query) ?? { schedule: new Schedule() }
+    this.#tracked.set(query, tracked)
+    return tracked
+  }
+}
+
+function repeatable(seed: number): Random {
+  let state = Math.floor((seed % 1) * 2 ** 32)
+  return () => {
+    state = (Math.imul(state, 1664525) + 1013904223) >>> 0
+    return state / 2 ** 32
+  }
+}

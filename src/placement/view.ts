@@ -1,0 +1,91 @@
+import type { PeerId } from '../../overlay/ports.ts'
+import { Ledger, type Objective } from '../cost/index.ts'
+import type { Broker, Footprint } from '../cost/records.ts'
+import type { Atlas, Pair } from './atlas.ts'
+import type { Brokers } from './brokers.ts'
+import { type FootprintOptions, footprintOf } from './footprint.ts'
+import type { Movable } from './movable.ts'
+import type { Placement } from './placement.ts'
+
+export interface Prediction {
+  readonly footprint: Footprint
+  /** The links whose delay was guessed. */
+  readonly guessed: readonly Pair[]
+}
+
+/** One peer's neighbourhood as it stands, or would after the operations chosen so far: its queries and their hosts. */
+export class View {
+  readonly ledger: Ledger
+  readonly #atlas: Atlas
+  readonly #brokers: Brokers
+  readonly #footprints = new Map<Movable, Footprint>()
+  /** For each peer, the load of each of these queries there. */
+  readonly #loads = new Map<PeerId, Map<Movable, number>>()
+
+  constructor(objective: Objective, atlas: Atlas, brokers: Brokers, placements: ReadonlyMap<Movable, Placement>) {
+    this.ledger = new Ledger(objective)
+    this.#atlas = atlas
+    this.#brokers = brokers
+    // Twice where it matters, since each query's delays depend on the load of the others.
+    for (let pass = objective.separable ? 1 : 0; pass < 2; pass++) {
+      for (const [query, placement] of placements) this.adopt(query, placement)
+    }
+  }
+
+  get footprints(): Footprint[] {
+    return [...this.#footprints.values()]
+  }
+
+  /** Brings in what other owners have on the peers that have been visited. */
+  includeOthers(claims: ReadonlyMap<PeerId, Footprint>): void {
+    for (const { broker, summary } of this.#brokers.withOthers(claims)) this.ledger.setBroker(broker, summary)
+  }
+
+  /** An unmeasured link is taken to be `hope` times as long as the usual one. */
+  delayMs(hope: number, guessed: Pair[]): (from: PeerId, to: PeerId) => number {
+    return (from, to) => {
+      const known = this.#atlas.known(from, to)
+      if (known === undefined) guessed.push([from, to])
+      return known ?? hope * this.#atlas.typicalMs
+    }
+  }
+
+  predict(query: Movable, placement: Placement, hope = 1, options?: FootprintOptions): Prediction {
+    const guessed: Pair[] = []
+    const around = { broker: (peer: PeerId) => this.#brokerWithout(query, peer), delayMs: this.delayMs(hope, guessed) }
+    return { footprint: footprintOf(query, placement, around, options), guessed }
+  }
+
+  adopt(query: Movable, placement: Placement, options?: FootprintOptions): void {
+    const { footprint } = this.predict(query, placement, 1, options)
+    for (const { broker } of this.#footprints.get(query)?.operators ?? []) this.#loads.get(broker.peer)?.delete(query)
+    for (const { broker, load } of footprint.operators) {
+      const loads = this.#loads.get(broker.peer) ?? new Map<Movable, number>()
+      this.#loads.set(broker.peer, loads.set(query, load + (loads.get(query) ?? 0)))
+    }
+    this.#footprints.set(query, footprint)
+    this.ledger.setQuery(query.id, footprint)
+  }
+
+  #brokerWithout(query: Movable, peer: PeerId): Broker {
+    const broker = this.#brokers.get(peer)
+    let { cpu } = broker
+    for (const [other, load] of this.#loads.get(peer) ?? []) if (other !== query) cpu += load
+    return cpu === broker.cpu ? broker : { ...broker, cpu }
+  }
+}
+
+/** Regroups queries' footprints by the peer that each part is on. */
+export function byPeer(footprints: readonly Footprint[]): Map<PeerId, Footprint> {
+  const parts = new Map<PeerId, { operators: Footprint['operators'][number][]; nodes: Footprint['nodes'][number][] }>()
+  const partAt = (peer: PeerId): NonNullable<ReturnType<typeof parts.get>> => {
+    const part = parts.get(peer) ?? { operators: [], nodes: [] }
+    parts.set(peer, part)
+    return part
+  }
+  for (const { operators, nodes } of footprints) {
+    for (const operator of operators) partAt(operator.broker.peer).operators.push(operator)
+    for (const node of nodes) partAt(node.broker.peer).nodes.push(node)
+  }
+  return parts
+}
