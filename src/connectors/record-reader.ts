@@ -4,6 +4,7 @@ import { TOO_LARGE } from '../ingest/records.ts'
 import { Decoder, type Encoding, LF, textOf } from './decoding.ts'
 import { Cursor, type Format, type Parser, type Sample } from './formats/format.ts'
 import { detectFormat, formatNamed } from './formats/index.ts'
+import { wrapperComplaint } from './formats/json-wrapper.ts'
 import { rejectLine, skipLine } from './formats/lines.ts'
 
 const SAMPLE_BYTES = 1 << 16
@@ -119,7 +120,7 @@ export class RecordReader {
     const parser = format?.start(this.#draft, sample, earlier?.format === format.name ? earlier.state : undefined)
     if (parser !== undefined) this.#format = format
     else if (startsTooLong) {
-      rejectLine(cursor, this.#draft, TOO_LARGE)
+      rejectLine(cursor, this.#draft, wrapperComplaint(rest) ?? TOO_LARGE)
       return this.#startParser()
     } else if (sample.isComplete && firstBreak >= 0 && !cursor.isLast) {
       cursor.advance(cursor.at + rest.lastIndexOf(LF, SAMPLE_BYTES + firstBreak) + 1) // nothing but blank lines

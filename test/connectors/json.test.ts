@@ -79,3 +79,31 @@ test.each([
     expect(reportsOf(frames)[0].message.length).toBeLessThan(200)
   }
 })
+
+const listOf = (count: number, record: (n: number) => object): string[] =>
+  Array.from({ length: count }, (_, n) => JSON.stringify(record(n)))
+
+test.each([0, 3, 20_000])('a GeoJSON collection gives its %i features in every layout', count => {
+  const features = listOf(count, n => ({ type: 'Feature', properties: { n }, geometry: { coordinates: [n, 0] } }))
+  const byLine = `{"type":"FeatureCollection","about":{"features":[{}]},"features":[${features.join(',\n')}],"bbox":[0,1]}`
+  const sorted = `{"features":[${features.join()}],"links":[{"n":1}],"type":"FeatureCollection"}`
+  for (const content of [byLine, sorted, JSON.stringify(JSON.parse(byLine), null, 2)]) {
+    const frames = parse(`${content}\n${content}`, undefined, () => 50_000)
+    const numbers = features.map((_, n) => n)
+    expect(rowsOf(frames).map(row => row['properties.n'])).toEqual([...numbers, ...numbers])
+    expect(messagesOf(frames)).toEqual([])
+  }
+})
+
+test('a row with features of another kind stays a row', () => {
+  expect(rowsOf(parse('{"id":1,"features":[{"on":true}]}\n'))).toEqual([{ id: 1, features: '[{"on":true}]' }])
+})
+
+test.each([',', ',\n'])('a large document that wraps records joined by %j is refused whole, with the remedy', glue => {
+  const content = `{"tags":[{"a":1}],"items":[${listOf(30_000, n => ({ n, text: 'x'.repeat(40) })).join(glue)}]}`
+  for (const chunkSize of [Infinity, 50_000]) {
+    const frames = parse(content, undefined, () => chunkSize)
+    expect(rowsOf(frames)).toEqual([])
+    expect(messagesOf(frames)).toEqual([expect.stringContaining(`jq -c '."items"[]'`)])
+  }
+})

@@ -6,17 +6,19 @@ import { LF } from '../decoding.ts'
 import { type Cursor, type Format, type Parser, type Sample, startsAnywhere } from './format.ts'
 import { findClose, type Nesting, outside } from './json-brackets.ts'
 import { JsonScanner } from './json-scanner.ts'
+import { featuresIn, wrapperComplaint } from './json-wrapper.ts'
 import { excerpt } from './lines.ts'
 
 const OPEN_OBJECT = '{'.charCodeAt(0)
+const CLOSE_ARRAY = ']'.charCodeAt(0)
 const BETWEEN_OBJECTS = new Set(Buffer.from(' \t\r\n,[]'))
 /** Comments, or the fence of a snippet that was pasted. */
 const PREAMBLE = /^(?:\s*(?:\/\/|\/\*|#|```)[^\n]*\n)+/
 
-/** Objects in an array or one after another, laid out in any way. */
+/** Objects in an array or one after another, laid out in any way. A GeoJSON collection gives its features. */
 export const json: Format = {
   name: 'json',
-  extensions: ['.json'],
+  extensions: ['.json', '.geojson'],
   recognises,
   ...startsAnywhere((draft, state) => new JsonParser(draft, state as JsonState | undefined)),
 }
@@ -27,6 +29,7 @@ function recognises(sample: Sample): boolean {
   if (!/^\s*\{/.test(text)) return false
   const bytes = Buffer.from(text.trimStart())
   const end = findClose(bytes, 0, outside())
+  if (featuresIn(end < 0 ? bytes : bytes.subarray(0, end)) >= 0) return true
   // Either one long document, or JSON Lines whose first line is cut short.
   if (end < 0) return sample.isComplete && sample.lines.length > 1 && !sample.lines.some(isJson)
   const first = bytes.toString('utf8', 0, end)
@@ -36,8 +39,10 @@ function recognises(sample: Sample): boolean {
 interface JsonState {
   /** How many bytes lie between the last line feed outside an object and the object after it. */
   indent: number
-  /** What is being passed over, having been reported: a broken object, or text that is no object. */
+  /** What is being passed over: a broken object, text that is no object, or the rest of a collection. */
   skipping?: Nesting | 'text'
+  /** Among the features of a collection. */
+  isWrapped?: boolean
 }
 
 class JsonParser implements Parser {
@@ -55,6 +60,7 @@ class JsonParser implements Parser {
     const { bytes } = cursor
     while (cursor.at < bytes.length && !this.#draft.isFull) {
       if (this.state.skipping !== undefined) this.#skip(cursor, this.state.skipping)
+      else if (this.state.isWrapped && bytes[cursor.at] === CLOSE_ARRAY) this.#leaveWrapper()
       else if (BETWEEN_OBJECTS.has(bytes[cursor.at])) {
         this.state.indent = bytes[cursor.at] === LF ? 0 : this.state.indent + 1
         cursor.advance(cursor.at + 1)
@@ -71,6 +77,7 @@ class JsonParser implements Parser {
     const end = findClose(bytes, at, outside())
     const size = (end < 0 ? bytes.length : end) - at
     if (end < 0 && size <= ROW_BYTES_MAX && !cursor.isLast) return false
+    if (this.#enterWrapper(cursor, bytes.subarray(at, at + size))) return true
     try {
       if (size > ROW_BYTES_MAX) throw new Rejection(TOO_LARGE)
       this.#scanner.scan(bytes, at)
@@ -85,6 +92,27 @@ class JsonParser implements Parser {
       else this.state.skipping = outside()
     }
     return true
+  }
+
+  /** False if the object is a record itself. A wrapper that cannot be read is passed over whole, never in part. */
+  #enterWrapper(cursor: Cursor, object: Buffer): boolean {
+    const start = this.state.isWrapped ? -1 : featuresIn(object)
+    if (start >= 0) {
+      cursor.advance(cursor.at + start)
+      this.state.isWrapped = true
+      return true
+    }
+    const complaint = object.length > ROW_BYTES_MAX ? wrapperComplaint(object) : undefined
+    if (complaint === undefined) return false
+    this.#reject(cursor, complaint)
+    this.state.skipping = outside()
+    return true
+  }
+
+  /** Two brackets are still open: those of the features and of their collection. */
+  #leaveWrapper(): void {
+    this.state.isWrapped = false
+    this.state.skipping = { ...outside(), depth: 2 }
   }
 
   #reject(cursor: Cursor, why: string): void {
