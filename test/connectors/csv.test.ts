@@ -67,6 +67,8 @@ test('a table with no header loses no row', () => {
     { column0: 1, column1: 'a' },
     { column0: 2, column1: 'b' },
   ])
+  expect(rowsOf(parse('GET,200\nPUT,404\n')).map(row => row.column0)).toEqual(['GET', 'PUT'])
+  expect(rowsOf(parse('city,2025\nLima,7\n'))).toEqual([{ city: 'Lima', 2025: 7 }])
 })
 
 test('ragged rows and a lost quote cost only their own lines', () => {
@@ -74,3 +76,20 @@ test('ragged rows and a lost quote cost only their own lines', () => {
   expect(rowsOf(frames).map(row => row.n)).toEqual([1, 5, 6, 7, 8, 9])
   expect(messagesOf(frames).map(message => /line \d+/.exec(message)?.[0])).toEqual(['line 4', 'line 5', 'line 6'])
 })
+
+test.each([
+  '2026-01-01 00:00:0#,123 INFO started worker #',
+  '[2026-01-01 00:00:0#,123] ready',
+  '2026-01-01T00:00:0#Z served, #',
+  'Jan  1 00:00:0# host cron[7]: done, #, ok',
+  'INFO started, worker #',
+])('a plain log is no table, unless it is said to be: %s', line => {
+  const content = [1, 2, 3].map(n => `${line.replaceAll('#', String(n))}\n`).join('')
+  expect(() => parse(content)).toThrow(/no known format.*--format/)
+  expect(rowsOf(parse(content, 'csv'))).not.toEqual([])
+})
+
+test.each(['2026-01-01 00:00:01,200,a b c', '00:00:01,1,x', 'at,n\nJan 1 00:00:01,1', '1,INFO started'])(
+  'a table of log entries is still one: %j',
+  lines => expect(rowsOf(parse(`${lines}\n${lines.split('\n').at(-1)}\n`))).toHaveLength(2),
+)

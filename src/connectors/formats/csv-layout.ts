@@ -9,6 +9,10 @@ import type { Sample } from './format.ts'
 const SEPARATORS = ['\t', ';', '|', ',']
 const RECORDS_MAX = 200
 const MARKUP = /^\s*<[?!a-z]/
+const TIME_OF_DAY = /\d:\d\d:\d\d/
+const LOG_LEVEL = /^\W?(?:TRACE|DEBUG|INFO|NOTICE|WARN|WARNING|ERROR|FATAL|CRITICAL)\b.*\w/
+/** What follows the comma in `15:09:26,123 INFO started`. */
+const MILLISECONDS_AND_TEXT = /^\d{3}\W* \S/
 
 export interface Layout {
   readonly separator: string
@@ -36,6 +40,7 @@ export function looksLikeTable(sample: Sample): boolean {
   const { rows, regular } = bestTable(sample)
   if (regular.length < 2 || isBinary(sample.text) || MARKUP.test(sample.text)) return false
   if (regular[0].cells.length === 1) return !isData(regular[0]) && regular.slice(1).every(isData)
+  if (isLogLine(regular[0]) && 2 * regular.filter(isLogLine).length > regular.length) return false
   // Prose and plain log lines have commas too, but nothing like a header or a row of values.
   return 2 * regular.length >= rows.length && regular.some(row => isData(row) || row.cells.every(isName))
 }
@@ -100,7 +105,9 @@ function headerOf(rows: readonly Row[], regular: readonly Row[]): Row | undefine
   const [first, second, third] = fitting.length > 0 ? [...fitting, rows.find(row => row.line === firstData)] : above
   // A title as wide as the table gives itself away by the gap below it.
   const isTitle = first && second && third && second.line > first.nextLine && !isData(second) && isData(third)
-  return isTitle ? second : first
+  if (isTitle) return second
+  // Taken for a header, `GET,200,0.5` would be lost without a word.
+  return first?.cells.some(isQuantity) && regular.every(isData) ? undefined : first
 }
 
 function likelyMark(separator: string, rows: readonly Row[]): DecimalMark | undefined {
@@ -115,12 +122,23 @@ function isFilled(cell: string): boolean {
   return cell !== ''
 }
 
+/** Its time or its level runs on into a message, where a table would have ended the cell. */
+function isLogLine({ cells: [first, second] }: Row): boolean {
+  if (!TIME_OF_DAY.test(first)) return LOG_LEVEL.test(first)
+  return MILLISECONDS_AND_TEXT.test(second) || (first.includes(' ') && !isValue(first))
+}
+
 function isName(cell: string): boolean {
   return cell.length <= 40 && cell.split(' ').length <= 4
 }
 
 function isNumber(cell: string): boolean {
   return (plainNumber(cell, '.') ?? plainNumber(cell, ',')) !== undefined
+}
+
+/** A number that is no year, and so an unlikely name. */
+function isQuantity(cell: string): boolean {
+  return isNumber(cell) && !/^(?:19|20)\d\d$/.test(cell)
 }
 
 function isValue(cell: string): boolean {
