@@ -1,8 +1,9 @@
 // A query on files and pipes, in this process alone.
+import { isDeepStrictEqual } from 'node:util'
 import { type InputOptions, openInput, type Start } from '../src/connectors/index.ts'
 import { XFlowError } from '../src/data/errors.ts'
 import type { Frame } from '../src/data/frame.ts'
-import { mergeSchemas } from '../src/data/schema.ts'
+import { mergeSchemas, type Schema } from '../src/data/schema.ts'
 import { columnsRead, LocalRun } from '../src/engine/index.ts'
 import { planQuery, type QueryPlan, streamsOf } from '../src/sql/index.ts'
 import { bytesOf, Feed, HELD_BYTES_MAX, type NamedInput } from './local/feed.ts'
@@ -72,18 +73,29 @@ async function inOnePass(sql: string, feeds: readonly Feed[], needs: Needs): Pro
   const run = new LocalRun(plan.root)
   const columns = columnsOf(run)
   needs.columns = columns
-  const typesRead = (): string => JSON.stringify(feeds.map(feed => feed.schema.filter(({ name }) => columns.has(name))))
-  const planned = typesRead()
+  const planHolds = watchPlan(sql, feeds, plan, columns)
   const held: Frame[] = []
   let heldBytes = 0
   const isStillSound = (): boolean =>
-    run.stateSize <= UNSURVEYED_GROUPS_MAX && heldBytes <= HELD_BYTES_MAX && typesRead() === planned
+    run.stateSize <= UNSURVEYED_GROUPS_MAX && heldBytes <= HELD_BYTES_MAX && planHolds()
   for await (const frame of resultsOf(run, feeds, isStillSound)) {
     if (frame.batch.length === 0 && frame.reports === undefined && frame.state !== 'ended') continue
     held.push(frame)
     heldBytes += bytesOf(frame)
   }
   return held.at(-1)?.state === 'ended' ? { schema: plan.schema, frames: replay(held) } : undefined
+}
+
+/** A later field can change what a name means: as a member of it, its twin in another case, or a rival to an alias. */
+function watchPlan(sql: string, feeds: readonly Feed[], plan: QueryPlan, columns: ReadonlySet<string>): () => boolean {
+  const typesRead = (): Schema[] => feeds.map(feed => feed.schema.filter(({ name }) => columns.has(name)))
+  const planned = typesRead()
+  let checked = feeds.map(feed => feed.schema)
+  return () => {
+    if (feeds.every((feed, i) => feed.schema === checked[i])) return true
+    checked = feeds.map(feed => feed.schema)
+    return isDeepStrictEqual(typesRead(), planned) && isDeepStrictEqual(tryToPlan(sql, feeds), plan)
+  }
 }
 
 /** A pipe cannot be surveyed, but one that is not really live shows its later fields when it is read ahead. */

@@ -104,10 +104,11 @@ export class Intake {
     return this.#frame(EMPTY_BATCH, floor, 'ended')
   }
 
-  /** From now on, builds only these columns. The types of the others no longer follow the input. */
+  /** From now on, builds only these columns. A new field still joins the schema, but its type is not followed. */
   narrow(columns: ReadonlySet<string>): void {
     const timeField = this.#eventTime.field
-    if (timeField !== undefined) this.draft.want(name => name === timeField || columns.has(name))
+    if (timeField === undefined) return
+    this.draft.want(name => name === timeField || columns.has(name) || !this.#fields.has(name))
   }
 
   #put(record: unknown): boolean {

@@ -49,6 +49,15 @@ test('late fields and types are found, and each stray is reported once', async (
   expect(whole.schema.map(field => field.name)).toEqual(['ts', 'v', 'extra'])
 })
 
+test.each([
+  ['turns into an object', 'SELECT count(v) AS n FROM s', { v: { k: 1 } }, 10_001],
+  ['gains a twin in another case', 'SELECT count(V) AS n FROM s', { V: 1 }, 1],
+  ['takes the name of an alias', 'SELECT count(*) AS n FROM (SELECT v AS w FROM s WHERE w > 0)', { w: 1 }, 1],
+])('a result does not depend on where in the file a field %s', async (_, sql, odd, n) => {
+  const rows = [...many(10_000, () => ({ ts: T0, v: 2 })), { ts: T0, ...odd }]
+  for (const ordered of [rows, rows.toReversed()]) expect(rowsOf(await query(sql, fileOf(ordered)))).toEqual([{ n }])
+})
+
 test('dates whose order shows late are all read', async () => {
   const input = fileOf([
     { date: '01/01/2025' },
