@@ -1,7 +1,7 @@
 import { randomBytes } from 'node:crypto'
 import { once } from 'node:events'
 import { connect as connectTcp } from 'node:net'
-import { expect, test } from 'vitest'
+import { expect, onTestFinished, test, vi } from 'vitest'
 import { Splitter } from '../../overlay/libp2p/framing.ts'
 import { Mesh } from '../../overlay/mesh/mesh.ts'
 import { contactOf, startNode, until } from '../support/bindings.ts'
@@ -59,6 +59,23 @@ test('bulk traffic on several connections does not exhaust the cipher', async ()
   }
   await until(() => received >= 80 << 20)
   expect(received).toBe(80 << 20)
+})
+
+test('thousands of connections leave the memory of the cipher as it was', async () => {
+  const node = await startNode(randomBytes(32))
+  const port = Number(contactOf(node).addresses[0].split('/')[4])
+  const grow = vi.spyOn(WebAssembly.Memory.prototype, 'grow')
+  onTestFinished(() => grow.mockRestore())
+  // Each gets as far as a pair of ciphers, and 5,120 pairs would fill the memory.
+  for (let greeted = 0; greeted < 5500; ) {
+    const socket = connectTcp(port, '127.0.0.1').on('error', () => {})
+    socket.once('data', () => {
+      greeted++
+      socket.end(randomBytes(64))
+    })
+    await new Promise(closed => socket.on('close', closed))
+  }
+  expect(grow).not.toHaveBeenCalled()
 })
 
 test('messages are found wherever the chunks are cut', () => {
