@@ -95,10 +95,18 @@ export function codeOf(error: unknown): string | undefined {
   return (error as NodeJS.ErrnoException | undefined)?.code
 }
 
+/** One level at a time: Node's recursive mkdir spins for ever where a parent exists but admits no child, as in /proc. */
 export function makeFolder(path: string): void {
-  const firstMade = fs.mkdirSync(path, { recursive: true, mode: FOLDER_MODE })
-  if (firstMade === undefined) return
-  for (let made = path; made.length >= firstMade.length; made = dirname(made)) syncFolder(dirname(made))
+  const parent = dirname(path)
+  if (fs.statSync(path, { throwIfNoEntry: false })?.isDirectory()) return
+  if (parent !== path) makeFolder(parent)
+  try {
+    fs.mkdirSync(path, FOLDER_MODE)
+  } catch (error) {
+    // Another process may have made it meanwhile.
+    if (!fs.statSync(path, { throwIfNoEntry: false })?.isDirectory()) throw error
+  }
+  syncFolder(parent)
 }
 
 /** A new name survives a power cut only once its folder is synced. Windows cannot open a folder, and needs no sync. */
