@@ -19,7 +19,7 @@ export interface TypeName extends Name {
   readonly modifiers: readonly number[]
 }
 
-export type NameNode = Placed & { readonly kind: 'name'; readonly path: readonly string[] }
+export type NameNode = Placed & { readonly kind: 'name'; readonly path: readonly string[]; readonly isQuoted?: boolean }
 export type CallNode = Placed & { readonly kind: 'call'; readonly name: string; readonly args: readonly Node[] }
 export type CastNode = Placed & {
   readonly kind: 'cast'

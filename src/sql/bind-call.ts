@@ -20,9 +20,16 @@ export interface Site {
 }
 
 const CLOCK = 'results must not depend on when or where a query runs. A row has its event time in _time'
+const WINDOWS = "write FROM TUMBLE(stream, INTERVAL '1 minute') or FROM HOP(…), and GROUP BY window_start"
 export const UNSUPPORTED_FUNCTIONS: ReadonlyMap<string, string> = new Map([
   ...'now today current_timestamp current_date current_time'.split(' ').map(name => [name, `: ${CLOCK}`] as const),
   ...'random uuid'.split(' ').map(name => [name, ': results must be repeatable'] as const),
+  ...'tumble tumble_start tumble_end hop hop_start hop_end'
+    .split(' ')
+    .map(name => [name, ` here: ${WINDOWS}`] as const),
+  ...'printf format'.split(' ').map(name => [name, ': build text with ||, lpad and round'] as const),
+  ...'date_format to_char'.split(' ').map(name => [name, ': use strftime'] as const),
+  ...'any_value max_by min_by mode array_agg md5 sha256 hash'.split(' ').map(name => [name, ''] as const),
   ...'median quantile quantile_cont quantile_disc approx_quantile approx_count_distinct first last arg_min arg_max string_agg list unnest lag'
     .split(' ')
     .map(name => [name, ' yet'] as const),

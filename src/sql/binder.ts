@@ -5,10 +5,12 @@ import type { AggregateCall } from '../engine/plan.ts'
 import type { CallNode, NameNode, Node } from './ast.ts'
 import { bindCall, resolve, UNSUPPORTED_FUNCTIONS } from './bind-call.ts'
 import { bindCast } from './coerce.ts'
-import { unknownName } from './errors.ts'
+import { NO_COLUMNS_YET, unknownName } from './errors.ts'
 import { extentOf, type Planning, TOO_DEEP } from './planning.ts'
-import { type Binding, matching, membersOf, namesIn, type Relation } from './relation.ts'
+import { type Binding, matching, membersOf, namesIn, type Relation, visible } from './relation.ts'
 import { resolveName } from './resolve-name.ts'
+
+const WINDOW_BOUND = /^window_(start|end)$/i
 
 /** A column named outside any aggregate. In a grouped query it has to be part of a key. */
 export interface Mention extends Binding {
@@ -63,7 +65,7 @@ export class Binder {
     return expr
   }
 
-  lookUp({ path, at }: NameNode): Binding {
+  lookUp({ path, at, isQuoted }: NameNode): Binding {
     const column = resolveName(this.#planning, this.#relation, path, at)
     const alias = path.length === 1 ? matching(this.aliases, path[0]).at(0) : undefined
     const prefersAlias = column && this.isKey && !this.#isInAggregate && !this.isKey(column.expr)
@@ -72,8 +74,13 @@ export class Binder {
     const name = path.join('.')
     const reason = name.toLowerCase().startsWith('current_') && UNSUPPORTED_FUNCTIONS.get(name.toLowerCase())
     if (reason) throw this.#planning.error(at, `${name} is not supported${reason}.`)
+    const { node, columns } = this.#relation
+    const isStream = (node.kind === 'window' ? node.input : node).kind === 'scan'
+    if (isStream && visible(columns).every(column => WINDOW_BOUND.test(column.name)))
+      throw this.#planning.error(at, NO_COLUMNS_YET)
     const known = [...namesIn(this.#relation.columns), ...this.aliases.map(each => each.name)]
-    const hint = /^window_(start|end)$/i.test(name) ? ' It comes from TUMBLE or HOP in FROM.' : ''
+    const textHint = isQuoted ? ` If it is text, write '${name}'.` : ''
+    const hint = WINDOW_BOUND.test(name) ? ' It comes from TUMBLE or HOP in FROM.' : textHint
     throw this.#planning.error(at, `${unknownName('column', name, [...new Set(known)])}${hint}`)
   }
 

@@ -3,6 +3,9 @@ import { editDistance } from '../data/nearest.ts'
 
 const CONTEXT_LENGTH = 60
 
+export const NO_COLUMNS_YET =
+  'This stream has had no rows, so its columns are not known. Query it once it has, or publish it with --schema.'
+
 /** An error that shows its place in the query. */
 export function errorAt(sql: string, at: number, message: string): XFlowError {
   const lines = sql.slice(0, at).split('\n')
@@ -12,7 +15,7 @@ export function errorAt(sql: string, at: number, message: string): XFlowError {
   const right = after.length > CONTEXT_LENGTH ? [...after.slice(0, CONTEXT_LENGTH), '…'] : after
   const excerpt = [...left, ...right].join('').replace(/\p{Cc}/gu, ' ')
   const place = `line ${lines.length}, column ${before.length + 1}`
-  return new XFlowError('query', `${message}\n  at ${place}:\n  ${excerpt}\n  ${' '.repeat(left.length)}^`)
+  return new XFlowError('query', `${message}\n  ${place}:\n  ${excerpt}\n  ${' '.repeat(left.length)}^`)
 }
 
 const COMPARED_LENGTH_MAX = 64

@@ -25,6 +25,9 @@ const COMPLAINTS = new Map([
   ['"', 'This name has no closing quote.'],
   ['/', 'This comment has no end.'],
   ['`', 'Names are quoted with double quotes, like "this".'],
+  ...[...'‘’“”'].map(
+    quote => [quote, `This quote is a curly one. Write 'text' and "name" with straight quotes.`] as const,
+  ),
   ['@', 'A name with "@" in it needs double quotes, like "@timestamp".'],
 ])
 

@@ -11,7 +11,7 @@ const LEVELS = new Map(
   Object.entries({
     or: LEVEL.or,
     and: LEVEL.and,
-    is: LEVEL.is,
+    'is isnull notnull': LEVEL.is,
     '= == != <> < <= > >=': LEVEL.compare,
     'between in like ilike': LEVEL.match,
     '|| & | << >> -> ->> ~ !~': LEVEL.other,
@@ -75,6 +75,8 @@ function parsePostfixed(tokens: Tokens): Node {
     const { at } = tokens.peek()
     if (tokens.accept('::')) node = castNode(tokens, node, parseTypeName(tokens), false)
     else if (tokens.accept('[')) node = parseSubscript(tokens, node, at)
+    else if (tokens.sees('at', 'time', 'zone'))
+      throw tokens.error('Time zones are not supported yet. All times are UTC.')
     else if (tokens.accept('.')) {
       const { text } = tokens.name('the name of a field')
       node = callNode('list_extract', [node, literalNode(literal(text, 'VARCHAR'), at)], at, `(${node.label}).${text}`)
@@ -95,6 +97,7 @@ function parseSubscript(tokens: Tokens, operand: Node, at: number): Node {
 function parseInfix(tokens: Tokens, left: Node, level: number): Node {
   const { key, at } = tokens.next()
   if (key === 'is') return parseIs(tokens, left, at)
+  if (key === 'isnull' || key === 'notnull') return nullTest(left, key === 'notnull', at)
   const right = parseExpression(tokens, level)
   if (key === 'and' || key === 'or') {
     // One call for the whole chain, so that a long list of conditions is not a deep tree.
@@ -121,8 +124,12 @@ function parseIs(tokens: Tokens, left: Node, at: number): Node {
     return distinct(truth, literalNode(literal(Number(key === 'true'), 'BOOLEAN'), at, key), isNegated)
   }
   if (!tokens.accept('null')) throw tokens.unexpected('NULL, TRUE, FALSE or DISTINCT FROM')
-  const isNull = callNode('is null', [left], at, `(${left.label} IS NULL)`)
-  return isNegated ? not(isNull, `(${left.label} IS NOT NULL)`) : isNull
+  return nullTest(left, isNegated, at)
+}
+
+function nullTest(operand: Node, isNegated: boolean, at: number): Node {
+  const isNull = callNode('is null', [operand], at, `(${operand.label} IS NULL)`)
+  return isNegated ? not(isNull, `(${operand.label} IS NOT NULL)`) : isNull
 }
 
 function parseMatch(tokens: Tokens, left: Node, isNegated: boolean): Node {

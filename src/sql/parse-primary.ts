@@ -66,14 +66,14 @@ function numberNode(text: string, at: number): Node {
 }
 
 function parseName(tokens: Tokens): Node {
-  const { text, at } = tokens.next()
+  const { kind, text, at } = tokens.next()
   const path = [text]
   while (tokens.sees('.') && tokens.seesName(1)) {
     tokens.next()
     path.push(tokens.next().text)
   }
   const label = path.map(key => (/^[a-z_]\w*$/i.test(key) ? key : `"${key.replaceAll('"', '""')}"`)).join('.')
-  return { kind: 'name', path, at, label }
+  return { kind: 'name', path, at, label, isQuoted: kind === 'quoted' && path.length === 1 }
 }
 
 function caseNode(args: readonly Node[], at: number): Node {
@@ -150,6 +150,7 @@ function parseCall(tokens: Tokens, name: string, at: number): Node {
     tokens.expect('as')
     return castNode(tokens, operand, parseTypeName(tokens), name === 'try_cast')
   }
+  if (name === 'date') return castNode(tokens, parseExpression(tokens), { text: name, at, modifiers: [] }, false)
   if (name === 'count' && (tokens.accept('*') || tokens.sees(')'))) return callNode(name, [], at, 'count_star()')
   if (name === 'extract') {
     const part = textNode(tokens.next().text.toLowerCase(), at)

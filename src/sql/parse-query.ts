@@ -1,9 +1,10 @@
-import type { Alias, Definition, Name, Query, Select, SelectItem, Star, Statement, Table } from './ast.ts'
+import type { Alias, Definition, Name, Node, Query, Select, SelectItem, Star, Statement, Table } from './ast.ts'
 import { parseExpression } from './parse-expression.ts'
 import { Tokens } from './tokens.ts'
 
 /** Words that end a select item or a table, and so are no alias unless AS comes first. */
 const CLAUSE_WORDS = new Set('select from where group having union emit on using'.split(' '))
+const LIST_ENDS = new Set('from where having union ) ;'.split(' '))
 
 export function parseStatement(sql: string): Statement {
   const tokens = new Tokens(sql)
@@ -52,21 +53,42 @@ function parseUnion(tokens: Tokens): Query {
 
 function parseSelect(tokens: Tokens): Select {
   const { at } = tokens.peek()
-  tokens.expect('select')
-  const items = [parseItem(tokens)]
-  while (tokens.accept(',') && !tokens.sees('from')) items.push(parseItem(tokens))
-  tokens.expect('from')
-  const from = parseTable(tokens)
-  if (tokens.sees(',')) throw tokens.error('JOIN is not supported yet, and so neither is a list of tables.')
+  // As in DuckDB, FROM may come first, and SELECT * may then be left out.
+  const leading = tokens.sees('from') ? parseFrom(tokens) : undefined
+  const isStarImplied = leading !== undefined && !tokens.sees('select')
+  const items: SelectItem[] = isStarImplied ? [{ kind: 'star', at, path: [], excluded: [] }] : parseItems(tokens)
+  const from = leading ?? parseFrom(tokens)
   const where = tokens.accept('where') ? parseExpression(tokens) : undefined
   const groupBy = tokens.accept('group') ? parseGroupBy(tokens) : undefined
   const having = tokens.accept('having') ? parseExpression(tokens) : undefined
   return { kind: 'select', at, items, from, where, groupBy, having }
 }
 
+function parseItems(tokens: Tokens): SelectItem[] {
+  tokens.expect('select')
+  return clauseList(tokens, () => parseItem(tokens))
+}
+
+function parseFrom(tokens: Tokens): Table {
+  tokens.expect('from')
+  const table = parseTable(tokens)
+  if (tokens.sees(',')) throw tokens.error('JOIN is not supported yet, and so neither is a list of tables.')
+  return table
+}
+
 function parseGroupBy(tokens: Tokens): Select['groupBy'] {
   tokens.expect('by')
-  return tokens.accept('all') ? 'all' : tokens.list(() => parseExpression(tokens))
+  if (tokens.sees('rollup', '(') || tokens.sees('cube', '(') || tokens.sees('grouping', 'sets'))
+    throw tokens.error('Grouping sets are not supported. Use UNION ALL, with a GROUP BY in each part.')
+  return tokens.accept('all') ? 'all' : clauseList(tokens, () => parseExpression(tokens))
+}
+
+/** The list of a clause, which may end in a comma. */
+function clauseList<T>(tokens: Tokens, item: () => T): T[] {
+  const isOver = (): boolean => tokens.peek().kind === 'end' || LIST_ENDS.has(tokens.peek().key)
+  const items = [item()]
+  while (tokens.accept(',') && !isOver()) items.push(item())
+  return items
 }
 
 function parseItem(tokens: Tokens): SelectItem {
@@ -111,6 +133,14 @@ function parseTable(tokens: Tokens): Table {
 function parseBareTable(tokens: Tokens): Table {
   if (tokens.sees('(')) return { kind: 'subquery', query: parseParenthesized(tokens) }
   if (CLAUSE_WORDS.has(tokens.peek().key)) throw tokens.unexpected('the name of a stream')
+  if (tokens.peek().kind === 'string')
+    throw tokens.error('FROM takes the name of a stream. To read a file, name it with --input NAME=FILE.')
+  // Flink writes TABLE(TUMBLE(TABLE s, DESCRIPTOR(ts), …)).
+  if (tokens.accept('table', '(')) {
+    const table = tokens.nested(() => parseBareTable(tokens))
+    tokens.expect(')')
+    return table
+  }
   const name = tokens.name('the name of a stream')
   if (tokens.sees('-') || tokens.sees('.'))
     throw tokens.error('A stream name with "-" or "." in it needs double quotes.', name.at)
@@ -121,8 +151,9 @@ function parseWindow(tokens: Tokens, { text, at }: Name): Table {
   const name = text.toUpperCase()
   if (name === 'SESSION') throw tokens.error('SESSION windows are not supported yet.', at)
   if (name !== 'TUMBLE' && name !== 'HOP') throw tokens.error(`Unknown window "${text}". Use TUMBLE or HOP.`, at)
+  if (tokens.sees('table') && tokens.seesName(1)) tokens.next()
   const input = parseBareTable(tokens)
-  const args = tokens.accept(',') ? tokens.list(() => parseExpression(tokens)) : []
+  const args = tokens.accept(',') ? tokens.list(() => withoutDescriptor(parseExpression(tokens))) : []
   tokens.expect(')')
   const lengths = name === 'HOP' ? 2 : 1
   if (args.length !== lengths && args.length !== lengths + 1) {
@@ -131,4 +162,8 @@ function parseWindow(tokens: Tokens, { text, at }: Name): Table {
   }
   const time = args.length > lengths ? args.shift() : undefined
   return { kind: 'window', at, input, time, slide: args[0], size: args[lengths - 1] }
+}
+
+function withoutDescriptor(node: Node): Node {
+  return node.kind === 'call' && node.name === 'descriptor' && node.args.length === 1 ? node.args[0] : node
 }

@@ -3,7 +3,7 @@ import { canonicalText, EVENT_TIME, type Expr } from '../engine/expression.ts'
 import { LABEL_LENGTH_MAX, type Node, type Select, type SelectItem, type Star } from './ast.ts'
 import { asCondition } from './bind-call.ts'
 import { Binder } from './binder.ts'
-import { unknownName } from './errors.ts'
+import { NO_COLUMNS_YET, unknownName } from './errors.ts'
 import { planAggregate } from './plan-aggregate.ts'
 import { extentOf, type Planning } from './planning.ts'
 import { withFilter } from './push-down.ts'
@@ -79,6 +79,7 @@ function expandStar(
   const columns = isTable ? visible(from.columns) : membersOf(binder.lookUp({ kind: 'name', path, at, label: '' }).expr)
   if (columns === undefined)
     throw planning.error(at, `"${path.join('.')}" is not a table or an object with known fields.`)
+  if (isTable && columns.length === 0) throw planning.error(at, NO_COLUMNS_YET)
   const dropped = excluded.flatMap(name => {
     const found = matching(columns, name.text)
     if (found.length === 0)

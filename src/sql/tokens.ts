@@ -17,6 +17,7 @@ const UNSUPPORTED = new Map([
   ['over', 'Window functions with OVER are not supported yet.'],
   ['window', 'WINDOW clauses are not supported. Use TUMBLE or HOP in FROM.'],
   ['filter', 'FILTER is not supported yet. Use count_if(…), or CASE inside the aggregate.'],
+  ['similar', 'SIMILAR TO is not supported. Use ~, which also matches the whole text.'],
   ['except', 'EXCEPT is not supported.'],
   ['intersect', 'INTERSECT is not supported.'],
   ['recursive', 'WITH RECURSIVE is not supported.'],

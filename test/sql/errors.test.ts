@@ -7,6 +7,7 @@ import { Dice, ROW_SCHEMA, randomQuery, randomRows } from '../support/random-que
 
 const STREAMS = [
   { name: 's', schema: ROW_SCHEMA },
+  { name: 'fresh', schema: [] },
   { name: 'access', schema: ['status', 'id', 'ID'].map(name => ({ name, type: 'BIGINT' as const })) },
 ]
 
@@ -67,6 +68,16 @@ test.each([
   ['SELECT n FROM s ▸QUALIFY true', 'QUALIFY is not supported'],
   ['SELECT sum(n) ▸OVER () FROM s', 'OVER are not supported'],
   ["SELECT n FROM ▸SESSION(s, '1s')", 'SESSION windows are not supported'],
+  ['SELECT n FROM s WHERE k = ▸"GET"', "write 'GET'"],
+  ['SELECT n FROM s WHERE k = ▸‘GET’', 'straight quotes'],
+  ["SELECT n FROM ▸'s.csv'", '--input'],
+  ["SELECT count(*) FROM s GROUP BY ▸TUMBLE(ts, INTERVAL '1' MINUTE)", 'FROM TUMBLE('],
+  ['SELECT n FROM s GROUP BY ▸ROLLUP(n)', 'Grouping sets'],
+  ["SELECT ts ▸AT TIME ZONE 'CET' FROM s", 'Time zones'],
+  ["SELECT n FROM s WHERE k ▸SIMILAR TO 'a'", 'Use ~'],
+  ["SELECT ▸printf('%d', n) FROM s", 'printf() is not supported'],
+  ['SELECT ▸* FROM fresh', 'has had no rows'],
+  ["SELECT ▸status FROM TUMBLE(fresh, '1s')", 'has had no rows'],
   ['SELECT ▸now() FROM s', 'now() is not supported'],
   ['SELECT n FROM s WHERE n IN (▸SELECT n FROM s)', 'in FROM only'],
 ])('%s', (marked, expected) => {
