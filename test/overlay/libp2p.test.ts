@@ -62,8 +62,9 @@ test('bulk traffic on several connections does not exhaust the cipher', async ()
 })
 
 test('thousands of connections leave the memory of the cipher as it was', async () => {
-  const node = await startNode(randomBytes(32))
-  const port = Number(contactOf(node).addresses[0].split('/')[4])
+  const secret = randomBytes(32)
+  const a = await startNode(secret)
+  const port = Number(contactOf(a).addresses[0].split('/')[4])
   const grow = vi.spyOn(WebAssembly.Memory.prototype, 'grow')
   onTestFinished(() => grow.mockRestore())
   // Each gets as far as a pair of ciphers, and 5,120 pairs would fill the memory.
@@ -75,6 +76,9 @@ test('thousands of connections leave the memory of the cipher as it was', async 
     })
     await new Promise(closed => socket.on('close', closed))
   }
+  // Memory grows when a cipher is used, not when it is made. The first dial may meet the limit on their rate.
+  const b = await startNode(secret, [contactOf(a)])
+  await until(() => b.rejoin())
   expect(grow).not.toHaveBeenCalled()
 })
 
