@@ -3,8 +3,7 @@ import { editDistance } from '../data/nearest.ts'
 
 const CONTEXT_LENGTH = 60
 
-export const NO_COLUMNS_YET =
-  'This stream has had no rows, so its columns are not known. Query it once it has, or publish it with --schema.'
+export const NO_COLUMNS_YET = 'This stream has had no rows, so its columns are not known. Query it again once it has.'
 
 /** An error that shows its place in the query. */
 export function errorAt(sql: string, at: number, message: string): XFlowError {
