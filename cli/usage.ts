@@ -124,7 +124,10 @@ export const COMMANDS = {
       topology: { value: 'transit-stub|world', help: 'a generated network, in place of a matrix' },
       objective: { value: 'NAME|FILE', help: 'what is minimized (default: network-usage)' },
       duration: { value: 'D', help: 'how much time is simulated' },
-      strategy: { value: 'S', help: 'a baseline in place of the optimizer: client-tree, client-star, source or global' },
+      strategy: {
+        value: 'S',
+        help: 'a baseline in place of the optimizer: client-tree, client-star, source or global',
+      },
       operations: { value: 'LIST', help: 'what the optimizer may do, of migrate,replicate,partition,reparent' },
       report: { value: 'FILE.html', help: 'write a page with the cost over time, the placement and the baselines' },
     },

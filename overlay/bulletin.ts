@@ -7,7 +7,11 @@ export const Edition = v.object({ version: v.number(), text: v.pipe(v.string(), 
 export type Edition = v.InferOutput<typeof Edition>
 
 /** A peer with an older edition is given the newer one. */
-const COMPARE: Call<number, Edition | undefined> = { name: 'bulletin', request: v.number(), answer: v.optional(Edition) }
+const COMPARE: Call<number, Edition | undefined> = {
+  name: 'bulletin',
+  request: v.number(),
+  answer: v.optional(Edition),
+}
 
 /** One text that the whole overlay shares, where the latest edition wins. It spreads by notice, and when peers meet. */
 export class Bulletin {

@@ -126,7 +126,10 @@ export class Membership {
     try {
       this.#strangers?.add(peer)
       const own = this.#strangers ? undefined : await this.#ownSealed
-      const [cards] = await Promise.all([this.#mesh.ask(peer, SWAP, { own, wantsAll: this.#wantsAll }), this.#bulletin.compare(peer)])
+      const [cards] = await Promise.all([
+        this.#mesh.ask(peer, SWAP, { own, wantsAll: this.#wantsAll }),
+        this.#bulletin.compare(peer),
+      ])
       this.#wantsAll &&= cards.length <= 1
       await Promise.all(cards.map(sealed => this.learn(sealed)))
     } catch {

@@ -68,7 +68,11 @@ export class Neighbour {
   }
 
   /** Wraps a channel to this peer, which is dropped if the peer stays silent for longer than its patience. */
-  converse<Out>(channel: Channel, ours: boolean, { id, patienceMs = 0 }: Protocol<unknown, unknown>): Conversation<Out> {
+  converse<Out>(
+    channel: Channel,
+    ours: boolean,
+    { id, patienceMs = 0 }: Protocol<unknown, unknown>,
+  ): Conversation<Out> {
     const business: Business = { patienceMs, ours, fail: () => conversation.drop() }
     const conversation = new Conversation<Out>(channel, {
       heard: () => this.#heard(),

@@ -6,7 +6,7 @@ import { every } from '../timing.ts'
 import { Branch, type Member } from './branch.ts'
 import { Child } from './child.ts'
 import { HistoryReader } from './history.ts'
-import { HISTORY, type Hop, LIVE, REPARENT, type LiveDown, type LiveUp } from './protocol.ts'
+import { HISTORY, type Hop, LIVE, type LiveDown, type LiveUp, REPARENT } from './protocol.ts'
 import type { Entry, Log, Sieve, SourceAddress } from './source.ts'
 import { Subscription, type SubscriptionOptions } from './subscription.ts'
 import { Uplink } from './uplink.ts'
@@ -64,7 +64,10 @@ export class Trees<Profile> {
 
   get places(): TreePlace[] {
     const placeOf = (source: SourceAddress, branch: Branch<Profile>, received?: Meter): TreePlace => {
-      const { status: { path }, children } = branch
+      const {
+        status: { path },
+        children,
+      } = branch
       return { source, path, rooted: path.length > 0, parent: path.at(-2)?.peer, children, received }
     }
     return [
@@ -130,7 +133,10 @@ export class Trees<Profile> {
   #attach(source: SourceAddress, member: Member<Profile>, parent?: PeerId): () => void {
     const key = keyOf(source)
     if (source.root !== this.#mesh.self && !this.#uplinks.has(key)) {
-      this.#uplinks.set(key, { source, uplink: new Uplink(this.#mesh, source, parent ?? this.#options.parentFor?.(source)) })
+      this.#uplinks.set(key, {
+        source,
+        uplink: new Uplink(this.#mesh, source, parent ?? this.#options.parentFor?.(source)),
+      })
     }
     const branch = this.#branchOf(source)
     branch?.add(member)

@@ -1,3 +1,4 @@
+import { Condition } from '../../overlay/condition.ts'
 import type { Conversation } from '../../overlay/mesh/conversation.ts'
 import type { Mesh } from '../../overlay/mesh/mesh.ts'
 import type { PeerId } from '../../overlay/ports.ts'
@@ -6,7 +7,6 @@ import { decodeFrame } from '../data/codec/frames.ts'
 import { XFlowError } from '../data/errors.ts'
 import type { Frame } from '../data/frame.ts'
 import { QUERY, type QueryDown, type QueryRequest, type Started } from '../protocol/query.ts'
-import { Condition } from '../../overlay/condition.ts'
 
 const WAITING_FRAMES_MAX = 8
 

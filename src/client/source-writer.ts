@@ -1,3 +1,4 @@
+import { Condition } from '../../overlay/condition.ts'
 import type { Conversation } from '../../overlay/mesh/conversation.ts'
 import type { Mesh } from '../../overlay/mesh/mesh.ts'
 import type { PeerId } from '../../overlay/ports.ts'
@@ -16,7 +17,6 @@ import {
   type PublishDown,
   type PublishUp,
 } from '../protocol/publish.ts'
-import { Condition } from '../../overlay/condition.ts'
 
 /** A source that is open waits for its peer without limit. One that is not has nothing to lose by giving up. */
 const OPEN_MS_MAX = 7000

@@ -4,12 +4,12 @@
 //   run.open('access', 'paris')
 //   for (const result of run.push('access', 'paris', 0, frame)) show(result)
 
+export { Combiner, isSplittable, keyColumns, stepsAhead } from './combiner.ts'
 export { Cursor } from './cursor.ts'
 export { LocalRun, type LocalScan } from './local-run.ts'
 export { narrow } from './narrow.ts'
 export { parseProfile } from './parse-profile.ts'
 export { SliceShape, StageShape } from './parse-stage.ts'
-export { Combiner, isSplittable, keyColumns, stepsAhead } from './combiner.ts'
 export { Pipeline, stampLane } from './pipeline.ts'
 export type { PlanNode, Profile } from './plan.ts'
 export { columnsRead } from './profile.ts'

@@ -1,7 +1,7 @@
 import * as v from 'valibot'
 import { COLUMNS_MAX } from '../data/limits.ts'
-import { PANES_PER_WINDOW_MAX } from './limits.ts'
 import { paneSizeOf } from './grid.ts'
+import { PANES_PER_WINDOW_MAX } from './limits.ts'
 import { parseExpr, parseProfile, TypedNameShape } from './parse-profile.ts'
 import { IN_TURN, KEY_BUCKETS, type Slice } from './slice.ts'
 import type { Stage } from './stages.ts'
@@ -65,5 +65,8 @@ export const SliceShape: v.GenericSchema<unknown, Slice> = v.pipe(
     keys: v.array(v.string()),
     owners: v.array(v.pipe(v.number(), v.integer(), v.minValue(IN_TURN))),
   }),
-  v.check(({ index, count, owners }) => index < count && owners.length === KEY_BUCKETS && owners.every(owner => owner < count)),
+  v.check(
+    ({ index, count, owners }) =>
+      index < count && owners.length === KEY_BUCKETS && owners.every(owner => owner < count),
+  ),
 )

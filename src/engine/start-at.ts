@@ -32,6 +32,7 @@ function historyFor(window: WindowSpec, after: number): number {
 export function trim(frame: Frame, since: number, until = Infinity): Frame {
   const { batch } = frame
   const flags = new Uint8Array(batch.length)
-  for (let row = 0; row < flags.length; row++) flags[row] = batch.times[row] >= since && batch.times[row] < until ? 1 : 0
+  for (let row = 0; row < flags.length; row++)
+    flags[row] = batch.times[row] >= since && batch.times[row] < until ? 1 : 0
   return { ...frame, batch: keepRows(batch, flags) }
 }

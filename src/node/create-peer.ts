@@ -11,6 +11,7 @@ import { DataDirectory, freshKey, type Keys, type Settings } from './data-direct
 import { formatInvite, type Invite, parseInvite, unreachableInvite } from './invite.ts'
 import { choosePort, HOST_PORT, MULTIADDR, serveHealth } from './listening.ts'
 import { lock } from './lock.ts'
+import { OBJECTIVE_DEFAULT, readObjective } from './objectives.ts'
 import { type PeerOptions, type Wishes, wishesOf } from './peer-options.ts'
 import { ProcessMeter } from './processor.ts'
 
@@ -81,12 +82,18 @@ async function start(options: PeerOptions, onStop: (undo: Undo) => void): Promis
   onStop(() => node.stop())
   const processor = new ProcessMeter()
   onStop(() => processor.close())
-  const peer = new Peer({ ...node.ports, disk: directory.disk, processor }, wishes)
+  const peer = new Peer(
+    { ...node.ports, disk: directory.disk, processor },
+    { ...wishes, objective: readObjective(OBJECTIVE_DEFAULT) },
+  )
   onStop(() => peer.stop())
 
   const contact = await node.rejoin()
   if (contact === undefined && invite !== undefined && savedKeys === undefined) throw unreachableInvite(invite)
   await peer.join(contact)
+  onStop(() => peer.windDown())
+  // Otherwise each restart with the same flags would undo a later `xflow objective`.
+  if (wishes.objective !== undefined && wishes.objective !== saved?.objective) peer.objective.set(wishes.objective)
 
   const peerId = node.ports.links.self
   const addresses = addressesOf(node)

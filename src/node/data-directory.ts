@@ -27,6 +27,9 @@ const Settings = v.object({
   addresses: Texts,
   retention: v.object({ bytes: v.number(), ageMs: v.number() }),
   fanOut: v.number(),
+  labels: v.optional(v.record(v.string(), v.number())),
+  /** The text of the last one that it was started with. */
+  objective: v.optional(v.string()),
 })
 
 const Contacts = v.object({ contacts: v.array(v.object({ peer: v.string(), addresses: Texts })) })

@@ -9,6 +9,7 @@ import { RETENTION_DEFAULT } from '../log/durable-log.ts'
 import { checkName } from '../protocol/names.ts'
 import { defaultDataPath, type Settings } from './data-directory.ts'
 import { HOST_PORT, MULTIADDR } from './listening.ts'
+import { readObjective } from './objectives.ts'
 
 /** Each setting is remembered in `data`, and need not be given again. */
 export interface PeerOptions {
@@ -27,6 +28,10 @@ export interface PeerOptions {
   readonly retainAge?: Duration
   /** How many children it takes in one tree: 8. */
   readonly fanOut?: number
+  /** A preset's name or a file. It changes the whole overlay's, unless this peer was last started with the same. */
+  readonly objective?: string
+  /** Figures for objectives to use, such as `{ price: 0.09 }`. */
+  readonly labels?: Readonly<Record<string, number>>
   /** A pino logger, or anything like one. By default it is silent. */
   readonly logger?: Logger
 }
@@ -48,6 +53,15 @@ export function wishesOf(options: PeerOptions, path: string, saved?: Settings): 
       ageMs: retainAge === undefined ? retained.ageMs : parseDuration('--retain-age', retainAge),
     },
     fanOut: options.fanOut ?? saved?.fanOut ?? FAN_OUT_DEFAULT,
+    labels: options.labels ?? saved?.labels,
+    objective: options.objective === undefined ? saved?.objective : readObjective(options.objective),
+  }
+  for (const [name, value] of Object.entries(wishes.labels ?? {})) {
+    if (/^[a-z][a-z0-9_]{0,63}$/.test(name) && Number.isFinite(value)) continue
+    throw new XFlowError(
+      'usage',
+      `the label '${name}' needs a lower-case name and a number, such as --label price=0.09`,
+    )
   }
   checkName('peer', wishes.name)
   for (const address of wishes.listen) MULTIADDR.parse(address)

@@ -3,6 +3,7 @@ import * as v from 'valibot'
 import { type Call, Name, Nothing } from '../../overlay/wire.ts'
 import { XFlowError } from '../data/errors.ts'
 import { mergeSchemas } from '../data/schema.ts'
+import type { Optimizer } from '../placement/optimizer.ts'
 import {
   CANCEL,
   EXPLAIN,
@@ -17,7 +18,6 @@ import {
 } from '../protocol/listings.ts'
 import { type Answers, DESCRIBE, type Site } from './catalog.ts'
 import type { PeerPorts } from './ports.ts'
-import type { Optimizer } from '../placement/optimizer.ts'
 import { explain } from './queries/description.ts'
 import type { Queries } from './queries/queries.ts'
 import type { Services } from './services.ts'

@@ -7,28 +7,28 @@ import { RETENTION_DEFAULT, type Retention } from '../log/durable-log.ts'
 import { serveVisits } from '../placement/claims.ts'
 import { Optimizer } from '../placement/optimizer.ts'
 import type { OperationKind } from '../placement/placement.ts'
-import type { Census } from './census.ts'
-import { SharedObjective } from './shared-objective.ts'
-import { drain, serveSteering } from './steering.ts'
 import { PUBLISH } from '../protocol/publish.ts'
 import { CardStore } from './card-store.ts'
 import { Catalog, topicOf } from './catalog.ts'
+import type { Census } from './census.ts'
 import { STATUS, serveListings } from './listings.ts'
 import { Operators } from './operators/operators.ts'
 import type { PeerPorts } from './ports.ts'
 import { Queries } from './queries/queries.ts'
 import type { Services } from './services.ts'
+import { SharedObjective } from './shared-objective.ts'
 import { FrameSieve } from './sieve.ts'
 import { PublisherProxy } from './sources/publisher-proxy.ts'
 import { Sources } from './sources/sources.ts'
+import { drain, serveSteering } from './steering.ts'
 
 /** How long a peer that is stopping waits for others to take over their operators. */
 const HAND_OVER_MS_MAX = 3000
 
 export interface PeerSettings extends TreeOptions {
   readonly name: string
-  /** The text of the objective to follow until the overlay has one. */
-  readonly objective: string
+  /** The text of the objective to follow until the overlay has one. Without it, nothing is worth a move. */
+  readonly objective?: string
   readonly labels?: Readonly<Record<string, number>>
   readonly retention?: Retention
   /** What its optimizer may do. By default, everything. */
@@ -51,7 +51,7 @@ export class Peer {
     const mesh = new Mesh(ports)
     const trees = new Trees(mesh, new FrameSieve(), settings)
     const sources = new Sources(ports, trees, { peerName: name, retention, changed: () => this.#announce() })
-    this.objective = new SharedObjective(mesh, ports, settings.objective)
+    this.objective = new SharedObjective(mesh, ports, settings.objective ?? 'system cost = 0')
     const membership = new Membership(mesh, ports, name, sources.streams.map(topicOf), this.objective.bulletin)
     const catalog = new Catalog(mesh, membership, sources)
     this.services = { name, processor, mesh, membership, trees, catalog, sources }
@@ -88,7 +88,10 @@ export class Peer {
 
   census(): Census {
     const { operators, nodes } = this.#operators.census
-    return { operators: [...operators, ...this.queries.all.map(({ id, deployment }) => deployment.results.count(id))], nodes }
+    return {
+      operators: [...operators, ...this.queries.all.map(({ id, deployment }) => deployment.results.count(id))],
+      nodes,
+    }
   }
 
   /** Takes no more operators, and resolves to the ids of those that it could not hand over in time. */

@@ -25,11 +25,16 @@ export class SharedObjective implements InForce {
     }
     this.objective = parseObjective(initial)
     const stored = file.read()
-    this.bulletin = new Bulletin(mesh, ports.notices, stored && accept(stored) ? stored : { version: 0, text: initial }, edition => {
-      if (!accept(edition)) return false
-      file.write(edition)
-      return true
-    })
+    this.bulletin = new Bulletin(
+      mesh,
+      ports.notices,
+      stored && accept(stored) ? stored : { version: 0, text: initial },
+      edition => {
+        if (!accept(edition)) return false
+        file.write(edition)
+        return true
+      },
+    )
   }
 
   get version(): number {

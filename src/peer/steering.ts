@@ -16,10 +16,19 @@ const DRAIN_MS_MAX = 60_000
 const POLL_MS = 20
 const ASK_AGAIN_MS = 2000
 
-const MOVE_OWN: Call<{ operator: string; peer?: PeerId }, boolean> = { name: 'move-own', request: MOVE.request, answer: v.boolean() }
+const MOVE_OWN: Call<{ operator: string; peer?: PeerId }, boolean> = {
+  name: 'move-own',
+  request: MOVE.request,
+  answer: v.boolean(),
+}
 const DRAIN_SELF: Call<boolean, undefined> = { name: 'drain-self', request: v.boolean(), answer: Nothing }
 
-export function serveSteering(services: Services, queries: Queries, operators: Operators, objective: SharedObjective): void {
+export function serveSteering(
+  services: Services,
+  queries: Queries,
+  operators: Operators,
+  objective: SharedObjective,
+): void {
   const { mesh, catalog } = services
   mesh.answer(OBJECTIVE, text => {
     if (text !== undefined) objective.set(text)
@@ -42,7 +51,10 @@ export function serveSteering(services: Services, queries: Queries, operators: O
     operators.draining = draining
     const left = draining ? await drain(services, operators, DRAIN_MS_MAX) : []
     if (left.length === 0) return undefined
-    throw new XFlowError('network', `${left.join(', ')} could not leave ${services.name}: is there another peer, and does the client read?`)
+    throw new XFlowError(
+      'network',
+      `${left.join(', ')} could not leave ${services.name}: is there another peer, and does the client read?`,
+    )
   })
   mesh.answer(DRAIN, async ({ peer, undo }) => mesh.ask(await findPeer(services, peer), DRAIN_SELF, !undo))
 }
@@ -64,7 +76,14 @@ async function findPeer({ mesh, membership, catalog }: Services, name: string): 
   const { answers, unreachable } = await catalog.askEveryone(STATUS, undefined)
   const found = answers.find(({ peer, answer }) => answer.name === name || peer === name)
   if (found !== undefined) return found.peer
-  if (unreachable.some(peer => peer.name === name)) throw new XFlowError('network', `${name} does not answer: check that it runs`)
-  const near = nearest(name, answers.map(({ answer }) => answer.name))
-  throw new XFlowError('usage', `there is no peer '${name}': ${near ? `did you mean '${near}'?` : "'xflow peers' lists them"}`)
+  if (unreachable.some(peer => peer.name === name))
+    throw new XFlowError('network', `${name} does not answer: check that it runs`)
+  const near = nearest(
+    name,
+    answers.map(({ answer }) => answer.name),
+  )
+  throw new XFlowError(
+    'usage',
+    `there is no peer '${name}': ${near ? `did you mean '${near}'?` : "'xflow peers' lists them"}`,
+  )
 }

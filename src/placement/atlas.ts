@@ -12,7 +12,11 @@ const PAIRS_MAX = 8192
 const UNREACHABLE_MS = 10_000
 
 /** Asks a peer for its round trips to others. */
-const PROBE: Call<PeerId[], number[]> = { name: 'probe', request: listOf(Name, PROBES_MAX), answer: v.array(v.number()) }
+const PROBE: Call<PeerId[], number[]> = {
+  name: 'probe',
+  request: listOf(Name, PROBES_MAX),
+  answer: v.array(v.number()),
+}
 
 export type Pair = readonly [PeerId, PeerId]
 
@@ -77,7 +81,8 @@ export class Atlas {
     while (targets.length > 0) {
       const some = targets.splice(0, PROBES_MAX)
       const roundTrips = await this.#mesh.ask(asker, PROBE, some).catch((): number[] => [])
-      for (const [i, target] of some.entries()) this.note([asker, target], (roundTrips[i] ?? Number.POSITIVE_INFINITY) / 2)
+      for (const [i, target] of some.entries())
+        this.note([asker, target], (roundTrips[i] ?? Number.POSITIVE_INFINITY) / 2)
     }
   }
 }

@@ -56,7 +56,8 @@ export class Brokers {
   async survey(peers: Iterable<PeerId>): Promise<void> {
     const { objective, version } = this.#inForce
     const nowMs = this.#mesh.clock.elapsedMs()
-    for (const [peer, { atMs }] of this.#known) if (nowMs - atMs > (objective.separable ? FORGET_MS : FORGET_MS / 10)) this.#known.delete(peer)
+    for (const [peer, { atMs }] of this.#known)
+      if (nowMs - atMs > (objective.separable ? FORGET_MS : FORGET_MS / 10)) this.#known.delete(peer)
     if (!objective.readsBrokers) return
     const isFresh = (known?: Known): boolean =>
       known?.version === version && nowMs - known.atMs < FRESH_MS[objective.separable ? 'fixed' : 'changing']
@@ -65,7 +66,9 @@ export class Brokers {
 
   /** Resolves to those that granted it. What is known of them is then current, and stays so until they are released. */
   async lease(peers: Iterable<PeerId>): Promise<Set<PeerId>> {
-    const granted = await Promise.all([...peers].map(async peer => ((await this.#visit(peer, { lease: true })) ? peer : [])))
+    const granted = await Promise.all(
+      [...peers].map(async peer => ((await this.#visit(peer, { lease: true })) ? peer : [])),
+    )
     return new Set(granted.flat())
   }
 
@@ -87,15 +90,22 @@ export class Brokers {
   }
 
   #claimOf(part: Footprint): Claim {
-    return { summary: this.#inForce.objective.summarize(part), load: part.operators.reduce((total, { load }) => total + load, 0) }
+    return {
+      summary: this.#inForce.objective.summarize(part),
+      load: part.operators.reduce((total, { load }) => total + load, 0),
+    }
   }
 
   async #visit(peer: PeerId, visit: Omit<Visit, 'version'>): Promise<boolean> {
     const { version } = this.#inForce
     try {
-      const { capacity, labels, cpu, others, draining, leased } = await this.#mesh.ask(peer, VISIT, { version, ...visit })
+      const { capacity, labels, cpu, others, draining, leased } = await this.#mesh.ask(peer, VISIT, {
+        version,
+        ...visit,
+      })
       const broker = { peer, capacity, cpu, labels: Object.fromEntries(labels) }
-      if (others !== undefined) this.#known.set(peer, { broker, others, draining, version, atMs: this.#mesh.clock.elapsedMs() })
+      if (others !== undefined)
+        this.#known.set(peer, { broker, others, draining, version, atMs: this.#mesh.clock.elapsedMs() })
       return leased
     } catch {
       this.#known.delete(peer)
@@ -105,5 +115,10 @@ export class Brokers {
 }
 
 function claimIsNews(told: Claim, now: Claim): boolean {
-  return isNews(told.load, now.load) || now.summary.some((value, i) => value !== told.summary[i] && !(Math.abs(value - told.summary[i]) <= 0.1 * Math.abs(value)))
+  return (
+    isNews(told.load, now.load) ||
+    now.summary.some(
+      (value, i) => value !== told.summary[i] && !(Math.abs(value - told.summary[i]) <= 0.1 * Math.abs(value)),
+    )
+  )
 }

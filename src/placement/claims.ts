@@ -62,9 +62,12 @@ export function serveVisits(mesh: Mesh, inForce: InForce, host: Host): void {
     for (const [owner, { untilMs }] of claims) if (untilMs < nowMs) claims.delete(owner)
     if (lease && (lease.untilMs < nowMs || (lease.holder === visitor && wantsLease === false))) lease = undefined
     const agreed = version === inForce.version
-    if (wantsLease && agreed && (lease?.holder ?? visitor) === visitor) lease = { holder: visitor, untilMs: nowMs + LEASE_MS }
+    if (wantsLease && agreed && (lease?.holder ?? visitor) === visitor)
+      lease = { holder: visitor, untilMs: nowMs + LEASE_MS }
 
-    const others = [...claims].flatMap(([owner, held]) => (owner !== visitor && held.version === version ? held.claim : []))
+    const others = [...claims].flatMap(([owner, held]) =>
+      owner !== visitor && held.version === version ? held.claim : [],
+    )
     const wantsFigures = agreed && (wantsLease ?? claim === undefined)
     return {
       capacity: host.capacity,

@@ -32,7 +32,9 @@ export function withReplicaAt(replicas: readonly Replica[], id: string, peer: Pe
 /** Where each operator runs, by id. */
 export function hostsOf({ stages }: Placement, finalIds: readonly string[]): Map<string, PeerId> {
   return new Map(
-    stages.flatMap((stage, index) => [...everyReplica(stage), { id: finalIds[index], peer: stage.peer }]).map(({ id, peer }) => [id, peer]),
+    stages
+      .flatMap((stage, index) => [...everyReplica(stage), { id: finalIds[index], peer: stage.peer }])
+      .map(({ id, peer }) => [id, peer]),
   )
 }
 

@@ -28,14 +28,18 @@ export class StageFacts {
 
   /** A feed as it would be whole, once each of its slices has been measured. */
   #assemble(part: FeedStats, { index, count }: { index: number; count: number }): FeedStats | undefined {
-    const parts = (this.#slices.get(part.key) ?? []).filter(({ slice }) => slice?.count === count && slice.index !== index)
+    const parts = (this.#slices.get(part.key) ?? []).filter(
+      ({ slice }) => slice?.count === count && slice.index !== index,
+    )
     parts.push(part)
     this.#slices.set(part.key, parts)
     const before = this.feeds.get(part.key)
     if (parts.length < count || before === undefined) return undefined
     const raw = { ...sumOf(parts.map(each => each.raw)), frames: before.raw.frames }
-    const isByKey = parts.every(each => each.weights !== undefined && each.weights.some(weight => weight > 0))
-    const weights = isByKey ? part.weights?.map((_, i) => parts.reduce((total, each) => total + (each.weights?.[i] ?? 0), 0)) : before.weights
+    const isByKey = parts.every(each => each.weights?.some(weight => weight > 0))
+    const weights = isByKey
+      ? part.weights?.map((_, i) => parts.reduce((total, each) => total + (each.weights?.[i] ?? 0), 0))
+      : before.weights
     // Slices repeat each other's groups to a degree that is not known, so the last figure for the whole stands.
     return { ...before, raw, weights }
   }

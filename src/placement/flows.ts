@@ -15,7 +15,11 @@ export function reducedFlow(feed: FeedStats, slice?: Slice): Flow {
   const { reduced } = feed
   if (slice === undefined || reduced.rows === 0) return reduced
   const rows = slice.keys.length > 0 ? reduced.rows / slice.count : Math.min(reduced.rows, feed.raw.rows / slice.count)
-  return { ...reduced, rows, bytes: fixedBytes(reduced) + ((reduced.bytes - fixedBytes(reduced)) * rows) / reduced.rows }
+  return {
+    ...reduced,
+    rows,
+    bytes: fixedBytes(reduced) + ((reduced.bytes - fixedBytes(reduced)) * rows) / reduced.rows,
+  }
 }
 
 /** Partial states come together in one parcel for each pane, with no more groups than the whole stage has. */
@@ -23,7 +27,10 @@ export function mergedFlow(flows: readonly Flow[], groupsPerSecond: number): Flo
   if (flows.length <= 1) return flows[0] ?? NO_FLOW
   const total = sumOf(flows)
   const frames = flows.reduce((most, flow) => Math.max(most, flow.frames), 0)
-  const rows = Math.min(total.rows, flows.reduce((most, flow) => Math.max(most, flow.rows), 1.5 * groupsPerSecond))
+  const rows = Math.min(
+    total.rows,
+    flows.reduce((most, flow) => Math.max(most, flow.rows), 1.5 * groupsPerSecond),
+  )
   const rowBytes = total.rows > 0 ? (total.bytes - fixedBytes(total)) / total.rows : 0
   return { frames, rows, bytes: frames * (PARCEL_BYTES + MARK_BYTES * flows.length) + rows * rowBytes }
 }

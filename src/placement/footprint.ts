@@ -1,7 +1,14 @@
 // What a query would use under a placement, as the records that objectives are written over.
 import type { PeerId } from '../../overlay/ports.ts'
 import type { Hop } from '../../overlay/trees/protocol.ts'
-import { type Broker, type Footprint, type Link, type OperatorRecord, processingMs, type VirtualNode } from '../cost/records.ts'
+import {
+  type Broker,
+  type Footprint,
+  type Link,
+  type OperatorRecord,
+  processingMs,
+  type VirtualNode,
+} from '../cost/records.ts'
 import type { Stage } from '../engine/index.ts'
 import type { StageFacts } from './facts.ts'
 import { mergedFlow, rawFlow, reducedFlow } from './flows.ts'
@@ -47,7 +54,12 @@ interface Sketch {
   consumer?: Edge
 }
 
-export function footprintOf(query: MeasuredQuery, placement: Placement, around: Surroundings, options: FootprintOptions = {}): Footprint {
+export function footprintOf(
+  query: MeasuredQuery,
+  placement: Placement,
+  around: Surroundings,
+  options: FootprintOptions = {},
+): Footprint {
   const sketcher = new Sketcher(query, placement, around.delayMs, options.observed ?? false)
   const finals: Sketch[] = []
   for (const index of query.stages.keys()) finals.push(sketcher.stage(index, finals))
@@ -55,7 +67,9 @@ export function footprintOf(query: MeasuredQuery, placement: Placement, around: 
   const transfers = finals.flatMap((final, index) => {
     const from = options.from?.stages[index].peer ?? final.peer
     const flow = { ...NO_FLOW, bytes: final.stateBytes / PAYBACK_SECONDS }
-    return from === final.peer ? [] : [sketcher.direct(from, query.owner, flow), sketcher.direct(query.owner, final.peer, flow)]
+    return from === final.peer
+      ? []
+      : [sketcher.direct(from, query.owner, flow), sketcher.direct(query.owner, final.peer, flow)]
   })
   return recordsOf(sketcher.sketches, transfers, around)
 }
@@ -93,32 +107,52 @@ class Sketcher {
 
   delivery(last: Sketch): void {
     const { owner } = this.#query
-    this.sketches.push({ peer: owner, inputs: [this.#connect(last, owner)], cpuMsPerSecond: 0, output: NO_FLOW, stateBytes: 0, queue: 0 })
+    this.sketches.push({
+      peer: owner,
+      inputs: [this.#connect(last, owner)],
+      cpuMsPerSecond: 0,
+      output: NO_FLOW,
+      stateBytes: 0,
+      queue: 0,
+    })
   }
 
   direct(from: PeerId, to: PeerId, flow: Flow): Edge {
     const origin = { peer: from, delayMs: 0, overlap: 1, children: 1 }
-    return { flow, hops: from === to ? [origin] : [origin, { peer: to, delayMs: this.#delayMs(from, to), overlap: 1, children: 0 }] }
+    return {
+      flow,
+      hops: from === to ? [origin] : [origin, { peer: to, delayMs: this.#delayMs(from, to), overlap: 1, children: 0 }],
+    }
   }
 
   #replica(index: number, replica: Replica): Sketch {
     const { feeds, final, operators } = this.#query.facts[index]
     const own = replica.feeds.flatMap(key => feeds.get(key) ?? [])
     const { inputs, work } = this.#inputs(index, replica, own)
-    const parts = [...own.map(feed => reducedFlow(feed, replica.slice)), ...inputs.slice(own.length).map(({ flow }) => flow)]
-    const predicted = this.#query.stages[index].kind === 'aggregate' ? mergedFlow(parts, final?.groupsPerSecond ?? 0) : sumOf(parts)
+    const parts = [
+      ...own.map(feed => reducedFlow(feed, replica.slice)),
+      ...inputs.slice(own.length).map(({ flow }) => flow),
+    ]
+    const predicted =
+      this.#query.stages[index].kind === 'aggregate' ? mergedFlow(parts, final?.groupsPerSecond ?? 0) : sumOf(parts)
     const measured = operators.get(replica.id)
     const output = this.#observed && measured ? measured.output : predicted
     return this.#add(index, { peer: replica.peer, inputs, output, stateBytes: 0, queue: measured?.queue ?? 0 }, work)
   }
 
-  #inputs(index: number, { peer, replicas, slice }: Omit<Replica, 'id' | 'feeds'>, feeds: readonly FeedStats[]): { inputs: Edge[]; work: number } {
+  #inputs(
+    index: number,
+    { peer, replicas, slice }: Omit<Replica, 'id' | 'feeds'>,
+    feeds: readonly FeedStats[],
+  ): { inputs: Edge[]; work: number } {
     const stage = this.#query.stages[index]
     const inputs: Edge[] = []
     let work = 0
     for (const feed of feeds) {
       const stream = streamOf(stage, feed.key)
-      const attachment = this.#placement.attachments.find(each => each.peer === peer && each.site === feed.source.root && each.stream === stream)
+      const attachment = this.#placement.attachments.find(
+        each => each.peer === peer && each.site === feed.source.root && each.stream === stream,
+      )
       const flow = rawFlow(feed, slice)
       inputs.push({ flow, hops: routeTo(peer, feed, this.#delayMs, attachment?.parent) })
       work += workOf(flow, workPerRow(stage, inputOf(feed.key)))
@@ -147,21 +181,25 @@ function recordsOf(sketches: readonly Sketch[], transfers: readonly Edge[], arou
   const brokers = new Map<PeerId, Broker>()
   const brokerAt = (peer: PeerId): Broker => brokers.get(peer) ?? around.broker(peer)
   const loadOf = ({ peer, cpuMsPerSecond }: Sketch): number => cpuMsPerSecond / 1000 / brokerAt(peer).capacity
-  for (const sketch of sketches) brokers.set(sketch.peer, { ...brokerAt(sketch.peer), cpu: brokerAt(sketch.peer).cpu + loadOf(sketch) })
+  for (const sketch of sketches)
+    brokers.set(sketch.peer, { ...brokerAt(sketch.peer), cpu: brokerAt(sketch.peer).cpu + loadOf(sketch) })
 
   const nodes: VirtualNode[] = []
   const paths = new Map<Edge, Link[]>()
   for (const edge of [...sketches.flatMap(({ inputs }) => inputs), ...transfers]) {
-    const links = edge.hops.map(({ peer, delayMs, overlap }, i): Link => ({
-      broker: brokerAt(peer),
-      delayMs,
-      bytesPerSecond: i === 0 ? 0 : edge.flow.bytes * overlap,
-    }))
+    const links = edge.hops.map(
+      ({ peer, delayMs, overlap }, i): Link => ({
+        broker: brokerAt(peer),
+        delayMs,
+        bytesPerSecond: i === 0 ? 0 : edge.flow.bytes * overlap,
+      }),
+    )
     paths.set(edge, links.slice(1))
     for (const [i, link] of links.entries()) {
       // Its other children carry nothing of this query's.
       const children = links.slice(i + 1, i + 2)
-      while (children.length > 0 && children.length < edge.hops[i].children) children.push({ ...children[0], bytesPerSecond: 0 })
+      while (children.length > 0 && children.length < edge.hops[i].children)
+        children.push({ ...children[0], bytesPerSecond: 0 })
       nodes.push({ ...link, path: links.slice(1, i + 1), children })
     }
   }

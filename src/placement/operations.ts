@@ -42,14 +42,23 @@ export function* operationsOn(situation: Situation): Iterable<Operation> {
   // Stages that are close in a chain gain nothing by moving one at a time.
   for (const peer of nearbyPeers(situation)) {
     const together = { ...placement, stages: placement.stages.map(stage => ({ ...stage, peer })) }
-    yield { kind: 'migrate', placement: together, reach: 1, hope: hopeFor(query.facts[0].feeds.size), describe: name => `moved every stage to ${name(peer)}` }
+    yield {
+      kind: 'migrate',
+      placement: together,
+      reach: 1,
+      hope: hopeFor(query.facts[0].feeds.size),
+      describe: name => `moved every stage to ${name(peer)}`,
+    }
   }
 }
 
 /** The owner, the hosts of the stages, and the peers on the way from the heaviest feeds. */
 export function nearbyPeers({ query, placement }: Pick<Situation, 'query' | 'placement'>): PeerId[] {
   const feeds = heaviest(query.facts.flatMap(({ feeds }) => [...feeds.values()]))
-  const onTheWay = new Set([...feeds.map(({ source }) => source.root), ...feeds.flatMap(({ path }) => path.map(({ peer }) => peer))])
+  const onTheWay = new Set([
+    ...feeds.map(({ source }) => source.root),
+    ...feeds.flatMap(({ path }) => path.map(({ peer }) => peer)),
+  ])
   return [...new Set([query.owner, ...placement.stages.map(({ peer }) => peer), ...[...onTheWay].slice(0, NEARBY_MAX)])]
 }
 
@@ -72,7 +81,9 @@ class StageOperations {
     this.#id = query.finalIds[index]
     this.#peer = placement.stages[index].peer
     this.#replicas = placement.stages[index].replicas
-    this.#feeds = [...query.facts[index].feeds.values()].filter(({ key }) => isSplittable(query.stages[index], inputOf(key)))
+    this.#feeds = [...query.facts[index].feeds.values()].filter(({ key }) =>
+      isSplittable(query.stages[index], inputOf(key)),
+    )
     this.#raw = this.#feeds.filter(({ key }) => !taken.has(key))
     this.#hosts = [...new Set([...nearbyPeers(situation), ...strangers])]
   }
@@ -84,17 +95,25 @@ class StageOperations {
     for (const replica of this.#some(everyReplica({ replicas: this.#replicas }))) yield* this.#changesTo(replica)
     if (this.#situation.query.stages[this.#index].kind !== 'aggregate') return
     yield* this.#merges()
-    for (const feed of heaviest(this.#feeds).slice(0, 2)) if (feed.weights !== undefined) yield* this.#partitions(feed, feed.weights)
+    for (const feed of heaviest(this.#feeds).slice(0, 2))
+      if (feed.weights !== undefined) yield* this.#partitions(feed, feed.weights)
   }
 
   *#migrations(): Iterable<Operation> {
     for (const peer of this.#hosts) {
       if (peer === this.#peer) continue
-      const describe = (name: (peer: PeerId) => string): string => `moved ${this.#id} from ${name(this.#peer)} to ${name(peer)}`
+      const describe = (name: (peer: PeerId) => string): string =>
+        `moved ${this.#id} from ${name(this.#peer)} to ${name(peer)}`
       // A replica beside its consumer saves nothing.
       const beside = this.#replicas.filter(replica => replica.peer === peer && replica.slice === undefined)
       const replicas = beside.reduce((rest, { id }) => withoutReplica(rest, id), this.#replicas)
-      yield { kind: 'migrate', placement: withStage(this.#situation.placement, this.#index, { peer, replicas }), reach: 1, hope: hopeFor(this.#feeds.length), describe }
+      yield {
+        kind: 'migrate',
+        placement: withStage(this.#situation.placement, this.#index, { peer, replicas }),
+        reach: 1,
+        hope: hopeFor(this.#feeds.length),
+        describe,
+      }
     }
   }
 
@@ -105,15 +124,29 @@ class StageOperations {
       const bySite = new Map(sites.map((site): [PeerId, FeedStats[]] => [site, []]))
       for (const feed of remote) bySite.get(feed.source.root)?.push(feed)
       const fresh = [...bySite].map(([site, feeds], i) => this.#replica(i, site, feeds))
-      yield this.#operation('replicate', [...this.#replicas, ...fresh], remote.length, () => `replicated ${this.#id} at the ${sites.length} sites of its sources`)
+      yield this.#operation(
+        'replicate',
+        [...this.#replicas, ...fresh],
+        remote.length,
+        () => `replicated ${this.#id} at the ${sites.length} sites of its sources`,
+      )
     }
-    for (const feed of new Set([...heaviest(this.#raw).slice(0, SINGLES_MAX / 2), ...this.#some(this.#raw, SINGLES_MAX / 2)])) {
+    for (const feed of new Set([
+      ...heaviest(this.#raw).slice(0, SINGLES_MAX / 2),
+      ...this.#some(this.#raw, SINGLES_MAX / 2),
+    ])) {
       for (const peer of new Set([feed.source.root, ...this.#situation.strangers])) {
         if (peer === this.#peer) continue
-        yield this.#operation('replicate', [...this.#replicas, this.#replica(0, peer, [feed])], 1, name => `replicated ${this.#id} at ${name(peer)}, for the rows of ${name(feed.source.root)}`)
+        yield this.#operation(
+          'replicate',
+          [...this.#replicas, this.#replica(0, peer, [feed])],
+          1,
+          name => `replicated ${this.#id} at ${name(peer)}, for the rows of ${name(feed.source.root)}`,
+        )
       }
     }
-    if (this.#replicas.length > 1) yield this.#operation('replicate', [], this.#feeds.length, () => `took every replica back into ${this.#id}`)
+    if (this.#replicas.length > 1)
+      yield this.#operation('replicate', [], this.#feeds.length, () => `took every replica back into ${this.#id}`)
   }
 
   *#changesTo({ id, peer: from, feeds, replicas, slice }: Replica): Iterable<Operation> {
@@ -121,9 +154,18 @@ class StageOperations {
     const what = slice === undefined ? `took ${id} back into its consumer` : `joined the partition of ${this.#id} again`
     yield this.#operation(slice ? 'partition' : 'replicate', withoutReplica(this.#replicas, id), inputs, () => what)
     const sites = this.#feeds.filter(({ key }) => feeds.includes(key)).map(({ source }) => source.root)
-    for (const peer of new Set([...sites, ...this.#some(replicas).map(each => each.peer), ...this.#situation.strangers])) {
+    for (const peer of new Set([
+      ...sites,
+      ...this.#some(replicas).map(each => each.peer),
+      ...this.#situation.strangers,
+    ])) {
       if (peer === from) continue
-      yield this.#operation('migrate', withReplicaAt(this.#replicas, id, peer), inputs, name => `moved ${id} from ${name(from)} to ${name(peer)}`)
+      yield this.#operation(
+        'migrate',
+        withReplicaAt(this.#replicas, id, peer),
+        inputs,
+        name => `moved ${id} from ${name(from)} to ${name(peer)}`,
+      )
     }
   }
 
@@ -131,7 +173,10 @@ class StageOperations {
   *#merges(): Iterable<Operation> {
     const { delayMs } = this.#situation
     if (this.#replicas.length <= MERGE_INPUTS.min) return
-    for (const hub of this.#some(this.#replicas.filter(({ slice }) => slice === undefined), 2)) {
+    for (const hub of this.#some(
+      this.#replicas.filter(({ slice }) => slice === undefined),
+      2,
+    )) {
       const members = this.#replicas
         .filter(other => other !== hub)
         .map(other => ({ other, saved: delayMs(other.peer, this.#peer) - delayMs(other.peer, hub.peer) }))
@@ -142,7 +187,8 @@ class StageOperations {
       if (members.length + 1 < MERGE_INPUTS.min) continue
       const rest = this.#replicas.filter(other => other !== hub && !members.includes(other))
       const merge = { ...hub, replicas: [...hub.replicas, ...members] }
-      const describe: Operation['describe'] = name => `merged ${members.length} replicas of ${this.#id} at ${name(hub.peer)}`
+      const describe: Operation['describe'] = name =>
+        `merged ${members.length} replicas of ${this.#id} at ${name(hub.peer)}`
       // Its members are chosen for being near.
       yield { ...this.#operation('replicate', [...rest, merge], members.length, describe), hope: hopeFor(1) }
     }
@@ -158,7 +204,12 @@ class StageOperations {
       for (const hosts of [this.#hosts.slice(-count), sample(this.#hosts, count, random)]) {
         const fresh = slices.map((slice, i) => ({ ...this.#replica(i, hosts[i], [feed]), slice }))
         const how = byKey ? `by ${keys.join(', ')}` : 'in turn'
-        yield this.#operation('partition', [...rest, ...fresh], 1, name => `partitioned the rows of ${name(feed.source.root)} ${how} over ${hosts.map(name).join(', ')}`)
+        yield this.#operation(
+          'partition',
+          [...rest, ...fresh],
+          1,
+          name => `partitioned the rows of ${name(feed.source.root)} ${how} over ${hosts.map(name).join(', ')}`,
+        )
       }
     }
   }
@@ -168,26 +219,49 @@ class StageOperations {
     const { query, placement } = this.#situation
     const relayed = [...query.facts[this.#index].feeds.values()].filter(({ path }) => path.length > 2)
     for (const { key, source, path } of heaviest(relayed).slice(0, SINGLES_MAX)) {
-      const reader = { peer: path[path.length - 1].peer, site: source.root, stream: streamOf(query.stages[this.#index], key) }
-      const others = placement.attachments.filter(({ peer, site, stream }) => peer !== reader.peer || site !== reader.site || stream !== reader.stream)
+      const reader = {
+        peer: path[path.length - 1].peer,
+        site: source.root,
+        stream: streamOf(query.stages[this.#index], key),
+      }
+      const others = placement.attachments.filter(
+        ({ peer, site, stream }) => peer !== reader.peer || site !== reader.site || stream !== reader.stream,
+      )
       for (const { peer: parent } of path.slice(0, -2).filter(hop => !hop.full)) {
         yield {
           kind: 'reparent',
           placement: { ...placement, attachments: [...others, { ...reader, parent }] },
           reach: this.#reach(1),
           hope: hopeFor(1),
-          describe: name => `attached ${name(reader.peer)} to ${name(parent)} in the tree of ${reader.stream} at ${name(reader.site)}`,
+          describe: name =>
+            `attached ${name(reader.peer)} to ${name(parent)} in the tree of ${reader.stream} at ${name(reader.site)}`,
         }
       }
     }
   }
 
   #replica(offset: number, peer: PeerId, feeds: readonly FeedStats[]): Replica {
-    return { id: `${this.#id}.${this.#situation.serial + offset}`, peer, feeds: feeds.map(({ key }) => key), replicas: [] }
+    return {
+      id: `${this.#id}.${this.#situation.serial + offset}`,
+      peer,
+      feeds: feeds.map(({ key }) => key),
+      replicas: [],
+    }
   }
 
-  #operation(kind: OperationKind, replicas: readonly Replica[], inputs: number, describe: Operation['describe']): Operation {
-    return { kind, placement: withStage(this.#situation.placement, this.#index, { replicas }), reach: this.#reach(inputs), hope: hopeFor(inputs), describe }
+  #operation(
+    kind: OperationKind,
+    replicas: readonly Replica[],
+    inputs: number,
+    describe: Operation['describe'],
+  ): Operation {
+    return {
+      kind,
+      placement: withStage(this.#situation.placement, this.#index, { replicas }),
+      reach: this.#reach(inputs),
+      hope: hopeFor(inputs),
+      describe,
+    }
   }
 
   #reach(inputs: number): number {

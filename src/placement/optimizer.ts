@@ -47,7 +47,13 @@ export class Optimizer {
   #running = false
   #closed = false
 
-  constructor(mesh: Mesh, membership: Membership, inForce: InForce, queries: () => readonly Movable[], operations: readonly OperationKind[] = OPERATION_KINDS) {
+  constructor(
+    mesh: Mesh,
+    membership: Membership,
+    inForce: InForce,
+    queries: () => readonly Movable[],
+    operations: readonly OperationKind[] = OPERATION_KINDS,
+  ) {
     this.operations = operations
     this.#mesh = mesh
     this.#membership = membership
@@ -85,7 +91,9 @@ export class Optimizer {
       const era = `${this.#inForce.version} ${this.operations}`
       for (const query of queries) this.#observe(query, nowMs)
       this.#renewClaims()
-      const due = queries.filter(query => query.measured && !query.busy && this.#track(query).schedule.isDue(nowMs, query.version, era))
+      const due = queries.filter(
+        query => query.measured && !query.busy && this.#track(query).schedule.isDue(nowMs, query.version, era),
+      )
       if (due.length > 0 && this.operations.length > 0) await this.#optimize(due, era)
     } catch (error) {
       this.#mesh.logger.error({ err: error }, 'a round of the optimizer failed')
@@ -98,8 +106,13 @@ export class Optimizer {
     const { objective, version } = this.#inForce
     const others = this.#membership.cards.map(({ peer }) => peer)
     const strangers = sample(others, STRANGERS, this.#mesh.random)
-    const hosts = due.flatMap(query => [...nearbyPeers({ query, placement: query.placement }), ...hostsOf(query.placement, query.finalIds).values()])
-    const sites = due.flatMap(({ facts }) => facts.flatMap(({ feeds }) => [...feeds.values()].map(({ source }) => source.root)))
+    const hosts = due.flatMap(query => [
+      ...nearbyPeers({ query, placement: query.placement }),
+      ...hostsOf(query.placement, query.finalIds).values(),
+    ])
+    const sites = due.flatMap(({ facts }) =>
+      facts.flatMap(({ feeds }) => [...feeds.values()].map(({ source }) => source.root)),
+    )
     await this.#brokers.survey(new Set([...hosts, ...sites, ...strangers]))
     this.#atlas.forgetOld()
 
@@ -116,10 +129,14 @@ export class Optimizer {
       findings = this.#search(due, options)
     }
 
-    const wanted = [...findings.plans].flatMap(([query, plan]) => [...changedPeers(query, query.placement, plan.placement).keys()])
+    const wanted = [...findings.plans].flatMap(([query, plan]) => [
+      ...changedPeers(query, query.placement, plan.placement).keys(),
+    ])
     const leased = objective.separable ? undefined : await this.#brokers.lease(new Set(wanted))
-    const mayChange: SearchOptions['mayChange'] = (peer, gaining) => leased?.has(peer) === true && options.mayChange(peer, gaining)
-    const { plans } = leased && findings.plans.size > 0 ? this.#search([...findings.plans.keys()], { ...options, mayChange }) : findings
+    const mayChange: SearchOptions['mayChange'] = (peer, gaining) =>
+      leased?.has(peer) === true && options.mayChange(peer, gaining)
+    const { plans } =
+      leased && findings.plans.size > 0 ? this.#search([...findings.plans.keys()], { ...options, mayChange }) : findings
     const nowMs = this.#mesh.clock.elapsedMs()
     for (const query of due) {
       const plan = version === this.#inForce.version && !this.#closed ? plans.get(query) : undefined

@@ -11,7 +11,11 @@ export function routeTo(reader: PeerId, feed: FeedStats, delayMs: Delay, parent?
   const indexOf = (peer?: PeerId): number => known.findIndex(hop => hop.peer === peer)
   const below = (index: number): Hop[] => {
     const above = known[index]
-    return [...known.slice(0, index), { ...above, children: above.children + 1 }, hopAt(reader, delayMs(above.peer, reader))]
+    return [
+      ...known.slice(0, index),
+      { ...above, children: above.children + 1 },
+      hopAt(reader, delayMs(above.peer, reader)),
+    ]
   }
   if (reader === feed.source.root) return known.slice(0, 1)
   if (indexOf(parent) >= 0 && known[indexOf(parent) + 1]?.peer !== reader) return below(indexOf(parent))

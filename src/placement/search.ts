@@ -91,10 +91,12 @@ class Seeker {
   }
 
   best(): Choice | undefined {
-    if (this.#steps >= STEPS_PER_QUERY || (this.#steps === 0 && this.#isDoubtful(this.plan.placement, []))) return undefined
+    if (this.#steps >= STEPS_PER_QUERY || (this.#steps === 0 && this.#isDoubtful(this.plan.placement, [])))
+      return undefined
     let doubted = 0
     for (const { operation, verdict, guessed } of this.#worthwhile().sort(order)) {
-      if (!this.#isDoubtful(operation.placement, guessed, doubted < DOUBTED_OPERATIONS_MAX)) return { operation, verdict }
+      if (!this.#isDoubtful(operation.placement, guessed, doubted < DOUBTED_OPERATIONS_MAX))
+        return { operation, verdict }
       doubted++
     }
     return undefined
@@ -130,7 +132,8 @@ class Seeker {
       const guessed = consulted.splice(0)
       if (!kinds.includes(operation.kind)) continue
       const { verdict } = this.#weigh(operation.placement, operation.hope)
-      if (this.#isWorthwhile(operation, verdict) && this.#isAllowed(operation.placement)) found.push({ operation, verdict, guessed })
+      if (this.#isWorthwhile(operation, verdict) && this.#isAllowed(operation.placement))
+        found.push({ operation, verdict, guessed })
     }
     return found
   }

@@ -9,7 +9,8 @@ export const FRAME_WORK = 200
 /** Merging a row of partial state costs this much. */
 export const MERGE_WORK = 2
 
-const Rate = v.pipe(v.number(), v.finite(), v.minValue(0))
+/** A figure that makes no sense is not worth ending a query for. */
+const Rate = v.fallback(v.pipe(v.number(), v.finite(), v.minValue(0)), 0)
 
 /** All are per second, and bytes are as they would be on a link of their own. */
 const Flow = v.object({ frames: Rate, rows: Rate, bytes: Rate })

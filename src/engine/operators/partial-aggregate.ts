@@ -37,7 +37,12 @@ export class PartialAggregate {
     this.#grouping = new Grouping({ ...step, aggregates: [...step.aggregates, ROW_COUNT] })
     this.#admission = window && new Admission(window)
     this.#table = new GroupTable(this.#grouping)
-    this.periodMs = window === undefined ? step.emitEveryMs : window.offsetMs === null ? undefined : paneSizeOf(window.sizeMs, window.slideMs)
+    this.periodMs =
+      window === undefined
+        ? step.emitEveryMs
+        : window.offsetMs === null
+          ? undefined
+          : paneSizeOf(window.sizeMs, window.slideMs)
     this.offsetMs = window?.offsetMs ?? 0
   }
 

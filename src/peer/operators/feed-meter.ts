@@ -70,7 +70,10 @@ export class FeedMeter {
   #raw(): Flow {
     const [frames, rows] = [this.#frames.perSecond, this.#rows.perSecond]
     const sized = this.#sized
-    const payloads = sized.rows >= 10 * sized.frames ? (rows * sized.bytes) / sized.rows : (frames * sized.bytes) / Math.max(1, sized.frames)
+    const payloads =
+      sized.rows > 10 * sized.frames
+        ? (rows * sized.bytes) / sized.rows
+        : (frames * sized.bytes) / Math.max(1, sized.frames)
     return { frames, rows, bytes: payloads + frames * ENVELOPE_BYTES }
   }
 

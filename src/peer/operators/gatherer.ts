@@ -117,14 +117,22 @@ export class Gatherer {
     const replicas = this.#layout.replicas.filter(({ id }) => !this.#lostReplicas.has(id))
     const takers = new Map<string, Replica>()
     for (const top of replicas) {
-      for (const { feeds, slice } of [top, ...everyReplica(top)]) for (const feed of feeds) takers.set(shareOf(feed, slice), top)
+      for (const { feeds, slice } of [top, ...everyReplica(top)])
+        for (const feed of feeds) takers.set(shareOf(feed, slice), top)
     }
-    const shares = new Map<Replica | undefined, SourceLane[]>([[undefined, []], ...replicas.map((top): [Replica, SourceLane[]] => [top, []])])
-    for (const lane of this.lanes) shares.get(lane.to === undefined ? takers.get(shareOf(feedOf(lane), lane.slice)) : undefined)?.push(lane)
+    const shares = new Map<Replica | undefined, SourceLane[]>([
+      [undefined, []],
+      ...replicas.map((top): [Replica, SourceLane[]] => [top, []]),
+    ])
+    for (const lane of this.lanes)
+      shares.get(lane.to === undefined ? takers.get(shareOf(feedOf(lane), lane.slice)) : undefined)?.push(lane)
 
     for (const link of this.links.values()) {
       const replica = replicas.find(({ id }) => id === link.replica.id)
-      const [had, has] = [link.lanes.filter(lane => this.lanes.has(lane as SourceLane)), (replica && shares.get(replica)) ?? []]
+      const [had, has] = [
+        link.lanes.filter(lane => this.lanes.has(lane as SourceLane)),
+        (replica && shares.get(replica)) ?? [],
+      ]
       const same = had.length === has.length && had.every((lane, i) => lane === has[i])
       if (!same || JSON.stringify(replica) !== JSON.stringify(link.replica)) this.#unlink(link)
     }
@@ -141,7 +149,8 @@ export class Gatherer {
       each => each.peer === self && each.site === lane.source.root && each.stream === stream,
     )
     const reader: LaneReader =
-      this.readers.get(lane) ?? new LaneReader(this.#services, this.#job, lane, attachment?.parent, () => this.#signal(reader))
+      this.readers.get(lane) ??
+      new LaneReader(this.#services, this.#job, lane, attachment?.parent, () => this.#signal(reader))
     this.readers.set(lane, reader)
     this.#ready.add(reader)
   }

@@ -67,7 +67,8 @@ export class Gauges {
     const startMs = mesh.clock.elapsedMs()
     const [frames, rows] = [this.output.frames.total, this.output.rows.total]
     turn()
-    const work = this.#turnWork + workOf({ frames: this.output.frames.total - frames, rows: this.output.rows.total - rows }, 1)
+    const work =
+      this.#turnWork + workOf({ frames: this.output.frames.total - frames, rows: this.output.rows.total - rows }, 1)
     this.#turnWork = 0
     this.#work.add(work)
     this.cpuMs.add(processor.charge(startMs, work))
@@ -75,10 +76,14 @@ export class Gauges {
 
   arrived(arrival: Arrival): void {
     if (arrival.type === 'status') return
-    const frames = arrival.type === 'frame' ? [arrival.frame] : [...arrival.states, ...arrival.marks.map(mark => mark.frame)]
+    const frames =
+      arrival.type === 'frame' ? [arrival.frame] : [...arrival.states, ...arrival.marks.map(mark => mark.frame)]
     const rows = frames.reduce((total, { batch }) => total + batch.length, 0)
     this.input.add(rows, arrival.bytes)
-    this.#turnWork += workOf({ frames: 1, rows }, arrival.type === 'frame' ? this.#workPerRow[arrival.lane.input] : MERGE_WORK)
+    this.#turnWork += workOf(
+      { frames: 1, rows },
+      arrival.type === 'frame' ? this.#workPerRow[arrival.lane.input] : MERGE_WORK,
+    )
     if (arrival.type === 'frame' && arrival.lane.source !== undefined && arrival.lane.to === undefined) {
       this.#feedOf(arrival.lane as SourceLane).meter.add(arrival.frame)
     }
@@ -110,7 +115,10 @@ export class Gauges {
   #feedOf(lane: SourceLane): { meter: FeedMeter; told?: FeedStats; key: FeedKey } {
     const share = shareOf(lane)
     const { mesh } = this.#services
-    const feed = this.#feeds.get(share) ?? { meter: new FeedMeter(mesh.clock, this.#subject.job.stage, lane.input), key: feedOf(lane) }
+    const feed = this.#feeds.get(share) ?? {
+      meter: new FeedMeter(mesh.clock, this.#subject.job.stage, lane.input),
+      key: feedOf(lane),
+    }
     this.#feeds.set(share, feed)
     return feed
   }
@@ -143,7 +151,8 @@ export class Gauges {
     const { gatherer } = this.#subject
     const readers = new Map<string, LaneReader[]>()
     for (const reader of gatherer.readers.values()) {
-      if (reader.lane.to === undefined) readers.set(shareOf(reader.lane), [...(readers.get(shareOf(reader.lane)) ?? []), reader])
+      if (reader.lane.to === undefined)
+        readers.set(shareOf(reader.lane), [...(readers.get(shareOf(reader.lane)) ?? []), reader])
     }
     const gone = [...this.#feeds].filter(([share]) => !readers.has(share))
     for (const [share] of gone) this.#feeds.delete(share)
@@ -153,7 +162,9 @@ export class Gauges {
   }
 
   #measureFeed(readers: readonly LaneReader[]): FeedStats | undefined {
-    const { lane, subscription } = readers.reduce((one, other) => (other.lane.position > one.lane.position ? other : one))
+    const { lane, subscription } = readers.reduce((one, other) =>
+      other.lane.position > one.lane.position ? other : one,
+    )
     const feed = this.#feedOf(lane)
     const measured = feed.meter.measure()
     if (measured === undefined) return undefined
@@ -171,10 +182,13 @@ function shareOf(lane: SourceLane): string {
 }
 
 function feedIsNews(told: FeedStats, now: FeedStats): boolean {
-  const pathIsNews = now.path.length > 0 && (told.path.length !== now.path.length || told.path.some((hop, i) => {
-    const { peer, delayMs, overlap, full } = now.path[i]
-    return hop.peer !== peer || hop.full !== full || isNews(hop.delayMs, delayMs) || isNews(hop.overlap, overlap)
-  }))
+  const pathIsNews =
+    now.path.length > 0 &&
+    (told.path.length !== now.path.length ||
+      told.path.some((hop, i) => {
+        const { peer, delayMs, overlap, full } = now.path[i]
+        return hop.peer !== peer || hop.full !== full || isNews(hop.delayMs, delayMs) || isNews(hop.overlap, overlap)
+      }))
   return pathIsNews || flowIsNews(told.raw, now.raw) || flowIsNews(told.reduced, now.reduced)
 }
 

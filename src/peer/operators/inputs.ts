@@ -67,7 +67,8 @@ export class Inputs {
     }
     for (const [input, { sites, upstream }] of state.inputs.entries()) {
       if (upstream !== undefined) this.upstreams.set(input, new OutputReader(services, upstream, listener.wake))
-      else if (!this.#sealed[input]) this.#streams.set(input, new StreamInput(services, start.job, input, keeper, sites, this.#startMs))
+      else if (!this.#sealed[input])
+        this.#streams.set(input, new StreamInput(services, start.job, input, keeper, sites, this.#startMs))
       if (state.pipeline === undefined) this.#decide(() => this.#sealIfDrained(input))
     }
   }
@@ -110,7 +111,10 @@ export class Inputs {
     if (!this.#isSliced) for (const lane of reslice(this.gatherer.lanes, this.#layout)) this.#open(lane)
     this.#isSliced = true
     const limit = this.#pipeline.stateSize > STATE_SIZE_ALIGNED ? this.#leastWatermark() : Number.POSITIVE_INFINITY
-    const suppliers = [() => this.gatherer.take(limit), ...[...this.upstreams.keys()].map(input => () => this.#takeUpstream(input, limit))]
+    const suppliers = [
+      () => this.gatherer.take(limit),
+      ...[...this.upstreams.keys()].map(input => () => this.#takeUpstream(input, limit)),
+    ]
     for (const _ of suppliers) {
       const arrival = suppliers[this.#turn++ % suppliers.length]()
       if (arrival !== undefined) return this.#handle(arrival)
@@ -173,7 +177,9 @@ export class Inputs {
 
   #end(id: string): Iterable<Frame> {
     const lane = this.#lanes.get(id)
-    return lane ? this.#push({ lane, position: lane.position, frame: progressFrame(lane.watermark, 'ended') }, 'push') : []
+    return lane
+      ? this.#push({ lane, position: lane.position, frame: progressFrame(lane.watermark, 'ended') }, 'push')
+      : []
   }
 
   /** Starts the wait after which results go on without a lane. */
@@ -181,7 +187,9 @@ export class Inputs {
     const { waitMs } = this.#start
     if (lane === undefined || !this.#lanes.has(lane.id) || lane.givenUp || this.#patience.has(lane)) return []
     if (!Number.isFinite(waitMs)) return []
-    const timer = this.#services.mesh.clock.after(waitMs, () => this.#decide(() => (this.#patience.get(lane) === timer ? this.#giveUp(lane) : [])))
+    const timer = this.#services.mesh.clock.after(waitMs, () =>
+      this.#decide(() => (this.#patience.get(lane) === timer ? this.#giveUp(lane) : [])),
+    )
     this.#patience.set(lane, timer)
     return []
   }
@@ -189,7 +197,11 @@ export class Inputs {
   *#giveUp(lane: LaneState): Iterable<Frame> {
     const { stream } = scanOf(this.#start.job, lane.input)
     // Rows are marked too, but there may be none to mark.
-    const report: Report = { kind: 'lost', count: 1, message: `${stream} at ${lane.site} cannot be reached: results go on without it` }
+    const report: Report = {
+      kind: 'lost',
+      count: 1,
+      message: `${stream} at ${lane.site} cannot be reached: results go on without it`,
+    }
     this.#hear(lane)
     lane.givenUp = true
     yield* this.#sealIfDrained(lane.input)

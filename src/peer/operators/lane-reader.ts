@@ -20,7 +20,12 @@ export type Arrival =
   /** `bytes` is the size that it came in. */
   | ({ readonly type: 'frame'; readonly bytes: number } & Mark)
   /** From a replica. It must be taken whole. */
-  | { readonly type: 'parcel'; readonly bytes: number; readonly states: readonly Frame[]; readonly marks: readonly Mark[] }
+  | {
+      readonly type: 'parcel'
+      readonly bytes: number
+      readonly states: readonly Frame[]
+      readonly marks: readonly Mark[]
+    }
   | { readonly type: 'status'; readonly lane: LaneState; readonly down: boolean }
 
 export function scanOf({ stage }: Job, input: number): Extract<StageInput, { stream: string }> {
@@ -64,7 +69,11 @@ export class LaneReader {
     const { input, site, lacksThrough } = this.lane
     if (arrival?.type !== 'frame' || lacksThrough === undefined) return arrival
     const what = `${scanOf(this.#job, input).stream} at ${site} up to ${new Date(lacksThrough).toJSON()}`
-    const report: Report = { kind: 'lost', count: 1, message: `retention has dropped the rows of ${what}, and results lack them` }
+    const report: Report = {
+      kind: 'lost',
+      count: 1,
+      message: `retention has dropped the rows of ${what}, and results lack them`,
+    }
     return { ...arrival, frame: { ...arrival.frame, reports: [report, ...(arrival.frame.reports ?? [])] } }
   }
 
@@ -89,7 +98,13 @@ export class LaneReader {
       case 'entry': {
         const { position, payload } = delivery
         if (position >= (lane.to ?? Number.POSITIVE_INFINITY)) return this.#ending()
-        return { type: 'frame', bytes: payload.length, lane, position, frame: this.#wanted(decodeFrame(payload), position) }
+        return {
+          type: 'frame',
+          bytes: payload.length,
+          lane,
+          position,
+          frame: this.#wanted(decodeFrame(payload), position),
+        }
       }
     }
   }

@@ -122,7 +122,8 @@ export class Operator {
       }
     } catch (error) {
       const failure = failureOf(error)
-      if (failure.code === 'internal') this.#services.mesh.logger.error({ operator: this.id, err: error }, 'an operator failed')
+      if (failure.code === 'internal')
+        this.#services.mesh.logger.error({ operator: this.id, err: error }, 'an operator failed')
       this.#owner.send(failure)
       this.#owner.drop()
     }

@@ -9,10 +9,22 @@ import type { Census, NodeCount } from '../census.ts'
 import type { Services } from '../services.ts'
 import { Operator } from './operator.ts'
 import { RELEASE } from './output.ts'
-import { OPERATOR, type OperatorDown, OperatorState, type OperatorUp, REPLICA, type ReplicaDown, type ReplicaUp } from './protocol.ts'
+import {
+  OPERATOR,
+  type OperatorDown,
+  OperatorState,
+  type OperatorUp,
+  REPLICA,
+  type ReplicaDown,
+  type ReplicaUp,
+} from './protocol.ts'
 import { RunningReplica } from './replica.ts'
 
-export const ACTIVITY: Call<string, Activity | undefined> = { name: 'activity', request: Name, answer: v.optional(Activity) }
+export const ACTIVITY: Call<string, Activity | undefined> = {
+  name: 'activity',
+  request: Name,
+  answer: v.optional(Activity),
+}
 
 /** The operators and replicas that run on this peer, for any peer's queries. */
 export class Operators {
@@ -48,15 +60,20 @@ export class Operators {
     const note = (node: NodeCount): void => void nodes.set(node.tree, node)
     for (const { gatherer } of this.#running) {
       // A lane that is read from the log has no place in the tree.
-      for (const { source } of gatherer.lanes) if (source.root !== mesh.self) note({ tree: keyOf(source), parent: source.root, bytes: 0 })
-      for (const { tree, replica, bytesReceived } of gatherer.links.values()) note({ tree, parent: replica.peer, bytes: bytesReceived })
+      for (const { source } of gatherer.lanes)
+        if (source.root !== mesh.self) note({ tree: keyOf(source), parent: source.root, bytes: 0 })
+      for (const { tree, replica, bytesReceived } of gatherer.links.values())
+        note({ tree, parent: replica.peer, bytes: bytesReceived })
     }
     for (const { count } of this.#replicas) note({ tree: count.output ?? '', bytes: 0 })
     for (const { source, parent, received } of trees.places) {
       note({ tree: keyOf(source), parent: received && (parent ?? source.root), bytes: received?.total ?? 0 })
     }
     const operators = this.#running.map(({ count }) => count)
-    const used = new Set([...operators.flatMap(({ inputs, output }) => [...inputs, output]), ...trees.places.map(({ source }) => keyOf(source))])
+    const used = new Set([
+      ...operators.flatMap(({ inputs, output }) => [...inputs, output]),
+      ...trees.places.map(({ source }) => keyOf(source)),
+    ])
     return { operators, nodes: [...nodes.values()].filter(({ tree }) => used.has(tree)) }
   }
 

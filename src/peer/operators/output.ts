@@ -69,4 +69,3 @@ export class Output {
     this.#root.push(this.#log.append(payload, frame.state === 'ended'))
   }
 }
-

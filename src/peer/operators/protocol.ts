@@ -62,9 +62,7 @@ export const OperatorState = v.object({
   format: v.literal(1),
   pipeline: v.optional(v.unknown()),
   lanes: v.array(LaneState),
-  inputs: v.array(
-    v.object({ sealed: v.boolean(), sites: v.array(SiteState), upstream: v.optional(v.array(Segment)) }),
-  ),
+  inputs: v.array(v.object({ sealed: v.boolean(), sites: v.array(SiteState), upstream: v.optional(v.array(Segment)) })),
   /** How long ago the query began. */
   ageMs: v.number(),
 })
@@ -156,7 +154,11 @@ export type ReplicaUp = v.InferOutput<typeof ReplicaUp>
 export type ReplicaDown = v.InferOutput<typeof ReplicaDown>
 
 /** From a query's owner to the host of a stage's final operator. */
-export const OPERATOR: Protocol<OperatorUp, OperatorDown> = { id: '/xflow/operator/1', up: OperatorUp, down: OperatorDown }
+export const OPERATOR: Protocol<OperatorUp, OperatorDown> = {
+  id: '/xflow/operator/1',
+  up: OperatorUp,
+  down: OperatorDown,
+}
 
 /** From an operator to the host of one of its replicas. */
 export const REPLICA: Protocol<ReplicaUp, ReplicaDown> = { id: '/xflow/replica/1', up: ReplicaUp, down: ReplicaDown }

@@ -5,7 +5,15 @@ import { randomId } from '../../data/ids.ts'
 import { everyReplica, type Replica } from '../../placement/placement.ts'
 import type { Services } from '../services.ts'
 import type { Arrival } from './lane-reader.ts'
-import { type Job, type LaneState, type Layout, type News, REPLICA, type ReplicaDown, type ReplicaUp } from './protocol.ts'
+import {
+  type Job,
+  type LaneState,
+  type Layout,
+  type News,
+  REPLICA,
+  type ReplicaDown,
+  type ReplicaUp,
+} from './protocol.ts'
 
 const WAITING_MAX = 4
 
@@ -28,7 +36,14 @@ export class ReplicaLink {
   readonly #link: Conversation<ReplicaUp>
   readonly #waiting = new Queue<Extract<ReplicaDown, { type: 'parcel' | 'status' }>>()
 
-  constructor({ mesh }: Services, job: Job, replica: Replica, lanes: LaneState[], layout: Layout, listener: ReplicaListener) {
+  constructor(
+    { mesh }: Services,
+    job: Job,
+    replica: Replica,
+    lanes: LaneState[],
+    layout: Layout,
+    listener: ReplicaListener,
+  ) {
     this.replica = replica
     this.lanes = lanes
     this.tree = `${replica.id}#${randomId(mesh.random, 4)}`
@@ -38,7 +53,13 @@ export class ReplicaLink {
     })
     const hosts = new Set([replica, ...everyReplica(replica)].map(({ peer }) => peer))
     const attachments = layout.attachments.filter(({ peer }) => hosts.has(peer))
-    this.#link.send({ id: replica.id, tree: this.tree, job, lanes, layout: { replicas: [...replica.replicas], attachments } })
+    this.#link.send({
+      id: replica.id,
+      tree: this.tree,
+      job,
+      lanes,
+      layout: { replicas: [...replica.replicas], attachments },
+    })
   }
 
   get bytesReceived(): number {
@@ -52,13 +73,18 @@ export class ReplicaLink {
   take(): Arrival | undefined {
     const message = this.#waiting.shift()
     if (this.#waiting.length < WAITING_MAX) this.#link.resume()
-    if (message?.type !== 'parcel') return message && { type: 'status', lane: this.lanes[message.lane], down: message.down }
+    if (message?.type !== 'parcel')
+      return message && { type: 'status', lane: this.lanes[message.lane], down: message.down }
     const payloads = [...message.states, ...message.marks.map(([, , payload]) => payload)]
     return {
       type: 'parcel',
       bytes: payloads.reduce((total, { length }) => total + length, 0),
       states: message.states.map(decodeFrame),
-      marks: message.marks.map(([lane, position, payload]) => ({ lane: this.lanes[lane], position, frame: decodeFrame(payload) })),
+      marks: message.marks.map(([lane, position, payload]) => ({
+        lane: this.lanes[lane],
+        position,
+        frame: decodeFrame(payload),
+      })),
     }
   }
 

@@ -6,7 +6,14 @@ import { isMereProgress } from '../../data/frame.ts'
 import { Combiner } from '../../engine/index.ts'
 import type { OperatorCount } from '../census.ts'
 import type { Services } from '../services.ts'
-import { FLUSH_GROUPS_MAX, FLUSH_INPUT_BYTES_MAX, FLUSH_MS_MAX, PROGRESS_DELAY_MS, REPORT_DELAY_MS, supersede } from './flushing.ts'
+import {
+  FLUSH_GROUPS_MAX,
+  FLUSH_INPUT_BYTES_MAX,
+  FLUSH_MS_MAX,
+  PROGRESS_DELAY_MS,
+  REPORT_DELAY_MS,
+  supersede,
+} from './flushing.ts'
 import { Gatherer } from './gatherer.ts'
 import { Gauges } from './gauges.ts'
 import type { Arrival, Mark, SourceLane } from './lane-reader.ts'
@@ -111,7 +118,9 @@ export class RunningReplica {
     const { partial } = this.#combiner
     if (arrival.type === 'parcel') for (const state of arrival.states) partial?.merge(state)
     const marks =
-      arrival.type === 'parcel' ? arrival.marks : [{ ...arrival, frame: this.#combiner.prepare(arrival.lane.input, arrival.frame) }]
+      arrival.type === 'parcel'
+        ? arrival.marks
+        : [{ ...arrival, frame: this.#combiner.prepare(arrival.lane.input, arrival.frame) }]
     for (const { lane, position, frame } of marks) {
       this.#marks.set(lane, { lane, position, frame: supersede(this.#marks.get(lane)?.frame, frame) })
     }
@@ -131,7 +140,9 @@ export class RunningReplica {
     const { periodMs, offsetMs = 0 } = this.#combiner.partial ?? {}
     let least = Number.POSITIVE_INFINITY
     for (const lane of this.gatherer.lanes) if (!lane.down && !lane.drained) least = Math.min(least, lane.watermark)
-    return periodMs === undefined || !Number.isFinite(least) ? Number.NEGATIVE_INFINITY : Math.floor((least + offsetMs) / periodMs)
+    return periodMs === undefined || !Number.isFinite(least)
+      ? Number.NEGATIVE_INFINITY
+      : Math.floor((least + offsetMs) / periodMs)
   }
 
   #flush(): void {

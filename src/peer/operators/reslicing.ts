@@ -13,7 +13,11 @@ export function reslice(lanes: Iterable<SourceLane>, layout: Layout): SourceLane
   for (const { feeds, slice } of everyReplica(layout)) {
     if (slice === undefined) continue
     // The whole family follows from any one of it, so a slice whose replica is lost is still read.
-    for (const feed of feeds) wanted.set(feed, Array.from({ length: slice.count }, (_, index) => ({ ...slice, index })))
+    for (const feed of feeds)
+      wanted.set(
+        feed,
+        Array.from({ length: slice.count }, (_, index) => ({ ...slice, index })),
+      )
   }
   const bySource = new Map<string, SourceLane[]>()
   for (const lane of lanes) {
@@ -27,7 +31,12 @@ export function reslice(lanes: Iterable<SourceLane>, layout: Layout): SourceLane
     if (familyOf(slices[0]) === familyOf(old[0].slice) || old.length < (old[0].slice?.count ?? 1)) return []
     const furthest = old.reduce((one, other) => (other.position > one.position ? other : one))
     const generation = 1 + Number(/ (\d+)\.\d+$/.exec(furthest.id)?.[1] ?? 0)
-    const fresh = slices.map(slice => ({ ...furthest, id: `${key} ${generation}.${slice?.index ?? 0}`, slice, givenUp: false }))
+    const fresh = slices.map(slice => ({
+      ...furthest,
+      id: `${key} ${generation}.${slice?.index ?? 0}`,
+      slice,
+      givenUp: false,
+    }))
     for (const lane of old) lane.to = furthest.position
     return fresh
   })

@@ -64,7 +64,14 @@ export class StreamInput {
   #closed = false
 
   /** Each of the sites that has not described itself has a placeholder among the lanes already. */
-  constructor(services: Services, job: Job, input: number, lanes: LaneKeeper, sites: readonly SiteState[], startMs: number) {
+  constructor(
+    services: Services,
+    job: Job,
+    input: number,
+    lanes: LaneKeeper,
+    sites: readonly SiteState[],
+    startMs: number,
+  ) {
     const { mesh, membership } = services
     this.#services = services
     this.#job = job

@@ -42,7 +42,10 @@ export class Trial {
     this.#growth.push({ rows: this.#totals.rows, groups: partial?.size ?? 0 })
     if (this.#keys.length > 0) for (const bucket of bucketsOf(batch, this.#keys)) this.weights[bucket]++
     if (!Number.isFinite(frame.watermark) || batch.length === 0) return
-    this.#times = { least: Math.min(this.#times.least, frame.watermark), greatest: Math.max(this.#times.greatest, frame.watermark) }
+    this.#times = {
+      least: Math.min(this.#times.least, frame.watermark),
+      greatest: Math.max(this.#times.greatest, frame.watermark),
+    }
   }
 
   /** Lets go of the groups. Nothing may be added after this. */
@@ -68,9 +71,18 @@ export class Trial {
     const eventMsPerFrame = greatest > least ? (greatest - least) / (frames - 1) : 1000 / Math.max(raw.frames, 1e-3)
     const periodsPerSecond = (raw.frames * eventMsPerFrame) / (partial.periodMs ?? Number.POSITIVE_INFINITY)
     const flushes = Math.max(1000 / FLUSH_MS_MAX, Math.min(raw.frames, periodsPerSecond))
-    const groups = Math.min(raw.rows, RESENT * flushes * this.#groupsIn(raw.rows / flushes, (frames * eventMsPerFrame) / (partial.periodMs ?? Infinity)))
+    const groups = Math.min(
+      raw.rows,
+      RESENT *
+        flushes *
+        this.#groupsIn(raw.rows / flushes, (frames * eventMsPerFrame) / (partial.periodMs ?? Infinity)),
+    )
     const { flushBytes = 0, groupBytes = 0 } = this.#shape ?? {}
-    return { frames: flushes, rows: groups, bytes: flushes * (flushBytes + MARK_BYTES + ENVELOPE_BYTES) + groups * groupBytes }
+    return {
+      frames: flushes,
+      rows: groups,
+      bytes: flushes * (flushBytes + MARK_BYTES + ENVELOPE_BYTES) + groups * groupBytes,
+    }
   }
 
   /** Past a whole period groups come in step with rows. Short of one, they go on growing as they did in the trial. */

@@ -58,7 +58,9 @@ export class Deployment {
     for (const [index, job] of this.jobs.entries()) {
       const state = firstState(job, index, this.#planned, stage => this.#current[stage].output, restart)
       const stage = this.placement.stages[index]
-      this.#current.push(this.#launch(index, stage.peer, { replicas: [...stage.replicas], attachments: [] }, encode(state), false))
+      this.#current.push(
+        this.#launch(index, stage.peer, { replicas: [...stage.replicas], attachments: [] }, encode(state), false),
+      )
     }
     this.results.readFrom(this.#current[this.#current.length - 1].output)
   }
@@ -68,7 +70,8 @@ export class Deployment {
     for (const [index, stage] of target.stages.entries()) {
       const before = this.placement.stages[index]
       if (stage.peer !== before.peer) await this.#move(index, stage, target.attachments)
-      else if (JSON.stringify(stage.replicas) !== JSON.stringify(before.replicas)) this.rearrange(index, stage.replicas, target.attachments)
+      else if (JSON.stringify(stage.replicas) !== JSON.stringify(before.replicas))
+        this.rearrange(index, stage.replicas, target.attachments)
     }
   }
 
@@ -98,9 +101,16 @@ export class Deployment {
     try {
       const frozen = await old.freeze()
       position = frozen.position
-      fresh = this.#launch(index, stage.peer, { replicas: [...stage.replicas], attachments: [...attachments] }, frozen.state, true)
+      fresh = this.#launch(
+        index,
+        stage.peer,
+        { replicas: [...stage.replicas], attachments: [...attachments] },
+        frozen.state,
+        true,
+      )
       await fresh.answer('ready')
-      if (!fresh.open || this.#current[index] !== old) throw new XFlowError('network', 'one of its peers does not answer')
+      if (!fresh.open || this.#current[index] !== old)
+        throw new XFlowError('network', 'one of its peers does not answer')
     } catch (error) {
       if (fresh !== undefined) this.#discard(fresh)
       old.send({ type: 'thaw', watermark: Number.NEGATIVE_INFINITY })
@@ -126,7 +136,12 @@ export class Deployment {
   }
 
   #launch(index: number, peer: PeerId, layout: Layout, state: Uint8Array, frozen: boolean): Instance {
-    const start = { id: this.finalIds[index], epoch: this.#epoch++, job: this.jobs[index], waitMs: this.#request.waitMs }
+    const start = {
+      id: this.finalIds[index],
+      epoch: this.#epoch++,
+      job: this.jobs[index],
+      waitMs: this.#request.waitMs,
+    }
     const listener: InstanceListener = {
       news: (instance, news) => {
         if (!this.#retiring.has(instance)) this.#listener.news(index, news)
@@ -135,7 +150,13 @@ export class Deployment {
       retired: instance => this.#discard(instance),
       lost: (instance, error) => this.#lose(instance, error),
     }
-    const instance = new Instance(this.#services.mesh, peer, { type: 'start', ...start, layout, frozen }, state, listener)
+    const instance = new Instance(
+      this.#services.mesh,
+      peer,
+      { type: 'start', ...start, layout, frozen },
+      state,
+      listener,
+    )
     this.#all.add(instance)
     return instance
   }

@@ -35,9 +35,19 @@ export function describe(query: Roaming): Described[] {
       const own = feeds.filter(key => key.startsWith(`${input}/`))
       return own.length === 0 || own.some(key => !taken.has(key))
     }
-    const inputs = stage.inputs.flatMap((input, i) => ('stage' in input ? query.finalIds[input.stage] : readsItself(i) ? input.stream : []))
-    const info = { id: query.finalIds[index], kind: stage.kind, peer: query.nameOf(peer), inputs: [...replicas.map(({ id }) => id), ...new Set(inputs)] }
-    return [...all.map(replica => describeReplica(query, stage, info.id, replica)), { info, host: peer, steps: [...stage.steps] }]
+    const inputs = stage.inputs.flatMap((input, i) =>
+      'stage' in input ? query.finalIds[input.stage] : readsItself(i) ? input.stream : [],
+    )
+    const info = {
+      id: query.finalIds[index],
+      kind: stage.kind,
+      peer: query.nameOf(peer),
+      inputs: [...replicas.map(({ id }) => id), ...new Set(inputs)],
+    }
+    return [
+      ...all.map(replica => describeReplica(query, stage, info.id, replica)),
+      { info, host: peer, steps: [...stage.steps] },
+    ]
   })
 }
 
@@ -47,20 +57,36 @@ export function explain(mesh: Mesh, query: Roaming, cost?: number): Promise<Oper
       const activity = (await mesh.ask(host, ACTIVITY, info.id).catch(() => undefined)) ?? IDLE
       const decisions = query.decisions
         .filter(({ operators }) => operators.includes(info.id))
-        .map(({ at, reason, predictedGain, observedGain }) => ({ at: new Date(at).toISOString(), reason, predictedGain, observedGain }))
+        .map(({ at, reason, predictedGain, observedGain }) => ({
+          at: new Date(at).toISOString(),
+          reason,
+          predictedGain,
+          observedGain,
+        }))
       const reason = decisions.at(-1)?.reason ?? 'started at its client'
       return { ...info, steps, ...activity, pinned: query.pins.has(info.id), cost, reason, decisions }
     }),
   )
 }
 
-function describeReplica(query: Roaming, stage: Stage, finalId: string, { id, peer, feeds, slice, replicas }: Replica): Described {
+function describeReplica(
+  query: Roaming,
+  stage: Stage,
+  finalId: string,
+  { id, peer, feeds, slice, replicas }: Replica,
+): Described {
   const streams = [...new Set(feeds.map(feed => streamOf(stage, feed)))]
   const sites = [...new Set(feeds.map(feed => query.nameOf(siteOf(feed))))]
-  const share = slice && `slice ${slice.index + 1} of ${slice.count}, ${slice.keys.length > 0 ? `by ${slice.keys.join(', ')}` : 'in turn'}, of `
+  const share =
+    slice &&
+    `slice ${slice.index + 1} of ${slice.count}, ${slice.keys.length > 0 ? `by ${slice.keys.join(', ')}` : 'in turn'}, of `
   const steps = [
     ...(sites.length > 0 ? [`the partial form of ${finalId}, for ${share ?? ''}the rows of ${sites.join(', ')}`] : []),
     ...(replicas.length > 0 ? [`merge ${replicas.length} other replicas`] : []),
   ]
-  return { info: { id, kind: stage.kind, peer: query.nameOf(peer), inputs: [...replicas.map(each => each.id), ...streams] }, host: peer, steps }
+  return {
+    info: { id, kind: stage.kind, peer: query.nameOf(peer), inputs: [...replicas.map(each => each.id), ...streams] },
+    host: peer,
+    steps,
+  }
 }

@@ -4,7 +4,15 @@ import type { Mesh } from '../../../overlay/mesh/mesh.ts'
 import type { PeerId } from '../../../overlay/ports.ts'
 import type { SourceAddress } from '../../../overlay/trees/source.ts'
 import { XFlowError } from '../../data/errors.ts'
-import { type News, OPERATOR, type OperatorDown, type OperatorUp, outputId, partsOf, type Start } from '../operators/protocol.ts'
+import {
+  type News,
+  OPERATOR,
+  type OperatorDown,
+  type OperatorUp,
+  outputId,
+  partsOf,
+  type Start,
+} from '../operators/protocol.ts'
 
 /** Long enough for a large state to cross a slow link. */
 const ANSWER_MS_MAX = 20_000

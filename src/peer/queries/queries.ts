@@ -34,7 +34,9 @@ export class Queries {
   }
 
   find(idOrName: string): Query | undefined {
-    return this.#running.get(idOrName) ?? this.running.find(({ name }) => name?.toLowerCase() === idOrName.toLowerCase())
+    return (
+      this.#running.get(idOrName) ?? this.running.find(({ name }) => name?.toLowerCase() === idOrName.toLowerCase())
+    )
   }
 
   close(): void {

@@ -45,7 +45,13 @@ export class Query {
 
   get info(): QueryInfo {
     const { sql, detach } = this.#options.request
-    return { id: this.id, sql, name: this.name, detached: detach, operators: describe(this.roaming).map(({ info }) => info) }
+    return {
+      id: this.id,
+      sql,
+      name: this.name,
+      detached: detach,
+      operators: describe(this.roaming).map(({ info }) => info),
+    }
   }
 
   start(): void {

@@ -36,7 +36,13 @@ export class Roaming implements Movable {
   #changes: Promise<unknown> = Promise.resolve()
   #changesWaiting = 0
 
-  constructor(services: Services, id: string, request: QueryRequest, planned: Planned, failed: (error: XFlowError) => void) {
+  constructor(
+    services: Services,
+    id: string,
+    request: QueryRequest,
+    planned: Planned,
+    failed: (error: XFlowError) => void,
+  ) {
     this.id = id
     this.owner = services.mesh.self
     this.#services = services
@@ -96,9 +102,17 @@ export class Roaming implements Movable {
       }
       if (peer === undefined) return placement
       const { replicas } = placement.stages[index]
-      return withStage(placement, index, operator === this.finalIds[index] ? { peer } : { replicas: withReplicaAt(replicas, operator, peer) })
+      return withStage(
+        placement,
+        index,
+        operator === this.finalIds[index] ? { peer } : { replicas: withReplicaAt(replicas, operator, peer) },
+      )
     }
-    await this.#change(place, peer === undefined ? 'unpinned' : `moved to ${this.nameOf(peer)} by hand, and pinned`, operator)
+    await this.#change(
+      place,
+      peer === undefined ? 'unpinned' : `moved to ${this.nameOf(peer)} by hand, and pinned`,
+      operator,
+    )
     if (peer === undefined) this.pins.delete(operator)
     else this.pins.set(operator, peer)
   }
@@ -128,7 +142,9 @@ export class Roaming implements Movable {
   #reparent({ attachments }: Placement): void {
     for (const [index, { feeds }] of this.facts.entries()) {
       for (const { key, source } of feeds.values()) {
-        const own = attachments.filter(({ site, stream }) => site === source.root && stream === streamOf(this.stages[index], key))
+        const own = attachments.filter(
+          ({ site, stream }) => site === source.root && stream === streamOf(this.stages[index], key),
+        )
         for (const { peer, parent } of own) this.deployment.reparent(peer, source, parent)
       }
     }
@@ -140,12 +156,19 @@ export class Roaming implements Movable {
     const [was, is] = [hostsOf(before, this.finalIds), hostsOf(this.placement, this.finalIds)]
     const placed = [...is.keys()].filter(id => was.get(id) !== is.get(id))
     const count = placed.length + [...was.keys()].filter(id => !is.has(id)).length + reparented
-    const touched = this.finalIds.filter((_, i) => reparented > 0 || JSON.stringify(before.stages[i]) !== JSON.stringify(this.placement.stages[i]))
-    const decision = { at: mesh.clock.now(), reason, operators: [...new Set([...placed, ...touched, ...(subject ? [subject] : [])])] }
+    const touched = this.finalIds.filter(
+      (_, i) => reparented > 0 || JSON.stringify(before.stages[i]) !== JSON.stringify(this.placement.stages[i]),
+    )
+    const decision = {
+      at: mesh.clock.now(),
+      reason,
+      operators: [...new Set([...placed, ...touched, ...(subject ? [subject] : [])])],
+    }
     if (decision.operators.length === 0) return decision
     for (const [index, stage] of this.placement.stages.entries()) {
       this.facts[index].keep(this.finalIds[index], stage)
-      if (stage.peer !== before.stages[index].peer) this.#trustedFromMs[index] = mesh.clock.elapsedMs() + 3 * this.#slowestPeriodMs
+      if (stage.peer !== before.stages[index].peer)
+        this.#trustedFromMs[index] = mesh.clock.elapsedMs() + 3 * this.#slowestPeriodMs
       for (const { id } of everyReplica(stage)) this.serial = Math.max(this.serial, 1 + Number(id.split('.').at(-1)))
     }
     for (const [id, peer] of this.pins) if (is.get(id) !== peer) this.pins.delete(id)
@@ -175,7 +198,8 @@ export class Roaming implements Movable {
       const replicas = lostReplicas.reduce(withoutReplica, withoutFeeds(placement.stages[index].replicas, ended))
       return withStage(placement, index, { replicas })
     }
-    const reason = lostReplicas.length > 0 ? `took over from ${lostReplicas.join(', ')}, which had stopped` : 'sources ended'
+    const reason =
+      lostReplicas.length > 0 ? `took over from ${lostReplicas.join(', ')}, which had stopped` : 'sources ended'
     this.#change(prune, reason).catch(() => {})
   }
 
@@ -193,12 +217,19 @@ export class Roaming implements Movable {
   /** Any place will do. The optimizer finds a good one afterwards. */
   async #evacuate(peer: PeerId): Promise<void> {
     const { membership, mesh } = this.#services
-    const others = sample(membership.cards.map(card => card.peer), REFUGES, mesh.random)
+    const others = sample(
+      membership.cards.map(card => card.peer),
+      REFUGES,
+      mesh.random,
+    )
     this.#shun(peer)
     for (const refuge of new Set([...nearbyPeers({ query: this, placement: this.placement }), ...others])) {
       const move = (placement: Placement): Placement => ({
         ...placement,
-        stages: placement.stages.map(stage => ({ peer: stage.peer === peer ? refuge : stage.peer, replicas: withoutPeer(stage.replicas, peer) })),
+        stages: placement.stages.map(stage => ({
+          peer: stage.peer === peer ? refuge : stage.peer,
+          replicas: withoutPeer(stage.replicas, peer),
+        })),
       })
       const reason = `moved to ${this.nameOf(refuge)}, since ${this.nameOf(peer)} was drained`
       if (refuge !== peer && (await this.#change(move, reason).catch(() => undefined))) return

@@ -16,7 +16,12 @@ export interface Restart {
 }
 
 /** After a failure the jobs leave out the windows and rows that are out already, where the plan allows. */
-export function jobsFor(query: string, request: QueryRequest, { root, present, needsEnd }: Planned, cursor?: Cursor): Job[] {
+export function jobsFor(
+  query: string,
+  request: QueryRequest,
+  { root, present, needsEnd }: Planned,
+  cursor?: Cursor,
+): Job[] {
   const original = splitIntoStages(startAt(root, present))
   const { watermark, seen } = cursor?.snapshot() ?? { watermark: present, seen: [] }
   const stages = needsAllHistory(root) ? original : splitIntoStages(startAt(root, Math.max(present, watermark)))
@@ -28,11 +33,18 @@ export function jobsFor(query: string, request: QueryRequest, { root, present, n
     until: request.until ?? (needsEnd ? 'end' : undefined),
     onlyNew: original[i].inputs.map(input => request.from === 'now' && 'stream' in input && input.since === undefined),
     // Only rows that pass straight through are stamped with their place in their source.
-    resume: i === stages.length - 1 && stage.kind !== 'aggregate' ? resume.filter(([lane]) => /^\d+:.+\/./.test(lane)) : [],
+    resume:
+      i === stages.length - 1 && stage.kind !== 'aggregate' ? resume.filter(([lane]) => /^\d+:.+\/./.test(lane)) : [],
   }))
 }
 
-export function firstState(job: Job, index: number, planned: Planned, outputOf: (stage: number) => SourceAddress, restart?: Restart): OperatorState {
+export function firstState(
+  job: Job,
+  index: number,
+  planned: Planned,
+  outputOf: (stage: number) => SourceAddress,
+  restart?: Restart,
+): OperatorState {
   const parts = job.stage.inputs.map((source: Stage['inputs'][number], input) => {
     if ('stage' in source) {
       return { lanes: [upstreamLane(input)], sites: [], upstream: [{ source: outputOf(source.stage), position: 0 }] }
@@ -40,9 +52,11 @@ export function firstState(job: Job, index: number, planned: Planned, outputOf: 
     const { answers, unreachable } = planned.survey.get(topicOf(source.stream)) as Answers<Site>
     const lanes: LaneState[] = answers.flatMap(({ peer, answer }) => lanesAt(job, input, peer, answer))
     const sites = new Map<PeerId, SiteState>()
-    for (const { peer, name } of [...unreachable, ...(restart?.sitesOf(index, input) ?? [])]) sites.set(peer, { peer, name, version: -1, sources: [] })
+    for (const { peer, name } of [...unreachable, ...(restart?.sitesOf(index, input) ?? [])])
+      sites.set(peer, { peer, name, version: -1, sources: [] })
     // After a failure every site is asked again, since it may have gained sources.
-    for (const { peer, answer } of answers) sites.set(peer, { ...siteState(peer, answer), ...(restart && { version: -1 }) })
+    for (const { peer, answer } of answers)
+      sites.set(peer, { ...siteState(peer, answer), ...(restart && { version: -1 }) })
     for (const lane of lanes) lane.mayBeGone = restart !== undefined && source.since !== undefined
     const unasked = [...sites.values()].filter(({ version }) => version < 0)
     return { lanes: [...lanes, ...unasked.map(site => placeholderAt(input, site))], sites: [...sites.values()] }

@@ -1,0 +1,103 @@
+// Whatever is done to a query's operators, and whenever, its results are those of an undisturbed run.
+import { expect, test } from 'vitest'
+import { isSplittable, KEY_BUCKETS, keyColumns, slicesFor } from '../../src/engine/index.ts'
+import { everyReplica, feedKey, type Placement, type Replica } from '../../src/placement/placement.ts'
+import type { Roaming } from '../../src/peer/queries/roaming.ts'
+import { HISTORY, range, TestOverlay } from '../support/overlays.ts'
+import { Dice, ROW_SCHEMA, randomQuery, randomRows } from '../support/random-queries.ts'
+
+const SEEDS = range(Number(process.env.SEEDS ?? 6), 1)
+const SITES = ['a', 'b', 'c']
+const SPARES = ['x', 'y']
+const OWNERS = ['a', 'owner']
+const PEERS = [...SITES, 'owner', ...SPARES]
+const SCHEMA = Object.fromEntries(ROW_SCHEMA.map(field => [field.name, field.type]))
+
+/** Any placement that is valid, however silly. */
+function randomPlacement(dice: Dice, query: Roaming): Placement {
+  let serial = query.serial
+  const stages = query.stages.map((stage, index) => {
+    if (dice.oneIn(3)) return query.placement.stages[index]
+    const replica = (more): Replica => ({ id: `${query.finalIds[index]}.${serial++}`, peer: dice.pick(PEERS), feeds: [], replicas: [], ...more })
+    let replicas = range(stage.inputs.length)
+      .filter(input => isSplittable(stage, input))
+      .flatMap(input => SITES.map(site => ({ input, feeds: [feedKey(input, site)] })))
+      .flatMap(({ input, feeds }) => {
+        if (dice.oneIn(3)) return []
+        if (stage.kind !== 'aggregate' || !dice.oneIn(3)) return [replica({ feeds })]
+        const weights = range(KEY_BUCKETS).map(() => (dice.oneIn(20) ? 1000 : dice.below(3)))
+        return slicesFor(2 + dice.below(2), dice.oneIn(2) ? keyColumns(stage, input) : [], weights).map(slice => replica({ feeds, slice }))
+      })
+    while (replicas.length > 1 && dice.oneIn(2)) replicas = [...replicas.slice(2), replica({ replicas: replicas.slice(0, 2) })]
+    return { peer: dice.oneIn(2) ? dice.pick(PEERS) : query.placement.stages[index].peer, replicas }
+  })
+  return { stages, attachments: [] }
+}
+
+async function run(seed: number, disturb: (overlay: TestOverlay, dice: Dice, queries: Roaming[]) => Promise<void>) {
+  const dice = new Dice(seed)
+  const chaos = new Dice(-seed)
+  const overlay = await TestOverlay.of(PEERS, { seed, operations: [], fanOut: 2 })
+  await overlay.pass(1_200_000)
+  const feeds = []
+  for (const stream of ['s', 't']) {
+    const rows = randomRows(dice, 240).map(row => (dice.oneIn(30) ? { ...row, ts: row.ts - 20_000 } : row))
+    for (const [i, site] of SITES.entries()) {
+      const [first, ...rest] = rows.filter((_, n) => n % SITES.length === i)
+      feeds.push({ rest, source: await overlay.source(site, stream, [first], { schema: SCHEMA, idle: '1d' }) })
+    }
+  }
+  const watched = []
+  for (const _ of range(8)) {
+    const { sql } = randomQuery(dice, ['s', 't'])
+    watched.push({ sql, ...(await overlay.watch(dice.pick(OWNERS), sql, { ...HISTORY, wait: 'forever' })) })
+  }
+  const queries = OWNERS.flatMap(owner => overlay.peer(owner).peer.queries.all)
+  while (feeds.some(({ rest }) => rest.length > 0)) {
+    const { source, rest } = dice.pick(feeds)
+    void source.write(rest.splice(0, 1 + dice.below(5)))
+    if (rest.length === 0) void source.end()
+    await disturb(overlay, chaos, queries)
+    await overlay.pass(chaos.below(300))
+    feeds.splice(0, feeds.length, ...feeds.filter(feed => feed.rest.length > 0))
+  }
+  const results = []
+  for (const { sql, done, reports } of watched) {
+    const rows = (await overlay.finish(done)).map(row => JSON.stringify(row, (_, value) => (typeof value === 'bigint' ? `${value}n` : value)))
+    results.push({ sql, rows: rows.sort(), lost: reports.filter(({ kind }) => kind === 'lost') })
+  }
+  await overlay.pass(10_000)
+  for (const { peer, machine } of overlay.sim.peers.values()) if (machine.alive) expect(peer.census().operators).toEqual([])
+  return { results, moves: queries.reduce((total, query) => total + query.moves, 0) }
+}
+
+function rearrange(dice: Dice, queries: Roaming[]): void {
+  const query = dice.pick(queries)
+  if (!query.busy) query.arrange(randomPlacement(dice, query), 'at random').catch(() => {})
+}
+
+test.each(SEEDS)('random operations at random moments, seed %i', async seed => {
+  const calm = await run(seed, async () => {})
+  let nested = false
+  const disturbed = await run(seed, async (_, dice, queries) => {
+    rearrange(dice, queries)
+    nested ||= queries.some(({ placement }) => placement.stages.flatMap(everyReplica).some(({ replicas }) => replicas.length > 0))
+  })
+  expect(disturbed.results).toEqual(calm.results)
+  expect([calm.moves, disturbed.moves > 100, nested]).toEqual([0, true, true])
+  expect(calm.results.flatMap(({ rows }) => rows).length).toBeGreaterThan(50)
+})
+
+test.each(SEEDS)('and with hosts that die or lose their connections, also in mid-move, seed %i', async seed => {
+  const calm = await run(100 + seed, async () => {})
+  const disturbed = await run(100 + seed, async (overlay, dice, queries) => {
+    rearrange(dice, queries)
+    if (dice.oneIn(20)) overlay.peer(dice.pick(PEERS)).ports.links.hangUp(dice.pick(PEERS))
+    if (!dice.oneIn(15)) return
+    await overlay.pass(dice.below(400))
+    const victim = dice.pick(SPARES)
+    overlay.kill(victim)
+    await overlay.restart(victim)
+  })
+  expect(disturbed.results).toEqual(calm.results)
+})
