@@ -5,14 +5,17 @@ import type { VirtualTime } from './virtual-time.ts'
 /** What virtual clocks read at the start: 2026-01-01. */
 export const EPOCH = 1_767_225_600_000
 
-/** One run of one process: all that it does goes through here, so it can be frozen and killed. */
+/** One run of one process: all that it does goes through here, so it can be kept busy, frozen and killed. */
 export class Machine implements Clock {
   readonly id: PeerId
   /** Its place in the topology. */
   readonly site: number
   alive = true
   readonly #time: VirtualTime
-  #frozenTasks?: Queue<() => void>
+  readonly #waiting = new Queue<() => void>()
+  #frozen = false
+  #busyUntilMs = 0
+  #nextTurn?: Timer
 
   constructor(time: VirtualTime, id: PeerId, site: number) {
     this.#time = time
@@ -40,20 +43,41 @@ export class Machine implements Clock {
   }
 
   run(task: () => void): void {
-    if (this.#frozenTasks !== undefined) this.#frozenTasks.push(task)
-    else if (this.alive) task()
+    if (!this.alive) return
+    if (this.#free && this.#waiting.length === 0) {
+      task()
+    } else {
+      this.#waiting.push(task)
+      this.#catchUp()
+    }
+  }
+
+  /** Tasks that come meanwhile wait their turn. */
+  occupy(durationMs: number): void {
+    this.#busyUntilMs = Math.max(this.#busyUntilMs, this.#time.nowMs) + durationMs
   }
 
   freeze(): void {
-    this.#frozenTasks ??= new Queue()
+    this.#frozen = true
   }
 
-  /** Catches up one task an event, so that promises settle in between, and new tasks queue behind the old. */
   thaw(): void {
-    const task = this.#frozenTasks?.shift()
-    if (task === undefined) this.#frozenTasks = undefined
-    if (task === undefined || !this.alive) return
-    task()
-    this.#time.at(this.#time.nowMs, () => this.thaw())
+    this.#frozen = false
+    this.#catchUp()
+  }
+
+  get #free(): boolean {
+    return !this.#frozen && this.#busyUntilMs <= this.#time.nowMs
+  }
+
+  /** One task an event, so that promises settle in between. */
+  #catchUp(): void {
+    if (this.#frozen || this.#waiting.length === 0) return
+    this.#nextTurn ??= this.#time.at(this.#busyUntilMs, () => {
+      this.#nextTurn = undefined
+      if (!this.alive) return
+      if (this.#free) this.#waiting.shift()?.()
+      this.#catchUp()
+    })
   }
 }

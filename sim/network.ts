@@ -5,13 +5,15 @@ import type { VirtualTime } from './virtual-time.ts'
 
 /** TCP, the pre-shared key, Noise and the first stream's protocol. */
 const HANDSHAKE_ROUND_TRIPS = 4
+/** Each way, with libp2p's identify. */
+const HANDSHAKE_BYTES = 1000
 
 export interface NetworkModel {
   /** One way, between two sites. */
   delayMs(from: number, to: number): number
   /** Each message is delayed by up to this share more. */
   readonly jitter: number
-  /** What each machine can send. */
+  /** What a machine can send, unless it has a limit of its own. */
   readonly bytesPerSecond: number
 }
 
@@ -20,6 +22,8 @@ export class Network {
   readonly time: VirtualTime
   readonly model: NetworkModel
   readonly random: Random
+  /** While this is set, a new connection is taken to have been there all along. */
+  preconnected = false
   readonly #links = new Map<PeerId, SimulatedLinks>()
   /** For each cut direction, the deliveries that wait for it to heal, as TCP's would. */
   readonly #cuts = new Map<string, (() => void)[]>()
@@ -30,8 +34,8 @@ export class Network {
     this.random = random
   }
 
-  attach(machine: Machine): SimulatedLinks {
-    const links = new SimulatedLinks(this, machine)
+  attach(machine: Machine, bytesPerSecond = this.model.bytesPerSecond): SimulatedLinks {
+    const links = new SimulatedLinks(this, machine, bytesPerSecond)
     this.#links.set(machine.id, links)
     return links
   }
@@ -96,6 +100,7 @@ class Socket implements ChannelEnd {
     const delayMs =
       network.model.delayMs(machine.site, far.machine.site) * (1 + network.model.jitter * network.random())
     this.#lastArrivalMs = Math.max(this.#lastArrivalMs, this.links.transmit(wireBytes) + delayMs)
+    if (far.isPeer) this.links.bytesSentToPeers += wireBytes
     network.deliver(machine, far.machine, this.#lastArrivalMs, () => {
       if (!this.other.open) return
       far.bytesReceived += wireBytes
@@ -117,17 +122,29 @@ export class SimulatedLinks implements Links {
   readonly machine: Machine
   bytesSent = 0
   bytesReceived = 0
+  /** The part of `bytesSent` that did not go to clients. */
+  bytesSentToPeers = 0
   /** Set for a peer that is not a client. */
   meet?: (peer: PeerId) => void
   readonly #acceptors = new Map<string, (channel: Channel) => void>()
   readonly #sockets = new Set<Socket>()
   readonly #socketTo = new Map<PeerId, Socket>()
+  readonly #bytesPerSecond: number
   #uplinkFreeAtMs = 0
 
-  constructor(network: Network, machine: Machine) {
+  constructor(network: Network, machine: Machine, bytesPerSecond: number) {
+    this.#bytesPerSecond = bytesPerSecond
     this.self = machine.id
     this.network = network
     this.machine = machine
+  }
+
+  get isPeer(): boolean {
+    return this.meet !== undefined
+  }
+
+  get connectionCount(): number {
+    return this.#sockets.size
   }
 
   open(peer: PeerId, protocol: string): Channel {
@@ -158,10 +175,17 @@ export class SimulatedLinks implements Links {
 
   /** Takes the uplink for these bytes, and returns when the last of them leaves. */
   transmit(bytes: number): number {
-    const { time, model } = this.network
+    const { time } = this.network
     this.bytesSent += bytes
-    this.#uplinkFreeAtMs = Math.max(this.#uplinkFreeAtMs, time.nowMs) + (1000 * bytes) / model.bytesPerSecond
+    this.#uplinkFreeAtMs = Math.max(this.#uplinkFreeAtMs, time.nowMs) + (1000 * bytes) / this.#bytesPerSecond
     return this.#uplinkFreeAtMs
+  }
+
+  /** Accounts for traffic that is modelled, and so has no message to carry it. */
+  spend(bytes: number, to: SimulatedLinks): void {
+    this.transmit(bytes)
+    if (to.isPeer) this.bytesSentToPeers += bytes
+    to.bytesReceived += bytes
   }
 
   forget(socket: Socket): void {
@@ -172,8 +196,13 @@ export class SimulatedLinks implements Links {
   #connect(peer: PeerId): Socket | undefined {
     const far = this.network.linksOf(peer)
     if (far === undefined || !this.machine.alive) return undefined
-    const { time, model } = this.network
-    const readyAtMs = time.nowMs + 2 * HANDSHAKE_ROUND_TRIPS * model.delayMs(this.machine.site, far.machine.site)
+    const { time, model, preconnected } = this.network
+    const roundTrips = preconnected ? 0 : HANDSHAKE_ROUND_TRIPS
+    const readyAtMs = time.nowMs + 2 * roundTrips * model.delayMs(this.machine.site, far.machine.site)
+    if (!preconnected) {
+      this.spend(HANDSHAKE_BYTES, far)
+      far.spend(HANDSHAKE_BYTES, this)
+    }
     const [ours, theirs] = [new Socket(this, readyAtMs), new Socket(far, readyAtMs)]
     ours.other = theirs
     theirs.other = ours
@@ -182,7 +211,7 @@ export class SimulatedLinks implements Links {
     far.#sockets.add(theirs)
     ours.carry(0, () => {
       if (!far.#socketTo.has(this.self)) far.#socketTo.set(this.self, theirs)
-      if (this.meet !== undefined) far.meet?.(this.self)
+      if (this.isPeer && !preconnected) far.meet?.(this.self)
     })
     return ours
   }

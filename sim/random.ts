@@ -26,3 +26,28 @@ export function below(random: Random, limit: number): number {
 export function pick<T>(random: Random, items: readonly T[]): T {
   return items[below(random, items.length)]
 }
+
+export function shuffled<T>(random: Random, items: readonly T[]): T[] {
+  const result = [...items]
+  for (let i = result.length - 1; i > 0; i--) {
+    const other = below(random, i + 1)
+    ;[result[i], result[other]] = [result[other], result[i]]
+  }
+  return result
+}
+
+/** Draws ranks from 0, each with a chance in proportion to 1 / (rank + 1) ** skew. */
+export function zipf(count: number, skew = 1): (random: Random) => number {
+  let total = 0
+  const bounds = Float64Array.from({ length: count }, (_, rank) => (total += (rank + 1) ** -skew))
+  return random => {
+    const drawn = random() * total
+    let [low, high] = [0, count - 1]
+    while (low < high) {
+      const middle = (low + high) >> 1
+      if (bounds[middle] > drawn) high = middle
+      else low = middle + 1
+    }
+    return low
+  }
+}

@@ -2,26 +2,51 @@ import { type Logger, type OverlayPorts, type PeerId, type Random, SILENT } from
 import { Client } from '../src/client/client.ts'
 import { Session } from '../src/client/session.ts'
 import { Peer, type PeerSettings } from '../src/peer/peer.ts'
-import { SimulatedDht, simulatedIdentity } from './directory.ts'
+import { SimulatedDht } from './directory.ts'
 import { MemoryDisk } from './disk.ts'
+import { simulatedIdentity } from './identity.ts'
 import { Machine } from './machine.ts'
-import { Network, type NetworkModel } from './network.ts'
-import { fork, seededRandom } from './random.ts'
-import { planeTopology } from './topologies.ts'
+import { Network, type NetworkModel, type SimulatedLinks } from './network.ts'
+import { SimulatedProcessor } from './processor.ts'
+import { fork, pick, seededRandom } from './random.ts'
+import { planeDelays } from './topologies/plane.ts'
 import { VirtualTime } from './virtual-time.ts'
+
+const NETWORK_USAGE = 'system cost = sum(sum(rate * delay, VIRTUAL NODES), BROKERS)'
 
 export interface SimulationOptions {
   readonly seed: number
   readonly network?: Partial<NetworkModel>
   readonly logger?: Logger
+  /** For how long after it is written a DHT record may be missed. */
+  readonly dhtStaleMs?: number
+}
+
+export interface Hardware {
+  /** In cores. */
+  readonly capacity?: number
+  /** What one core does. */
+  readonly workPerSecond?: number
+  /** What it can send. */
+  readonly bytesPerSecond?: number
+}
+
+export interface SimulatedPeerSettings extends Omit<PeerSettings, 'objective'>, Hardware {
+  /** By default, network usage. */
+  readonly objective?: string
+}
+
+export interface SimulatedPorts extends OverlayPorts {
+  readonly links: SimulatedLinks
 }
 
 /** One run of a peer. A restart makes another, with the same name, site and disk. */
 export interface SimulatedPeer {
-  readonly settings: PeerSettings
+  readonly settings: SimulatedPeerSettings
   readonly machine: Machine
   readonly disk: MemoryDisk
-  readonly ports: OverlayPorts
+  readonly processor: SimulatedProcessor
+  readonly ports: SimulatedPorts
   readonly peer: Peer
 }
 
@@ -31,45 +56,56 @@ export class Simulation {
   readonly random: Random
   readonly network: Network
   readonly peers = new Map<string, SimulatedPeer>()
-  readonly #dht: SimulatedDht
+  readonly dht: SimulatedDht
   readonly #logger: Logger
   #clientCount = 0
 
-  constructor({ seed, network, logger = SILENT }: SimulationOptions) {
+  constructor({ seed, network, logger = SILENT, dhtStaleMs = 0 }: SimulationOptions) {
     this.random = seededRandom(seed)
-    const model = { delayMs: planeTopology(fork(this.random)), jitter: 0.1, bytesPerSecond: 12_500_000, ...network }
+    const model = { delayMs: planeDelays(fork(this.random)), jitter: 0.1, bytesPerSecond: 12_500_000, ...network }
     this.network = new Network(this.time, model, fork(this.random))
-    this.#dht = new SimulatedDht(this.network)
+    this.dht = new SimulatedDht(this.network, dhtStaleMs)
     this.#logger = logger
   }
 
   /** The overlay's ports on a new machine. */
-  bind(machine: Machine): OverlayPorts {
-    const links = this.network.attach(machine)
+  bind(machine: Machine, bytesPerSecond?: number): SimulatedPorts {
+    const links = this.network.attach(machine, bytesPerSecond)
     return {
       clock: machine,
       random: fork(this.random),
       logger: this.#logger,
       links,
       identity: simulatedIdentity(machine.id),
-      directory: this.#dht.directoryOf(links),
-      notices: this.#dht.noticesOf(links),
+      directory: this.dht.directoryOf(links),
+      notices: this.dht.noticesOf(links),
     }
   }
 
+  get running(): SimulatedPeer[] {
+    return [...this.peers.values()].filter(({ machine }) => machine.alive)
+  }
+
   /** Starts a peer, or restarts one that was killed. It has joined when the promise resolves. */
-  async start(settings: PeerSettings, id: PeerId = settings.name): Promise<SimulatedPeer> {
+  async start(settings: SimulatedPeerSettings, id: PeerId = settings.name): Promise<SimulatedPeer> {
+    const contact: SimulatedPeer | undefined = pick(this.random, this.running)
+    const started = this.boot(settings, id)
+    await started.peer.join(contact?.machine.id)
+    return started
+  }
+
+  /** A peer that has yet to join. Sites are numbered in the order in which their peers first boot. */
+  boot(settings: SimulatedPeerSettings, id: PeerId = settings.name): SimulatedPeer {
     const before = this.peers.get(id)
     const machine = new Machine(this.time, id, before?.machine.site ?? this.peers.size)
     const disk = before?.disk ?? new MemoryDisk(machine)
     disk.clock = machine
-    const ports = this.bind(machine)
-    const contact = [...this.peers.values()].find(other => other.machine.alive)?.machine.id
-    const peer = new Peer({ ...ports, disk, processor: { capacity: 1, load: () => 0, charge: () => 0 } }, settings)
-    const started = { settings, machine, disk, ports, peer }
-    this.peers.set(id, started)
-    await peer.join(contact)
-    return started
+    const processor = new SimulatedProcessor(machine, settings.capacity, settings.workPerSecond)
+    const ports = this.bind(machine, settings.bytesPerSecond)
+    const peer = new Peer({ ...ports, disk, processor }, { objective: NETWORK_USAGE, ...settings })
+    const booted = { settings, machine, disk, processor, ports, peer }
+    this.peers.set(id, booted)
+    return booted
   }
 
   /** A session from a machine of its own at a peer's site. */

@@ -1,13 +1,10 @@
-import type { Random } from '../overlay/ports.ts'
+import type { Random } from '../../overlay/ports.ts'
+import { LOCAL_DELAY_MS, type Topology } from './topology.ts'
 
-/** One-way delay in milliseconds between two sites. */
-export type Topology = (from: number, to: number) => number
-
-const LOCAL_DELAY_MS = 0.1
 const PLANE_WIDTH_MS = 80
 
-/** Any number of sites, scattered over a square. */
-export function planeTopology(random: Random): Topology {
+/** Delays between any number of sites, scattered over a square. */
+export function planeDelays(random: Random): Topology['delayMs'] {
   const points: [number, number][] = []
   return (from, to) => {
     while (points.length <= Math.max(from, to)) points.push([random(), random()])

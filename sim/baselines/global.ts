@@ -1,0 +1,58 @@
+// GLOBAL: the greedy placement of one who knows every true delay and every query's rates.
+import type { PeerId } from '../../overlay/ports.ts'
+import { Ledger, type Verdict } from '../../src/cost/index.ts'
+import type { Broker, Footprint } from '../../src/cost/records.ts'
+import { withStage } from '../../src/placement/edits.ts'
+import { StageFacts } from '../../src/placement/facts.ts'
+import { footprintOf, type MeasuredQuery } from '../../src/placement/footprint.ts'
+import type { Movable } from '../../src/placement/movable.ts'
+import type { Placement } from '../../src/placement/placement.ts'
+import type { Deployment } from '../run/deployment.ts'
+import type { SimulatedPeer } from '../simulation.ts'
+
+/** Takes the queries in order, and puts each operator on the best of all peers, given the queries placed before. */
+export function placeGlobally(queries: readonly Movable[], { sim, objective }: Deployment): Placement[] {
+  const ledger = new Ledger(objective)
+  const brokers = new Map(sim.running.map(at => [at.machine.id, idleBroker(at)]))
+  const siteOf = (peer: PeerId): number => (sim.peers.get(peer) as SimulatedPeer).machine.site
+  const around = {
+    broker: (peer: PeerId): Broker => brokers.get(peer) ?? idleBroker(sim.peers.get(peer) as SimulatedPeer),
+    delayMs: (from: PeerId, to: PeerId): number => sim.network.model.delayMs(siteOf(from), siteOf(to)),
+  }
+
+  return queries.map(query => {
+    const starred = inStars(query)
+    const footprint = (placement: Placement): Footprint => footprintOf(starred, placement, around)
+    let best: Placement = { stages: query.stages.map(() => ({ peer: query.owner, replicas: [] })), attachments: [] }
+    ledger.setQuery(query.id, footprint(best))
+    for (const stage of query.stages.keys()) {
+      const choices = [...brokers.keys()].map(peer => {
+        const placement = withStage(best, stage, { peer })
+        return { placement, verdict: ledger.weigh(query.id, footprint(placement)) }
+      })
+      const choice = choices.reduce((one, other) => (isBetter(other.verdict, one.verdict) ? other : one))
+      best = choice.placement
+      ledger.setQuery(query.id, footprint(best))
+    }
+    for (const { broker } of footprint(best).operators) brokers.set(broker.peer, broker)
+    return best
+  })
+}
+
+function isBetter(one: Verdict, other: Verdict): boolean {
+  return (one.repaired - other.repaired || Number(other.strains) - Number(one.strains) || one.gain - other.gain) > 0
+}
+
+function idleBroker({ machine, processor, settings }: SimulatedPeer): Broker {
+  return { peer: machine.id, cpu: 0, capacity: processor.capacity, labels: settings.labels ?? {} }
+}
+
+/** The query as it would be with every feed coming straight from its root. */
+function inStars({ owner, stages, facts }: MeasuredQuery): MeasuredQuery {
+  const starred = facts.map(({ feeds, final }) => {
+    const copy = Object.assign(new StageFacts(), { final })
+    for (const [key, feed] of feeds) copy.feeds.set(key, { ...feed, path: [] })
+    return copy
+  })
+  return { owner, stages, facts: starred }
+}

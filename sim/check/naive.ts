@@ -1,0 +1,115 @@
+// Runs a plan on whole tables, a row at a time. It borrows the engine's scalar expressions and nothing else of it:
+// no frames, watermarks, panes, group tables or operators.
+import { type Cell, cellAt } from '../../src/data/column.ts'
+import { compile } from '../../src/engine/evaluate/compile.ts'
+import { columnsIn, type Expr } from '../../src/engine/expression.ts'
+import type { AggregateStep, NamedExpr, PlanNode, WindowSpec } from '../../src/engine/plan.ts'
+import { Reports } from '../../src/engine/reports.ts'
+import { buildColumn } from '../../src/engine/values.ts'
+import { groupBy } from '../group-by.ts'
+import { aggregate } from './aggregates.ts'
+
+export interface TableRow {
+  readonly time: number
+  readonly cells: Readonly<Record<string, Cell>>
+}
+
+export type Table = readonly TableRow[]
+
+export function evaluate(node: PlanNode, tableOf: (stream: string) => Table): Table {
+  if (node.kind === 'scan') return where(tableOf(node.stream), node.profile.predicate)
+  if (node.kind === 'union') return node.inputs.flatMap(input => evaluate(input, tableOf))
+  const table = evaluate(node.input, tableOf)
+  switch (node.kind) {
+    case 'filter':
+      return where(table, node.predicate)
+    case 'project':
+      return select(table, node.columns)
+    case 'window':
+      return inWindows(table, node.window)
+    case 'aggregate':
+      if (node.window !== undefined) return perWindow(table, node, node.window)
+      if (node.emitEveryMs !== undefined && table.length > 0) return perPeriod(table, node, node.emitEveryMs)
+      return grouped(
+        table,
+        node,
+        table.reduce((latest, { time }) => Math.max(latest, time), 0),
+      )
+  }
+}
+
+function valuesOf(table: Table, expr: Expr): Cell[] {
+  if (table.length === 0) return []
+  const columnOf = (name: string): Cell[] => table.map(({ cells }) => cells[name] ?? null)
+  const columns = new Map(columnsIn(expr).map(({ name, type }) => [name, buildColumn(type, columnOf(name))]))
+  const batch = { length: table.length, times: Float64Array.from(table, ({ time }) => time), columns }
+  const values = compile(expr)({ batch, reports: new Reports() })
+  return table.map((_, row) => cellAt(values, row))
+}
+
+function where(table: Table, predicate?: Expr): Table {
+  if (predicate === undefined) return table
+  const passes = valuesOf(table, predicate)
+  return table.filter((_, row) => passes[row] === 1)
+}
+
+function select(table: Table, columns: readonly NamedExpr[]): Table {
+  const values = columns.map(({ expr }) => valuesOf(table, expr))
+  return table.map(({ time }, row) => ({
+    time,
+    cells: Object.fromEntries(columns.map(({ name }, column) => [name, values[column][row]])),
+  }))
+}
+
+function inWindows(table: Table, { time, sizeMs, slideMs, assigned, startName, endName }: WindowSpec): Table {
+  const times = valuesOf(table, time)
+  return table.flatMap((row, i) => {
+    if (times[i] === null) return []
+    const at = Number(times[i])
+    const starts = assigned ? [at] : []
+    for (let start = Math.floor(at / slideMs) * slideMs; !assigned && at < start + sizeMs; start -= slideMs) {
+      starts.push(start)
+    }
+    return starts.map(start => ({ ...row, cells: { ...row.cells, [startName]: start, [endName]: start + sizeMs } }))
+  })
+}
+
+function perWindow(table: Table, step: AggregateStep, window: WindowSpec): Table {
+  const { startName, endName, sizeMs } = window
+  const windows = groupBy(inWindows(table, window), ({ cells }) => Number(cells[startName]))
+  return [...windows].flatMap(([start, rows]) =>
+    grouped(rows, step, start + sizeMs - 1).map(({ time, cells }) => ({
+      time,
+      cells: { ...cells, [startName]: start, [endName]: start + sizeMs },
+    })),
+  )
+}
+
+function perPeriod(table: Table, step: AggregateStep, periodMs: number): Table {
+  const ends = new Set(table.map(({ time }) => (Math.floor(time / periodMs) + 1) * periodMs))
+  return [...ends].flatMap(end =>
+    grouped(
+      table.filter(({ time }) => time < end),
+      step,
+      end - 1,
+    ),
+  )
+}
+
+function grouped(table: Table, { keys, aggregates }: AggregateStep, time: number): Table {
+  const keyed = select(table, keys).map(({ cells }) => cells)
+  const operands = aggregates.map(({ args }) => (args.length > 0 ? valuesOf(table, args[0]) : table.map(() => 1)))
+  const textOf = (cell: Cell): string => (typeof cell === 'string' ? JSON.stringify(cell) : String(cell))
+  const groups = groupBy(table.keys(), row => Object.values(keyed[row]).map(textOf).join())
+  if (keys.length === 0 && groups.size === 0) groups.set('', [])
+  return [...groups.values()].map(rows => {
+    const totals = aggregates.map((call, i) => [
+      call.name,
+      aggregate(
+        call,
+        rows.map(row => operands[i][row]),
+      ),
+    ])
+    return { time, cells: { ...keyed[rows[0]], ...Object.fromEntries(totals) } }
+  })
+}

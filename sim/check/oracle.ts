@@ -1,0 +1,36 @@
+import type { Cell } from '../../src/data/column.ts'
+
+/** A result's values in the order of its columns. Times are milliseconds, and booleans 0 and 1. */
+export type Result = readonly Cell[]
+
+export interface Origin {
+  readonly stream: string
+  readonly peer: string
+}
+
+/** Sees every row that is published, and says what one query should have given. */
+export interface Oracle {
+  see(rows: readonly object[], origin: Origin): void
+  answer(): Result[]
+}
+
+/** For answers written by hand: groups of results, each found by its leading values and updated in place. */
+export class Tally {
+  readonly #groups = new Map<string, { keys: Result; totals: number[] }>()
+  readonly #initial: readonly number[]
+
+  constructor(initial: readonly number[]) {
+    this.#initial = initial
+  }
+
+  get results(): Result[] {
+    return [...this.#groups.values()].map(({ keys, totals }) => [...keys, ...totals])
+  }
+
+  totalsOf(...keys: Cell[]): number[] {
+    const key = keys.join('\n')
+    const group = this.#groups.get(key) ?? { keys, totals: [...this.#initial] }
+    this.#groups.set(key, group)
+    return group.totals
+  }
+}

@@ -1,0 +1,65 @@
+import type { Cell } from '../../src/data/column.ts'
+import { mergeSchemas, PEER_COLUMN, pathOfName, type Schema, type Type } from '../../src/data/schema.ts'
+import { planQuery, type QueryPlan, type Stream } from '../../src/sql/index.ts'
+import { groupBy } from '../group-by.ts'
+import { evaluate, type Table } from './naive.ts'
+import type { Oracle, Origin, Result } from './oracle.ts'
+
+type Described = Origin & { readonly schema: Schema }
+
+/** Throws if the query is wrong for these sources. */
+export function planFor(sql: string, sources: readonly Described[]): QueryPlan {
+  return planQuery(sql, streamsIn(sources), { bounded: true })
+}
+
+/** Answers any SQL, by keeping every row and evaluating naively at the end. */
+export class SqlOracle implements Oracle {
+  readonly #plan: QueryPlan
+  readonly #streams: readonly Stream[]
+  readonly #seen: (Origin & { rows: readonly object[] })[] = []
+
+  constructor(sql: string, sources: readonly Described[]) {
+    this.#plan = planFor(sql, sources)
+    this.#streams = streamsIn(sources)
+  }
+
+  see(rows: readonly object[], { stream, peer }: Origin): void {
+    this.#seen.push({ rows, stream, peer })
+  }
+
+  answer(): Result[] {
+    const { root, schema } = this.#plan
+    return evaluate(root, stream => this.#tableOf(stream)).map(({ cells }) => schema.map(({ name }) => cells[name]))
+  }
+
+  #tableOf(stream: string): Table {
+    const schema = this.#streams.find(({ name }) => name === stream)?.schema ?? []
+    const fields = schema.map(field => ({ ...field, path: pathOfName(field.name) }))
+    const timeField = schema.find(({ timeOffsetMs }) => timeOffsetMs === 0)?.name ?? ''
+    return this.#seen
+      .filter(batch => batch.stream === stream)
+      .flatMap(({ rows, peer }) =>
+        rows.map(row => {
+          const cells: Record<string, Cell> = { [PEER_COLUMN]: peer }
+          for (const { name, type, path } of fields) cells[name] = cellOf(valueAt(row, path), type)
+          return { time: Number(cells[timeField]), cells }
+        }),
+      )
+  }
+}
+
+function streamsIn(sources: readonly Described[]): Stream[] {
+  const streams = [...groupBy(sources, ({ stream }) => stream)]
+  return streams.map(([name, own]) => ({ name, schema: mergeSchemas(own.map(({ schema }) => schema)) }))
+}
+
+function valueAt(row: object, path: readonly string[]): unknown {
+  return path.reduce<unknown>((value, key) => (value as Record<string, unknown> | undefined)?.[key], row)
+}
+
+function cellOf(value: unknown, type: Type): Cell {
+  if (value === undefined || value === null) return null
+  if (type === 'JSON') return JSON.stringify(value)
+  if (type === 'VARCHAR') return String(value)
+  return typeof value === 'bigint' ? value : Number(value)
+}

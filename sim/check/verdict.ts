@@ -1,0 +1,85 @@
+// Holds what a client was given against what it should have been.
+import type { Result } from './oracle.ts'
+
+export interface Delivered {
+  readonly exact: readonly Result[]
+  /** Those that came with `_missing`. */
+  readonly marked: readonly Result[]
+  /** It was told, with a result or without, that some peer's rows are missing. */
+  readonly toldOfMissing: boolean
+  /** It was cancelled, or its own peer was killed, so later results are not owed. */
+  readonly cutShort: boolean
+}
+
+export interface Expected {
+  readonly results: readonly Result[]
+  /** The results without the sources of any peer that was killed, if there were such. */
+  readonly ofSurvivors?: readonly Result[]
+}
+
+export interface Verdict {
+  readonly unexpected: readonly Result[]
+  readonly repeated: readonly Result[]
+  readonly lost: readonly Result[]
+}
+
+export function judge(delivered: Delivered, expected: Expected): Verdict {
+  const owed = new Bag(expected.results)
+  const surplus = delivered.exact.filter(result => !owed.take(result))
+  const inexact = delivered.marked.filter(result => !owed.take(result))
+  return {
+    unexpected: surplus.filter(result => !owed.once(result)),
+    repeated: surplus.filter(result => owed.once(result)),
+    lost: delivered.cutShort ? [] : unexcused(owed.rest, inexact.length, delivered, expected),
+  }
+}
+
+export function faultCount({ unexpected, repeated, lost }: Verdict): number {
+  return unexpected.length + repeated.length + lost.length
+}
+
+/** A client that was told of missing peers is still owed every result that those had no part in. */
+function unexcused(absent: Result[], inexactCount: number, delivered: Delivered, { ofSurvivors }: Expected): Result[] {
+  if (!delivered.toldOfMissing) return absent
+  if (ofSurvivors === undefined) return absent.slice(inexactCount)
+  const owed = new Bag(ofSurvivors)
+  for (const result of [...delivered.exact, ...delivered.marked]) owed.take(result)
+  return absent.filter(result => owed.take(result))
+}
+
+/** Results, each as many times as it occurs. */
+class Bag {
+  readonly #entries = new Map<string, { result: Result; count: number }>()
+
+  constructor(results: readonly Result[]) {
+    for (const result of results) {
+      const key = keyOf(result)
+      this.#entries.set(key, { result, count: 1 + (this.#entries.get(key)?.count ?? 0) })
+    }
+  }
+
+  get rest(): Result[] {
+    return [...this.#entries.values()].flatMap(({ result, count }) => Array<Result>(count).fill(result))
+  }
+
+  /** Whether it was ever in the bag. */
+  once(result: Result): boolean {
+    return this.#entries.has(keyOf(result))
+  }
+
+  take(result: Result): boolean {
+    const entry = this.#entries.get(keyOf(result))
+    if (!entry?.count) return false
+    entry.count--
+    return true
+  }
+}
+
+/** Fractions are compared to twelve digits, since two right ways to a deviation may round differently. */
+function keyOf(result: Result): string {
+  const texts = result.map(cell => {
+    if (typeof cell === 'string') return JSON.stringify(cell)
+    return typeof cell === 'number' && !Number.isInteger(cell) ? Number(cell.toPrecision(12)) : String(cell)
+  })
+  return texts.join()
+}

@@ -1,0 +1,77 @@
+// What a run comes to.
+import type { PeerId } from '../../overlay/ports.ts'
+import type { Decision } from '../../src/placement/movable.ts'
+import type { Strategy } from '../baselines/strategies.ts'
+import type { Verdict } from '../check/verdict.ts'
+import type { Observation } from './observer.ts'
+
+/** One line of the timeline. Rates are over the ten seconds before it. */
+export interface Sample {
+  /** Since the strategy took over. */
+  readonly seconds: number
+  readonly cost: number
+  /** By how much the objective's constraints are broken. */
+  readonly violation: number
+  /** So far. */
+  readonly moves: number
+  /** Between peers, all told. */
+  readonly bytesPerSecond: number
+  readonly controlBytesPerPeerPerSecond: number
+  /** The busiest peer's share of its capacity. */
+  readonly maxLoad: number
+}
+
+export interface BeforeAndAfter<T> {
+  readonly before: T
+  readonly after: T
+}
+
+export interface Summary {
+  readonly peers: number
+  readonly seed: number
+  readonly rows: number
+  readonly results: number
+  readonly wrong: number
+  /** Peers that were killed. */
+  readonly faults: number
+  readonly moves: number
+  readonly shed: number
+  readonly cost: BeforeAndAfter<number>
+  readonly violation: BeforeAndAfter<number>
+  readonly bytesPerSecond: BeforeAndAfter<number>
+  readonly maxLoad: BeforeAndAfter<number>
+  /** Between peers, from when the strategy took over to the last sample. */
+  readonly bytes: number
+  /** At the end. */
+  readonly controlBytesPerPeerPerSecond: number
+  /** Opened in the course of the run, on average. */
+  readonly connectionsPerPeer: number
+  /** Results that came with `_missing`. */
+  readonly marked: number
+  readonly queries: number
+  readonly strategy: Strategy
+}
+
+export interface Checked extends Verdict {
+  readonly query: string
+  readonly failure?: string
+}
+
+export interface Outcome {
+  readonly summary: Summary
+  readonly timeline: readonly Sample[]
+  readonly observations: BeforeAndAfter<Observation>
+  /** In order of time. An owner remembers only the latest of each query. */
+  readonly decisions: readonly (Decision & { readonly query: string; readonly seconds: number })[]
+  /** The queries that failed, or had a wrong result. */
+  readonly problems: readonly Checked[]
+  /** The site of each peer. */
+  readonly sites: ReadonlyMap<PeerId, string>
+  /** One way, between peers given by their place in the scenario. */
+  delayMs(from: number, to: number): number
+}
+
+/** Six digits are more than any measurement here is good for. */
+export function rounded(value: number): number {
+  return Number(value.toPrecision(6))
+}

@@ -1,0 +1,73 @@
+import type { Clock, Random, Timer } from '../../overlay/ports.ts'
+import { every } from '../../overlay/timing.ts'
+import { Client } from '../../src/client/client.ts'
+import type { Source } from '../../src/client/publisher.ts'
+import { fork } from '../random.ts'
+import type { SourceSpec } from '../scenarios/scenario.ts'
+import type { SimulatedPeer, Simulation } from '../simulation.ts'
+
+const BATCH_MS = 1000
+
+/** A client that publishes one source, a batch each second. */
+export class Producer {
+  readonly spec: SourceSpec
+  rowsPerSecond: number
+  rowCount = 0
+  readonly #random: Random
+  readonly #clock: Clock
+  readonly #client: Client
+  readonly #witness: (rows: readonly object[]) => void
+  #source?: Source
+  #batches?: Timer
+  /** One from the start, so that the stream has its columns before any query comes. */
+  #rowsDue = 1
+  #lastBatchAt: number
+
+  constructor(sim: Simulation, spec: SourceSpec, witness: (rows: readonly object[]) => void) {
+    const { session } = sim.session(sim.peers.get(spec.peer) as SimulatedPeer)
+    this.spec = spec
+    this.rowsPerSecond = spec.rowsPerSecond
+    this.#random = fork(sim.random)
+    this.#clock = session.clock
+    this.#client = new Client(session, { warn() {}, async release() {} })
+    this.#witness = witness
+    this.#lastBatchAt = this.#clock.now()
+  }
+
+  async open(): Promise<void> {
+    const { stream, schema } = this.spec
+    const time = schema.find(({ timeOffsetMs }) => timeOffsetMs === 0)?.name
+    const declared = schema.filter(({ name, type }) => name !== time && type !== 'NULL')
+    this.#source = await this.#client.publish(stream, {
+      time,
+      schema: Object.fromEntries(declared.map(({ name, type }) => [name, type])),
+    })
+    await this.#writeBatch()
+    // A write to a peer that is down waits for it. One that fails shows as lost results.
+    const write = (): void => void this.#writeBatch().catch(() => {})
+    this.#batches = this.#clock.after(BATCH_MS * this.#random(), () => {
+      this.#batches = every(this.#clock, BATCH_MS, write)
+      write()
+    })
+  }
+
+  end(): void {
+    this.#batches?.cancel()
+    this.#source?.end().catch(() => {})
+  }
+
+  /** The rows that have fallen due, spread evenly over the time since the last batch. */
+  async #writeBatch(): Promise<void> {
+    const since = this.#lastBatchAt
+    this.#lastBatchAt = this.#clock.now()
+    const spanMs = this.#lastBatchAt - since
+    this.#rowsDue += (this.rowsPerSecond * spanMs) / 1000
+    const length = Math.floor(this.#rowsDue)
+    this.#rowsDue -= length
+    const rows = Array.from({ length }, (_, i) =>
+      this.spec.row(this.#random, since + Math.floor((spanMs * (i + 1)) / length), this.rowCount++),
+    )
+    this.#witness(rows)
+    await this.#source?.write(rows)
+  }
+}

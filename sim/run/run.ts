@@ -1,0 +1,177 @@
+import { messageOf } from '../../overlay/errors.ts'
+import { type Logger, SILENT } from '../../overlay/ports.ts'
+import { OPERATION_KINDS, type OperationKind } from '../../src/placement/placement.ts'
+import { impose, type Strategy } from '../baselines/strategies.ts'
+import { faultCount } from '../check/verdict.ts'
+import { EPOCH } from '../machine.ts'
+import type { Scenario } from '../scenarios/scenario.ts'
+import { Deployment } from './deployment.ts'
+import { type Observation, Observer } from './observer.ts'
+import { type BeforeAndAfter, type Outcome, rounded, type Sample, type Summary } from './outcome.ts'
+import { READING_MS, SPAN_MS } from './totals.ts'
+
+const SAMPLE_MS = 5000
+/** For queries to catch up with their logs and join the trees. */
+const SETTLING_MS = 4000
+/** A baseline places queries again this long after one is added or the objective changes, when rates are known. */
+const RECONSIDER_MS = 8000
+
+export interface RunOptions {
+  readonly seed: number
+  readonly strategy?: Strategy
+  /** What XFlow's optimizers may do. By default, everything. */
+  readonly operations?: readonly OperationKind[]
+  /** Hears from every peer. */
+  readonly logger?: Logger
+  onSample?(sample: Sample): void
+  /** Called for each simulated second, with a share from 0 to 1. */
+  onProgress?(done: number): void
+}
+
+/** Measures the naive deployment, lets the strategy change it for the scenario's duration, and checks every result. */
+export function runScenario(scenario: Scenario, options: RunOptions): Promise<Outcome> {
+  return new Run(scenario, options).perform()
+}
+
+class Run {
+  readonly #scenario: Scenario
+  readonly #options: RunOptions
+  readonly #strategy: Strategy
+  readonly #deployment: Deployment
+  readonly #observer: Observer
+  readonly #timeline: Sample[] = []
+  /** Since the strategy took over. */
+  #elapsedMs = -SETTLING_MS - SPAN_MS
+  #takeoverMs = 0
+
+  constructor(scenario: Scenario, options: RunOptions) {
+    this.#scenario = scenario
+    this.#options = options
+    this.#strategy = options.strategy ?? 'xflow'
+    this.#deployment = new Deployment(scenario, options.seed, options.logger)
+    this.#observer = new Observer(this.#deployment.sim)
+  }
+
+  async perform(): Promise<Outcome> {
+    const deployment = this.#deployment
+    const { durationMs, peers } = this.#scenario
+    await deployment.start()
+    await this.#runUntil(0)
+    const before = this.#sample()
+    const bytesBefore = deployment.bytesSent
+
+    this.#takeOver()
+    let after = before
+    while (this.#elapsedMs < durationMs) {
+      await this.#runUntil(Math.min(durationMs, this.#elapsedMs + SAMPLE_MS))
+      after = this.#sample()
+    }
+    const bytes = deployment.bytesSent - bytesBefore
+
+    await deployment.finish()
+    const checked = deployment.subscribers
+      .filter(({ state }) => state !== 'waiting')
+      .map(({ spec, failure, verdict }) => ({ query: spec.name, failure, ...verdict }))
+    return {
+      summary: this.#summary(sumOf(checked, faultCount), bytes),
+      timeline: this.#timeline,
+      observations: { before, after },
+      decisions: this.#decisions(),
+      problems: checked.filter(each => each.failure !== undefined || faultCount(each) > 0),
+      sites: new Map(peers.map(({ name }, i) => [name, deployment.geography.siteOf(i)])),
+      delayMs: (from, to) => deployment.geography.delayMs(from, to),
+    }
+  }
+
+  async #runUntil(elapsedMs: number): Promise<void> {
+    const leadMs = SETTLING_MS + SPAN_MS
+    while (this.#elapsedMs < elapsedMs) {
+      await this.#deployment.sim.time.runFor(READING_MS)
+      this.#elapsedMs += READING_MS
+      this.#observer.read()
+      this.#options.onProgress?.(Math.min(1, (leadMs + this.#elapsedMs) / (leadMs + this.#scenario.durationMs)))
+    }
+  }
+
+  #takeOver(): void {
+    const deployment = this.#deployment
+    const strategy = this.#strategy
+    const { operations = OPERATION_KINDS, logger = SILENT } = this.#options
+    const { time, network } = deployment.sim
+    const schedule = (atMs: number, act: () => Promise<void>): void => {
+      if (atMs > this.#scenario.durationMs) return
+      const complain = (error: unknown): void => logger.warn({ cause: messageOf(error) }, 'a change was not made')
+      time.at(this.#takeoverMs + atMs, () => void act().catch(complain))
+    }
+    this.#takeoverMs = time.nowMs
+    network.preconnected = false
+    deployment.parents.enabled = strategy === 'client-tree'
+    if (strategy === 'xflow') deployment.allow(operations)
+    else schedule(0, () => impose(strategy, deployment))
+    for (const event of this.#scenario.events) {
+      schedule(event.atMs, () => deployment.apply(event))
+      if (strategy === 'xflow' || (event.type !== 'query' && event.type !== 'objective')) continue
+      schedule(event.atMs + RECONSIDER_MS, () => impose(strategy, deployment))
+    }
+  }
+
+  #sample(): Observation {
+    const observation = this.#observer.observe()
+    const { world, bytesPerSecond, controlBytesPerSecond } = observation
+    const { cost, violation } = this.#deployment.objective.evaluate(world)
+    const sample = {
+      seconds: this.#elapsedMs / 1000,
+      cost: rounded(cost),
+      violation: rounded(violation),
+      moves: sumOf(this.#deployment.subscribers, ({ query }) => query?.moves ?? 0),
+      bytesPerSecond: Math.round(bytesPerSecond),
+      controlBytesPerPeerPerSecond: Math.round(controlBytesPerSecond / world.brokers.length),
+      maxLoad: rounded(world.brokers.reduce((most, { cpu }) => Math.max(most, cpu), 0)),
+    }
+    this.#timeline.push(sample)
+    this.#options.onSample?.(sample)
+    return observation
+  }
+
+  #summary(wrong: number, bytes: number): Summary {
+    const { peers, events, durationMs } = this.#scenario
+    const { sim, producers, subscribers } = this.#deployment
+    const [first, last] = [this.#timeline[0], this.#timeline[this.#timeline.length - 1]]
+    const change = (figure: keyof Sample): BeforeAndAfter<number> => ({ before: first[figure], after: last[figure] })
+    return {
+      peers: peers.length,
+      seed: this.#options.seed,
+      rows: sumOf(producers, ({ rowCount }) => rowCount),
+      results: sumOf(subscribers, ({ exact, marked }) => exact.length + marked.length),
+      wrong,
+      faults: events.filter(({ type, atMs }) => type === 'kill' && atMs <= durationMs).length,
+      moves: last.moves,
+      shed: 0,
+      cost: change('cost'),
+      violation: change('violation'),
+      bytesPerSecond: change('bytesPerSecond'),
+      maxLoad: change('maxLoad'),
+      bytes,
+      controlBytesPerPeerPerSecond: last.controlBytesPerPeerPerSecond,
+      connectionsPerPeer: rounded(sumOf(sim.running, ({ ports }) => ports.links.connectionCount) / sim.running.length),
+      marked: sumOf(subscribers, ({ marked }) => marked.length),
+      queries: subscribers.filter(({ state }) => state !== 'waiting').length,
+      strategy: this.#strategy,
+    }
+  }
+
+  #decisions(): Outcome['decisions'] {
+    const decisions = this.#deployment.subscribers.flatMap(({ spec, query }) =>
+      (query?.decisions ?? []).map(decision => ({
+        ...decision,
+        query: spec.name,
+        seconds: (decision.at - EPOCH - this.#takeoverMs) / 1000,
+      })),
+    )
+    return decisions.sort((one, other) => one.at - other.at)
+  }
+}
+
+function sumOf<Item>(items: readonly Item[], amountOf: (item: Item) => number): number {
+  return items.reduce((total, item) => total + amountOf(item), 0)
+}

@@ -1,0 +1,72 @@
+// What the shape of a scenario file cannot say: that its names refer to something, and its events make sense.
+import { nearest } from '../../src/data/nearest.ts'
+import { mistakeAt, type ScenarioFile } from './file-shape.ts'
+
+export function checkReferences(file: ScenarioFile): void {
+  const peers = new Names('peer')
+  const queries = new Names('query')
+  for (const [i, { name }] of file.peers.entries()) peers.add(`peers[${i}].name`, name)
+  for (const [i, { peer }] of file.sources.entries()) peers.require(`sources[${i}].peer`, peer)
+  for (const [i, { name, client }] of file.queries.entries()) {
+    queries.add(`queries[${i}].name`, name)
+    peers.require(`queries[${i}].client`, client)
+  }
+  checkEvents(file, peers, queries)
+}
+
+function checkEvents({ events, sources, peers: specs }: ScenarioFile, peers: Names, queries: Names): void {
+  const down = new Set<string>()
+  const requireUp = (place: string, peer: string): void => {
+    peers.require(place, peer)
+    if (down.has(peer)) throw mistakeAt(place, `${peer} is down by then: restart it first`)
+  }
+  for (const [i, event] of [...events.entries()].sort(([, one], [, other]) => one.at - other.at)) {
+    const place = `events[${i}]`
+    switch (event.type) {
+      case 'rate':
+        if (sources.some(({ stream, peer }) => stream === event.stream && peer === (event.peer ?? peer))) break
+        throw mistakeAt(place, `there is no source of '${event.stream}'${event.peer ? ` at '${event.peer}'` : ''}`)
+      case 'query':
+        queries.add(`${place}.name`, event.name)
+        requireUp(`${place}.client`, event.client)
+        break
+      case 'cancel':
+        queries.require(`${place}.query`, event.query)
+        break
+      case 'delay':
+        for (const peer of event.between) peers.require(`${place}.between`, peer)
+        break
+      case 'drain':
+        requireUp(`${place}.peer`, event.peer)
+        break
+      case 'kill':
+        requireUp(`${place}.peer`, event.peer)
+        if (down.add(event.peer).size === specs.length)
+          throw mistakeAt(place, 'it kills the last peer: leave one running')
+        break
+      case 'restart':
+        peers.require(`${place}.peer`, event.peer)
+        if (!down.delete(event.peer)) throw mistakeAt(`${place}.peer`, `${event.peer} is running then: kill it first`)
+    }
+  }
+}
+
+class Names {
+  readonly #kind: string
+  readonly #known = new Set<string>()
+
+  constructor(kind: string) {
+    this.#kind = kind
+  }
+
+  add(place: string, name: string): void {
+    if (this.#known.has(name)) throw mistakeAt(place, `another ${this.#kind} is called '${name}' too`)
+    this.#known.add(name)
+  }
+
+  require(place: string, name: string): void {
+    if (this.#known.has(name)) return
+    const near = nearest(name, [...this.#known])
+    throw mistakeAt(place, `there is no ${this.#kind} '${name}'${near ? `: did you mean '${near}'?` : ''}`)
+  }
+}

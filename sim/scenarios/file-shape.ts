@@ -1,0 +1,108 @@
+// The JSON of a scenario file. docs/simulator.md describes it.
+import * as v from 'valibot'
+import { messageOf } from '../../overlay/errors.ts'
+import { parseDuration } from '../../src/data/durations.ts'
+import { XFlowError } from '../../src/data/errors.ts'
+import { TOPOLOGY_NAMES } from '../topologies/index.ts'
+import { GeneratedField } from './fields.ts'
+
+const ROWS_PER_SECOND_MAX = 100_000
+
+const Text = v.pipe(v.string(), v.nonEmpty('it is empty'))
+const Amount = v.pipe(v.number(), v.finite())
+const Positive = v.pipe(Amount, v.gtValue(0, 'give a number above 0'))
+const Rate = v.pipe(
+  Amount,
+  v.minValue(0, 'give 0 or more'),
+  v.maxValue(ROWS_PER_SECOND_MAX, `give at most ${ROWS_PER_SECOND_MAX}`),
+)
+const FieldName = v.pipe(v.string(), v.regex(/^[A-Za-z]\w*$/, 'a name has letters, digits and _, and a letter first'))
+
+const Duration = v.pipe(
+  v.string('give a duration such as "30s"'),
+  v.rawTransform(({ dataset, addIssue, NEVER }) => {
+    try {
+      return parseDuration('it', dataset.value)
+    } catch (error) {
+      addIssue({ message: messageOf(error) })
+      return NEVER
+    }
+  }),
+)
+
+const Peer = v.strictObject({
+  name: Text,
+  site: v.optional(Text),
+  labels: v.optional(v.record(FieldName, Amount)),
+  capacity: v.optional(Positive),
+  bytesPerSecond: v.optional(Positive),
+})
+
+const Source = v.pipe(
+  v.strictObject({
+    stream: Text,
+    peer: Text,
+    rate: Rate,
+    fields: v.optional(v.record(FieldName, GeneratedField)),
+    file: v.optional(Text),
+  }),
+  v.check(({ fields, file }) => (fields === undefined) !== (file === undefined), 'give either fields or a file'),
+  v.check(({ fields }) => fields?.time === undefined, 'the field time is the event time: call yours something else'),
+)
+
+const Query = v.strictObject({ name: Text, client: Text, sql: Text })
+
+const Event = v.variant('type', [
+  v.strictObject({ at: Duration, type: v.literal('rate'), stream: Text, peer: v.optional(Text), rate: Rate }),
+  v.strictObject({ at: Duration, type: v.literal('query'), ...Query.entries }),
+  v.strictObject({ at: Duration, type: v.literal('cancel'), query: Text }),
+  v.strictObject({ at: Duration, type: v.literal('objective'), objective: Text }),
+  v.strictObject({ at: Duration, type: v.literal('delay'), between: v.strictTuple([Text, Text]), delay: Duration }),
+  v.strictObject({ at: Duration, type: v.picklist(['drain', 'kill', 'restart']), peer: Text }),
+])
+
+const File = v.pipe(
+  v.strictObject({
+    description: v.optional(v.string()),
+    topology: v.optional(v.picklist(TOPOLOGY_NAMES)),
+    latency: v.optional(Text),
+    objective: v.optional(Text, 'network-usage'),
+    duration: v.optional(Duration, '60s'),
+    workPerSecond: v.optional(Positive),
+    peers: v.pipe(v.array(Peer), v.nonEmpty('give at least one peer')),
+    sources: v.pipe(v.array(Source), v.nonEmpty('give at least one source')),
+    queries: v.pipe(v.array(Query), v.nonEmpty('give at least one query')),
+    events: v.optional(v.array(Event), []),
+  }),
+  v.check(({ topology, latency }) => !(topology && latency), 'give either a topology or a latency matrix, not both'),
+)
+
+export type ScenarioFile = v.InferOutput<typeof File>
+
+/** `place` is a path into the file, such as `sources[1].rate`. */
+export function mistakeAt(place: string, problem: string): XFlowError {
+  return new XFlowError('usage', place === '' ? problem : `${place}: ${problem}`)
+}
+
+export function readShape(text: string): ScenarioFile {
+  const { issues, success, output } = v.safeParse(File, jsonOf(text))
+  if (success) return output
+  // A misspelt key is also a missing one, and the misspelling is the more telling.
+  const issue = issues.find(({ expected }) => expected === 'never') ?? issues[0]
+  const steps = (issue.path ?? []).map(({ key }) => (typeof key === 'number' ? `[${key}]` : `.${key}`))
+  throw mistakeAt(steps.join('').replace(/^\./, ''), problemOf(issue))
+}
+
+function jsonOf(text: string): unknown {
+  try {
+    return JSON.parse(text.replace(/^\ufeff/, ''))
+  } catch (error) {
+    throw mistakeAt('', `it is not valid JSON: ${messageOf(error)}`)
+  }
+}
+
+function problemOf({ expected, received, message }: v.BaseIssue<unknown>): string {
+  if (expected === 'never') return 'there is no such setting'
+  if (received === 'undefined') return 'it is missing'
+  return message.replace(/^Invalid \w+: Expected (.*) but received /, 'expected $1, not ')
+}

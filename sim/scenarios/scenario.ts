@@ -1,0 +1,85 @@
+// What the runner runs. The built-in scenarios and users' files all come to this one shape.
+import type { Random } from '../../overlay/ports.ts'
+import type { Schema } from '../../src/data/schema.ts'
+import type { Oracle } from '../check/oracle.ts'
+import type { Hardware } from '../simulation.ts'
+import type { Topology } from '../topologies/index.ts'
+
+export interface PeerSpec extends Hardware {
+  readonly name: string
+  /** A site of the topology. By default the seed picks one. */
+  readonly site?: string
+  readonly labels?: Readonly<Record<string, number>>
+}
+
+export interface SourceSpec {
+  readonly stream: string
+  readonly peer: string
+  readonly rowsPerSecond: number
+  /** One field is the event time. */
+  readonly schema: Schema
+  /** The source's next row, given its event time and how many came before it. */
+  row(random: Random, time: number, serial: number): object
+}
+
+export interface QuerySpec {
+  readonly name: string
+  readonly sql: string
+  /** The peer that its client attaches to. */
+  readonly client: string
+  /** Works out the right results. By default the naive evaluator does, from the SQL. */
+  oracle?(): Oracle
+}
+
+export type Change =
+  | { readonly type: 'rate'; readonly stream: string; readonly peer?: string; readonly rowsPerSecond: number }
+  | { readonly type: 'query'; readonly query: QuerySpec }
+  | { readonly type: 'cancel'; readonly query: string }
+  | { readonly type: 'objective'; readonly objective: ObjectiveSpec }
+  | { readonly type: 'delay'; readonly between: readonly [string, string]; readonly delayMs: number }
+  | { readonly type: 'drain' | 'kill' | 'restart'; readonly peer: string }
+
+/** Times count from the moment at which the naive deployment has been measured, and the strategy takes over. */
+export type TimedEvent = Change & { readonly atMs: number }
+
+export interface ObjectiveSpec {
+  readonly name: string
+  /** In the cost grammar. */
+  readonly text: string
+}
+
+export interface Workload {
+  readonly name: string
+  /** A sentence or two that state the workload. */
+  readonly description: string
+  readonly peers: readonly PeerSpec[]
+  readonly sources: readonly SourceSpec[]
+  /** In the order of their registration. */
+  readonly queries: readonly QuerySpec[]
+  readonly events: readonly TimedEvent[]
+  readonly durationMs: number
+}
+
+export interface Scenario extends Workload {
+  readonly topology: Topology
+  readonly objective: ObjectiveSpec
+}
+
+/** The size of a built-in workload. Each has defaults of its own. */
+export interface Scale {
+  readonly seed: number
+  readonly peers?: number
+  readonly queries?: number
+  /** Of each source. */
+  readonly rowsPerSecond?: number
+}
+
+/** Those that start later included. */
+export function everyQuery({ queries, events }: Pick<Workload, 'queries' | 'events'>): QuerySpec[] {
+  return [...queries, ...events.flatMap(event => (event.type === 'query' ? event.query : []))]
+}
+
+/** Names that sort as their numbers do: `site-007`. */
+export function numbered(prefix: string, count: number): string[] {
+  return Array.from({ length: count }, (_, i) => `${prefix}-${String(i + 1).padStart(String(count).length, '0')}`)
+}

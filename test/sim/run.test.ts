@@ -1,0 +1,100 @@
+import { describe, expect, test } from 'vitest'
+import { SqlOracle } from '../../sim/check/sql-oracle.ts'
+import { feeds, fleet, type Outcome, reportPage, runScenario, type Strategy } from '../../sim/index.ts'
+import { builtIn, fromFile, TWO_SITES } from './support.ts'
+
+test('the optimizer lowers the measured cost of a fleet, and a seed repeats its run', async () => {
+  const run = (seed: number) =>
+    runScenario(builtIn(fleet({ seed, peers: 8, rowsPerSecond: 50 }), 'network-usage', 25_000), { seed })
+  const [first, again, other] = [await run(1), await run(1), await run(2)]
+  expect(first.problems).toEqual([])
+  expect(first.summary.results).toBeGreaterThan(50)
+  expect(first.summary.cost.after).toBeLessThan(0.5 * first.summary.cost.before)
+  expect([again.summary, again.timeline]).toEqual([first.summary, first.timeline])
+  expect(other.summary.cost).not.toEqual(first.summary.cost)
+})
+
+test('costs follow from true delays and from the bytes that were sent', async () => {
+  const events = [
+    { at: '0s', type: 'rate', stream: 'readings', rate: 400 },
+    { at: '0s', type: 'delay', between: ['office', 'plant'], delay: '20ms' },
+  ]
+  const { observations, summary } = await runScenario(await fromFile({ events }), { seed: 1, strategy: 'client-tree' })
+  const [before, after] = [observations.before, observations.after].map(({ flows }) =>
+    flows.find(({ from }) => from === 'plant'),
+  )
+  expect([Math.round(before.delayMs), after.delayMs]).toEqual([72, 20])
+  expect(after.bytesPerSecond / before.bytesPerSecond).toBeGreaterThan(3)
+  expect(after.bytesPerSecond / summary.bytesPerSecond.after).toBeCloseTo(1, 1)
+  expect(summary.moves).toBe(0)
+})
+
+test('results that differ from the independent answer are counted', async () => {
+  const scenario = await fromFile({ duration: '0s' })
+  const [query] = scenario.queries
+  const oracle = () => new SqlOracle(query.sql.replace('avg(celsius)', 'avg(celsius) + 1e-6'), scenario.sources)
+  const { summary, problems } = await runScenario({ ...scenario, queries: [{ ...query, oracle }] }, { seed: 1 })
+  expect(summary.results).toBeGreaterThan(10)
+  expect(summary.wrong).toBe(2 * summary.results)
+  expect(problems).toMatchObject([{ query: 'means' }])
+})
+
+test('results stay right through every kind of event', async () => {
+  const scenario = await fromFile({
+    duration: '50s',
+    peers: [...TWO_SITES.peers, { name: 'annex', site: 'lima' }],
+    sources: [...TWO_SITES.sources, { ...TWO_SITES.sources[0], peer: 'annex' }],
+    events: [
+      { at: '2s', type: 'query', name: 'hot', client: 'office', sql: 'SELECT * FROM readings WHERE celsius > 90' },
+      { at: '3s', type: 'query', name: 'brief', client: 'plant', sql: 'SELECT time FROM readings' },
+      { at: '9s', type: 'cancel', query: 'brief' },
+      { at: '10s', type: 'objective', objective: 'bandwidth' },
+      { at: '12s', type: 'drain', peer: 'plant' },
+      { at: '15s', type: 'kill', peer: 'annex' },
+      { at: '40s', type: 'restart', peer: 'annex' },
+    ],
+  })
+  const { summary, problems } = await runScenario(scenario, { seed: 1 })
+  expect(problems).toEqual([])
+  expect(summary).toMatchObject({ wrong: 0, faults: 1, queries: 3 })
+  expect(summary.marked).toBeGreaterThan(0)
+})
+
+describe('baselines', () => {
+  const run = async (strategy: Strategy, objective = 'latency'): Promise<Outcome> => {
+    const workload = feeds({ seed: 1, peers: 12, queries: 16, rowsPerSecond: 40 })
+    const outcome = await runScenario(builtIn(workload, objective, 15_000), { seed: 1, strategy })
+    expect(outcome.problems).toEqual([])
+    return outcome
+  }
+  const depthOf = ({ observations }: Outcome) =>
+    Math.max(...observations.after.world.nodes.map(({ path }) => path.length))
+  const hostsOf = ({ observations }: Outcome) =>
+    observations.after.world.queries.flat().flatMap(({ load, broker }) => (load > 0 ? broker.peer : []))
+
+  test('are where they say that they are', async () => {
+    const [tree, star, source] = [await run('client-tree'), await run('client-star'), await run('source')]
+    expect(depthOf(tree)).toBeGreaterThan(2)
+    expect([depthOf(star), depthOf(source)]).toEqual([1, 1])
+    expect(hostsOf(star)).toEqual(hostsOf(tree))
+    expect(hostsOf(source).map(peer => peer.split('-')[0])).toEqual(Array(16).fill('root'))
+    expect(source.summary.cost.before).toBe(tree.summary.cost.before)
+  })
+
+  test.each(['bandwidth', 'max-load'])('GLOBAL does no worse than the others on %s', async objective => {
+    const [global, ...others] = [
+      await run('global', objective),
+      await run('client-star', objective),
+      await run('source', objective),
+    ]
+    for (const { summary } of others) expect(global.summary.cost.after).toBeLessThan(1.02 * summary.cost.after)
+  })
+})
+
+test("a report escapes users' text, and fetches nothing", async () => {
+  const text = '<script>alert("x")</script>'
+  const scenario = await fromFile({ description: text, queries: [{ ...TWO_SITES.queries[0], name: text }] })
+  const page = reportPage(scenario, await runScenario(scenario, { seed: 1 }), [])
+  expect(page.split('&#60;script&#62;').length).toBeGreaterThan(2)
+  expect(page).not.toMatch(/<script|src=|href=|url\(|NaN|undefined/)
+})
