@@ -1,18 +1,17 @@
 import type { Mesh } from '../../overlay/mesh/mesh.ts'
 import { isNews } from '../../overlay/meter.ts'
 import type { PeerId } from '../../overlay/ports.ts'
-import type { Summary } from '../cost/index.ts'
+import { loadOf, NOTHING, type Summary } from '../cost/index.ts'
 import type { Broker, Footprint } from '../cost/records.ts'
 import { CLAIM_MS, type Claim, type InForce, VISIT, type Visit } from './claims.ts'
 
-const NOTHING: Footprint = { operators: [], nodes: [] }
 /** Labels and capacities hardly change. Loads do. */
 const FRESH_MS = { fixed: 600_000, changing: 4000 }
 const FORGET_MS = 600_000
 
 interface Known {
   readonly broker: Broker
-  readonly others?: Summary
+  readonly others: Summary
   readonly draining: boolean
   readonly version: number
   readonly atMs: number
@@ -30,6 +29,10 @@ export class Brokers {
     this.#inForce = inForce
   }
 
+  get visited(): Known[] {
+    return [...this.#known.values()].filter(({ version }) => version === this.#inForce.version)
+  }
+
   /** Its `cpu` leaves out this peer's own queries. */
   get(peer: PeerId): Broker {
     return this.#known.get(peer)?.broker ?? { peer, cpu: 0, capacity: 1, labels: {} }
@@ -39,17 +42,6 @@ export class Brokers {
   isOpen(peer: PeerId): boolean {
     const known = this.#known.get(peer)
     return known === undefined ? !this.#inForce.objective.readsBrokers : !known.draining
-  }
-
-  /** Each visited peer as a whole, given what this owner has on each. */
-  *withOthers(own: ReadonlyMap<PeerId, Footprint>): Iterable<{ broker: Broker; summary: Summary }> {
-    const { objective, version } = this.#inForce
-    for (const [peer, known] of this.#known) {
-      if (known.others === undefined || known.version !== version) continue
-      const claim = this.#claimOf(own.get(peer) ?? NOTHING)
-      const broker = { ...known.broker, cpu: known.broker.cpu + claim.load }
-      yield { broker, summary: objective.combine([known.others, claim.summary]) }
-    }
   }
 
   /** Visits those that it has no fresh word from. */
@@ -92,7 +84,7 @@ export class Brokers {
   #claimOf(part: Footprint): Claim {
     return {
       summary: this.#inForce.objective.summarize(part),
-      load: part.operators.reduce((total, { load }) => total + load, 0),
+      load: loadOf(part),
     }
   }
 

@@ -3,6 +3,7 @@ import type { Membership } from '../../overlay/membership.ts'
 import type { Mesh } from '../../overlay/mesh/mesh.ts'
 import type { PeerId, Random } from '../../overlay/ports.ts'
 import { Deferred } from '../../overlay/timing.ts'
+import { byPeer } from '../cost/index.ts'
 import { Atlas } from './atlas.ts'
 import { Brokers } from './brokers.ts'
 import type { InForce } from './claims.ts'
@@ -12,7 +13,7 @@ import { nearbyPeers, sample } from './operations.ts'
 import { OPERATION_KINDS, type OperationKind, type Placement } from './placement.ts'
 import { Schedule } from './schedule.ts'
 import { changedPeers, type Findings, type Plan, type SearchOptions, search } from './search.ts'
-import { byPeer, View } from './view.ts'
+import { View } from './view.ts'
 
 const ROUND_MS = 1500
 const STRANGERS = 4
@@ -158,9 +159,7 @@ export class Optimizer {
     const { objective } = this.#inForce
     const queries = objective.separable ? about : this.#queries().filter(query => query.measured)
     const placements = new Map(queries.map(query => [query, this.#track(query).target ?? query.placement]))
-    const view = new View(objective, this.#atlas, this.#brokers, placements)
-    if (!objective.separable) view.includeOthers(byPeer(view.footprints))
-    return view
+    return new View(objective, this.#atlas, this.#brokers, placements)
   }
 
   async #carryOut(query: Movable, { placement, operations, gain }: Plan): Promise<void> {

@@ -26,6 +26,7 @@ export class View {
     this.ledger = new Ledger(objective)
     this.#atlas = atlas
     this.#brokers = brokers
+    if (!objective.separable) for (const { broker, others } of brokers.visited) this.ledger.setBroker(broker, others)
     // Twice where it matters, since each query's delays depend on the load of the others.
     for (let pass = objective.separable ? 1 : 0; pass < 2; pass++) {
       for (const [query, placement] of placements) this.adopt(query, placement)
@@ -34,11 +35,6 @@ export class View {
 
   get footprints(): Footprint[] {
     return [...this.#footprints.values()]
-  }
-
-  /** Brings in what other owners have on the peers that have been visited. */
-  includeOthers(claims: ReadonlyMap<PeerId, Footprint>): void {
-    for (const { broker, summary } of this.#brokers.withOthers(claims)) this.ledger.setBroker(broker, summary)
   }
 
   /** An unmeasured link is taken to be `hope` times as long as the usual one. */
@@ -73,19 +69,4 @@ export class View {
     for (const [other, load] of this.#loads.get(peer) ?? []) if (other !== query) cpu += load
     return cpu === broker.cpu ? broker : { ...broker, cpu }
   }
-}
-
-/** Regroups queries' footprints by the peer that each part is on. */
-export function byPeer(footprints: readonly Footprint[]): Map<PeerId, Footprint> {
-  const parts = new Map<PeerId, { operators: Footprint['operators'][number][]; nodes: Footprint['nodes'][number][] }>()
-  const partAt = (peer: PeerId): NonNullable<ReturnType<typeof parts.get>> => {
-    const part = parts.get(peer) ?? { operators: [], nodes: [] }
-    parts.set(peer, part)
-    return part
-  }
-  for (const { operators, nodes } of footprints) {
-    for (const operator of operators) partAt(operator.broker.peer).operators.push(operator)
-    for (const node of nodes) partAt(node.broker.peer).nodes.push(node)
-  }
-  return parts
 }

@@ -1,8 +1,8 @@
 // Whatever is done to a query's operators, and whenever, its results are those of an undisturbed run.
 import { expect, test } from 'vitest'
 import { isSplittable, KEY_BUCKETS, keyColumns, slicesFor } from '../../src/engine/index.ts'
-import { everyReplica, feedKey, type Placement, type Replica } from '../../src/placement/placement.ts'
 import type { Roaming } from '../../src/peer/queries/roaming.ts'
+import { everyReplica, feedKey, type Placement, type Replica } from '../../src/placement/placement.ts'
 import { HISTORY, range, TestOverlay } from '../support/overlays.ts'
 import { Dice, ROW_SCHEMA, randomQuery, randomRows } from '../support/random-queries.ts'
 
@@ -18,7 +18,13 @@ function randomPlacement(dice: Dice, query: Roaming): Placement {
   let serial = query.serial
   const stages = query.stages.map((stage, index) => {
     if (dice.oneIn(3)) return query.placement.stages[index]
-    const replica = (more): Replica => ({ id: `${query.finalIds[index]}.${serial++}`, peer: dice.pick(PEERS), feeds: [], replicas: [], ...more })
+    const replica = (more): Replica => ({
+      id: `${query.finalIds[index]}.${serial++}`,
+      peer: dice.pick(PEERS),
+      feeds: [],
+      replicas: [],
+      ...more,
+    })
     let replicas = range(stage.inputs.length)
       .filter(input => isSplittable(stage, input))
       .flatMap(input => SITES.map(site => ({ input, feeds: [feedKey(input, site)] })))
@@ -26,9 +32,12 @@ function randomPlacement(dice: Dice, query: Roaming): Placement {
         if (dice.oneIn(3)) return []
         if (stage.kind !== 'aggregate' || !dice.oneIn(3)) return [replica({ feeds })]
         const weights = range(KEY_BUCKETS).map(() => (dice.oneIn(20) ? 1000 : dice.below(3)))
-        return slicesFor(2 + dice.below(2), dice.oneIn(2) ? keyColumns(stage, input) : [], weights).map(slice => replica({ feeds, slice }))
+        return slicesFor(2 + dice.below(2), dice.oneIn(2) ? keyColumns(stage, input) : [], weights).map(slice =>
+          replica({ feeds, slice }),
+        )
       })
-    while (replicas.length > 1 && dice.oneIn(2)) replicas = [...replicas.slice(2), replica({ replicas: replicas.slice(0, 2) })]
+    while (replicas.length > 1 && dice.oneIn(2))
+      replicas = [...replicas.slice(2), replica({ replicas: replicas.slice(0, 2) })]
     return { peer: dice.oneIn(2) ? dice.pick(PEERS) : query.placement.stages[index].peer, replicas }
   })
   return { stages, attachments: [] }
@@ -50,7 +59,11 @@ async function run(seed: number, disturb: (overlay: TestOverlay, dice: Dice, que
   const watched = []
   for (const _ of range(8)) {
     const { sql } = randomQuery(dice, ['s', 't'])
-    watched.push({ sql, ...(await overlay.watch(dice.pick(OWNERS), sql, { ...HISTORY, wait: 'forever' })) })
+    // A few of the generated queries are wrong, for DuckDB too.
+    const started = await overlay
+      .watch(dice.pick(OWNERS), sql, { ...HISTORY, wait: 'forever' })
+      .catch(({ code }) => void expect(code).toBe('query'))
+    if (started) watched.push({ sql, ...started })
   }
   const queries = OWNERS.flatMap(owner => overlay.peer(owner).peer.queries.all)
   while (feeds.some(({ rest }) => rest.length > 0)) {
@@ -63,11 +76,14 @@ async function run(seed: number, disturb: (overlay: TestOverlay, dice: Dice, que
   }
   const results = []
   for (const { sql, done, reports } of watched) {
-    const rows = (await overlay.finish(done)).map(row => JSON.stringify(row, (_, value) => (typeof value === 'bigint' ? `${value}n` : value)))
+    const rows = (await overlay.finish(done)).map(row =>
+      JSON.stringify(row, (_, value) => (typeof value === 'bigint' ? `${value}n` : value)),
+    )
     results.push({ sql, rows: rows.sort(), lost: reports.filter(({ kind }) => kind === 'lost') })
   }
   await overlay.pass(10_000)
-  for (const { peer, machine } of overlay.sim.peers.values()) if (machine.alive) expect(peer.census().operators).toEqual([])
+  for (const { peer, machine } of overlay.sim.peers.values())
+    if (machine.alive) expect(peer.census().operators).toEqual([])
   return { results, moves: queries.reduce((total, query) => total + query.moves, 0) }
 }
 
@@ -81,7 +97,9 @@ test.each(SEEDS)('random operations at random moments, seed %i', async seed => {
   let nested = false
   const disturbed = await run(seed, async (_, dice, queries) => {
     rearrange(dice, queries)
-    nested ||= queries.some(({ placement }) => placement.stages.flatMap(everyReplica).some(({ replicas }) => replicas.length > 0))
+    nested ||= queries.some(({ placement }) =>
+      placement.stages.flatMap(everyReplica).some(({ replicas }) => replicas.length > 0),
+    )
   })
   expect(disturbed.results).toEqual(calm.results)
   expect([calm.moves, disturbed.moves > 100, nested]).toEqual([0, true, true])

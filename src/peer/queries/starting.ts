@@ -69,8 +69,10 @@ export function firstState(
   }
 }
 
-function needsAllHistory(node: PlanNode): boolean {
+/** The results' watermark says which input is spent only where they come from windows that close by it. */
+function needsAllHistory(node: PlanNode, isAggregated = false): boolean {
   if (node.kind === 'scan') return false
-  if (node.kind === 'union') return node.inputs.some(needsAllHistory)
-  return (node.kind === 'aggregate' && node.window === undefined) || needsAllHistory(node.input)
+  if (node.kind === 'union') return node.inputs.some(input => needsAllHistory(input, isAggregated))
+  if (node.kind === 'aggregate') return node.window === undefined || needsAllHistory(node.input, true)
+  return (node.kind === 'window' && !isAggregated) || needsAllHistory(node.input, isAggregated)
 }

@@ -1,0 +1,215 @@
+// Terms into functions of records. A definition is written out where it is used, so it can serve at several levels.
+import { nearest } from '../data/nearest.ts'
+import type { Broker, Link } from './records.ts'
+import type { Term } from './syntax.ts'
+import { FOLDS, type Fold, foldOver, resultOf } from './tally.ts'
+import { errorAt } from './tokens.ts'
+import {
+  FUNCTIONS,
+  type Level,
+  type Measure,
+  SCOPE_SPELLINGS,
+  SCOPES,
+  STATISTICS,
+  type Subjects,
+} from './vocabulary.ts'
+
+const TERMS_MAX = 4096
+const DEPTH_MAX = 256
+/** Keeps sums of any values finite. */
+const MAGNITUDE_MAX = 1e200
+
+/** How a value depends on the aggregates of its own level, if that is a broker or the system. */
+type Shape = 'constant' | 'linear' | 'other'
+
+export interface Compiled<L extends Level> {
+  readonly measure: Measure<L>
+  readonly shape: Shape
+}
+
+/** One that is tallied in a summary. */
+export interface Aggregate<Members extends Level> {
+  readonly fold: Fold
+  readonly members: Members
+  readonly measure: Measure<Members>
+}
+
+type Call = Term & { kind: 'call' }
+
+export class Compiler {
+  readonly ofBrokers: (Aggregate<'operator'> | Aggregate<'virtual node'>)[] = []
+  readonly ofSystem: (Aggregate<'broker'> | Aggregate<'query'>)[] = []
+  /** The names of the statistics that are read, and `label`. */
+  readonly reads = new Set<string>()
+  /** The level at which each definition was first used. */
+  readonly levels = new Map<string, Level>()
+  readonly #text: string
+  readonly #definitions: ReadonlyMap<string, Term>
+  readonly #expanding: string[] = []
+  #terms = 0
+  #depth = 0
+
+  constructor(text: string, definitions: ReadonlyMap<string, Term>) {
+    this.#text = text
+    this.#definitions = definitions
+  }
+
+  compile<L extends Level>(term: Term, level: L): Compiled<L> {
+    if (++this.#terms > TERMS_MAX || this.#depth > DEPTH_MAX) {
+      throw this.#error(
+        term,
+        `With its definitions written out, the objective is over ${TERMS_MAX} terms or ${DEPTH_MAX} levels.`,
+      )
+    }
+    this.#depth++
+    const compiled =
+      term.kind === 'number'
+        ? constant(bounded(term.value))
+        : term.kind === 'name'
+          ? this.#name(term, level)
+          : this.#call(term, level)
+    this.#depth--
+    return compiled
+  }
+
+  #name<L extends Level>(term: Term & { kind: 'name' }, level: L): Compiled<L> {
+    const { name } = term
+    const definition = this.#definitions.get(name)
+    if (definition !== undefined) {
+      if (this.#expanding.includes(name)) throw this.#error(term, `"${name}" is defined by way of itself.`)
+      if (!this.levels.has(name)) this.levels.set(name, level)
+      this.#expanding.push(name)
+      const compiled = this.compile(definition, level)
+      this.#expanding.pop()
+      return compiled
+    }
+    if (name === 'load' && level === 'broker') {
+      return this.#call({ ...term, kind: 'call', name: 'sum', args: [term, { ...term, name: 'operators' }] }, level)
+    }
+    const statistics: Readonly<Record<string, Measure<L>>> = STATISTICS[level]
+    if (!Object.hasOwn(statistics, name)) throw this.#misplaced(term, level, STATISTICS, [...this.#definitions.keys()])
+    this.reads.add(name)
+    return { measure: statistics[name], shape: 'constant' }
+  }
+
+  #call<L extends Level>(term: Call, level: L): Compiled<L> {
+    const { name, args } = term
+    const fold = FOLDS.find(each => each === name)
+    if (fold !== undefined) return this.#aggregate(term, fold, level)
+    if (name === 'label') return this.#label(term, level)
+    const apply = FUNCTIONS.get(name)
+    if (apply === undefined)
+      throw this.#unknown(
+        term,
+        'function',
+        [...FUNCTIONS.keys(), ...FOLDS, 'label'].filter(each => each.length > 1),
+      )
+    if (args.length !== apply.length)
+      throw this.#error(term, `${name} takes ${apply.length === 1 ? 'one value' : 'two values'}.`)
+    const [a, b = constant(0)] = args.map(arg => this.compile(arg, level))
+    return {
+      measure: subject => bounded(apply(a.measure(subject), b.measure(subject))),
+      shape: shapeOf(name, a.shape, b.shape),
+    }
+  }
+
+  #label<L extends Level>(term: Call, level: L): Compiled<L> {
+    const [key, fallback, ...more] = term.args
+    if (key.kind !== 'name' || more.length > 0) throw this.#error(term, 'Write label(name), or label(name, default).')
+    if (level === 'system' || level === 'query')
+      throw this.#error(term, `A label belongs to a broker, and here the subject is a ${level}.`)
+    const name = key.name.replaceAll(' ', '_')
+    const otherwise = fallback === undefined ? constant(0) : this.compile(fallback, level)
+    const measure = (subject: Subjects[L]): number => {
+      const { labels } = (subject as { broker: Broker }).broker
+      return Object.hasOwn(labels, name) ? bounded(labels[name]) : otherwise.measure(subject)
+    }
+    this.reads.add('label')
+    return { measure, shape: otherwise.shape }
+  }
+
+  #aggregate<L extends Level>(term: Call, fold: Fold, level: L): Compiled<L> {
+    const [body, scopeTerm, ...more] = term.args
+    if (scopeTerm?.kind !== 'name' || more.length > 0) {
+      throw this.#error(
+        term,
+        `Write ${fold}(value, SCOPE). For the ${fold === 'min' ? 'lesser' : 'greater'} of two values, use least or greatest.`,
+      )
+    }
+    const scope = SCOPE_SPELLINGS.get(scopeTerm.name) ?? scopeTerm.name
+    if (!Object.hasOwn(SCOPES[level], scope)) throw this.#misplaced({ ...scopeTerm, name: scope }, level, SCOPES, [])
+    const members = SCOPES[level][scope]
+    const { measure, shape } = this.compile(body, members)
+    if (level !== 'system' && level !== 'broker') return { measure: within(scope, fold, measure), shape: 'constant' }
+
+    const aggregates: Aggregate<Level>[] = (level === 'system' ? this.ofSystem : this.ofBrokers) as Aggregate<Level>[]
+    const index = aggregates.push({ fold, members, measure }) - 1
+    // The system has as many brokers and queries after a move as before, so its averages are as good as sums.
+    const adds = fold === 'sum' || (fold === 'avg' && level === 'system')
+    return {
+      measure: subject => resultOf((subject as Subjects['system']).summary, index, fold),
+      shape: adds && shape !== 'other' ? 'linear' : 'other',
+    }
+  }
+
+  /** The name is not known at this level, though it may be at another. */
+  #misplaced(
+    term: Term & { name: string },
+    level: Level,
+    table: Readonly<Record<Level, object>>,
+    others: string[],
+  ): Error {
+    const what = table === SCOPES ? 'scope' : 'statistic'
+    const homes = (Object.keys(table) as Level[]).filter(each => Object.hasOwn(table[each], term.name))
+    if (homes.length === 0)
+      return this.#unknown(term, what, [...others, ...Object.values(table).flatMap(names => Object.keys(names))])
+    const scopes = Object.keys(SCOPES[level]).map(scope => scope.toUpperCase())
+    const remedy = scopes.length === 0 ? '' : ` Aggregate over ${scopes.join(' or ')} first.`
+    return this.#error(
+      term,
+      `"${term.name}" is a ${what} of each ${homes.join(' or ')}, and here the subject is the ${level}.${remedy}`,
+    )
+  }
+
+  #unknown(term: Term & { name: string }, what: string, known: readonly string[]): Error {
+    const near = nearest(
+      term.name.slice(0, 64),
+      known.map(name => name.slice(0, 64)),
+    )
+    return this.#error(
+      term,
+      `Unknown ${what} "${term.name}". ${near ? `Did you mean "${near}"?` : `There are: ${[...new Set(known)].join(', ')}.`}`,
+    )
+  }
+
+  #error({ offset }: Term, problem: string): Error {
+    return errorAt(this.#text, offset, problem)
+  }
+}
+
+/** An aggregate whose members are all in the subject's own record. Several paths are averaged, as in the paper. */
+function within(scope: string, fold: Fold, measure: Measure<Level>): Measure<Level> {
+  const along = (path: readonly Link[]): number => foldOver(fold, path, measure)
+  const measures: Record<string, Measure<'query'> | Measure<'operator'> | Measure<'virtual node'>> = {
+    operators: (query: Subjects['query']) => foldOver(fold, query, measure),
+    'upstream operators': ({ upstream }: Subjects['operator']) => foldOver('avg', upstream, along),
+    'downstream operators': ({ downstream }: Subjects['operator']) => foldOver('avg', downstream, along),
+    'path to root': ({ path }: Subjects['virtual node']) => along(path),
+    'virtual children': ({ children }: Subjects['virtual node']) => along(children),
+  }
+  return measures[scope] as Measure<Level>
+}
+
+function constant(value: number): Compiled<Level> {
+  return { measure: () => value, shape: 'constant' }
+}
+
+function bounded(value: number): number {
+  return Math.max(-MAGNITUDE_MAX, Math.min(MAGNITUDE_MAX, value)) || 0
+}
+
+function shapeOf(name: string, a: Shape, b: Shape): Shape {
+  if (a === 'constant' && b === 'constant') return 'constant'
+  const keepsLinear = name === '+' || name === '-' || (name === '*' && a !== b) || (name === '/' && b === 'constant')
+  return keepsLinear && a !== 'other' && b !== 'other' ? 'linear' : 'other'
+}

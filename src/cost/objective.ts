@@ -1,0 +1,144 @@
+import type { PeerId } from '../../overlay/ports.ts'
+import { XFlowError } from '../data/errors.ts'
+import { Compiler } from './compile.ts'
+import { Constraints, type Excess } from './constraints.ts'
+import type { Broker, Footprint, OperatorRecord, VirtualNode, World } from './records.ts'
+import { parseProgram, SYSTEM_COST } from './syntax.ts'
+import { emptySummary, type Summary, tally } from './tally.ts'
+import { BROKER_STATISTICS, type Measure, SHARED_STATISTICS } from './vocabulary.ts'
+
+/** What one broker or one query adds to the system's aggregates and to the excess over constraints. */
+export interface Contribution extends Excess {
+  /** One for each of the system's aggregates. NaN where it is not among the members. */
+  readonly values: readonly number[]
+}
+
+export interface Score extends Excess {
+  readonly cost: number
+}
+
+/** Throws an error that shows the line and column of a mistake. */
+export function parseObjective(text: string): Objective {
+  return new Objective(text)
+}
+
+export class Objective {
+  readonly text: string
+  /** What a move gains does not depend on what other queries do, so optimizers need no leases. */
+  readonly separable: boolean
+  /** It needs to know something of a peer before work is put there. */
+  readonly readsBrokers: boolean
+  readonly #compiler: Compiler
+  readonly #constraints: Constraints
+  readonly #cost: Measure<'system'>
+
+  constructor(text: string) {
+    const program = parseProgram(text)
+    if (!program.definitions.has(SYSTEM_COST)) {
+      throw new XFlowError('usage', 'The objective does not say what to minimize: add a line "system cost = …".')
+    }
+    const compiler = new Compiler(text, program.definitions)
+    const { measure, shape } = compiler.compile({ kind: 'name', name: SYSTEM_COST, offset: 0 }, 'system')
+    const constraints = new Constraints(text, program, compiler)
+    const readsAny = (names: readonly string[]): boolean => names.some(name => compiler.reads.has(name))
+    this.text = text
+    this.separable =
+      shape !== 'other' && !readsAny(SHARED_STATISTICS) && !constraints.has('system') && !constraints.has('broker')
+    this.readsBrokers = !this.separable || readsAny([...BROKER_STATISTICS, 'label'])
+    this.#compiler = compiler
+    this.#constraints = constraints
+    this.#cost = measure
+  }
+
+  evaluate({ brokers, queries, nodes }: World): { cost: number; violation: number } {
+    const parts = byPeer([{ operators: queries.flat(), nodes }])
+    const ofBrokers = brokers.map(broker => this.ofBroker(broker, this.summarize(parts.get(broker.peer) ?? NOTHING)))
+    const ofQueries = queries.map(operators => this.ofQuery({ operators, nodes: [] }))
+    const { cost, violation } = this.score([...ofBrokers, ...ofQueries])
+    const ofNodes = { violation, strain: 0 }
+    for (const node of nodes) this.#constraints.addExcess('virtual node', node, ofNodes)
+    return { cost, violation: ofNodes.violation }
+  }
+
+  /** Of things that are all on one peer. */
+  summarize({ operators, nodes }: Footprint): Summary {
+    const { ofBrokers } = this.#compiler
+    const summary = emptySummary(ofBrokers)
+    for (const [i, each] of ofBrokers.entries()) {
+      if (each.members === 'operator')
+        for (const operator of operators) tally(summary, i, each.fold, each.measure(operator))
+      else for (const node of nodes) tally(summary, i, each.fold, each.measure(node))
+    }
+    return summary
+  }
+
+  /** One that was made for another objective is left out. */
+  combine(summaries: Iterable<Summary>): Summary {
+    const { ofBrokers } = this.#compiler
+    const total = emptySummary(ofBrokers)
+    for (const summary of summaries) {
+      if (summary.length !== total.length) continue
+      for (const [i, { fold }] of ofBrokers.entries()) tally(total, i, fold, summary[2 * i], summary[2 * i + 1])
+    }
+    return total
+  }
+
+  ofBroker(broker: Broker, summary: Summary): Contribution {
+    const subject = { broker, summary }
+    const values = this.#compiler.ofSystem.map(each => (each.members === 'broker' ? each.measure(subject) : Number.NaN))
+    const contribution = { values, violation: 0, strain: 0 }
+    this.#constraints.addExcess('broker', subject, contribution)
+    return contribution
+  }
+
+  ofQuery({ operators, nodes }: Footprint): Contribution {
+    const values = this.#compiler.ofSystem.map(each =>
+      each.members === 'query' ? each.measure(operators) : Number.NaN,
+    )
+    const contribution = { values, violation: 0, strain: 0 }
+    this.#constraints.addExcess('query', operators, contribution)
+    for (const operator of operators) this.#constraints.addExcess('operator', operator, contribution)
+    for (const node of nodes) this.#constraints.addExcess('virtual node', node, contribution)
+    return contribution
+  }
+
+  /** `withExtremes` false takes the system's MIN and MAX for 0, to show how much of the cost is theirs. */
+  score(contributions: readonly Contribution[], withExtremes = true): Score {
+    const { ofSystem } = this.#compiler
+    const summary = emptySummary(ofSystem)
+    const excess = { violation: 0, strain: 0 }
+    for (const { values, violation, strain } of contributions) {
+      excess.violation += violation
+      excess.strain += strain
+      for (let i = 0; i < values.length; i++) {
+        const { fold } = ofSystem[i]
+        if (!Number.isNaN(values[i]) && (withExtremes || fold === 'sum' || fold === 'avg'))
+          tally(summary, i, fold, values[i])
+      }
+    }
+    this.#constraints.addExcess('system', { summary }, excess)
+    return { cost: this.#cost({ summary }), ...excess }
+  }
+}
+
+export const NOTHING: Footprint = { operators: [], nodes: [] }
+
+/** Regroups footprints by the peer that each part is on. */
+export function byPeer(footprints: readonly Footprint[]): Map<PeerId, Footprint & { broker: Broker }> {
+  type Part = { broker: Broker; operators: OperatorRecord[]; nodes: VirtualNode[] }
+  const parts = new Map<PeerId, Part>()
+  const partAt = (broker: Broker): Part => {
+    const part = parts.get(broker.peer) ?? { broker, operators: [], nodes: [] }
+    parts.set(broker.peer, part)
+    return part
+  }
+  for (const { operators, nodes } of footprints) {
+    for (const operator of operators) partAt(operator.broker).operators.push(operator)
+    for (const node of nodes) partAt(node.broker).nodes.push(node)
+  }
+  return parts
+}
+
+export function loadOf({ operators }: Footprint): number {
+  return operators.reduce((total, { load }) => total + load, 0)
+}

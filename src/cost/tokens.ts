@@ -1,0 +1,52 @@
+import { XFlowError } from '../data/errors.ts'
+
+export const OBJECTIVE_LENGTH_MAX = 16 << 10
+
+export interface Token {
+  /** `break` ends a statement. */
+  readonly kind: 'word' | 'number' | 'symbol' | 'break'
+  /** In lower case. */
+  readonly text: string
+  readonly offset: number
+}
+
+const TOKEN =
+  /([^\S\r\n]+|#[^\r\n]*)|([\r\n;])|([a-z_]\w*)|((?:\d+\.?\d*|\.\d+)(?:e[+-]?\d+)?%?)|([<>!]=|[-+*/(),=<>:])/iy
+const KINDS = [undefined, 'break', 'word', 'number', 'symbol'] as const
+
+/** An error that shows its place in the text. */
+export function errorAt(text: string, offset: number, problem: string): XFlowError {
+  const before = text.slice(0, offset).split(/\r\n|\r|\n/)
+  const start = before[before.length - 1]
+  const shown = start.slice(-80).replaceAll('\t', ' ')
+  const rest = /^.{0,40}/.exec(text.slice(offset))?.[0]
+  const place = `line ${before.length}, column ${start.length + 1}`
+  return new XFlowError('usage', `${problem}\n  ${place}:\n  ${shown}${rest}\n  ${' '.repeat(shown.length)}^`)
+}
+
+export function tokenize(text: string): Token[] {
+  if (text.length > OBJECTIVE_LENGTH_MAX) {
+    throw new XFlowError('usage', `An objective has at most ${OBJECTIVE_LENGTH_MAX} characters.`)
+  }
+  const tokens: Token[] = []
+  let depth = 0
+  for (let offset = 0; offset < text.length; offset = TOKEN.lastIndex) {
+    TOKEN.lastIndex = offset
+    const match = TOKEN.exec(text)
+    if (match === null) throw errorAt(text, offset, `Unexpected character ${JSON.stringify(text[offset])}.`)
+    const kind = KINDS[match.slice(1).findIndex(group => group !== undefined)]
+    if (kind === undefined) continue
+    const token: Token = { kind, text: match[0].toLowerCase(), offset }
+    depth += Number(token.text === '(') - Number(token.text === ')')
+    // A statement goes on past the end of a line inside brackets, and where an operator ends it or begins the next.
+    const last = tokens.at(-1)
+    if (kind === 'break' && (depth > 0 || last === undefined || last.kind === 'break' || isOperator(last))) continue
+    if (isOperator(token) && last?.kind === 'break') tokens.pop()
+    tokens.push(token)
+  }
+  return [...tokens, { kind: 'break', text: '', offset: text.trimEnd().length }]
+}
+
+function isOperator({ kind, text }: Token): boolean {
+  return kind === 'symbol' && text !== '(' && text !== ')'
+}

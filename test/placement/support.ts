@@ -1,0 +1,51 @@
+import { readObjective } from '../../src/node/objectives.ts'
+import { everyReplica } from '../../src/placement/placement.ts'
+import { range, TestOverlay } from '../support/overlays.ts'
+
+export const COUNTS =
+  "SELECT window_start, k, count(*) AS n, sum(v) AS v FROM TUMBLE(s, INTERVAL '2 seconds') GROUP BY ALL"
+
+/** Peers on a line, at so many milliseconds from its start. */
+export async function line(places: Record<string, number>, objective = 'network-usage', options = {}) {
+  const at = Object.values(places)
+  const network = { delayMs: (from, to) => 0.2 + Math.abs(at[from] - at[to]) }
+  const text = objective.includes('=') ? objective : readObjective(objective)
+  return TestOverlay.of(Object.keys(places), { network, objective: text, ...options })
+}
+
+/** A source that writes twice a second. Its rate and keys can be changed, and it knows what it has written. */
+export async function steady(overlay: TestOverlay, peer: string, rowsPerSecond: number, stream = 's') {
+  const { random } = overlay.sim
+  const feed = { rowsPerSecond, rows: 0, key: () => `k${Math.floor(5 * random())}`, end: () => Promise.resolve() }
+  const batch = () => {
+    const count = Math.round((feed.rowsPerSecond / 2) * (0.7 + 0.6 * random()))
+    feed.rows += count
+    return range(count).map(() => ({ ts: overlay.now, k: feed.key(), v: Math.floor(1e6 * random()) }))
+  }
+  const source = await overlay.source(peer, stream, batch(), { lateness: 0 })
+  const write = () => {
+    void source.write(batch())
+    timer = overlay.sim.time.at(overlay.sim.time.nowMs + 500, write)
+  }
+  let timer = overlay.sim.time.at(overlay.sim.time.nowMs + 500, write)
+  feed.end = () => {
+    timer.cancel()
+    return overlay.finish(source.end())
+  }
+  return feed
+}
+
+export function queryAt(overlay: TestOverlay, owner: string, index = 0) {
+  const query = overlay.peer(owner).peer.queries.all[index]
+  return {
+    query,
+    final: () => query.placement.stages.at(-1).peer,
+    replicas: () => query.placement.stages.flatMap(everyReplica),
+    hosts: () =>
+      [
+        ...new Set(query.placement.stages.flatMap(stage => [stage, ...everyReplica(stage)]).map(({ peer }) => peer)),
+      ].sort(),
+  }
+}
+
+export const total = (rows, field = 'n') => rows.reduce((sum, row) => sum + row[field], 0)
