@@ -20,7 +20,7 @@ const OF_ITS_BROKER = {
   capacity: ({ broker }: { broker: Broker }): number => broker.capacity,
 }
 
-const OF_A_LINK: Record<string, Measure<'link'>> = {
+const OF_A_LINK: Record<string, (link: Link) => number> = {
   ...OF_ITS_BROKER,
   delay: link => link.delayMs,
   rate: link => link.bytesPerSecond,
