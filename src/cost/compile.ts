@@ -1,5 +1,6 @@
 // Terms into functions of records. A definition is written out where it is used, so it can serve at several levels.
 import { nearest } from '../data/nearest.ts'
+import { bounded } from './numbers.ts'
 import type { Broker, Link } from './records.ts'
 import type { Term } from './syntax.ts'
 import { FOLDS, type Fold, foldOver, resultOf } from './tally.ts'
@@ -10,14 +11,15 @@ import {
   type Measure,
   SCOPE_SPELLINGS,
   SCOPES,
+  STATISTIC_SPELLINGS,
   STATISTICS,
   type Subjects,
 } from './vocabulary.ts'
 
 const TERMS_MAX = 4096
 const DEPTH_MAX = 256
-/** Keeps sums of any values finite. */
-const MAGNITUDE_MAX = 1e200
+/** The one statistic in the paper that is an aggregate. At a broker, plain `load` means the same. */
+const NODE_LOAD = 'node load'
 
 /** How a value depends on the aggregates of its own level, if that is a broker or the system. */
 type Shape = 'constant' | 'linear' | 'other'
@@ -83,13 +85,23 @@ export class Compiler {
       this.#expanding.pop()
       return compiled
     }
-    if (name === 'load' && level === 'broker') {
-      return this.#call({ ...term, kind: 'call', name: 'sum', args: [term, { ...term, name: 'operators' }] }, level)
+    return this.#statistic({ ...term, name: STATISTIC_SPELLINGS.get(name) ?? name }, level)
+  }
+
+  #statistic<L extends Level>(term: Term & { kind: 'name' }, level: L): Compiled<L> {
+    const { name } = term
+    if ((name === 'load' || name === NODE_LOAD) && level === 'broker') {
+      const args = ['load', 'operators'].map(name => ({ ...term, name }))
+      return this.#call({ ...term, kind: 'call', name: 'sum', args }, level)
     }
     const statistics: Readonly<Record<string, Measure<L>>> = STATISTICS[level]
-    if (!Object.hasOwn(statistics, name)) throw this.#misplaced(term, level, STATISTICS, [...this.#definitions.keys()])
+    if (!Object.hasOwn(statistics, name)) {
+      const known = { ...STATISTICS, broker: { ...STATISTICS.broker, [NODE_LOAD]: true } }
+      throw this.#misplaced(term, level, known, [...this.#definitions.keys()])
+    }
     this.reads.add(name)
-    return { measure: statistics[name], shape: 'constant' }
+    const read = statistics[name]
+    return { measure: subject => bounded(read(subject)), shape: 'constant' }
   }
 
   #call<L extends Level>(term: Call, level: L): Compiled<L> {
@@ -118,7 +130,7 @@ export class Compiler {
     if (key.kind !== 'name' || more.length > 0) throw this.#error(term, 'Write label(name), or label(name, default).')
     if (level === 'system' || level === 'query')
       throw this.#error(term, `A label belongs to a broker, and here the subject is a ${level}.`)
-    const name = key.name.replaceAll(' ', '_')
+    const { name } = key
     const otherwise = fallback === undefined ? constant(0) : this.compile(fallback, level)
     const measure = (subject: Subjects[L]): number => {
       const { labels } = (subject as { broker: Broker }).broker
@@ -202,10 +214,6 @@ function within(scope: string, fold: Fold, measure: Measure<Level>): Measure<Lev
 
 function constant(value: number): Compiled<Level> {
   return { measure: () => value, shape: 'constant' }
-}
-
-function bounded(value: number): number {
-  return Math.max(-MAGNITUDE_MAX, Math.min(MAGNITUDE_MAX, value)) || 0
 }
 
 function shapeOf(name: string, a: Shape, b: Shape): Shape {

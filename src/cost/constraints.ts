@@ -1,6 +1,7 @@
 import { XFlowError } from '../data/errors.ts'
 import { Compiler } from './compile.ts'
-import type { Program, Requirement } from './syntax.ts'
+import { bounded, difference } from './numbers.ts'
+import type { Program, Requirement, Term } from './syntax.ts'
 import { errorAt } from './tokens.ts'
 import type { Level, Measure, Subjects } from './vocabulary.ts'
 
@@ -47,7 +48,8 @@ export class Constraints {
   addExcess<L extends Level>(level: L, subject: Subjects[L], total: Excess): void {
     for (const { comparison, metric, bound } of this.#byLevel[level] as Constraint<L>[]) {
       const limit = bound(subject)
-      const past = ((comparison[0] === '>' ? -1 : 1) * (metric(subject) - limit)) / (Math.abs(limit) || 1)
+      const outward = comparison[0] === '>' ? -1 : 1
+      const past = bounded((outward * difference(metric(subject), limit)) / (Math.abs(limit) || 1))
       const touching = past === 0 && comparison !== '<=' && comparison !== '>=' ? TOUCH : 0
       const violation = comparison === '!=' ? Number(past === 0) : Math.max(past, touching)
       total.violation += violation
@@ -65,18 +67,12 @@ export class Constraints {
   }
 }
 
-function levelOf(text: string, program: Program, { metric, bound, level }: Requirement, compiler: Compiler): Level {
-  const spelt = (name: string): Level | undefined =>
-    LEVELS.find(each => each === (Object.hasOwn(LEVEL_SPELLINGS, name) ? LEVEL_SPELLINGS[name] : name))
-  if (level !== undefined) {
-    const named = spelt(level.name)
-    if (named === undefined) throw errorAt(text, level.offset, `Expected one of: ${LEVELS.slice(1).join(', ')}.`)
-    return named
-  }
+/** The levels at which all these terms have a value. Throws if there is none. */
+export function fittingLevels(text: string, { definitions }: Program, terms: readonly Term[]): Level[] {
   const errors: XFlowError[] = []
-  const fitting: Level[] = LEVELS.filter(each => {
+  const fitting = LEVELS.filter(level => {
     try {
-      for (const term of [metric, bound]) new Compiler(text, program.definitions).compile(term, each)
+      for (const term of terms) new Compiler(text, definitions).compile(term, level)
       return true
     } catch (error) {
       if (!(error instanceof XFlowError)) throw error
@@ -86,6 +82,18 @@ function levelOf(text: string, program: Program, { metric, bound, level }: Requi
   })
   // A name that is unknown at every level is more likely the mistake than one that is out of place.
   if (fitting.length === 0) throw errors.find(({ message }) => !message.includes('here the subject')) ?? errors[1]
+  return fitting
+}
+
+function levelOf(text: string, program: Program, { metric, bound, level }: Requirement, compiler: Compiler): Level {
+  const spelt = (name: string): Level | undefined =>
+    LEVELS.find(each => each === (Object.hasOwn(LEVEL_SPELLINGS, name) ? LEVEL_SPELLINGS[name] : name))
+  if (level !== undefined) {
+    const named = spelt(level.name)
+    if (named === undefined) throw errorAt(text, level.offset, `Expected one of: ${LEVELS.slice(1).join(', ')}.`)
+    return named
+  }
+  const fitting = fittingLevels(text, program, [metric, bound])
   if (fitting[0] !== 'broker' || !fitting.includes('query')) return fitting[0]
   const hint =
     metric.kind === 'name' ? (compiler.levels.get(metric.name) ?? spelt(metric.name.split(' ')[0])) : undefined

@@ -1,15 +1,13 @@
 import type { PeerId } from '../../overlay/ports.ts'
-import { byPeer, type Contribution, loadOf, NOTHING, type Objective } from './objective.ts'
+import { difference } from './numbers.ts'
+import { byPeer, type Contribution, loadOf, NOTHING, type Objective, type Total } from './objective.ts'
 import type { Broker, Footprint } from './records.ts'
 import type { Summary } from './tally.ts'
-
-/** Differences below this share are rounding. */
-const ROUNDING = 1e-9
 
 export interface Verdict {
   /** The fall in cost. Where a MIN or MAX hides the change, the fall among just those that it concerns. */
   readonly gain: number
-  /** What the gain must be a fair share of, to be more than noise. */
+  /** What the gain must be a fair share of, to be more than noise. 0 if there is no gain. */
   readonly stake: number
   /** The fall in violation. */
   readonly repaired: number
@@ -36,6 +34,14 @@ interface Change {
   readonly without: Contribution
 }
 
+/** All but one query. A search weighs many footprints of that query in a row, against the same others. */
+interface Others {
+  readonly id: string
+  readonly queries: Total
+  /** What the other queries have on each peer, filled in as peers come up. */
+  readonly parts: Map<PeerId, Part>
+}
+
 /**
  * One peer's view of the cost: its own queries, and the brokers that they touch. A change to one query is weighed by
  * working out that query and its brokers again. All else is cached numbers.
@@ -47,20 +53,30 @@ export class Ledger {
   /** For each peer, the parts of these queries that it has. */
   readonly #parts = new Map<PeerId, Map<string, Part>>()
   readonly #brokers = new Map<PeerId, Contribution>()
+  #others?: Others
 
   constructor(objective: Objective) {
     this.#objective = objective
   }
 
   get score(): { cost: number; violation: number } {
-    const { cost, violation } = this.#objective.score(this.#apart(undefined, new Set()))
+    const contributions = [...[...this.#queries.values()].map(({ own }) => own), ...this.#brokers.values()]
+    const { cost, violation } = this.#objective.score(this.#objective.total(contributions))
     return { cost, violation }
+  }
+
+  get cost(): number {
+    return this.score.cost
+  }
+
+  get violation(): number {
+    return this.score.violation
   }
 
   /** A peer as it is without any of this ledger's queries. */
   setBroker(broker: Broker, summary: Summary): void {
     this.#backgrounds.set(broker.peer, { broker, summary })
-    this.#brokers.set(broker.peer, this.#brokerWith(broker))
+    this.#refresh(broker)
   }
 
   setQuery(id: string, footprint: Footprint): void {
@@ -69,73 +85,73 @@ export class Ledger {
     for (const peer of old?.parts.keys() ?? []) this.#parts.get(peer)?.delete(id)
     for (const [peer, part] of entry.parts)
       this.#parts.set(peer, (this.#parts.get(peer) ?? new Map<string, Part>()).set(id, part))
-    for (const { broker } of [...(old?.parts.values() ?? []), ...entry.parts.values()])
-      this.#brokers.set(broker.peer, this.#brokerWith(broker))
+    for (const { broker } of [...(old?.parts.values() ?? []), ...entry.parts.values()]) this.#refresh(broker)
+    this.#others = undefined
   }
 
+  /** What `setQuery` would bring about. Changes nothing. */
   weigh(id: string, footprint: Footprint): Verdict {
     const objective = this.#objective
     const { changes, rest } = this.#changes(id, this.#entryOf(footprint))
-    const score = (
-      some: readonly Change[],
-      others: readonly Contribution[],
-      side: keyof Change,
-      withExtremes?: boolean,
-    ) => objective.score([...others, ...some.map(change => change[side])], withExtremes)
-    const [before, after] = [score(changes, rest, 'before'), score(changes, rest, 'after')]
+    const before = objective.score(this.#total(changes, 'before', rest))
+    const after = objective.score(this.#total(changes, 'after', rest))
     const repaired = difference(before.violation, after.violation)
     const strains = difference(after.strain, before.strain) > 0
 
     const isPlateau = !objective.separable && difference(before.cost, after.cost) === 0
-    const differing = ({ before, after }: Change): boolean =>
-      before.values.some((value, i) => difference(value, after.values[i]) !== 0)
-    const [some, others] = isPlateau ? [changes.filter(differing), []] : [changes, rest]
-    const [cost, costAfter] = isPlateau
-      ? [score(some, others, 'before').cost, score(some, others, 'after').cost]
-      : [before.cost, after.cost]
-    const gain = difference(cost, costAfter)
+    const [some, base] = isPlateau ? [changes.filter(differs), undefined] : [changes, rest]
+    const gain = isPlateau ? this.#fall(some, 'after') : difference(before.cost, after.cost)
     if (gain <= 0) return { gain, stake: 0, repaired, strains }
-    const share = Math.max(gain, Math.abs(cost - score(some, others, 'without').cost))
+    const share = Math.max(gain, Math.abs(this.#fall(some, 'without', base)))
     // An extreme also moves with the noise in all else that it holds. The cap lets a crowded peer shed small things.
-    const extremes = Math.abs(cost - score(some, others, 'before', false).cost)
+    const extremes = objective.costOfExtremes(this.#total(some, 'before', base))
     return { gain, stake: share + Math.min(10 * share, extremes / 2), repaired, strains }
   }
 
-  /** What a query adds to the cost or, where a MIN or MAX hides that, to the cost among the brokers that it touches. */
+  /** What a query adds to the cost or, where a MIN or MAX hides that, to the cost among the brokers that it changes. */
   share(id: string): number {
     const { changes, rest } = this.#changes(id, this.#entryOf(NOTHING))
-    const added = (others: readonly Contribution[]): number => {
-      const [before, without] = [changes.map(change => change.before), changes.map(change => change.without)]
-      return difference(
-        this.#objective.score([...others, ...before]).cost,
-        this.#objective.score([...others, ...without]).cost,
-      )
-    }
-    return added(rest) || added([])
+    return this.#fall(changes, 'without', rest) || this.#fall(changes.filter(differs), 'without')
   }
 
-  #changes(id: string, entry: Entry): { changes: Change[]; rest: Contribution[] } {
+  #total(changes: readonly Change[], side: keyof Change, base?: Total): Total {
+    const contributions = changes.map(change => change[side])
+    return this.#objective.total(contributions, base)
+  }
+
+  #fall(changes: readonly Change[], to: keyof Change, base?: Total): number {
+    const costOf = (side: keyof Change): number => this.#objective.score(this.#total(changes, side, base)).cost
+    return difference(costOf('before'), costOf(to))
+  }
+
+  #changes(id: string, entry: Entry): { changes: Change[]; rest: Total } {
     const nothing = this.#entryOf(NOTHING)
     const old = this.#queries.get(id) ?? nothing
+    const others = this.#othersThan(id)
     const touched = new Map([...old.parts, ...entry.parts])
     const changes = [...touched].map(([peer, { broker }]): Change => {
-      const without = this.#brokerWith(broker, id)
+      const theirs = others.parts.get(peer) ?? this.#heldOn(broker, id)
+      if (this.#brokers.has(peer)) others.parts.set(peer, theirs)
+      const without = this.#contributionOf(theirs)
       const part = entry.parts.get(peer)
       return {
         without,
         before: this.#brokers.get(peer) ?? without,
-        after: part ? this.#brokerWith(broker, id, part) : without,
+        after: part ? this.#contributionOf(theirs, part) : without,
       }
     })
     changes.push({ before: old.own, after: entry.own, without: nothing.own })
-    return { changes, rest: this.#apart(id, touched) }
+    const untouched: Contribution[] = []
+    for (const [peer, contribution] of this.#brokers) if (!touched.has(peer)) untouched.push(contribution)
+    return { changes, rest: this.#objective.total(untouched, others.queries) }
   }
 
-  #apart(id: string | undefined, peers: { has(peer: PeerId): boolean }): Contribution[] {
-    const rest: Contribution[] = []
-    for (const [other, { own }] of this.#queries) if (other !== id) rest.push(own)
-    for (const [peer, contribution] of this.#brokers) if (!peers.has(peer)) rest.push(contribution)
-    return rest
+  #othersThan(id: string): Others {
+    if (this.#others?.id !== id) {
+      const queries = [...this.#queries].filter(([other]) => other !== id).map(([, { own }]) => own)
+      this.#others = { id, queries: this.#objective.total(queries), parts: new Map() }
+    }
+    return this.#others
   }
 
   #entryOf(footprint: Footprint): Entry {
@@ -147,18 +163,31 @@ export class Ledger {
   }
 
   /** A broker's contribution, with one query's part there left out or replaced. */
-  #brokerWith(seen: Broker, id?: string, replacement?: Part): Contribution {
+  #refresh(broker: Broker): void {
+    this.#brokers.set(broker.peer, this.#contributionOf(this.#heldOn(broker)))
+    this.#others?.parts.delete(broker.peer)
+  }
+
+  /** A peer's background together with these queries' parts. One that only footprints mention has no background. */
+  #heldOn(seen: Broker, exceptId?: string): Part {
     const { broker, summary } = this.#backgrounds.get(seen.peer) ?? { broker: { ...seen, cpu: 0 }, summary: [] }
-    const parts = replacement ? [replacement] : []
-    for (const [other, part] of this.#parts.get(seen.peer) ?? []) if (other !== id) parts.push(part)
-    const cpu = parts.reduce((total, { load }) => total + load, broker.cpu)
+    const parts = [...(this.#parts.get(seen.peer) ?? [])].filter(([id]) => id !== exceptId).map(([, part]) => part)
+    return {
+      broker,
+      summary: this.#objective.combine([summary, ...parts.map(part => part.summary)]),
+      load: parts.reduce((total, { load }) => total + load, 0),
+    }
+  }
+
+  #contributionOf({ broker, summary, load }: Part, added?: Part): Contribution {
+    const cpu = broker.cpu + load + (added?.load ?? 0)
     return this.#objective.ofBroker(
       { ...broker, cpu },
-      this.#objective.combine([summary, ...parts.map(part => part.summary)]),
+      added ? this.#objective.combine([summary, added.summary]) : summary,
     )
   }
 }
 
-function difference(one: number, other: number): number {
-  return Math.abs(one - other) > ROUNDING * Math.max(Math.abs(one), Math.abs(other)) ? one - other : 0
+function differs({ before, after }: Change): boolean {
+  return before.values.some((value, i) => difference(value, after.values[i]) !== 0)
 }

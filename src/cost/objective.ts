@@ -1,16 +1,21 @@
 import type { PeerId } from '../../overlay/ports.ts'
-import { XFlowError } from '../data/errors.ts'
 import { Compiler } from './compile.ts'
-import { Constraints, type Excess } from './constraints.ts'
+import { Constraints, type Excess, fittingLevels } from './constraints.ts'
 import type { Broker, Footprint, OperatorRecord, VirtualNode, World } from './records.ts'
 import { parseProgram, SYSTEM_COST } from './syntax.ts'
 import { emptySummary, type Summary, tally } from './tally.ts'
+import { errorAt } from './tokens.ts'
 import { BROKER_STATISTICS, type Measure, SHARED_STATISTICS } from './vocabulary.ts'
 
 /** What one broker or one query adds to the system's aggregates and to the excess over constraints. */
 export interface Contribution extends Excess {
   /** One for each of the system's aggregates. NaN where it is not among the members. */
   readonly values: readonly number[]
+}
+
+/** Some contributions added up: the system's aggregates over them, and their excess. */
+export interface Total extends Excess {
+  readonly summary: Summary
 }
 
 export interface Score extends Excess {
@@ -35,11 +40,17 @@ export class Objective {
   constructor(text: string) {
     const program = parseProgram(text)
     if (!program.definitions.has(SYSTEM_COST)) {
-      throw new XFlowError('usage', 'The objective does not say what to minimize: add a line "system cost = …".')
+      throw errorAt(
+        text,
+        text.trimEnd().length,
+        'The objective does not say what to minimize: add a line "system cost = …".',
+      )
     }
     const compiler = new Compiler(text, program.definitions)
     const { measure, shape } = compiler.compile({ kind: 'name', name: SYSTEM_COST, offset: 0 }, 'system')
     const constraints = new Constraints(text, program, compiler)
+    // A mistake in a definition that nothing uses yet is still a mistake.
+    for (const [name, term] of program.definitions) if (!compiler.levels.has(name)) fittingLevels(text, program, [term])
     const readsAny = (names: readonly string[]): boolean => names.some(name => compiler.reads.has(name))
     this.text = text
     this.separable =
@@ -54,7 +65,7 @@ export class Objective {
     const parts = byPeer([{ operators: queries.flat(), nodes }])
     const ofBrokers = brokers.map(broker => this.ofBroker(broker, this.summarize(parts.get(broker.peer) ?? NOTHING)))
     const ofQueries = queries.map(operators => this.ofQuery({ operators, nodes: [] }))
-    const { cost, violation } = this.score([...ofBrokers, ...ofQueries])
+    const { cost, violation } = this.score(this.total([...ofBrokers, ...ofQueries]))
     const ofNodes = { violation, strain: 0 }
     for (const node of nodes) this.#constraints.addExcess('virtual node', node, ofNodes)
     return { cost, violation: ofNodes.violation }
@@ -77,7 +88,7 @@ export class Objective {
     const { ofBrokers } = this.#compiler
     const total = emptySummary(ofBrokers)
     for (const summary of summaries) {
-      if (summary.length !== total.length) continue
+      if (summary.length !== total.length || !summary.every(Number.isFinite)) continue
       for (const [i, { fold }] of ofBrokers.entries()) tally(total, i, fold, summary[2 * i], summary[2 * i + 1])
     }
     return total
@@ -102,20 +113,28 @@ export class Objective {
     return contribution
   }
 
-  /** `withExtremes` false takes the system's MIN and MAX for 0, to show how much of the cost is theirs. */
-  score(contributions: readonly Contribution[], withExtremes = true): Score {
+  total(contributions: Iterable<Contribution>, base?: Total): Total {
     const { ofSystem } = this.#compiler
-    const summary = emptySummary(ofSystem)
-    const excess = { violation: 0, strain: 0 }
+    const summary = base?.summary.slice() ?? emptySummary(ofSystem)
+    const total = { summary, violation: base?.violation ?? 0, strain: base?.strain ?? 0 }
     for (const { values, violation, strain } of contributions) {
-      excess.violation += violation
-      excess.strain += strain
-      for (let i = 0; i < values.length; i++) {
-        const { fold } = ofSystem[i]
-        if (!Number.isNaN(values[i]) && (withExtremes || fold === 'sum' || fold === 'avg'))
-          tally(summary, i, fold, values[i])
-      }
+      total.violation += violation
+      total.strain += strain
+      for (let i = 0; i < values.length; i++)
+        if (!Number.isNaN(values[i])) tally(summary, i, ofSystem[i].fold, values[i])
     }
+    return total
+  }
+
+  /** How much of the cost is due to the system's MIN and MAX. */
+  costOfExtremes({ summary }: Total): number {
+    const isExtreme = (i: number): boolean => ['min', 'max'].includes(this.#compiler.ofSystem[i >> 1].fold)
+    const without = summary.map((value, i) => (isExtreme(i) ? 0 : value))
+    return Math.abs(this.#cost({ summary }) - this.#cost({ summary: without }))
+  }
+
+  score({ summary, violation, strain }: Total): Score {
+    const excess = { violation, strain }
     this.#constraints.addExcess('system', { summary }, excess)
     return { cost: this.#cost({ summary }), ...excess }
   }

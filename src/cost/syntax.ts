@@ -2,6 +2,7 @@
 import { errorAt, type Token, tokenize } from './tokens.ts'
 
 export const DEPTH_MAX = 64
+const DEFINITIONS_MAX = 128
 export const SYSTEM_COST = 'system cost'
 export const COMPARISONS = ['<', '<=', '>', '>=', '!='] as const
 
@@ -56,23 +57,24 @@ class Parser {
 
   #statement(): void {
     const { offset } = this.#next
-    if (this.#accept('require')) {
-      this.#requirement(false)
-    } else if (this.#accept('constraint')) {
+    if (this.#accept('require', 'constraint') || this.#next.text === '(') {
       this.#accept(':')
-      this.#expect('(')
-      this.#requirement(true)
+      this.#requirement()
     } else {
       const minimizes = this.#accept('minimize', 'minimise')
       const name = minimizes ? SYSTEM_COST : this.#name().name
       if (!minimizes) this.#expect('=')
       if (this.#definitions.has(name)) throw errorAt(this.#text, offset, `"${name}" is defined twice.`)
+      if (this.#definitions.size === DEFINITIONS_MAX) {
+        throw errorAt(this.#text, offset, `An objective has at most ${DEFINITIONS_MAX} definitions.`)
+      }
       this.#definitions.set(name, this.#sum(0))
     }
   }
 
   /** `metric <= bound`, or as the paper has it `(metric, <=, bound)`. */
-  #requirement(isTuple: boolean): void {
+  #requirement(): void {
+    const isTuple = this.#acceptTuple()
     const metric = this.#sum(0)
     if (isTuple) this.#expect(',')
     const comparison = this.#accept(...COMPARISONS)
@@ -82,6 +84,16 @@ class Parser {
     if (isTuple) this.#expect(')')
     const level = this.#accept('for') && this.#expect('each') && this.#name()
     this.#requirements.push({ metric, comparison, bound, level })
+  }
+
+  /** Only the comma tells a tuple from a metric that starts with a bracket. */
+  #acceptTuple(): boolean {
+    const start = this.#at
+    if (!this.#accept('(')) return false
+    this.#sum(0)
+    const isTuple = this.#next.text === ','
+    this.#at = isTuple ? start + 1 : start
+    return isTuple
   }
 
   #sum(depth: number): Term {
@@ -110,6 +122,10 @@ class Parser {
     if (kind === 'number') {
       this.#at++
       return { kind: 'number', value: Number.parseFloat(text) / (text.endsWith('%') ? 100 : 1), offset }
+    }
+    if (kind === 'label') {
+      this.#at++
+      return { kind: 'name', name: text, offset }
     }
     const named = this.#name()
     if (!this.#accept('(')) return named

@@ -1,4 +1,5 @@
 // The names that objectives can use, by what they are said of.
+import { ratio } from './numbers.ts'
 import type { Broker, Link, OperatorRecord, VirtualNode } from './records.ts'
 import type { Summary } from './tally.ts'
 
@@ -47,10 +48,21 @@ export const STATISTICS: { readonly [L in Level]: Readonly<Record<string, Measur
   link: OF_A_LINK,
 }
 
+/** The paper's names. */
+export const STATISTIC_SPELLINGS: ReadonlyMap<string, string> = new Map([
+  ['l', 'delay'],
+  ['link latency', 'delay'],
+  ['in rate', 'rate'],
+  ['stream rate', 'rate'],
+  ['proc l', 'processing'],
+  ['op out', 'bytes out'],
+  ['op selectivity', 'selectivity'],
+])
+
 /** These change with what other queries do on the same peer. */
 export const SHARED_STATISTICS: readonly string[] = ['cpu', 'processing']
 /** These need a word with the peer concerned. */
-export const BROKER_STATISTICS: readonly string[] = [...SHARED_STATISTICS, 'capacity', 'load']
+export const BROKER_STATISTICS: readonly string[] = [...SHARED_STATISTICS, 'capacity', 'load', 'cpu per row']
 
 /** What can be aggregated at each level, and the level of its members. */
 export const SCOPES: { readonly [L in Level]: Readonly<Record<string, Level>> } = {
@@ -67,6 +79,11 @@ export const SCOPE_SPELLINGS: ReadonlyMap<string, string> = new Map([
   ['downstream operator', 'downstream operators'],
   ['path virtual root', 'path to root'],
   ['children', 'virtual children'],
+  ['virtual child', 'virtual children'],
+  ['virtual node', 'virtual nodes'],
+  ['operator', 'operators'],
+  ['query', 'queries'],
+  ['broker', 'brokers'],
   ['peers', 'brokers'],
 ])
 
@@ -84,7 +101,3 @@ export const FUNCTIONS: ReadonlyMap<string, (a: number, b: number) => number> = 
   ['abs', a => Math.abs(a)],
   ['sqrt', a => Math.sqrt(a)],
 ])
-
-function ratio(dividend: number, divisor: number): number {
-  return divisor === 0 ? 0 : dividend / divisor
-}
