@@ -4,12 +4,14 @@ import { type Card, seal, unseal } from './card.ts'
 import type { Mesh } from './mesh/mesh.ts'
 import type { OverlayPorts, PeerId, Timer } from './ports.ts'
 import { every } from './timing.ts'
-import { Bytes, type Call, listOf } from './wire.ts'
+import { Bytes, type Call, Count, listOf, Name } from './wire.ts'
 
 /** The topic that every peer has. */
 export const EVERYONE = 'peers'
 
 const CARDS_MAX = 256
+/** However many ask, a topic is checked no more often than this. */
+const CHECK_MS_MIN = 20_000
 /** DHT records are lost when the peers that keep them leave, so they are stored again this often. */
 const RENEW_MS = 10 * 60_000
 
@@ -18,6 +20,13 @@ const SWAP: Call<{ own?: Uint8Array; wantsAll: boolean }, Uint8Array[]> = {
   name: 'cards',
   request: v.object({ own: v.optional(Bytes), wantsAll: v.boolean() }),
   answer: listOf(Bytes, CARDS_MAX + 1),
+}
+
+/** Gives a peer's own card if it is newer than that, and those of a topic's holders if it knows of more than that. */
+const CHECK: Call<{ topic: string; version: number; holders: number }, Uint8Array[]> = {
+  name: 'check',
+  request: v.object({ topic: Name, version: v.number(), holders: Count }),
+  answer: SWAP.answer,
 }
 
 /** Who is in the overlay and who has which topic: the DHT, with a small cache that notices keep fresh. */
@@ -29,6 +38,7 @@ export class Membership {
   #strangers?: Set<PeerId> = new Set()
   readonly #cards = new Map<PeerId, { card: Card; sealed: Uint8Array }>()
   readonly #watchers = new Set<(card: Card) => void>()
+  readonly #checkedAtMs = new Map<string, number>()
   readonly #renewal: Timer
   #own: Card
   #ownSealed: Promise<Uint8Array>
@@ -52,6 +62,11 @@ export class Membership {
       void this.learn(notice)
     })
     ports.directory.onMeeting(peer => void this.meet(peer))
+    mesh.answer(CHECK, async ({ topic, version, holders }) => {
+      const others = [...this.#cards.values()].filter(({ card }) => card.topics.includes(topic))
+      const own = this.#own.version > version ? [await this.#ownSealed] : []
+      return [...own, ...(others.length >= holders ? others.map(({ sealed }) => sealed) : [])]
+    })
     mesh.answer(SWAP, async ({ own, wantsAll }) => {
       if (own !== undefined) await this.learn(own)
       return [...(this.#strangers ? [] : [await this.#ownSealed]), ...(wantsAll ? this.sealedCards : [])]
@@ -114,6 +129,20 @@ export class Membership {
 
   cardOf(peer: PeerId): Card | undefined {
     return peer === this.#mesh.self ? this.#own : this.#cards.get(peer)?.card
+  }
+
+  /**
+   * Makes up for missed notices about a topic by asking one of its holders, which costs far less than the DHT.
+   * Watchers hear of whatever is new. `holders` is how many the caller knows of.
+   */
+  async check(topic: string, peer: PeerId, holders: number): Promise<void> {
+    const nowMs = this.#mesh.clock.elapsedMs()
+    for (const [each, atMs] of this.#checkedAtMs) if (nowMs - atMs > CHECK_MS_MIN) this.#checkedAtMs.delete(each)
+    if (this.#checkedAtMs.has(topic)) return
+    this.#checkedAtMs.set(topic, nowMs)
+    const version = this.cardOf(peer)?.version ?? -1
+    const cards = await this.#mesh.ask(peer, CHECK, { topic, version, holders }).catch(() => [])
+    await Promise.all(cards.map(sealed => this.learn(sealed)))
   }
 
   /** Tells of each new card, this peer's own included. Returns the way to stop. */

@@ -42,7 +42,7 @@ export class Meter {
   }
 }
 
-/** Whether a figure has changed enough to be told again. Changes within `slack` never count. */
-export function isNews(told: number, now: number, slack = 0): boolean {
-  return Math.abs(now - told) > Math.max(slack, NEWS_SHARE * Math.max(Math.abs(told), Math.abs(now)))
+/** Whether a figure has changed by enough of its greater value to be told again. Changes within `slack` never count. */
+export function isNews(told: number, now: number, slack = 0, share: number = NEWS_SHARE): boolean {
+  return Math.abs(now - told) > Math.max(slack, share * Math.max(Math.abs(told), Math.abs(now)))
 }

@@ -29,8 +29,8 @@ export interface Protocol<Up, Down> {
   readonly id: string
   readonly up: Shape<Up>
   readonly down: Shape<Down>
-  /** How long the other peer may be silent, if longer than usual. */
-  readonly patienceMs?: number
+  /** How long each end lets the other be silent, where that is longer than usual. Heartbeats slow down to match. */
+  readonly patienceMs?: { readonly opener?: number; readonly acceptor?: number }
 }
 
 /** One request and its answer. */

@@ -9,6 +9,9 @@ const SILENCE_MS_MAX = 3000
 /** Finding and dialling a peer takes longer than hearing from one that is connected. */
 const FIRST_SILENCE_MS_MAX = 5000
 const IDLE_MS_MAX = 30_000
+/** This many beats fit into the other end's patience, so that one or two may be late. */
+const BEATS_PER_PATIENCE = 3
+const FOREVER = Number.POSITIVE_INFINITY
 
 const Beat = v.null()
 const Request = v.object({ id: Count, name: Name, body: v.optional(v.unknown()) })
@@ -37,7 +40,11 @@ export interface NeighbourHost {
 }
 
 interface Business {
+  /** How long this end lets the other be silent, and how long the other lets this one. */
   readonly patienceMs: number
+  readonly toleratedMs: number
+  /** On the count of time awake. */
+  readonly sinceMs: number
   /** Whether this end began it, and so must keep the control channel up. */
   readonly ours: boolean
   fail(): void
@@ -55,8 +62,11 @@ export class Neighbour {
   #purpose = ''
   #nextCallId = 0
   #everHeard = false
-  #silentMs = 0
-  #idleMs = 0
+  /** How long this peer has been awake. The three moments below are on this count. */
+  #awakeMs = 0
+  #heardAtMs = 0
+  #beatAtMs = 0
+  #neededAtMs = 0
 
   constructor(peer: PeerId, host: NeighbourHost) {
     this.#peer = peer
@@ -71,15 +81,15 @@ export class Neighbour {
   converse<Out>(
     channel: Channel,
     ours: boolean,
-    { id, patienceMs = 0 }: Protocol<unknown, unknown>,
+    { id, patienceMs: { opener = 0, acceptor = 0 } = {} }: Protocol<unknown, unknown>,
   ): Conversation<Out> {
-    const business: Business = { patienceMs, ours, fail: () => conversation.drop() }
+    const [patienceMs, toleratedMs] = ours ? [opener, acceptor] : [acceptor, opener]
+    const business = this.#begin({ patienceMs, toleratedMs, ours, fail: () => conversation.drop() })
     const conversation = new Conversation<Out>(channel, {
       heard: () => this.#heard(),
       said: bytes => this.#host.count(this.#peer, id, bytes),
       over: () => this.#business.delete(business),
     })
-    this.#business.add(business)
     if (ours) this.#control()
     return conversation
   }
@@ -94,9 +104,8 @@ export class Neighbour {
         else if (reply.refusal) reject(new Refusal(reply.refusal.code, reply.refusal.message))
         else resolve(reply.body)
       }
-      const business: Business = { patienceMs, ours: true, fail: settle }
+      const business = this.#begin({ patienceMs, toleratedMs: FOREVER, ours: true, fail: settle })
       this.#replies.set(id, settle)
-      this.#business.add(business)
       this.#purpose = name
       this.#control().send({ id, name, body })
     })
@@ -110,8 +119,7 @@ export class Neighbour {
     })
     const answer = async (request: Request): Promise<void> => {
       // Counted as business so that the caller hears beats while a slow answer is prepared.
-      const business: Business = { patienceMs: Number.POSITIVE_INFINITY, ours: false, fail: () => {} }
-      this.#business.add(business)
+      const business = this.#begin({ patienceMs: FOREVER, toleratedMs: 0, ours: false, fail: () => {} })
       const reply = await this.#host.reply(this.#peer, request)
       this.#purpose = request.name
       control.send(reply)
@@ -123,20 +131,25 @@ export class Neighbour {
 
   /** Called every `BEAT_MS` that this peer is awake, so that its own freeze does not count against others. */
   beat(roundTripMs = 0): void {
-    const needsControl = [...this.#business].some(business => business.ours)
-    this.#idleMs = needsControl ? 0 : this.#idleMs + BEAT_MS
-    if (this.#idleMs > IDLE_MS_MAX) this.#outbound?.drop()
-    if (this.#business.size === 0) {
-      this.#silentMs = 0
-      return
+    const nowMs = this.#awakeMs + BEAT_MS
+    const usualMs = this.#everHeard ? SILENCE_MS_MAX + 4 * roundTripMs : FIRST_SILENCE_MS_MAX
+    const overdue: Business[] = []
+    let toleratedMs = FOREVER
+    this.#awakeMs = nowMs
+    for (const business of this.#business) {
+      const silentMs = nowMs - Math.max(this.#heardAtMs, business.sinceMs)
+      if (silentMs > Math.max(usualMs, business.patienceMs)) overdue.push(business)
+      if (business.ours) this.#neededAtMs = nowMs
+      toleratedMs = Math.min(toleratedMs, business.toleratedMs)
     }
-    const control = needsControl ? this.#control() : ([...this.#inbound].at(-1) ?? this.#outbound)
-    this.#purpose = 'heartbeat'
-    control?.send(null)
-
-    this.#silentMs += BEAT_MS
-    if (this.#silentMs <= (this.#everHeard ? SILENCE_MS_MAX + 4 * roundTripMs : FIRST_SILENCE_MS_MAX)) return
-    const overdue = [...this.#business].filter(business => this.#silentMs > business.patienceMs)
+    if (nowMs - this.#neededAtMs > IDLE_MS_MAX) this.#outbound?.drop()
+    if (nowMs - this.#beatAtMs >= toleratedMs / BEATS_PER_PATIENCE) {
+      const control = this.#neededAtMs === nowMs ? this.#control() : ([...this.#inbound].at(-1) ?? this.#outbound)
+      this.#beatAtMs = nowMs
+      this.#purpose = 'heartbeat'
+      control?.send(null)
+    }
+    if (overdue.length === 0) return
     if (overdue.length === this.#business.size) this.#giveUp()
     else for (const business of overdue) business.fail()
   }
@@ -147,9 +160,15 @@ export class Neighbour {
     for (const each of business) each.fail()
   }
 
+  #begin(terms: Omit<Business, 'sinceMs'>): Business {
+    const business = { ...terms, sinceMs: this.#awakeMs }
+    this.#business.add(business)
+    if (terms.ours) this.#neededAtMs = this.#awakeMs
+    return business
+  }
+
   #giveUp(): void {
     this.#host.logger.debug({ remote: this.#peer }, 'a peer has gone silent')
-    this.#silentMs = 0
     this.#everHeard = false
     this.#host.hangUp(this.#peer)
     this.close()
@@ -157,7 +176,7 @@ export class Neighbour {
 
   #heard(): void {
     this.#everHeard = true
-    this.#silentMs = 0
+    this.#heardAtMs = this.#awakeMs
   }
 
   #control(): Conversation<Request | null> {

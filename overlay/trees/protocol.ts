@@ -40,7 +40,12 @@ export type LiveUp = v.InferOutput<typeof LiveUp>
 export type LiveDown = v.InferOutput<typeof LiveDown>
 
 /** A link of a tree, opened by the child. */
-export const LIVE: Protocol<LiveUp, LiveDown> = { id: '/xflow/tree/1', up: LiveUp, down: LiveDown }
+export const LIVE: Protocol<LiveUp, LiveDown> = {
+  id: '/xflow/tree/1',
+  up: LiveUp,
+  down: LiveDown,
+  patienceMs: { acceptor: 9000 },
+}
 
 const HistoryUp = v.object({
   id: Name,

@@ -7,15 +7,25 @@ import { narrow, type Profile, parseProfile, type Slice, SliceShape, sliceOf } f
 /** What a subscriber wants of a source. Null is everything, as it is. */
 export type Want = (Profile & { readonly slice?: Slice }) | null
 
+const PARSED_MAX = 1024
+
 /** Applies profiles for the trees. Children are served one after another, so they share one decoding. */
 export class FrameSieve implements Sieve<Want> {
   readonly #keys = new WeakMap<Profile, string>()
+  readonly #parsed = new Map<string, Want>()
   #last?: { payload: Uint8Array; frame: Frame; results: Map<string, Sifted> }
 
   parse(value: unknown): Want {
     if (value === null) return null
+    // A child sends all its profiles again whenever one changes.
+    const key = JSON.stringify(value)
+    const known = this.#parsed.get(key)
+    if (known !== undefined) return known
     const { slice } = v.parse(v.object({ slice: v.optional(SliceShape) }), value)
-    return slice === undefined ? parseProfile(value) : { ...parseProfile(value), slice }
+    const want = slice === undefined ? parseProfile(value) : { ...parseProfile(value), slice }
+    if (this.#parsed.size >= PARSED_MAX) this.#parsed.clear()
+    this.#parsed.set(key, want)
+    return want
   }
 
   keyOf(want: Want): string {

@@ -172,7 +172,7 @@ class StageOperations {
   /** A replica takes in those that are nearer to it than to the final operator. */
   *#merges(): Iterable<Operation> {
     const { delayMs } = this.#situation
-    if (this.#replicas.length <= MERGE_INPUTS.min) return
+    if (this.#replicas.length < MERGE_INPUTS.min) return
     for (const hub of this.#some(
       this.#replicas.filter(({ slice }) => slice === undefined),
       2,

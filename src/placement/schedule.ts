@@ -28,7 +28,7 @@ export class Schedule {
   looked(nowMs: number, version: number, era: string, outcome: Outcome): void {
     const isNewEra = era !== this.#era
     this.#recentChanges = isNewEra ? 0 : this.#recentChanges * Math.exp((this.#lookedAtMs - nowMs) / RESTLESSNESS_MS)
-    const growth = { changed: 0, unsure: 1.25, settled: 2 }[outcome]
+    const growth = { changed: 0, unsure: 1.5, settled: 2 }[outcome]
     this.#pauseMs = Math.min(PAUSE_MS.max, Math.max(PAUSE_MS.min, isNewEra ? 0 : growth * this.#pauseMs))
     if (outcome === 'changed') this.#restsUntilMs = nowMs + REST_MS * 2 ** Math.max(0, this.#recentChanges++ - 1)
     this.#lookedAtMs = nowMs

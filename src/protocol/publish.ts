@@ -42,7 +42,7 @@ export const PUBLISH: Protocol<PublishUp, PublishDown> = {
   id: '/xflow/publish/1',
   up: Up,
   down: Down,
-  patienceMs: 8000,
+  patienceMs: { opener: 8000, acceptor: 8000 },
 }
 
 /** A publisher keeps no more than this unacknowledged. */

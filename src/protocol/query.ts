@@ -39,5 +39,5 @@ export const QUERY: Protocol<QueryRequest, QueryDown> = {
   id: '/xflow/query/1',
   up: QueryRequest,
   down: Down,
-  patienceMs: 30_000,
+  patienceMs: { opener: 30_000, acceptor: 30_000 },
 }

@@ -107,7 +107,7 @@ describe('sources that come and go', () => {
     ])
   })
 
-  test('one whose notice was lost is found in the directory', async () => {
+  test('one whose notice was lost is found all the same', async () => {
     const overlay = await threePeers()
     await overlay.publish('a', 's', at(1), PROMPT)
     const { rows } = await overlay.watch('c', 'SELECT v FROM s')

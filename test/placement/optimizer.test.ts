@@ -122,18 +122,17 @@ test("users' labels steer it, with no code that knows them", async () => {
 })
 
 test('a peer deep in a tree is re-parented', async () => {
-  const parents = { c: 'b', home: 'c' }
-  const overlay = await line({ a: 0, b: 80, c: 90, home: 10 }, 'latency', { operations: ['reparent'] })
+  let parent: string
+  const overlay = await line({ a: 0, b: 80, c: 90, home: 10 }, 'latency', { operations: [], parentFor: () => parent })
   await steady(overlay, 'a', 100)
   const parentOf = peer =>
     overlay
       .peer(peer)
       .peer.services.trees.places.find(({ source }) => source.root === 'a' && !source.id.startsWith('q')).parent
   for (const peer of ['b', 'c', 'home']) {
-    overlay.peer(peer).peer.optimizer.operations = []
-    overlay.peer(peer).settings.parentFor = () => parents[peer]
     await overlay.watch(peer, 'SELECT k FROM s')
-    await overlay.pass(3000)
+    await overlay.pass(8000)
+    parent = peer
   }
   expect(parentOf('home')).toBe('c')
   overlay.peer('home').peer.optimizer.operations = ['reparent']
@@ -172,7 +171,7 @@ test('a pinned operator stays until it is let go, and a move that fails leaves i
   await expect(ask(overlay, 'home', MOVE, { operator: `${id}.7`, peer: 'a' })).rejects.toThrow(/no operator/)
 
   await ask(overlay, 'a', MOVE, { operator: `${id}.1` })
-  await overlay.until(() => final() === 'a', 30_000)
+  await overlay.until(() => final() === 'a', 60_000)
   await feed.end()
   expect(total(await overlay.finish(done))).toBe(feed.rows)
 })

@@ -1,4 +1,4 @@
-import { isNews, Meter } from '../../../overlay/meter.ts'
+import { Meter } from '../../../overlay/meter.ts'
 import type { Timer } from '../../../overlay/ports.ts'
 import { every } from '../../../overlay/timing.ts'
 import { keyOf } from '../../../overlay/trees/trees.ts'
@@ -9,12 +9,16 @@ import type { Services } from '../services.ts'
 import { FeedMeter } from './feed-meter.ts'
 import { feedOf, type Gatherer } from './gatherer.ts'
 import type { Arrival, LaneReader, SourceLane } from './lane-reader.ts'
-import { FlowMeter, flowIsNews } from './meters.ts'
+import { FlowMeter } from './meters.ts'
+import { feedIsNews, statsAreNews } from './news.ts'
 import type { Job } from './protocol.ts'
 
 const TICK_MS = 1000
 /** Rates mean little until an instance has run this long. */
 const WARM_UP_MS = 3000
+const QUIET_MS_MAX = 120_000
+const SMALL_CHANGE = 0.2
+const LARGE_CHANGE = 0.6
 /** A guess at what a group takes: its keys and its sums. */
 const GROUP_BYTES = 64
 
@@ -41,6 +45,7 @@ export class Gauges {
   #turnWork = 0
   #groupsBefore?: number
   #ageMs = 0
+  #quietUntilMs = 0
   #told?: OperatorStats
 
   constructor(services: Services, subject: Subject) {
@@ -129,7 +134,9 @@ export class Gauges {
     this.#groups.add(made - (this.#groupsBefore ?? made))
     this.#groupsBefore = made
     this.#ageMs += TICK_MS
-    const { feeds, ended } = this.#measureFeeds()
+    // A small change can wait, and waits longer each time, so that noise dies down. A large one is told at once.
+    const share = this.#ageMs >= this.#quietUntilMs ? SMALL_CHANGE : LARGE_CHANGE
+    const { feeds, ended } = this.#measureFeeds(share)
     if (this.#ageMs < WARM_UP_MS && feeds.length + ended.length === 0) return
     const work = this.#work.perSecond
     const stats: OperatorStats = {
@@ -142,12 +149,13 @@ export class Gauges {
       stateBytes: this.stateBytes,
       queue: gatherer.waiting,
     }
-    if (feeds.length + ended.length === 0 && this.#told !== undefined && !statsAreNews(this.#told, stats)) return
+    if (feeds.length + ended.length === 0 && this.#told !== undefined && !statsAreNews(this.#told, stats, share)) return
     this.#told = stats
+    this.#quietUntilMs = this.#ageMs + Math.min(QUIET_MS_MAX, this.#ageMs)
     tell(stats)
   }
 
-  #measureFeeds(): Pick<OperatorStats, 'feeds' | 'ended'> {
+  #measureFeeds(share: number): Pick<OperatorStats, 'feeds' | 'ended'> {
     const { gatherer } = this.#subject
     const readers = new Map<string, LaneReader[]>()
     for (const reader of gatherer.readers.values()) {
@@ -158,10 +166,10 @@ export class Gauges {
     for (const [share] of gone) this.#feeds.delete(share)
     const open = new Set(gone.length === 0 ? [] : [...gatherer.lanes].map(feedOf))
     const ended = gone.map(([, { key }]) => key).filter(key => !open.has(key))
-    return { ended, feeds: [...readers.values()].flatMap(own => this.#measureFeed(own) ?? []) }
+    return { ended, feeds: [...readers.values()].flatMap(own => this.#measureFeed(own, share) ?? []) }
   }
 
-  #measureFeed(readers: readonly LaneReader[]): FeedStats | undefined {
+  #measureFeed(readers: readonly LaneReader[], share: number): FeedStats | undefined {
     const { lane, subscription } = readers.reduce((one, other) =>
       other.lane.position > one.lane.position ? other : one,
     )
@@ -171,7 +179,7 @@ export class Gauges {
     for (const reader of readers) reader.subscription.setDemand(measured.raw.bytes / readers.length)
     const slice = lane.slice && { index: lane.slice.index, count: lane.slice.count }
     const stats: FeedStats = { key: feed.key, source: lane.source, slice, ...measured, path: [...subscription.path] }
-    if (feed.told !== undefined && !feedIsNews(feed.told, stats)) return undefined
+    if (feed.told !== undefined && !feedIsNews(feed.told, stats, share)) return undefined
     feed.told = stats
     return stats
   }
@@ -179,25 +187,4 @@ export class Gauges {
 
 function shareOf(lane: SourceLane): string {
   return `${feedOf(lane)} ${lane.slice?.index} ${lane.slice?.count}`
-}
-
-function feedIsNews(told: FeedStats, now: FeedStats): boolean {
-  const pathIsNews =
-    now.path.length > 0 &&
-    (told.path.length !== now.path.length ||
-      told.path.some((hop, i) => {
-        const { peer, delayMs, overlap, full } = now.path[i]
-        return hop.peer !== peer || hop.full !== full || isNews(hop.delayMs, delayMs) || isNews(hop.overlap, overlap)
-      }))
-  return pathIsNews || flowIsNews(told.raw, now.raw) || flowIsNews(told.reduced, now.reduced)
-}
-
-function statsAreNews(told: OperatorStats, now: OperatorStats): boolean {
-  return (
-    flowIsNews(told.output, now.output) ||
-    isNews(told.msPerWork, now.msPerWork, told.msPerWork) ||
-    isNews(told.groupsPerSecond, now.groupsPerSecond, 2) ||
-    isNews(told.stateBytes, now.stateBytes, 1 << 16) ||
-    isNews(told.queue, now.queue, 16)
-  )
 }

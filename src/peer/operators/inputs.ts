@@ -45,6 +45,7 @@ export class Inputs {
   /** They wait until the step in hand is exhausted. */
   readonly #decisions = new Queue<Step>()
   readonly #sealed: boolean[]
+  readonly #downAtStart: ReadonlySet<string>
   readonly #startMs: number
   #layout: Layout
   #isSliced = false
@@ -57,6 +58,7 @@ export class Inputs {
     this.#listener = listener
     this.#layout = start.layout
     this.#sealed = state.inputs.map(({ sealed }) => sealed)
+    this.#downAtStart = new Set(state.lanes.flatMap(({ id, down }) => (down ? id : [])))
     this.#startMs = services.mesh.clock.elapsedMs() - state.ageMs
     this.gatherer = new Gatherer(services, start.job, start.layout, listener)
     for (const lane of state.lanes) this.#open(lane)
@@ -73,7 +75,9 @@ export class Inputs {
     }
   }
 
+  /** It hears every source that could be heard from where its state was taken. */
   hasContact(): boolean {
+    for (const { id, down } of this.#lanes.values()) if (down && !this.#downAtStart.has(id)) return false
     return this.gatherer.hasContact() && [...this.upstreams.values()].every(reader => reader.contacted)
   }
 

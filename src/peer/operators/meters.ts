@@ -1,4 +1,4 @@
-import { isNews, Meter } from '../../../overlay/meter.ts'
+import { Meter } from '../../../overlay/meter.ts'
 import { type Clock, MESSAGE_OVERHEAD_BYTES } from '../../../overlay/ports.ts'
 import type { Flow } from '../../placement/statistics.ts'
 
@@ -25,9 +25,4 @@ export class FlowMeter {
     this.rows.add(rows)
     this.bytes.add(payloadBytes + ENVELOPE_BYTES)
   }
-}
-
-/** A few rows more or less in a trickle are chance, and cost next to nothing either way. */
-export function flowIsNews(told: Flow, now: Flow): boolean {
-  return isNews(told.bytes, now.bytes, 20) || isNews(told.rows, now.rows, 2)
 }

@@ -153,15 +153,25 @@ export type OperatorDown = v.InferOutput<typeof OperatorDown>
 export type ReplicaUp = v.InferOutput<typeof ReplicaUp>
 export type ReplicaDown = v.InferOutput<typeof ReplicaDown>
 
+/** A host needs to notice that its consumer has gone only in order to clean up. */
+const CLEAN_UP_MS = 30_000
+
 /** From a query's owner to the host of a stage's final operator. */
 export const OPERATOR: Protocol<OperatorUp, OperatorDown> = {
   id: '/xflow/operator/1',
   up: OperatorUp,
   down: OperatorDown,
+  patienceMs: { acceptor: CLEAN_UP_MS },
 }
 
 /** From an operator to the host of one of its replicas. */
-export const REPLICA: Protocol<ReplicaUp, ReplicaDown> = { id: '/xflow/replica/1', up: ReplicaUp, down: ReplicaDown }
+export const REPLICA: Protocol<ReplicaUp, ReplicaDown> = {
+  id: '/xflow/replica/1',
+  up: ReplicaUp,
+  down: ReplicaDown,
+  // There is one for every site, so its heartbeats would be much of a settled query's traffic.
+  patienceMs: { opener: 6000, acceptor: CLEAN_UP_MS },
+}
 
 const PART_BYTES = 256 << 10
 

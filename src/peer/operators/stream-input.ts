@@ -6,8 +6,9 @@ import type { Services } from '../services.ts'
 import { scanOf, seekTime } from './lane-reader.ts'
 import type { Job, LaneState, SiteState } from './protocol.ts'
 
-/** Notices can be missed, so the directory is also read this often. */
-const LOOKUP_PERIOD_MS = 30_000
+/** Notices can be missed, so a site is asked for news this often, and now and then the DHT. */
+const CHECK_PERIOD_MS = 30_000
+const CHECKS_PER_LOOKUP = 20
 /** A site that is found later is asked where its logs stood a little before the query began. */
 const START_SLACK_MS = 5000
 
@@ -61,6 +62,7 @@ export class StreamInput {
   readonly #looking = new Set<PeerId>()
   readonly #lookups: Timer
   readonly #unwatch: () => void
+  #checks = 0
   #closed = false
 
   /** Each of the sites that has not described itself has a placeholder among the lanes already. */
@@ -83,7 +85,7 @@ export class StreamInput {
     for (const { peer, name, version } of sites) if (version < 0) void this.#look(peer, name)
     for (const card of membership.cards) this.#hear(card)
     this.#unwatch = membership.watch(card => this.#hear(card))
-    this.#lookups = every(mesh.clock, LOOKUP_PERIOD_MS, () => void this.#lookUp())
+    this.#lookups = every(mesh.clock, CHECK_PERIOD_MS, () => this.#check())
   }
 
   get sites(): SiteState[] {
@@ -101,12 +103,16 @@ export class StreamInput {
     if (isNewer && topics.includes(topicOf(this.#stream))) void this.#look(peer, name)
   }
 
-  /** Also asks one of the known sites in turn, in case its notice of a new source was missed. */
-  async #lookUp(): Promise<void> {
-    const { membership } = this.#services
+  #check(): void {
+    const { mesh, membership } = this.#services
+    const sites = [...this.#sites.keys()]
     const topic = topicOf(this.#stream)
-    const [longestUnasked] = this.#sites.values()
-    if (longestUnasked !== undefined) void this.#look(longestUnasked.peer, longestUnasked.name)
+    if (sites.length > 0) void membership.check(topic, sites[Math.floor(mesh.random() * sites.length)], sites.length)
+    if (++this.#checks % CHECKS_PER_LOOKUP === 0) void this.#lookUp(topic)
+  }
+
+  async #lookUp(topic: string): Promise<void> {
+    const { membership } = this.#services
     for (const peer of await membership.holders(topic)) {
       const name = this.#sites.has(peer) ? undefined : await membership.confirm(peer, topic)
       if (name !== undefined) void this.#look(peer, name)
@@ -118,7 +124,7 @@ export class StreamInput {
     if (this.#closed || this.#looking.has(peer)) return
     const placeholder = placeholderAt(this.#input, { peer, name })
     const before = this.#sites.get(peer) ?? { peer, name, version: -1, sources: [] }
-    if (!this.#sites.delete(peer)) this.#lanes.open(placeholder)
+    if (!this.#sites.has(peer)) this.#lanes.open(placeholder)
     this.#sites.set(peer, before)
     this.#looking.add(peer)
     const cardVersion = membership.cardOf(peer)?.version ?? -1

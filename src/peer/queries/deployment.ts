@@ -119,6 +119,7 @@ export class Deployment {
     this.#current[index] = fresh
     this.#retiring.add(old)
     this.placement = withStage(this.placement, index, stage)
+    for (const news of fresh.earlyNews.splice(0)) this.#listener.news(index, news)
     // A consumer that does not answer is lost, or will switch when it wakes. Either way there is no going back.
     const watermark = await this.#switchConsumer(index, fresh, position).catch(() => Number.POSITIVE_INFINITY)
     old.send({ type: 'retire', position })
@@ -144,7 +145,8 @@ export class Deployment {
     }
     const listener: InstanceListener = {
       news: (instance, news) => {
-        if (!this.#retiring.has(instance)) this.#listener.news(index, news)
+        if (this.#current[index] === instance) this.#listener.news(index, news)
+        else if (!this.#retiring.has(instance)) instance.earlyNews.push(news)
       },
       evicted: instance => this.#listener.evicted(instance.peer),
       retired: instance => this.#discard(instance),

@@ -31,6 +31,8 @@ export interface InstanceListener {
 export class Instance {
   readonly peer: PeerId
   readonly output: SourceAddress
+  /** What it has told before taking over, which counts only if it does. */
+  readonly earlyNews: News[] = []
   readonly #mesh: Mesh
   readonly #link: Conversation<OperatorUp>
   readonly #changed = new Condition()
