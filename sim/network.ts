@@ -143,8 +143,9 @@ export class SimulatedLinks implements Links {
     return this.meet !== undefined
   }
 
+  /** With peers, and not clients. */
   get connectionCount(): number {
-    return this.#sockets.size
+    return [...this.#sockets].filter(({ other }) => other.links.isPeer).length
   }
 
   open(peer: PeerId, protocol: string): Channel {

@@ -3,12 +3,12 @@ import type { PeerId } from '../../overlay/ports.ts'
 import { Ledger, type Verdict } from '../../src/cost/index.ts'
 import type { Broker, Footprint } from '../../src/cost/records.ts'
 import { withStage } from '../../src/placement/edits.ts'
-import { StageFacts } from '../../src/placement/facts.ts'
-import { footprintOf, type MeasuredQuery } from '../../src/placement/footprint.ts'
+import { footprintOf } from '../../src/placement/footprint.ts'
 import type { Movable } from '../../src/placement/movable.ts'
 import type { Placement } from '../../src/placement/placement.ts'
 import type { Deployment } from '../run/deployment.ts'
 import type { SimulatedPeer } from '../simulation.ts'
+import { Stars } from './stars.ts'
 
 /** Takes the queries in order, and puts each operator on the best of all peers, given the queries placed before. */
 export function placeGlobally(queries: readonly Movable[], { sim, objective }: Deployment): Placement[] {
@@ -19,11 +19,14 @@ export function placeGlobally(queries: readonly Movable[], { sim, objective }: D
     broker: (peer: PeerId): Broker => brokers.get(peer) ?? idleBroker(sim.peers.get(peer) as SimulatedPeer),
     delayMs: (from: PeerId, to: PeerId): number => sim.network.model.delayMs(siteOf(from), siteOf(to)),
   }
+  const stars = new Stars(sim, around.delayMs)
+  // Or an early query would shun a link that a later one will be using anyway.
+  for (const query of queries) stars.add(query, atClient(query))
 
   return queries.map(query => {
-    const starred = inStars(query)
-    const footprint = (placement: Placement): Footprint => footprintOf(starred, placement, around)
-    let best: Placement = { stages: query.stages.map(() => ({ peer: query.owner, replicas: [] })), attachments: [] }
+    const footprint = (placement: Placement): Footprint => footprintOf(stars.feed(query, placement), placement, around)
+    let best = atClient(query)
+    stars.remove(query, best)
     ledger.setQuery(query.id, footprint(best))
     for (const stage of query.stages.keys()) {
       const choices = [...brokers.keys()].map(peer => {
@@ -35,8 +38,13 @@ export function placeGlobally(queries: readonly Movable[], { sim, objective }: D
       ledger.setQuery(query.id, footprint(best))
     }
     for (const { broker } of footprint(best).operators) brokers.set(broker.peer, broker)
+    stars.add(query, best)
     return best
   })
+}
+
+function atClient({ stages, owner }: Movable): Placement {
+  return { stages: stages.map(() => ({ peer: owner, replicas: [] })), attachments: [] }
 }
 
 function isBetter(one: Verdict, other: Verdict): boolean {
@@ -45,14 +53,4 @@ function isBetter(one: Verdict, other: Verdict): boolean {
 
 function idleBroker({ machine, processor, settings }: SimulatedPeer): Broker {
   return { peer: machine.id, cpu: 0, capacity: processor.capacity, labels: settings.labels ?? {} }
-}
-
-/** The query as it would be with every feed coming straight from its root. */
-function inStars({ owner, stages, facts }: MeasuredQuery): MeasuredQuery {
-  const starred = facts.map(({ feeds, final }) => {
-    const copy = Object.assign(new StageFacts(), { final })
-    for (const [key, feed] of feeds) copy.feeds.set(key, { ...feed, path: [] })
-    return copy
-  })
-  return { owner, stages, facts: starred }
 }

@@ -10,6 +10,8 @@ export interface Origin {
 
 /** Sees every row that is published, and says what one query should have given. */
 export interface Oracle {
+  /** The order of its results' values, if that may differ from the query's, as it can for `*`. */
+  readonly columns?: readonly string[]
   see(rows: readonly object[], origin: Origin): void
   answer(): Result[]
 }
@@ -29,8 +31,10 @@ export class Tally {
 
   totalsOf(...keys: Cell[]): number[] {
     const key = keys.join('\n')
-    const group = this.#groups.get(key) ?? { keys, totals: [...this.#initial] }
-    this.#groups.set(key, group)
-    return group.totals
+    const known = this.#groups.get(key)
+    if (known !== undefined) return known.totals
+    const totals = [...this.#initial]
+    this.#groups.set(key, { keys, totals })
+    return totals
   }
 }

@@ -23,6 +23,10 @@ export class SqlOracle implements Oracle {
     this.#streams = streamsIn(sources)
   }
 
+  get columns(): string[] {
+    return this.#plan.schema.map(({ name }) => name)
+  }
+
   see(rows: readonly object[], { stream, peer }: Origin): void {
     this.#seen.push({ rows, stream, peer })
   }

@@ -35,7 +35,7 @@ export function count(value: number): string {
 }
 
 export function percent(share: number): string {
-  return `${figure(Number((100 * share).toFixed(1)))}%`
+  return `${figure(Number((100 * share).toFixed(share < 0.01 ? 2 : 1)))}%`
 }
 
 export function rate(bytesPerSecond: number): string {

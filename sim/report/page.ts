@@ -54,6 +54,7 @@ function keyOf({ strategy }: Summary): Markup {
 
 function comparison(summaries: readonly Summary[]): Markup {
   const costMax = Math.max(...summaries.map(({ cost }) => cost.after)) || 1
+  const naive = summaries.find(({ strategy }) => strategy === 'client-tree')?.cost.after
   const rows = summaries
     .toSorted((one, other) => one.cost.after - other.cost.after)
     .map(summary => {
@@ -61,10 +62,10 @@ function comparison(summaries: readonly Summary[]): Markup {
       return html`<tr><td class="text">${keyOf(summary)}</td>
 <td class="wide"><div class="bar ${strategy}" style="width: ${(100 * cost.after) / costMax}%"></div></td>
 <td>${figure(cost.after)}${violation.after > 0 ? html`<small class="bad">breaks a constraint</small>` : ''}</td>
-<td>${change(cost.before, cost.after)}</td><td>${rate(bytesPerSecond.after)}</td><td>${percent(maxLoad.after)}</td>
+<td>${change(naive ?? cost.before, cost.after)}</td><td>${rate(bytesPerSecond.after)}</td><td>${percent(maxLoad.after)}</td>
 <td>${count(moves)}</td><td class="${wrong > 0 ? 'bad' : ''}">${count(wrong)}</td></tr>`
     })
-  return html`<div class="scroll"><table><tr><th class="text">Strategy</th><th></th><th>Cost</th><th>Change</th><th>Traffic</th><th>Top load</th><th>Moves</th><th>Wrong</th></tr>${rows}</table></div>`
+  return html`<div class="scroll"><table><tr><th class="text">Strategy</th><th></th><th>Cost</th><th>From CLIENT-TREE</th><th>Traffic</th><th>Top load</th><th>Moves</th><th>Wrong</th></tr>${rows}</table></div>`
 }
 
 function decisionTable({ decisions }: Outcome): Markup {

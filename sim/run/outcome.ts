@@ -42,9 +42,9 @@ export interface Summary {
   readonly maxLoad: BeforeAndAfter<number>
   /** Between peers, from when the strategy took over to the last sample. */
   readonly bytes: number
-  /** At the end. */
+  /** Over the last half minute. */
   readonly controlBytesPerPeerPerSecond: number
-  /** Opened in the course of the run, on average. */
+  /** Open at the end, on average. */
   readonly connectionsPerPeer: number
   /** Results that came with `_missing`. */
   readonly marked: number

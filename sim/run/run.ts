@@ -15,6 +15,8 @@ const SAMPLE_MS = 5000
 const SETTLING_MS = 4000
 /** A baseline places queries again this long after one is added or the objective changes, when rates are known. */
 const RECONSIDER_MS = 8000
+/** Spans that make up the last half minute: some control traffic comes only that often, and in a burst. */
+const CONTROL_SAMPLES_BACK = [0, 1, 2].map(spans => (spans * SPAN_MS) / SAMPLE_MS)
 
 export interface RunOptions {
   readonly seed: number
@@ -137,6 +139,7 @@ class Run {
     const { peers, events, durationMs } = this.#scenario
     const { sim, producers, subscribers } = this.#deployment
     const [first, last] = [this.#timeline[0], this.#timeline[this.#timeline.length - 1]]
+    const recent = this.#timeline.filter((_, i, { length }) => CONTROL_SAMPLES_BACK.includes(length - 1 - i))
     const change = (figure: keyof Sample): BeforeAndAfter<number> => ({ before: first[figure], after: last[figure] })
     return {
       peers: peers.length,
@@ -152,7 +155,9 @@ class Run {
       bytesPerSecond: change('bytesPerSecond'),
       maxLoad: change('maxLoad'),
       bytes,
-      controlBytesPerPeerPerSecond: last.controlBytesPerPeerPerSecond,
+      controlBytesPerPeerPerSecond: Math.round(
+        sumOf(recent, sample => sample.controlBytesPerPeerPerSecond) / recent.length,
+      ),
       connectionsPerPeer: rounded(sumOf(sim.running, ({ ports }) => ports.links.connectionCount) / sim.running.length),
       marked: sumOf(subscribers, ({ marked }) => marked.length),
       queries: subscribers.filter(({ state }) => state !== 'waiting').length,

@@ -66,8 +66,9 @@ export class Subscriber implements Delivered {
     const { id, schema } = await reader.started()
     this.query = peer.queries.find(id)?.roaming
     this.state = 'running'
+    const names = [...new Set([...(this.#oracle.columns ?? []), ...schema.map(({ name }) => name)])]
     for await (const { batch, missing } of reader) {
-      const columns = schema.map(({ name }) => batch.columns.get(name))
+      const columns = names.map(name => batch.columns.get(name))
       const results = missing?.length ? this.marked : this.exact
       this.toldOfMissing ||= results === this.marked
       for (let row = 0; row < batch.length; row++) results.push(columns.map(column => cellAt(column, row)))

@@ -10,7 +10,7 @@ const ROOTS = 4
 const QUERIES_MAX = 900
 const FEEDS_PER_QUERY_MIN = 2
 const FEEDS_PER_QUERY_MAX = 4
-/** So slow that bounds of 5% and 10% on load bind, and a root that runs all its queries is busy but keeps up. */
+/** So slow that a root soon passes load bounds of 5% and 10%, yet keeps up if it runs all its queries. */
 const WORK_PER_SECOND = 400_000
 
 export function feeds({ seed, peers = 100, queries = 500, rowsPerSecond = FEEDS / ROOTS }: Scale): Workload {

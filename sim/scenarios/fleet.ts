@@ -10,7 +10,7 @@ const ERROR_SHARE = 0.02
 const SITE_ROWS_PER_SECOND = 200
 /** A large fleet's sites are quieter, so that a run's time goes to the overlay and not to making rows. */
 const FLEET_ROWS_PER_SECOND_MAX = 20_000
-const ONE_STREAM_SITES_MAX = 1000
+const LARGE_FLEET = { sites: 1000, siteRowsPerSecond: 2 }
 const REGION_SITES = 250
 
 const SCHEMA: Schema = [
@@ -70,8 +70,8 @@ FROM HOP(${stream}, INTERVAL '10 seconds', INTERVAL '30 seconds') WHERE path LIK
 export function fleet({ seed, peers = 50, queries, rowsPerSecond }: Scale): Workload {
   const random = seededRandom(seed)
   const sites = numbered('site', peers)
-  const rate = rowsPerSecond ?? Math.min(SITE_ROWS_PER_SECOND, FLEET_ROWS_PER_SECOND_MAX / peers)
-  const regionCount = peers <= ONE_STREAM_SITES_MAX ? 1 : Math.ceil(peers / REGION_SITES)
+  const rate = rowsPerSecond ?? siteRateAmong(peers)
+  const regionCount = peers <= LARGE_FLEET.sites ? 1 : Math.ceil(peers / REGION_SITES)
   const streamOf = (serial: number): string => (regionCount === 1 ? 'access' : `access_${(serial % regionCount) + 1}`)
   const queryCount = queries ?? Math.max(DASHBOARDS.length, regionCount)
   const reach = regionCount === 1 ? 'every site' : `one of ${regionCount} regions of up to ${REGION_SITES} sites`
@@ -98,6 +98,11 @@ export function fleet({ seed, peers = 50, queries, rowsPerSecond }: Scale): Work
     events: [],
     durationMs: 60_000,
   }
+}
+
+function siteRateAmong(sites: number): number {
+  if (sites >= LARGE_FLEET.sites) return LARGE_FLEET.siteRowsPerSecond
+  return Math.min(SITE_ROWS_PER_SECOND, FLEET_ROWS_PER_SECOND_MAX / sites)
 }
 
 function oracleOf({ initial, count }: Dashboard, stream: string): Oracle {
