@@ -2,13 +2,29 @@
 import { mkdtempSync, rmSync } from 'node:fs'
 import { cpus, tmpdir } from 'node:os'
 import { join } from 'node:path'
+import { agreement } from './agreement.ts'
+import { fleet, scale } from './fleet.ts'
 import { local } from './local.ts'
+import { baselines, constraints, operations } from './paper.ts'
 import { idle, pipeline } from './pipeline.ts'
 
 /** Each yields its findings, a line at a time, and may use the folder as it likes. */
-const BENCHMARKS: Record<string, (folder: string) => AsyncIterable<string>> = { local, pipeline, idle }
+const BENCHMARKS: Record<string, (folder: string) => AsyncIterable<string>> = {
+  local,
+  pipeline,
+  idle,
+  agreement,
+  fleet,
+  scale,
+  baselines,
+  constraints,
+  operations,
+}
 
-const names = process.argv.length > 2 ? process.argv.slice(2) : Object.keys(BENCHMARKS)
+/** The rest take most of an hour together, and are run by name. */
+const USUAL = ['local', 'pipeline', 'idle']
+
+const names = process.argv.length > 2 ? process.argv.slice(2) : USUAL
 if (!names.every(name => Object.hasOwn(BENCHMARKS, name))) {
   console.error(`The benchmarks are: ${Object.keys(BENCHMARKS).join(', ')}`)
   process.exit(2)

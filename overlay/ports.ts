@@ -20,8 +20,8 @@ export type Random = () => number
 
 export const MESSAGE_BYTES_MAX = 16 << 20
 
-/** What the length prefix, yamux and Noise add to a message that travels alone. */
-export const MESSAGE_OVERHEAD_BYTES = 34
+/** What the length prefix, yamux and Noise add to a message that travels alone, and the window update that answers it. */
+export const MESSAGE_OVERHEAD_BYTES = 64
 
 /** A sender that can wait stops at this backlog, and goes on when told that it has drained. */
 export const BACKLOG_BYTES_HIGH = 256 << 10

@@ -3,7 +3,7 @@ import type { Slice } from '../engine/index.ts'
 import { type FeedStats, type Flow, NO_FLOW, scaled, sumOf } from './statistics.ts'
 
 /** The part of a parcel that does not grow with its rows: envelope, frame header and column names. */
-const PARCEL_BYTES = 150
+const PARCEL_BYTES = 180
 const MARK_BYTES = 24
 
 export function rawFlow({ raw }: FeedStats, slice?: Slice): Flow {

@@ -166,3 +166,45 @@ test('the demo shows results from every site, and its second query works', async
   demo.child.kill('SIGINT')
   expect((await demo.succeeded()).stderr).toMatch(/published; .* crossed the network/)
 })
+
+test('operators are moved, drained and handed over by a peer that stops, under a changing objective', async () => {
+  const { folder, xflow, rows, peer } = machine()
+  const a = await peer('a', '--objective', 'bandwidth', '--label', 'price=0.09')
+  const [b, c] = [await peer('b', ...a.via), await peer('c', ...a.via)]
+  expect((await xflow('objective', ...c.via).succeeded()).stdout).toBe(
+    readFileSync('objectives/bandwidth.cost', 'utf8'),
+  )
+  writeFileSync(join(folder, 'wrong.cost'), 'system cost = sum(lod, BROKERS)')
+  await xflow('objective', 'wrong.cost', ...c.via).failed(2, /line 1, column 19/)
+  writeFileSync(join(folder, 'still.cost'), 'system cost = 0\n')
+  await xflow('objective', 'still.cost', ...c.via).succeeded()
+  await until(async () => (await xflow('objective', ...a.via).succeeded()).stdout === 'system cost = 0\n')
+
+  const publisher = xflow('publish', 's', '--idle', '1h', ...a.via)
+  let sent = 0
+  const send = () => {
+    publisher.child.stdin.write(events(100, sent))
+    sent += 100
+  }
+  send()
+  await until(async () => (await rows('streams', ...a.via))[0]?.sources[0].rows > 0)
+  const query = xflow('query', 'SELECT count(*) AS n, sum(n) AS total FROM s', ...HISTORY, ...a.via)
+  await until(async () => (await rows('queries', ...a.via)).length > 0)
+  const [{ id }] = await rows('queries', ...a.via)
+  const explained = async () => (await rows('explain', id, ...a.via)).at(-1)
+
+  await xflow('move', `${id}.1`, 'b', ...c.via).succeeded()
+  send()
+  expect(await explained()).toMatchObject({ peer: 'b', pinned: true })
+  await xflow('drain', 'b', ...c.via).succeeded()
+  expect(await explained()).toMatchObject({ peer: 'a', pinned: false, reason: expect.stringMatching(/drained/) })
+  await xflow('move', `${id}.1`, 'b', ...c.via).failed(1, /b is being drained/)
+  await xflow('move', `${id}.1`, 'c', ...b.via).succeeded()
+  send()
+  c.daemon.child.kill('SIGTERM')
+  await c.daemon.succeeded()
+  expect(await explained()).toMatchObject({ peer: 'a', reason: expect.stringMatching(/c was drained/) })
+  send()
+  publisher.child.stdin.end()
+  expect((await query.succeeded()).rows).toEqual([{ n: sent, total: (sent * (sent - 1)) / 2 }])
+})

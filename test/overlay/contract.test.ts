@@ -94,8 +94,12 @@ describe.each(Object.entries(BINDINGS))('%s', (_, start) => {
     await world.until(() => unserved.closed === 1)
 
     b.links.serve(PROTOCOL, channel => record(channel).channel.send(numbered(1, 1)))
-    const again = record(a.links.open(b.links.self, PROTOCOL))
-    await world.until(() => again.messages.length === 1)
+    // Both ends may be dialling again, and a channel on the connection that loses is closed with it.
+    let again = record(a.links.open(b.links.self, PROTOCOL))
+    await world.until(() => {
+      if (again.closed > 0) again = record(a.links.open(b.links.self, PROTOCOL))
+      return again.messages.length === 1
+    })
     await world.kill(1)
     await world.until(() => again.closed === 1)
     const tooLate = record(a.links.open(b.links.self, PROTOCOL))

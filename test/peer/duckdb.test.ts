@@ -4,6 +4,7 @@ import { join } from 'node:path'
 import { afterAll, expect, test } from 'vitest'
 import { runLocalQuery } from '../../cli/local-query.ts'
 import { rowsOf } from '../../src/client/rows.ts'
+import { OPERATION_KINDS } from '../../src/placement/placement.ts'
 import { scratchFolder } from '../support/bindings.ts'
 import { expectSameRows, openOracle } from '../support/duckdb.ts'
 import { range, TestOverlay } from '../support/overlays.ts'
@@ -69,7 +70,7 @@ test.each(SEEDS)('from history spread over simulated peers, seed %i', async seed
 
 test.each(SEEDS)('live, with all the queries sharing the trees, seed %i', async seed => {
   const dice = new Dice(2000 + seed)
-  const overlay = await TestOverlay.of(PEERS, { seed, fanOut: 2 })
+  const overlay = await TestOverlay.of(PEERS, { seed, fanOut: 2, operations: OPERATION_KINDS })
   const feeds = []
   for (const name of STREAMS) {
     const rows = randomRows(dice, 150)

@@ -1,5 +1,5 @@
 import { readObjective } from '../../src/node/objectives.ts'
-import { everyReplica } from '../../src/placement/placement.ts'
+import { everyReplica, OPERATION_KINDS } from '../../src/placement/placement.ts'
 import { range, TestOverlay } from '../support/overlays.ts'
 
 export const COUNTS =
@@ -10,7 +10,7 @@ export async function line(places: Record<string, number>, objective = 'network-
   const at = Object.values(places)
   const network = { delayMs: (from, to) => 0.2 + Math.abs(at[from] - at[to]) }
   const text = objective.includes('=') ? objective : readObjective(objective)
-  return TestOverlay.of(Object.keys(places), { network, objective: text, ...options })
+  return TestOverlay.of(Object.keys(places), { network, objective: text, operations: OPERATION_KINDS, ...options })
 }
 
 /** A source that writes twice a second. Its rate and keys can be changed, and it knows what it has written. */

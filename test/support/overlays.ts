@@ -32,7 +32,7 @@ export class TestOverlay {
     const overlay = new TestOverlay(
       new Simulation({ seed: 1, logger: { ...SILENT, warn: complain, error: complain }, ...options }),
     )
-    for (const name of names) await overlay.finish(overlay.sim.start({ ...options, name }))
+    for (const name of names) await overlay.finish(overlay.sim.start({ operations: [], ...options, name }))
     return overlay
   }
 
