@@ -2,7 +2,7 @@ import type { Conversation } from '../mesh/conversation.ts'
 import type { Clock, PeerId } from '../ports.ts'
 import { Deferred } from '../timing.ts'
 import type { Member, Status } from './branch.ts'
-import type { LiveDown } from './protocol.ts'
+import { type LiveDown, type LiveUp, PROFILES_MAX } from './protocol.ts'
 import type { Entry, Sieve } from './source.ts'
 
 /** A child this far behind is dropped. It catches up from the log, and never slows its siblings. */
@@ -19,6 +19,7 @@ export class Child<Profile> implements Member<Profile> {
   readonly #sieve: Sieve<Profile>
   readonly #clock: Clock
   readonly #flushSoon: Deferred
+  readonly #numbered = new Map<number, Profile>()
   #profiles: readonly Profile[] = []
   #version = 0
   #held?: Entry
@@ -32,9 +33,12 @@ export class Child<Profile> implements Member<Profile> {
     this.#flushSoon = new Deferred(clock, () => this.#flush())
   }
 
-  want(version: number, profiles: readonly unknown[]): void {
+  want({ version, added, dropped }: Extract<LiveUp, { type: 'want' }>): void {
+    for (const number of dropped) this.#numbered.delete(number)
+    for (const [number, profile] of added) this.#numbered.set(number, this.#sieve.parse(profile))
+    if (this.#numbered.size > PROFILES_MAX) throw new RangeError('a child wants too many profiles')
     this.#version = version
-    this.#profiles = profiles.map(profile => this.#sieve.parse(profile))
+    this.#profiles = [...this.#numbered.values()]
     this.wants = new Map(this.#profiles.map(profile => [this.#sieve.keyOf(profile), profile]))
   }
 

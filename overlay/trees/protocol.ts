@@ -3,7 +3,7 @@ import { Bytes, type Call, Count, listOf, Name, Nothing, type Protocol } from '.
 
 export const FAN_OUT_MAX = 64
 const DEPTH_MAX = 256
-const PROFILES_MAX = 1 << 16
+export const PROFILES_MAX = 1 << 16
 
 const Entry = v.object({ type: v.literal('entry'), position: Count, payload: Bytes, last: v.optional(v.boolean()) })
 
@@ -21,8 +21,13 @@ export type Hop = v.InferOutput<typeof Hop>
 
 const LiveUp = v.variant('type', [
   v.object({ type: v.literal('join'), root: Name, id: Name }),
-  // All that the child and those below it want. The version rises with each change.
-  v.object({ type: v.literal('want'), version: Count, profiles: listOf(v.unknown(), PROFILES_MAX) }),
+  // A change to what the child and those below it want. It gives each profile a number.
+  v.object({
+    type: v.literal('want'),
+    version: Count,
+    added: listOf(v.tuple([Count, v.unknown()]), PROFILES_MAX),
+    dropped: listOf(Count, PROFILES_MAX),
+  }),
   // The sum of the rates of the subscribers there and below.
   v.object({ type: v.literal('demand'), bytesPerSecond: v.number() }),
 ])

@@ -166,7 +166,7 @@ export class Trees<Profile> {
     return {
       message: message => {
         if (message.type === 'want') {
-          child.want(message.version, message.profiles)
+          child.want(message)
           joined?.branch.rewant(child)
         } else if (message.type === 'demand') {
           child.demand = message.bytesPerSecond

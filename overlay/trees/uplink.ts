@@ -25,6 +25,9 @@ export class Uplink<Profile> {
   #preferred?: PeerId
   #above: readonly Hop[] = []
   #own: Hop
+  /** The number that the parent knows each profile by, by key. */
+  readonly #toldWants = new Map<string, number>()
+  #wantsNumbered = 0
   #toldDemand = 0
   #movedAtMs = Number.NEGATIVE_INFINITY
   #version = 0
@@ -89,14 +92,24 @@ export class Uplink<Profile> {
     this.#link = link
     this.#preferred = undefined
     this.#toldDemand = 0
+    this.#toldWants.clear()
     link.send({ type: 'join', ...this.#source })
     this.#sendWants()
   }
 
   #sendWants(): void {
-    const profiles = [...this.branch.wants.values()]
+    const { wants } = this.branch
+    const told = this.#toldWants
     this.#version++
-    if (profiles.length > 0) this.#link?.send({ type: 'want', version: this.#version, profiles })
+    if (wants.size === 0 || this.#link === undefined) return
+    const dropped = [...told].filter(([key]) => !wants.has(key))
+    for (const [key] of dropped) told.delete(key)
+    const added = [...wants].flatMap(([key, profile]): [number, Profile][] => {
+      if (told.has(key)) return []
+      told.set(key, this.#wantsNumbered)
+      return [[this.#wantsNumbered++, profile]]
+    })
+    this.#link.send({ type: 'want', version: this.#version, added, dropped: dropped.map(([, number]) => number) })
   }
 
   #handle(message: LiveDown): void {

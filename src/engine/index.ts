@@ -4,7 +4,7 @@
 //   run.open('access', 'paris')
 //   for (const result of run.push('access', 'paris', 0, frame)) show(result)
 
-export { Combiner, isSplittable, keyColumns, stepsAhead } from './combiner.ts'
+export { Combiner, isSplittable, keyColumns } from './combiner.ts'
 export { Cursor } from './cursor.ts'
 export { LocalRun, type LocalScan } from './local-run.ts'
 export { narrow } from './narrow.ts'

@@ -42,6 +42,8 @@ export interface FootprintOptions {
 interface Edge {
   readonly hops: readonly Pick<Hop, 'peer' | 'delayMs' | 'overlap' | 'children'>[]
   readonly flow: Flow
+  /** The links after its origin, once its records have been made. */
+  path: readonly Link[]
 }
 
 interface Sketch {
@@ -121,6 +123,7 @@ class Sketcher {
     const origin = { peer: from, delayMs: 0, overlap: 1, children: 1 }
     return {
       flow,
+      path: [],
       hops: from === to ? [origin] : [origin, { peer: to, delayMs: this.#delayMs(from, to), overlap: 1, children: 0 }],
     }
   }
@@ -154,7 +157,7 @@ class Sketcher {
         each => each.peer === peer && each.site === feed.source.root && each.stream === stream,
       )
       const flow = rawFlow(feed, slice)
-      inputs.push({ flow, hops: routeTo(peer, feed, this.#delayMs, attachment?.parent) })
+      inputs.push({ flow, path: [], hops: routeTo(peer, feed, this.#delayMs, attachment?.parent) })
       work += workOf(flow, workPerRow(stage, inputOf(feed.key)))
     }
     for (const replica of replicas) {
@@ -170,55 +173,71 @@ class Sketcher {
     return producer.consumer
   }
 
-  #add(index: number, sketch: Omit<Sketch, 'cpuMsPerSecond'>, inputWork: number): Sketch {
-    const msPerWork = this.#query.facts[index].final?.msPerWork ?? 0
-    this.sketches.push({ ...sketch, cpuMsPerSecond: msPerWork * (inputWork + workOf(sketch.output, 1)) })
-    return this.sketches[this.sketches.length - 1]
+  #add(
+    index: number,
+    { peer, inputs, output, stateBytes, queue }: Omit<Sketch, 'cpuMsPerSecond'>,
+    inputWork: number,
+  ): Sketch {
+    const cpuMsPerSecond = (this.#query.facts[index].final?.msPerWork ?? 0) * (inputWork + workOf(output, 1))
+    const sketch: Sketch = { peer, inputs, output, stateBytes, queue, cpuMsPerSecond, consumer: undefined }
+    this.sketches.push(sketch)
+    return sketch
   }
 }
 
+// These run for every link of every placement that is weighed, so they spread no objects: that is slow on Node 20.
 function recordsOf(sketches: readonly Sketch[], transfers: readonly Edge[], around: Surroundings): Footprint {
+  const loads = new Map<PeerId, number>()
+  for (const { peer, cpuMsPerSecond } of sketches) loads.set(peer, cpuMsPerSecond / 1000 + (loads.get(peer) ?? 0))
   const brokers = new Map<PeerId, Broker>()
-  const brokerAt = (peer: PeerId): Broker => brokers.get(peer) ?? around.broker(peer)
-  const loadOf = ({ peer, cpuMsPerSecond }: Sketch): number => cpuMsPerSecond / 1000 / brokerAt(peer).capacity
-  for (const sketch of sketches)
-    brokers.set(sketch.peer, { ...brokerAt(sketch.peer), cpu: brokerAt(sketch.peer).cpu + loadOf(sketch) })
-
-  const nodes: VirtualNode[] = []
-  const paths = new Map<Edge, Link[]>()
-  for (const edge of [...sketches.flatMap(({ inputs }) => inputs), ...transfers]) {
-    const links = edge.hops.map(
-      ({ peer, delayMs, overlap }, i): Link => ({
-        broker: brokerAt(peer),
-        delayMs,
-        bytesPerSecond: i === 0 ? 0 : edge.flow.bytes * overlap,
-      }),
-    )
-    paths.set(edge, links.slice(1))
-    for (const [i, link] of links.entries()) {
-      // Its other children carry nothing of this query's.
-      const children = links.slice(i + 1, i + 2)
-      while (children.length > 0 && children.length < edge.hops[i].children)
-        children.push({ ...children[0], bytesPerSecond: 0 })
-      nodes.push({ ...link, path: links.slice(1, i + 1), children })
-    }
+  const brokerAt = (peer: PeerId): Broker => {
+    const known = brokers.get(peer)
+    if (known !== undefined) return known
+    const { cpu, capacity, labels } = around.broker(peer)
+    const broker = { peer, cpu: cpu + (loads.get(peer) ?? 0) / capacity, capacity, labels }
+    brokers.set(peer, broker)
+    return broker
   }
-  const operators = sketches.map((sketch): OperatorRecord => {
-    const broker = brokerAt(sketch.peer)
-    const input = sumOf(sketch.inputs.map(({ flow }) => flow))
-    return {
-      broker,
-      rowsInPerSecond: input.rows,
-      rowsOutPerSecond: sketch.output.rows,
-      bytesInPerSecond: input.bytes,
-      bytesOutPerSecond: sketch.output.bytes,
-      load: loadOf(sketch),
-      processingMs: input.frames > 0 ? processingMs((1000 * loadOf(sketch)) / input.frames, broker) : 0,
-      queue: sketch.queue,
-      stateBytes: sketch.stateBytes,
-      upstream: sketch.inputs.map(edge => paths.get(edge) ?? []),
-      downstream: sketch.consumer ? [paths.get(sketch.consumer) ?? []] : [],
+  const nodes: VirtualNode[] = []
+  for (const edge of transfers) addNodes(edge, brokerAt, nodes)
+  for (const { inputs } of sketches) for (const edge of inputs) addNodes(edge, brokerAt, nodes)
+  return { operators: sketches.map(sketch => operatorOf(sketch, brokerAt(sketch.peer))), nodes }
+}
+
+function addNodes(edge: Edge, brokerAt: (peer: PeerId) => Broker, nodes: VirtualNode[]): void {
+  let children: Link[] = []
+  for (const [i, { peer, delayMs, overlap }] of edge.hops.entries()) {
+    const broker = brokerAt(peer)
+    const bytesPerSecond = i === 0 ? 0 : edge.flow.bytes * overlap
+    if (i > 0) {
+      edge.path = edge.path.concat({ broker, delayMs, bytesPerSecond })
+      children.push(edge.path[i - 1])
+      // Its siblings carry nothing of this query's.
+      const sibling = { broker, delayMs, bytesPerSecond: 0 }
+      while (children.length < edge.hops[i - 1].children) children.push(sibling)
+      children = []
     }
-  })
-  return { operators, nodes }
+    nodes.push({ broker, delayMs, bytesPerSecond, path: edge.path, children })
+  }
+}
+
+function operatorOf(
+  { inputs, output, cpuMsPerSecond, queue, stateBytes, consumer }: Sketch,
+  broker: Broker,
+): OperatorRecord {
+  const input = sumOf(inputs.map(({ flow }) => flow))
+  const load = cpuMsPerSecond / 1000 / broker.capacity
+  return {
+    broker,
+    rowsInPerSecond: input.rows,
+    rowsOutPerSecond: output.rows,
+    bytesInPerSecond: input.bytes,
+    bytesOutPerSecond: output.bytes,
+    load,
+    processingMs: input.frames > 0 ? processingMs((1000 * load) / input.frames, broker) : 0,
+    queue,
+    stateBytes,
+    upstream: inputs.map(({ path }) => path),
+    downstream: consumer ? [consumer.path] : [],
+  }
 }

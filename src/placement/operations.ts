@@ -9,6 +9,8 @@ import type { FeedStats } from './statistics.ts'
 
 /** How many of a stage's feeds, and of its replicas, are considered one by one in a step. */
 const SINGLES_MAX = 4
+/** Weighing an operation costs in step with a stage's feeds, so a stage with more than this has fewer weighed. */
+const WIDE_FEEDS = 32
 const NEARBY_MAX = 6
 const MERGE_INPUTS = { min: 3, max: 16 }
 const PARTITION_WAYS = [2, 4]
@@ -71,6 +73,8 @@ class StageOperations {
   readonly #feeds: readonly FeedStats[]
   /** The splittable feeds that the final operator reads itself. */
   readonly #raw: readonly FeedStats[]
+  readonly #singles: number
+  readonly #strangers: readonly PeerId[]
   readonly #hosts: readonly PeerId[]
 
   constructor(situation: Situation, index: number) {
@@ -85,7 +89,10 @@ class StageOperations {
       isSplittable(query.stages[index], inputOf(key)),
     )
     this.#raw = this.#feeds.filter(({ key }) => !taken.has(key))
-    this.#hosts = [...new Set([...nearbyPeers(situation), ...strangers])]
+    const isWide = this.#feeds.length > WIDE_FEEDS
+    this.#singles = isWide ? 1 : SINGLES_MAX
+    this.#strangers = isWide ? strangers.slice(0, 1) : strangers
+    this.#hosts = [...new Set([...nearbyPeers(situation).slice(0, isWide ? 4 : undefined), ...this.#strangers])]
   }
 
   *all(): Iterable<Operation> {
@@ -132,10 +139,10 @@ class StageOperations {
       )
     }
     for (const feed of new Set([
-      ...heaviest(this.#raw).slice(0, SINGLES_MAX / 2),
-      ...this.#some(this.#raw, SINGLES_MAX / 2),
+      ...heaviest(this.#raw).slice(0, Math.ceil(this.#singles / 2)),
+      ...this.#some(this.#raw, Math.ceil(this.#singles / 2)),
     ])) {
-      for (const peer of new Set([feed.source.root, ...this.#situation.strangers])) {
+      for (const peer of new Set([feed.source.root, ...this.#strangers])) {
         if (peer === this.#peer) continue
         yield this.#operation(
           'replicate',
@@ -154,11 +161,7 @@ class StageOperations {
     const what = slice === undefined ? `took ${id} back into its consumer` : `joined the partition of ${this.#id} again`
     yield this.#operation(slice ? 'partition' : 'replicate', withoutReplica(this.#replicas, id), inputs, () => what)
     const sites = this.#feeds.filter(({ key }) => feeds.includes(key)).map(({ source }) => source.root)
-    for (const peer of new Set([
-      ...sites,
-      ...this.#some(replicas).map(each => each.peer),
-      ...this.#situation.strangers,
-    ])) {
+    for (const peer of new Set([...sites, ...this.#some(replicas).map(each => each.peer), ...this.#strangers])) {
       if (peer === from) continue
       yield this.#operation(
         'migrate',
@@ -218,7 +221,7 @@ class StageOperations {
   *#reparentings(): Iterable<Operation> {
     const { query, placement } = this.#situation
     const relayed = [...query.facts[this.#index].feeds.values()].filter(({ path }) => path.length > 2)
-    for (const { key, source, path } of heaviest(relayed).slice(0, SINGLES_MAX)) {
+    for (const { key, source, path } of heaviest(relayed).slice(0, this.#singles)) {
       const reader = {
         peer: path[path.length - 1].peer,
         site: source.root,
@@ -268,7 +271,7 @@ class StageOperations {
     return Math.min(1, (MERGE_INPUTS.min * inputs) / Math.max(1, this.#feeds.length))
   }
 
-  #some<T>(items: readonly T[], count = SINGLES_MAX): T[] {
+  #some<T>(items: readonly T[], count = this.#singles): T[] {
     return sample(items, count, this.#situation.random)
   }
 }

@@ -12,7 +12,7 @@ import type { Decision, Movable } from './movable.ts'
 import { nearbyPeers, sample } from './operations.ts'
 import { OPERATION_KINDS, type OperationKind, type Placement } from './placement.ts'
 import { Schedule } from './schedule.ts'
-import { changedPeers, type Findings, type Plan, type SearchOptions, search } from './search.ts'
+import { changedPeers, type Plan, type SearchOptions, search } from './search.ts'
 import { View } from './view.ts'
 
 const ROUND_MS = 1500
@@ -121,37 +121,56 @@ export class Optimizer {
     const options: SearchOptions = {
       kinds: this.operations,
       strangers,
+      isLast: true,
       randomFor: (query, step) => repeatable(seed + due.indexOf(query) / 7 + step / 1009),
       mayChange: (peer, gaining) => !gaining || this.#brokers.isOpen(peer),
     }
-    let findings = this.#search(due, options)
-    for (let i = 0; i < MEASURINGS_MAX && findings.doubts.length > 0; i++) {
-      await this.#atlas.measure(findings.doubts)
-      findings = this.#search(due, options)
-    }
-
-    const wanted = [...findings.plans].flatMap(([query, plan]) => [
-      ...changedPeers(query, query.placement, plan.placement).keys(),
+    const hoped = await this.#searchAndMeasure(due, options)
+    const promising = due.filter(query => hoped.get(query)?.operations.length)
+    const wanted = promising.flatMap(query => [
+      ...changedPeers(query, query.placement, (hoped.get(query) as Plan).placement).keys(),
     ])
     const leased = objective.separable ? undefined : await this.#brokers.lease(new Set(wanted))
     const mayChange: SearchOptions['mayChange'] = (peer, gaining) =>
       leased?.has(peer) === true && options.mayChange(peer, gaining)
-    const { plans } =
-      leased && findings.plans.size > 0 ? this.#search([...findings.plans.keys()], { ...options, mayChange }) : findings
+    const plans = leased === undefined ? hoped : this.#search(promising, { ...options, mayChange })
+
     const nowMs = this.#mesh.clock.elapsedMs()
     for (const query of due) {
-      const plan = version === this.#inForce.version && !this.#closed ? plans.get(query) : undefined
-      const outcome = plan ? 'changed' : findings.plans.has(query) || findings.doubts.length > 0 ? 'unsure' : 'settled'
-      this.#track(query).schedule.looked(nowMs, query.version, era, outcome)
-      if (plan !== undefined) void this.#carryOut(query, plan)
+      const plan = plans.get(query)
+      const acts =
+        plan?.from === query.placement &&
+        plan.operations.length > 0 &&
+        version === this.#inForce.version &&
+        this.#isFree(query)
+      const isUnsure = promising.includes(query) || hoped.get(query)?.doubts.length !== 0
+      this.#track(query).schedule.looked(nowMs, query.version, era, acts ? 'changed' : isUnsure ? 'unsure' : 'settled')
+      if (acts) void this.#carryOut(query, plan)
     }
     if (leased !== undefined && leased.size > 0) this.#brokers.claim(byPeer(this.#view().footprints), leased)
   }
 
-  #search(queries: readonly Movable[], options: SearchOptions): Findings {
-    const running = new Set(this.#queries())
-    const still = queries.filter(query => running.has(query) && query.measured && !query.busy)
-    return search(this.#view(still), still, options)
+  /** Measures the links that a search was in doubt about, and searches again for the queries concerned. */
+  async #searchAndMeasure(queries: readonly Movable[], options: SearchOptions): Promise<Map<Movable, Plan>> {
+    const plans = new Map<Movable, Plan>()
+    for (let open = queries, measurings = 0; open.length > 0; measurings++) {
+      const isLast = measurings === MEASURINGS_MAX
+      const found = [...this.#search(open, { ...options, isLast })]
+      for (const [query, plan] of found) plans.set(query, plan)
+      open = isLast ? [] : found.flatMap(([query, { doubts }]) => (doubts.length > 0 ? query : []))
+      if (open.length > 0) await this.#atlas.measure(found.flatMap(([, { doubts }]) => doubts))
+    }
+    return plans
+  }
+
+  #search(queries: readonly Movable[], options: SearchOptions): Map<Movable, Plan> {
+    const free = queries.filter(query => this.#isFree(query))
+    return free.length === 0 ? new Map() : search(this.#view(free), free, options)
+  }
+
+  /** Much can happen while a round waits for answers. */
+  #isFree(query: Movable): boolean {
+    return !this.#closed && query.measured && !query.busy && this.#queries().includes(query)
   }
 
   /** Where queries are independent, only those asked about are in it. */

@@ -7,6 +7,7 @@ export type Delay = (from: PeerId, to: PeerId) => number
 
 /** From the source's peer down to the reader. The reader's own parent is the last but one. */
 export function routeTo(reader: PeerId, feed: FeedStats, delayMs: Delay, parent?: PeerId): readonly Hop[] {
+  if (reader === feed.source.root) return feed.path.length > 0 ? feed.path.slice(0, 1) : [hopAt(reader, 0)]
   const known = feed.path.length > 0 ? feed.path : [hopAt(feed.source.root, 0)]
   const indexOf = (peer?: PeerId): number => known.findIndex(hop => hop.peer === peer)
   const below = (index: number): Hop[] => {
@@ -17,7 +18,6 @@ export function routeTo(reader: PeerId, feed: FeedStats, delayMs: Delay, parent?
       hopAt(reader, delayMs(above.peer, reader)),
     ]
   }
-  if (reader === feed.source.root) return known.slice(0, 1)
   if (indexOf(parent) >= 0 && known[indexOf(parent) + 1]?.peer !== reader) return below(indexOf(parent))
   if (indexOf(reader) >= 0) return known.slice(0, indexOf(reader) + 1)
   const withRoom = known.findIndex(hop => !hop.full)

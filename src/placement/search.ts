@@ -23,20 +23,20 @@ export interface SearchOptions {
   readonly strangers: readonly PeerId[]
   /** Gives the same numbers each time, so that a search with more measured weighs the same operations. */
   randomFor(query: Movable, step: number): Random
+  /** Its doubts will not be settled in this round. */
+  readonly isLast: boolean
   /** Whether work may be put on a peer, or taken off it. */
   mayChange(peer: PeerId, gaining: boolean): boolean
 }
 
 export interface Plan {
+  /** It is void once the query is placed otherwise. */
+  readonly from: Placement
   placement: Placement
   readonly operations: Operation[]
   gain: number
-}
-
-export interface Findings {
-  readonly plans: ReadonlyMap<Movable, Plan>
   /** Links that must be measured before some promising operations can be judged. */
-  readonly doubts: readonly Pair[]
+  readonly doubts: Pair[]
 }
 
 interface Choice {
@@ -45,9 +45,8 @@ interface Choice {
 }
 
 /** Leaves the view as it would be once the plans have been carried out. */
-export function search(view: View, queries: readonly Movable[], options: SearchOptions): Findings {
-  const doubts: Pair[] = []
-  const seekers = queries.map(query => new Seeker(view, query, options, doubts))
+export function search(view: View, queries: readonly Movable[], options: SearchOptions): Map<Movable, Plan> {
+  const seekers = queries.map(query => new Seeker(view, query, options))
   const choices = new Map(seekers.map(seeker => [seeker, seeker.best()]))
   for (;;) {
     const open = [...choices].flatMap(([seeker, choice]) => (choice ? [{ seeker, choice }] : []))
@@ -56,8 +55,7 @@ export function search(view: View, queries: readonly Movable[], options: SearchO
     seeker.take(choice.operation)
     choices.set(seeker, seeker.best())
   }
-  const planned = seekers.filter(({ plan }) => plan.operations.length > 0)
-  return { plans: new Map(planned.map(({ query, plan }) => [query, plan])), doubts }
+  return new Map(seekers.map(({ query, plan }) => [query, plan]))
 }
 
 /** The peers that gain or lose an operator between two placements. */
@@ -79,25 +77,28 @@ class Seeker {
   readonly plan: Plan
   readonly #view: View
   readonly #options: SearchOptions
-  readonly #doubts: Pair[]
   #steps = 0
 
-  constructor(view: View, query: Movable, options: SearchOptions, doubts: Pair[]) {
+  constructor(view: View, query: Movable, options: SearchOptions) {
     this.query = query
-    this.plan = { placement: query.placement, operations: [], gain: 0 }
+    this.plan = { from: query.placement, placement: query.placement, operations: [], gain: 0, doubts: [] }
     this.#view = view
     this.#options = options
-    this.#doubts = doubts
   }
 
   best(): Choice | undefined {
-    if (this.#steps >= STEPS_PER_QUERY || (this.#steps === 0 && this.#isDoubtful(this.plan.placement, [])))
+    if (this.#steps >= STEPS_PER_QUERY) return undefined
+    const inUse = this.#steps > 0 ? [] : this.#view.predict(this.query, this.plan.placement).guessed
+    if (inUse.length > 0 && this.#isDoubtful(this.plan.placement)) {
+      this.#doubt(inUse)
       return undefined
+    }
     let doubted = 0
-    for (const { operation, verdict, guessed } of this.#worthwhile().sort(order)) {
-      if (!this.#isDoubtful(operation.placement, guessed, doubted < DOUBTED_OPERATIONS_MAX))
-        return { operation, verdict }
-      doubted++
+    for (const { operation, verdict, guessed, consulted } of this.#worthwhile().sort(order)) {
+      const isSure = guessed.length === 0 || (doubted === 0 && !this.#isDoubtful(operation.placement))
+      // A lesser operation is settled for only when there is no more time to measure.
+      if (isSure) return doubted === 0 || this.#options.isLast ? { operation, verdict } : undefined
+      if (doubted++ < DOUBTED_OPERATIONS_MAX) this.#doubt([...guessed, ...consulted])
     }
     return undefined
   }
@@ -113,27 +114,27 @@ class Seeker {
     this.plan.gain += verdict.gain
   }
 
-  #worthwhile(): (Choice & { guessed: readonly Pair[] })[] {
+  #worthwhile(): (Choice & { guessed: readonly Pair[]; consulted: readonly Pair[] })[] {
     const { kinds, strangers, randomFor } = this.#options
     const { query } = this
     const { placement } = this.plan
     const serials = placement.stages.flatMap(everyReplica).map(({ id }) => 1 + Number(id.split('.').at(-1)))
-    const consulted: Pair[] = []
+    const asked: Pair[] = []
     const situation = {
       query,
       placement,
       strangers,
-      delayMs: this.#view.delayMs(0.3, consulted),
+      delayMs: this.#view.delayMs(0.3, asked),
       random: randomFor(query, this.#steps),
       serial: serials.reduce((most, serial) => Math.max(most, serial), query.serial),
     }
     const found = []
     for (const operation of operationsOn(situation)) {
-      const guessed = consulted.splice(0)
+      const consulted = asked.splice(0)
       if (!kinds.includes(operation.kind)) continue
-      const { verdict } = this.#weigh(operation.placement, operation.hope)
+      const { verdict, guessed } = this.#weigh(operation.placement, operation.hope)
       if (this.#isWorthwhile(operation, verdict) && this.#isAllowed(operation.placement))
-        found.push({ operation, verdict, guessed })
+        found.push({ operation, verdict, guessed, consulted })
     }
     return found
   }
@@ -154,14 +155,14 @@ class Seeker {
     return gain > GAIN_SHARE_MIN * Math.abs(stake) * reach * (1 + stateBytes / STATE_BYTES_DOUBLING)
   }
 
-  /** Whether the verdict hangs on links that have not been measured. If so, and `note` is set, they are asked for. */
-  #isDoubtful(placement: Placement, consulted: readonly Pair[], note = true): boolean {
-    const hoped = this.#weigh(placement, 1)
-    if (hoped.guessed.length === 0) return false
-    const feared = this.#weigh(placement, FEAR).verdict
-    if (feared.gain === hoped.verdict.gain && feared.repaired === hoped.verdict.repaired) return false
-    if (note) this.#doubts.push(...[...hoped.guessed, ...consulted].slice(0, DOUBTS_MAX))
-    return true
+  /** Whether the verdict hangs on links that have not been measured. */
+  #isDoubtful(placement: Placement): boolean {
+    const [hoped, feared] = [1, FEAR].map(hope => this.#weigh(placement, hope).verdict)
+    return feared.gain !== hoped.gain || feared.repaired !== hoped.repaired
+  }
+
+  #doubt(pairs: readonly Pair[]): void {
+    this.plan.doubts.push(...pairs.slice(0, DOUBTS_MAX))
   }
 
   #weigh(placement: Placement, hope: number): { verdict: Verdict; guessed: readonly Pair[] } {

@@ -2,7 +2,7 @@
 import * as v from 'valibot'
 import { Hop } from '../../overlay/trees/protocol.ts'
 import { Count, Name } from '../../overlay/wire.ts'
-import { type Stage, stepsAhead } from '../engine/index.ts'
+import type { Stage } from '../engine/index.ts'
 
 /** Work is counted in rows through a step. Handling a frame at all costs as much as this many. */
 export const FRAME_WORK = 200
@@ -52,7 +52,7 @@ export type OperatorStats = v.InferOutput<typeof OperatorStats>
 export const NO_FLOW: Flow = { frames: 0, rows: 0, bytes: 0 }
 
 export function sumOf(flows: readonly Flow[]): Flow {
-  const total = { ...NO_FLOW }
+  const total = { frames: 0, rows: 0, bytes: 0 }
   for (const { frames, rows, bytes } of flows) {
     total.frames += frames
     total.rows += rows
@@ -71,5 +71,6 @@ export function workOf({ frames, rows }: Pick<Flow, 'frames' | 'rows'>, workPerR
 
 /** What one row of an input costs, up to and including the stage's aggregate. */
 export function workPerRow(stage: Stage, input: number): number {
-  return stepsAhead(stage, input).length + (stage.kind === 'aggregate' ? MERGE_WORK : 0)
+  const aggregate = stage.trunk.findIndex(step => step.kind === 'aggregate')
+  return stage.branches[input].length + (aggregate < 0 ? stage.trunk.length : aggregate + MERGE_WORK)
 }

@@ -67,6 +67,6 @@ export class View {
     const broker = this.#brokers.get(peer)
     let { cpu } = broker
     for (const [other, load] of this.#loads.get(peer) ?? []) if (other !== query) cpu += load
-    return cpu === broker.cpu ? broker : { ...broker, cpu }
+    return cpu === broker.cpu ? broker : { peer, cpu, capacity: broker.capacity, labels: broker.labels }
   }
 }

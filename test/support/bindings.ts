@@ -53,7 +53,8 @@ async function libp2pWorld(size: number): Promise<World> {
     nodes.push(await startNode(secret, nodes.map(contactOf), 3))
     await nodes.at(-1).rejoin()
   }
-  const isSettled = ({ libp2p }: PeerNode) => libp2p.getPeers().length === size - 1 && libp2p.getConnections().length === size - 1
+  const isSettled = ({ libp2p }: PeerNode) =>
+    libp2p.getPeers().length === size - 1 && libp2p.getConnections().length === size - 1
   await until(() => nodes.every(isSettled))
   return {
     peers: nodes.map(node => node.ports),
