@@ -151,19 +151,16 @@ export class Membership {
     return () => this.#watchers.delete(watcher)
   }
 
-  async meet(peer: PeerId): Promise<void> {
-    try {
-      this.#strangers?.add(peer)
-      const own = this.#strangers ? undefined : await this.#ownSealed
-      const [cards] = await Promise.all([
-        this.#mesh.ask(peer, SWAP, { own, wantsAll: this.#wantsAll }),
-        this.#bulletin.compare(peer),
-      ])
-      this.#wantsAll &&= cards.length <= 1
-      await Promise.all(cards.map(sealed => this.learn(sealed)))
-    } catch {
-      // Its card will come by the DHT or by notice.
-    }
+  /** `wantsAll` also asks for the cards that it knows. By default, only one of the first peers met is asked for those. */
+  async meet(peer: PeerId, wantsAll = this.#wantsAll && this.#cards.size < CARDS_MAX): Promise<void> {
+    this.#wantsAll = false
+    this.#strangers?.add(peer)
+    const own = this.#strangers ? undefined : await this.#ownSealed
+    // If it does not answer, its card will come by the DHT or by notice.
+    const swapping = this.#mesh.ask(peer, SWAP, { own, wantsAll }).catch(() => [])
+    const [cards] = await Promise.all([swapping, this.#bulletin.compare(peer)])
+    this.#wantsAll ||= wantsAll && cards.length <= 1
+    await Promise.all(cards.map(sealed => this.learn(sealed)))
   }
 
   async learn(sealed: Uint8Array): Promise<void> {

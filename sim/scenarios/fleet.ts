@@ -71,7 +71,7 @@ export function fleet({ seed, peers = 50, queries, rowsPerSecond }: Scale): Work
   const random = seededRandom(seed)
   const sites = numbered('site', peers)
   const rate = rowsPerSecond ?? siteRateAmong(peers)
-  const regionCount = peers <= LARGE_FLEET.sites ? 1 : Math.ceil(peers / REGION_SITES)
+  const regionCount = Math.ceil(peers / REGION_SITES)
   const streamOf = (serial: number): string => (regionCount === 1 ? 'access' : `access_${(serial % regionCount) + 1}`)
   const queryCount = queries ?? Math.max(DASHBOARDS.length, regionCount)
   const reach = regionCount === 1 ? 'every site' : `one of ${regionCount} regions of up to ${REGION_SITES} sites`

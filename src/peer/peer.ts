@@ -79,7 +79,7 @@ export class Peer {
   /** Learns who is there from a peer that it can reach, if there is one, and then makes itself known. */
   async join(contact?: PeerId): Promise<void> {
     await this.#cards.load()
-    if (contact !== undefined) await this.services.membership.meet(contact)
+    if (contact !== undefined) await this.services.membership.meet(contact, true)
     await this.#checkName()
     this.#cards.keep()
     this.#markJoined()
