@@ -1,8 +1,12 @@
 // npm run bench [NAME…]. Run it on a quiet machine: docs/benchmarks.md has the figures and their methods.
+
 import { mkdtempSync, rmSync } from 'node:fs'
 import { cpus, tmpdir } from 'node:os'
 import { join } from 'node:path'
 import { agreement } from './agreement.ts'
+import { checkpoints } from './checkpoints.ts'
+import { chaosSeeds, churn } from './endurance.ts'
+import { failover, overhead } from './failover.ts'
 import { fleet, scale } from './fleet.ts'
 import { local } from './local.ts'
 import { baselines, constraints, operations } from './paper.ts'
@@ -19,6 +23,11 @@ const BENCHMARKS: Record<string, (folder: string) => AsyncIterable<string>> = {
   baselines,
   constraints,
   operations,
+  failover,
+  overhead,
+  checkpoints,
+  chaos: chaosSeeds,
+  churn,
 }
 
 /** The rest take most of an hour together, and are run by name. */

@@ -22,6 +22,7 @@ const LOADERS: { [Name in CommandName]: () => Promise<Command<Name>> } = {
   explain: async () => (await import('./commands/explain.ts')).explain,
   move: async () => (await import('./commands/steering.ts')).move,
   drain: async () => (await import('./commands/steering.ts')).drain,
+  forget: async () => (await import('./commands/steering.ts')).forget,
   objective: async () => (await import('./commands/steering.ts')).objective,
   sim: async () => (await import('./commands/sim.ts')).sim,
   cancel: async () => (await import('./commands/listings.ts')).cancel,

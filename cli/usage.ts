@@ -50,7 +50,11 @@ export const COMMANDS = {
       join: { value: 'INVITE', help: 'the overlay to join (default: its own, or a new one)' },
       http: { value: 'HOST:PORT', help: 'where /healthz is served (default: 127.0.0.1:0)' },
       objective: { value: 'NAME|FILE', help: "what the overlay minimizes (default: the overlay's, or network-usage)" },
-      label: { value: 'NAME=NUMBER', repeats: true, help: 'a figure for objectives to use, such as price=0.09' },
+      label: {
+        value: 'NAME=VALUE',
+        repeats: true,
+        help: 'a figure for objectives, such as price=0.09, or zone=NAME for peers that may fail together',
+      },
       'retain-size': { value: 'SIZE', help: "how much each source's log keeps (default: 1GiB)" },
       'retain-age': { value: 'D', help: "how long each source's log keeps rows (default: 7d)" },
       'fan-out': { value: 'N', help: 'how many children it takes in one tree (default: 8)' },
@@ -74,6 +78,10 @@ export const COMMANDS = {
       from: { value: 'now|start|TIME', help: 'start reads retained history first (default: now)' },
       until: { value: 'end|TIME', help: 'end exits once every source has ended (default: runs on)' },
       wait: { value: 'D|forever', help: 'how long results wait for an unreachable source (default: 10s)' },
+      recovery: {
+        value: 'MODE',
+        help: 'checkpoint, upstream, standby or none, for when a peer fails (default: checkpoint)',
+      },
       name: { value: 'NAME', help: 'also publish the results as a stream' },
       detach: { help: 'leave the query running, and print its id' },
       ...OUTPUT,
@@ -108,13 +116,18 @@ export const COMMANDS = {
     operands: ['PEER'],
     options: { undo: { help: 'let it take operators again' }, ...CLIENT },
   },
+  forget: {
+    summary: 'Retire a site that will not come back, so that no query waits for it',
+    operands: ['PEER'],
+    options: CLIENT,
+  },
   objective: {
     summary: 'Show what the overlay minimizes, or change it: network-usage, latency, bandwidth, max-load or a file',
     operands: ['[NAME|FILE]'],
     options: CLIENT,
   },
   sim: {
-    summary: 'Run a scenario (fleet, feeds or a file) on simulated peers',
+    summary: 'Run a scenario (fleet, feeds, chaos or a file) on simulated peers',
     operands: ['SCENARIO'],
     options: {
       seed: { value: 'N', help: 'the same seed gives the same output (default: 1)' },

@@ -9,11 +9,19 @@ export interface Card {
   /** Rises with every change, so that an old card never replaces a newer one. */
   readonly version: number
   readonly topics: readonly string[]
+  /** Peers in one zone may well fail together. */
+  readonly zone?: string
 }
 
 export const TOPICS_MAX = 1024
 
-const CardShape: Shape<Card> = v.object({ peer: Name, name: Name, version: Count, topics: listOf(Name, TOPICS_MAX) })
+const CardShape: Shape<Card> = v.object({
+  peer: Name,
+  name: Name,
+  version: Count,
+  topics: listOf(Name, TOPICS_MAX),
+  zone: v.optional(Name),
+})
 const Sealed = v.object({ format: v.literal(1), card: Bytes, signature: Bytes })
 
 export async function seal(card: Card, identity: Identity): Promise<Uint8Array> {

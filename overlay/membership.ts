@@ -3,6 +3,7 @@ import type { Bulletin } from './bulletin.ts'
 import { type Card, seal, unseal } from './card.ts'
 import type { Mesh } from './mesh/mesh.ts'
 import type { OverlayPorts, PeerId, Timer } from './ports.ts'
+import { Retirements } from './retirements.ts'
 import { every } from './timing.ts'
 import { Bytes, type Call, Count, listOf, Name } from './wire.ts'
 
@@ -31,6 +32,7 @@ const CHECK: Call<{ topic: string; version: number; holders: number }, Uint8Arra
 
 /** Who is in the overlay and who has which topic: the DHT, with a small cache that notices keep fresh. */
 export class Membership {
+  readonly retired: Retirements
   readonly #mesh: Mesh
   readonly #ports: OverlayPorts
   readonly #bulletin: Bulletin
@@ -46,11 +48,12 @@ export class Membership {
   #storing: Promise<unknown> = Promise.resolve()
   #wantsAll = true
 
-  constructor(mesh: Mesh, ports: OverlayPorts, name: string, topics: readonly string[], bulletin: Bulletin) {
+  constructor(mesh: Mesh, ports: OverlayPorts, own: Omit<Card, 'peer' | 'version'>, bulletin: Bulletin) {
+    this.retired = new Retirements(bulletin, mesh.self)
     this.#mesh = mesh
     this.#ports = ports
     this.#bulletin = bulletin
-    this.#own = { peer: mesh.self, name, version: Math.floor(mesh.clock.now()), topics: [EVERYONE, ...topics] }
+    this.#own = { ...own, peer: mesh.self, version: Math.floor(mesh.clock.now()), topics: [EVERYONE, ...own.topics] }
     this.#ownSealed = seal(this.#own, ports.identity)
     this.#renewal = every(mesh.clock, RENEW_MS, () => {
       void this.#store(this.#own.topics)
@@ -78,7 +81,10 @@ export class Membership {
   }
 
   get cards(): Card[] {
-    return [this.#own, ...[...this.#cards.values()].map(({ card }) => card)]
+    return [
+      this.#own,
+      ...[...this.#cards.values()].map(({ card }) => card).filter(({ peer }) => !this.retired.has(peer)),
+    ]
   }
 
   /** Others' cards, to be handed to `learn` after a restart. */
@@ -102,7 +108,8 @@ export class Membership {
     const removed = this.#stored.filter(topic => !card.topics.includes(topic))
     this.#stored = card.topics
     if (added.length + removed.length > 0) this.#storing = Promise.all([this.#storing, this.#store(added, removed)])
-    if (topics.length + removed.length > 0) this.#ports.notices.broadcast(await this.#ownSealed)
+    if (topics.length + removed.length > 0 || card.zone !== undefined)
+      this.#ports.notices.broadcast(await this.#ownSealed)
     await Promise.all([this.#storing, ...introductions])
   }
 
@@ -110,7 +117,7 @@ export class Membership {
   async holders(topic: string): Promise<PeerId[]> {
     const found = new Set(await this.#ports.directory.providers(topic))
     for (const card of this.cards) if (card.topics.includes(topic)) found.add(card.peer)
-    return [...found].sort()
+    return [...found].filter(peer => !this.retired.has(peer)).sort()
   }
 
   /**
@@ -161,6 +168,11 @@ export class Membership {
     const [cards] = await Promise.all([swapping, this.#bulletin.compare(peer)])
     this.#wantsAll ||= wantsAll && cards.length <= 1
     await Promise.all(cards.map(sealed => this.learn(sealed)))
+  }
+
+  /** Has a peer catch up with the bulletin now, and not by a notice that it could miss. */
+  share(peer: PeerId): Promise<void> {
+    return this.#bulletin.compare(peer)
   }
 
   async learn(sealed: Uint8Array): Promise<void> {

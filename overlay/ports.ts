@@ -48,6 +48,12 @@ export interface Channel {
   close(): void
 }
 
+/** Where a peer can be dialled. */
+export interface Contact {
+  readonly peer: PeerId
+  readonly addresses: readonly string[]
+}
+
 export interface Links {
   readonly self: PeerId
   readonly bytesSent: number
@@ -57,6 +63,9 @@ export interface Links {
   serve(protocol: string, accept: (channel: Channel) => void): void
   /** Drops the connection to a peer that has gone silent, so that the next channel dials afresh. */
   hangUp(peer: PeerId): void
+  /** How another end could reach a peer, if this one knows. */
+  contactOf(peer: PeerId): Contact | undefined
+  introduce(contact: Contact): void
 }
 
 /** The DHT. Its calls are slow, give up after a few seconds and never reject; its answers may be stale or partial. */

@@ -44,7 +44,8 @@ export class SimulatedDht {
 
   directoryOf(links: SimulatedLinks): Directory {
     const { self } = links
-    this.#members.push(links)
+    const before = this.#listeners.has(self) ? this.#members.findIndex(member => member.self === self) : -1
+    this.#members[before < 0 ? this.#members.length : before] = links
     return {
       provide: topic =>
         this.#write(links, CONTACT_BYTES, atMs => {

@@ -17,6 +17,8 @@ export class MemoryDisk implements Disk {
   capacityBytes = Number.POSITIVE_INFINITY
   /** The clock of the machine that now uses it. */
   clock: Clock
+  /** Called after each append, before any of it is synced. */
+  onWrite?: () => void
   readonly files = new Map<string, File>()
 
   constructor(clock: Clock) {
@@ -51,6 +53,7 @@ export class MemoryDisk implements Disk {
     file.buffer.set(fitting, file.size)
     file.size += fitting.length
     this.files.set(path, file)
+    this.onWrite?.()
     if (fitting.length < bytes.length) throw full()
   }
 

@@ -11,6 +11,8 @@ export class Machine implements Clock {
   /** Its place in the topology. */
   readonly site: number
   alive = true
+  /** How far its wall clock is ahead. */
+  skewMs = 0
   readonly #time: VirtualTime
   readonly #waiting = new Queue<() => void>()
   #frozen = false
@@ -24,7 +26,7 @@ export class Machine implements Clock {
   }
 
   now(): number {
-    return EPOCH + Math.floor(this.#time.nowMs)
+    return EPOCH + Math.floor(this.#time.nowMs + this.skewMs)
   }
 
   elapsedMs(): number {

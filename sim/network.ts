@@ -1,4 +1,5 @@
 import { type ChannelEnd, MemoryChannel } from '../overlay/mesh/memory-channel.ts'
+import type { Contact } from '../overlay/ports.ts'
 import { type Channel, type Links, MESSAGE_OVERHEAD_BYTES, type PeerId, type Random } from '../overlay/ports.ts'
 import type { Machine } from './machine.ts'
 import type { VirtualTime } from './virtual-time.ts'
@@ -26,7 +27,7 @@ export class Network {
   preconnected = false
   readonly #links = new Map<PeerId, SimulatedLinks>()
   /** For each cut direction, the deliveries that wait for it to heal, as TCP's would. */
-  readonly #cuts = new Map<string, (() => void)[]>()
+  readonly #cuts = new Map<string, { ends: PeerId[]; held: (() => void)[] }>()
 
   constructor(time: VirtualTime, model: NetworkModel, random: Random) {
     this.time = time
@@ -52,13 +53,16 @@ export class Network {
   }
 
   cut(from: PeerId, to: PeerId): void {
-    if (this.reaches(from, to)) this.#cuts.set(`${from} ${to}`, [])
+    if (this.reaches(from, to)) this.#cuts.set(`${from} ${to}`, { ends: [from, to], held: [] })
   }
 
-  heal(): void {
-    const held = [...this.#cuts.values()].flat()
-    this.#cuts.clear()
-    for (const deliver of held) this.time.at(this.time.nowMs, deliver)
+  /** The cuts to and from one peer, or all of them. */
+  heal(peer?: PeerId): void {
+    for (const [key, { ends, held }] of this.#cuts) {
+      if (peer !== undefined && !ends.includes(peer)) continue
+      this.#cuts.delete(key)
+      for (const deliver of held) this.time.at(this.time.nowMs, deliver)
+    }
   }
 
   reaches(from: PeerId, to: PeerId): boolean {
@@ -67,7 +71,7 @@ export class Network {
 
   deliver(from: Machine, to: Machine, atMs: number, task: () => void): void {
     const arrive = (): void => {
-      const held = this.#cuts.size === 0 ? undefined : this.#cuts.get(`${from.id} ${to.id}`)
+      const held = this.#cuts.size === 0 ? undefined : this.#cuts.get(`${from.id} ${to.id}`)?.held
       if (held === undefined) to.run(task)
       else held.push(arrive)
     }
@@ -169,6 +173,13 @@ export class SimulatedLinks implements Links {
   hangUp(peer: PeerId): void {
     this.#socketTo.get(peer)?.close()
   }
+
+  /** A simulated peer's id is all the address that it needs. */
+  contactOf(peer: PeerId): Contact {
+    return { peer, addresses: [] }
+  }
+
+  introduce(): void {}
 
   hangUpAll(): void {
     for (const socket of this.#sockets) socket.close()

@@ -13,7 +13,7 @@ export async function explain({ operands: [query], options }: Arguments<'explain
 }
 
 function paragraphOn(operator: OperatorDetail): string {
-  const { id, kind, peer, inputs, steps, pinned, reason, decisions } = operator
+  const { id, kind, peer, inputs, steps, pinned, backup, standby, reason, decisions } = operator
   const flow = (rowsPerSecond: number, bytesPerSecond: number, rows: number): string =>
     `${amount(rowsPerSecond)} rows/s, ${bytes(bytesPerSecond)}/s, ${amount(rows)} rows so far`
   const lines = [
@@ -22,6 +22,10 @@ function paragraphOn(operator: OperatorDetail): string {
     ...labelled('in', [flow(operator.rowsInPerSecond, operator.bytesInPerSecond, operator.rowsIn)]),
     ...labelled('out', [flow(operator.rowsOutPerSecond, operator.bytesOutPerSecond, operator.rowsOut)]),
     ...labelled('uses', [`${amount(100 * operator.load)}% of a core, about ${bytes(operator.stateBytes)} of state`]),
+    ...labelled('safe', [
+      ...(backup ? [`checkpointed at ${backup}`] : []),
+      ...(standby ? [`with a standby at ${standby}`] : []),
+    ]),
     ...labelled('why', decisions.length > 0 ? decisions.map(decisionText) : [reason]),
   ]
   return lines.map(line => `${neutralise(line)}\n`).join('')

@@ -38,7 +38,7 @@ export async function peer({ options }: Arguments<'peer'>): Promise<void> {
   await running.stop()
 }
 
-function labelOf(text: string): [string, number] {
+function labelOf(text: string): [string, number | string] {
   const [name, value = ''] = text.split(/=(.*)/s)
-  return [name, value.trim() === '' ? Number.NaN : Number(value)]
+  return [name, value.trim() !== '' && Number.isFinite(Number(value)) ? Number(value) : value]
 }

@@ -1,18 +1,25 @@
+import { setTimeout as sleep } from 'node:timers/promises'
 import { requestOf } from '../../src/client/query-options.ts'
+import type { Session } from '../../src/client/session.ts'
 import { asXFlowError, XFlowError } from '../../src/data/errors.ts'
+import type { QueryRequest } from '../../src/protocol/query.ts'
 import type { Arguments } from '../arguments.ts'
 import { interruption, whenAborted } from '../interrupt.ts'
 import { inputOptions, outputFormat, tell, withSession } from '../options.ts'
+import type { OutputFormat } from '../output/index.ts'
 import { printListing, printResults } from '../output/index.ts'
 import { READING_OPTIONS } from '../usage.ts'
 
 type Options = Arguments<'query'>['options']
 
-const OVERLAY_OPTIONS = ['wait', 'name', 'detach', 'join', 'data']
+/** How long an interrupted client tries to tell its peer that it meant to go. */
+const LEAVING_MS = 500
+const OVERLAY_OPTIONS = ['wait', 'name', 'detach', 'recovery', 'join', 'data']
 
 export async function query({ operands: [sql], options }: Arguments<'query'>): Promise<void> {
-  const running = options.input === undefined ? onOverlay(sql, options) : onFiles(sql, options.input, options)
-  await Promise.race([running, whenAborted(interruption())])
+  const interrupted = whenAborted(interruption())
+  if (options.input !== undefined) await Promise.race([onFiles(sql, options.input, options), interrupted])
+  else await Promise.race([onOverlay(sql, options, interrupted), interrupted.then(() => sleep(LEAVING_MS))])
 }
 
 async function onFiles(sql: string, inputs: readonly string[], options: Options): Promise<void> {
@@ -31,27 +38,28 @@ async function onFiles(sql: string, inputs: readonly string[], options: Options)
   await printResults(await runLocalQuery(sql, named), format)
 }
 
-async function onOverlay(sql: string, options: Options): Promise<void> {
+async function onOverlay(sql: string, options: Options, interrupted: Promise<void>): Promise<void> {
   refuse(options, READING_OPTIONS, "says how files are read: give it with --input, or to 'xflow publish'")
   const format = outputFormat(options)
   const request = requestOf(sql, options)
-  await withSession(options, async session => {
-    const frames = session.query(request)
-    const { id, name, schema, needsEnd } = await frames.started()
-    if (request.detach) return printListing([{ id, name }], format)
-    const bounded = needsEnd || request.until !== undefined
-    if (needsEnd && request.until === undefined) {
-      tell('note: with no window, the result comes once every source has ended; add EMIT EVERY to see it grow')
-    } else if (process.stderr.isTTY && !bounded) {
-      tell(
-        `Query ${id} is running${request.from === 'now' ? ' on new rows; --from start would read history too' : ''}.`,
-      )
-    }
-    await printResults({ schema, frames }, format).catch(error => {
-      // Being cancelled is how a query with no end is meant to stop.
-      if (bounded || asXFlowError(error).code !== 'cancelled') throw error
-      tell(`Query ${id} was cancelled.`)
-    })
+  await withSession(options, session => Promise.race([subscribe(session, request, format), interrupted]))
+}
+
+async function subscribe(session: Session, request: QueryRequest, format: OutputFormat): Promise<void> {
+  const frames = session.query(request)
+  frames.onConnection = up => tell(up ? 'The query runs again.' : 'warning: lost the peer; looking for it or another')
+  const { id, name, schema, needsEnd } = await frames.started()
+  if (request.detach) return printListing([{ id, name }], format)
+  const bounded = needsEnd || request.until !== undefined
+  if (needsEnd && request.until === undefined) {
+    tell('note: with no window, the result comes once every source has ended; add EMIT EVERY to see it grow')
+  } else if (process.stderr.isTTY && !bounded) {
+    tell(`Query ${id} is running${request.from === 'now' ? ' on new rows; --from start would read history too' : ''}.`)
+  }
+  await printResults({ schema, frames }, format).catch(error => {
+    // Being cancelled is how a query with no end is meant to stop.
+    if (bounded || asXFlowError(error).code !== 'cancelled') throw error
+    tell(`Query ${id} was cancelled.`)
   })
 }
 

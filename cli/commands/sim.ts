@@ -3,6 +3,7 @@ import { basename, dirname, resolve } from 'node:path'
 import { type Logger, SILENT } from '../../overlay/ports.ts'
 import {
   type Checked,
+  chaos,
   type Files,
   feeds,
   fleet,
@@ -38,6 +39,7 @@ type Options = Arguments<'sim'>['options']
 const BUILT_IN = new Map<string, (scale: Scale) => Workload>([
   ['fleet', fleet],
   ['feeds', feeds],
+  ['chaos', chaos],
 ])
 const COUNT_MAX = 100_000
 const RECORDED_ROWS_MAX = 100_000
@@ -62,7 +64,10 @@ export async function sim({ operands: [name], options }: Arguments<'sim'>): Prom
     writeFileSync(options.report, reportPage(scenario, outcome, others))
     tell(`wrote ${options.report}`)
   }
-  return [outcome, ...others].some(({ summary, problems }) => summary.wrong + problems.length > 0) ? 1 : 0
+  if ([outcome, ...others].every(({ problems }) => problems.length === 0)) return 0
+  const given = Object.entries({ ...options, seed }).map(([option, value]) => `--${option} ${shellWord(String(value))}`)
+  warn(`To repeat it: xflow sim ${shellWord(name)} ${given.join(' ')}`)
+  return 1
 }
 
 async function scenarioOf(name: string, seed: number, options: Options): Promise<Scenario> {
@@ -193,6 +198,10 @@ function checkWritable(path: string): void {
   } catch {
     throw usage(`cannot write ${path}: check that its folder exists and that you may write there`)
   }
+}
+
+function shellWord(text: string): string {
+  return /^[\w./,:=-]+$/.test(text) ? text : `'${text.replaceAll("'", "'\\''")}'`
 }
 
 function usage(message: string): XFlowError {

@@ -1,5 +1,5 @@
 import { presetNames, readObjective } from '../../src/node/objectives.ts'
-import { DRAIN, MOVE, OBJECTIVE } from '../../src/protocol/listings.ts'
+import { DRAIN, FORGET, MOVE, OBJECTIVE } from '../../src/protocol/listings.ts'
 import type { Arguments } from '../arguments.ts'
 import { tell, withSession } from '../options.ts'
 import { neutralise } from '../output/index.ts'
@@ -10,6 +10,10 @@ export async function move({ operands: [operator, peer], options }: Arguments<'m
 
 export async function drain({ operands: [peer], options }: Arguments<'drain'>): Promise<void> {
   await withSession(options, session => session.ask(DRAIN, { peer, undo: options.undo ?? false }))
+}
+
+export async function forget({ operands: [peer], options }: Arguments<'forget'>): Promise<void> {
+  await withSession(options, session => session.ask(FORGET, peer))
 }
 
 export async function objective({ operands: [wanted], options }: Arguments<'objective'>): Promise<void> {

@@ -1,6 +1,7 @@
+import type { Contact } from '../ports.ts'
 import './node20.ts'
 import { createLibp2p } from 'libp2p'
-import { type Contact, Libp2pLinks } from './links.ts'
+import { Libp2pLinks } from './links.ts'
 import type { Traffic } from './protector.ts'
 import { transportOptions } from './transport.ts'
 
@@ -9,10 +10,13 @@ export interface ClientNode {
   stop(): Promise<void>
 }
 
-/** A node that listens on nothing and stays out of the DHT and of gossip. It only dials the one peer. */
+/** A node that listens on nothing and stays out of the DHT and of gossip. It dials only its peer, and those that it is introduced to. */
 export async function startClientNode(secret: Uint8Array, broker: Contact): Promise<ClientNode> {
   const traffic: Traffic = { bytesSent: 0, bytesReceived: 0 }
   const node = await createLibp2p(transportOptions(secret, traffic))
   await node.start()
-  return { links: new Libp2pLinks(node, traffic, () => broker.addresses), stop: async () => node.stop() }
+  return {
+    links: new Libp2pLinks(node, traffic, new Map([[broker.peer, broker.addresses]])),
+    stop: async () => node.stop(),
+  }
 }

@@ -1,31 +1,27 @@
 import type { Libp2p, Stream } from '@libp2p/interface'
 import { peerIdFromString } from '@libp2p/peer-id'
 import { multiaddr } from '@multiformats/multiaddr'
-import type { Channel, Links, PeerId } from '../ports.ts'
+import type { Channel, Contact, Links, PeerId } from '../ports.ts'
 import type { Traffic } from './protector.ts'
 import { StreamChannel } from './stream-channel.ts'
 import { STREAMS_MAX } from './transport.ts'
 
 const OPEN_TIMEOUT_MS = 10_000
 
-/** Where a peer can be dialled. */
-export interface Contact {
-  readonly peer: PeerId
-  readonly addresses: readonly string[]
-}
+export type AddressBook = Map<PeerId, readonly string[]>
 
 export class Libp2pLinks implements Links {
   readonly self: PeerId
   readonly #node: Libp2p
   readonly #traffic: Traffic
-  readonly #addressesOf: (peer: PeerId) => readonly string[] | undefined
+  readonly #addresses: AddressBook
 
-  /** `addressesOf` comes before libp2p's own address book, which forgets, and before the DHT, which is slow. */
-  constructor(node: Libp2p, traffic: Traffic, addressesOf: (peer: PeerId) => readonly string[] | undefined) {
+  /** `addresses` comes before libp2p's own address book, which forgets, and before the DHT, which is slow. */
+  constructor(node: Libp2p, traffic: Traffic, addresses: AddressBook) {
     this.self = node.peerId.toString()
     this.#node = node
     this.#traffic = traffic
-    this.#addressesOf = addressesOf
+    this.#addresses = addresses
   }
 
   get bytesSent(): number {
@@ -54,11 +50,20 @@ export class Libp2pLinks implements Links {
     }
   }
 
+  contactOf(peer: PeerId): Contact | undefined {
+    const addresses = this.#addresses.get(peer)
+    return addresses && { peer, addresses }
+  }
+
+  introduce({ peer, addresses }: Contact): void {
+    if (!this.#addresses.has(peer)) this.#addresses.set(peer, addresses)
+  }
+
   /** Resolves once there is a connection to the peer. */
   async dial(peer: PeerId, signal: AbortSignal): Promise<void> {
     const id = peerIdFromString(peer)
     if (this.#node.getConnections(id).some(connection => connection.status === 'open')) return
-    const addresses = this.#addressesOf(peer)
+    const addresses = this.#addresses.get(peer)
     if (addresses) await this.#node.peerStore.merge(id, { multiaddrs: addresses.map(address => multiaddr(address)) })
     await this.#node.dial(id, { signal })
   }

@@ -1,3 +1,4 @@
+import type { Contact } from '../ports.ts'
 import './node20.ts'
 import { identify } from '@libp2p/identify'
 import type { Libp2p } from '@libp2p/interface'
@@ -9,7 +10,7 @@ import { every } from '../timing.ts'
 import { Contacts } from './contacts.ts'
 import { DhtDirectory, dhtService } from './directory.ts'
 import { identityOf, keyFromSeed } from './identity.ts'
-import { type Contact, Libp2pLinks } from './links.ts'
+import { Libp2pLinks } from './links.ts'
 import { GOSSIP_PROTOCOL, GossipNotices, gossipService } from './notices.ts'
 import { oneConnection } from './one-connection.ts'
 import type { Traffic } from './protector.ts'
@@ -57,7 +58,7 @@ export async function startPeerNode(options: PeerNodeOptions): Promise<PeerNode>
     },
   })
   const contacts = new Contacts(node, options.contacts, changed => options.contactsChanged?.(changed))
-  const links = new Libp2pLinks(node, traffic, peer => contacts.addressesOf(peer))
+  const links = new Libp2pLinks(node, traffic, contacts.addresses)
   forgetClients(node)
   await node.start()
 

@@ -48,6 +48,11 @@ export class Mesh {
     this.answer(PING, () => undefined)
   }
 
+  /** Whether the two have lately had dealings. */
+  isNeighbour(peer: PeerId): boolean {
+    return this.#neighbours.get(peer)?.isHeard ?? false
+  }
+
   open<Up, Down>(peer: PeerId, protocol: Protocol<Up, Down>, listener: Listener<Down>): Conversation<Up> {
     const conversation = this.#neighbour(peer).converse<Up>(this.#dial(peer, protocol.id), true, protocol)
     conversation.listen(protocol.down, listener, this.logger)

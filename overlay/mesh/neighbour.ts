@@ -5,7 +5,10 @@ import { Count, Name, type Protocol } from '../wire.ts'
 import { Conversation } from './conversation.ts'
 
 export const BEAT_MS = 1000
-const SILENCE_MS_MAX = 3000
+/** To this come four round trips, and what the link has lately needed. Silence is looked at on each beat. */
+const SILENCE_MS_MAX = 2000
+const LATENESS_KEPT_PER_BEAT = 0.99
+const LATENESS_MS_MAX = 4000
 /** Finding and dialling a peer takes longer than hearing from one that is connected. */
 const FIRST_SILENCE_MS_MAX = 5000
 const IDLE_MS_MAX = 30_000
@@ -62,6 +65,9 @@ export class Neighbour {
   #purpose = ''
   #nextCallId = 0
   #everHeard = false
+  /** How overdue its beats have lately been, and how overdue the next is now. */
+  #latenessMs = 0
+  #overdueMs = 0
   /** How long this peer has been awake. The three moments below are on this count. */
   #awakeMs = 0
   #heardAtMs = 0
@@ -71,6 +77,10 @@ export class Neighbour {
   constructor(peer: PeerId, host: NeighbourHost) {
     this.#peer = peer
     this.#host = host
+  }
+
+  get isHeard(): boolean {
+    return this.#everHeard
   }
 
   get forgettable(): boolean {
@@ -132,13 +142,15 @@ export class Neighbour {
   /** Called every `BEAT_MS` that this peer is awake, so that its own freeze does not count against others. */
   beat(roundTripMs = 0): void {
     const nowMs = this.#awakeMs + BEAT_MS
-    const usualMs = this.#everHeard ? SILENCE_MS_MAX + 4 * roundTripMs : FIRST_SILENCE_MS_MAX
+    this.#latenessMs *= LATENESS_KEPT_PER_BEAT
+    const usualMs = this.#everHeard ? SILENCE_MS_MAX + 4 * roundTripMs + this.#latenessMs : FIRST_SILENCE_MS_MAX
     const overdue: Business[] = []
     let toleratedMs = FOREVER
     this.#awakeMs = nowMs
     for (const business of this.#business) {
       const silentMs = nowMs - Math.max(this.#heardAtMs, business.sinceMs)
       if (silentMs > Math.max(usualMs, business.patienceMs)) overdue.push(business)
+      if (business.patienceMs === 0 && this.#everHeard) this.#overdueMs = Math.max(this.#overdueMs, silentMs - BEAT_MS)
       if (business.ours) this.#neededAtMs = nowMs
       toleratedMs = Math.min(toleratedMs, business.toleratedMs)
     }
@@ -177,6 +189,8 @@ export class Neighbour {
   #heard(): void {
     this.#everHeard = true
     this.#heardAtMs = this.#awakeMs
+    this.#latenessMs = Math.min(LATENESS_MS_MAX, Math.max(this.#latenessMs, 2 * this.#overdueMs))
+    this.#overdueMs = 0
   }
 
   #control(): Conversation<Request | null> {

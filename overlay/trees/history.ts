@@ -61,7 +61,8 @@ export class HistoryReader<Profile> implements Listener<HistoryUp> {
     for (let bytes = 0; this.#position < end && bytes < TURN_BYTES && !this.#link.congested; ) {
       const entry = log.read(this.#position)
       const next = Math.min(entry?.position ?? end, end)
-      if (next > this.#position) this.#link.send({ type: 'lost', from: this.#position, to: next })
+      if (next > this.#position)
+        this.#link.send({ type: 'lost', from: this.#position, to: next, cause: log.explainLoss(this.#position, next) })
       this.#position = next
       skipped = undefined
       if (entry === undefined || next === end) break

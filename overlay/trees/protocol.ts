@@ -63,7 +63,7 @@ const HistoryUp = v.object({
 
 const HistoryDown = v.variant('type', [
   Entry,
-  v.object({ type: v.literal('lost'), from: Count, to: Count }),
+  v.object({ type: v.literal('lost'), from: Count, to: Count, cause: v.string() }),
   v.object({ type: v.literal('done'), position: Count, ended: v.boolean() }),
   v.object({ type: v.literal('unknown') }),
 ])

@@ -27,6 +27,8 @@ export interface Log {
   read(position: number): Entry | undefined
   /** A position before which no entry holds anything from `time` on. */
   seek(time: number): number
+  /** Says what has become of the entries from one position up to another, which cannot be read. */
+  explainLoss(from: number, to: number): string
 }
 
 export interface Sifted {

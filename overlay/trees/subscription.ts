@@ -17,7 +17,7 @@ const QUICK_MS = 1000
 export type Delivery =
   | ({ readonly type: 'entry' } & Entry)
   /** Entries up to this position that retention or damage took first. With no count, the whole source is gone. */
-  | { readonly type: 'lost'; readonly position: number; readonly count?: number }
+  | { readonly type: 'lost'; readonly position: number; readonly count?: number; readonly cause?: string }
   /** The source can no longer be heard, or can again. */
   | { readonly type: 'down' | 'up' }
   | { readonly type: 'ended' }
@@ -132,7 +132,12 @@ export class Subscription<Profile> {
         break
       case 'lost':
         this.#position = message.to
-        this.#deliver({ type: 'lost', position: message.to - 1, count: message.to - message.from })
+        this.#deliver({
+          type: 'lost',
+          position: message.to - 1,
+          count: message.to - message.from,
+          cause: message.cause,
+        })
         break
       case 'unknown':
         this.#deliver({ type: 'lost', position: this.#position })

@@ -1,7 +1,9 @@
 // GLOBAL: the greedy placement of one who knows every true delay and every query's rates.
+
 import type { PeerId } from '../../overlay/ports.ts'
 import { Ledger, type Verdict } from '../../src/cost/index.ts'
 import type { Broker, Footprint } from '../../src/cost/records.ts'
+import { figuresOf } from '../../src/peer/labels.ts'
 import { withStage } from '../../src/placement/edits.ts'
 import { footprintOf } from '../../src/placement/footprint.ts'
 import type { Movable } from '../../src/placement/movable.ts'
@@ -52,5 +54,5 @@ function isBetter(one: Verdict, other: Verdict): boolean {
 }
 
 function idleBroker({ machine, processor, settings }: SimulatedPeer): Broker {
-  return { peer: machine.id, cpu: 0, capacity: processor.capacity, labels: settings.labels ?? {} }
+  return { peer: machine.id, cpu: 0, capacity: processor.capacity, labels: figuresOf(settings.labels) }
 }

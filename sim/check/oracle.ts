@@ -14,6 +14,8 @@ export interface Oracle {
   readonly columns?: readonly string[]
   see(rows: readonly object[], origin: Origin): void
   answer(): Result[]
+  /** The event time of a result of its last answer. */
+  readonly timeOf?: (result: Result) => number | undefined
 }
 
 /** For answers written by hand: groups of results, each found by its leading values and updated in place. */

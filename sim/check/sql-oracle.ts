@@ -14,6 +14,8 @@ export function planFor(sql: string, sources: readonly Described[]): QueryPlan {
 
 /** Answers any SQL, by keeping every row and evaluating naively at the end. */
 export class SqlOracle implements Oracle {
+  readonly timeOf = (result: Result): number | undefined => this.#times.get(result)
+  readonly #times = new WeakMap<Result, number>()
   readonly #plan: QueryPlan
   readonly #streams: readonly Stream[]
   readonly #seen: (Origin & { rows: readonly object[] })[] = []
@@ -33,7 +35,11 @@ export class SqlOracle implements Oracle {
 
   answer(): Result[] {
     const { root, schema } = this.#plan
-    return evaluate(root, stream => this.#tableOf(stream)).map(({ cells }) => schema.map(({ name }) => cells[name]))
+    return evaluate(root, stream => this.#tableOf(stream)).map(({ cells, time }) => {
+      const result = schema.map(({ name }) => cells[name])
+      this.#times.set(result, time)
+      return result
+    })
   }
 
   #tableOf(stream: string): Table {

@@ -1,20 +1,23 @@
 // Holds what a client was given against what it should have been.
-import type { Result } from './oracle.ts'
+import type { Oracle, Result } from './oracle.ts'
+
+export type Span = readonly [from: number, through: number]
 
 export interface Delivered {
   readonly exact: readonly Result[]
   /** Those that came with `_missing`. */
   readonly marked: readonly Result[]
-  /** It was told, with a result or without, that some peer's rows are missing. */
-  readonly toldOfMissing: boolean
-  /** It was cancelled, or its own peer was killed, so later results are not owed. */
+  /** The event times for which it was told, with a result or without, that some peer's rows are missing. */
+  readonly markedSpans: readonly Span[]
+  /** It was cancelled, so later results are not owed. */
   readonly cutShort: boolean
 }
 
 export interface Expected {
   readonly results: readonly Result[]
-  /** The results without the sources of any peer that was killed, if there were such. */
+  /** The results without the sources of any peer that was killed for good, if there were such. */
   readonly ofSurvivors?: readonly Result[]
+  readonly timeOf?: Oracle['timeOf']
 }
 
 export interface Verdict {
@@ -29,7 +32,7 @@ export function judge(delivered: Delivered, expected: Expected): Verdict {
   const inexact = delivered.marked.filter(result => !owed.take(result))
   return {
     unexpected: surplus.filter(result => !owed.once(result)),
-    repeated: surplus.filter(result => owed.once(result)),
+    repeated: [...surplus, ...inexact].filter(result => owed.once(result)),
     lost: delivered.cutShort ? [] : unexcused(owed.rest, inexact.length, delivered, expected),
   }
 }
@@ -38,9 +41,18 @@ export function faultCount({ unexpected, repeated, lost }: Verdict): number {
   return unexpected.length + repeated.length + lost.length
 }
 
-/** A client that was told of missing peers is still owed every result that those had no part in. */
-function unexcused(absent: Result[], inexactCount: number, delivered: Delivered, { ofSurvivors }: Expected): Result[] {
-  if (!delivered.toldOfMissing) return absent
+/** A client that was told of missing peers is still owed every result of other times, or that those had no part in. */
+function unexcused(
+  absent: Result[],
+  inexactCount: number,
+  delivered: Delivered,
+  { ofSurvivors, timeOf }: Expected,
+): Result[] {
+  const { markedSpans } = delivered
+  const isMarked = (time = Number.NaN): boolean =>
+    markedSpans.some(([from, through]) => from <= time && time <= through)
+  if (markedSpans.length === 0) return absent
+  if (ofSurvivors === undefined && timeOf !== undefined) return absent.filter(result => !isMarked(timeOf(result)))
   if (ofSurvivors === undefined) return absent.slice(inexactCount)
   const owed = new Bag(ofSurvivors)
   for (const result of [...delivered.exact, ...delivered.marked]) owed.take(result)

@@ -6,6 +6,7 @@ import { RandomParents } from '../baselines/random-parents.ts'
 import { seededRandom } from '../random.ts'
 import { type Change, everyQuery, type PeerSpec, type Scenario } from '../scenarios/scenario.ts'
 import { type SimulatedPeer, type SimulatedPeerSettings, Simulation } from '../simulation.ts'
+import { inflict } from './faults.ts'
 import { Geography } from './geography.ts'
 import { layOut } from './lay-out.ts'
 import { Producer } from './producer.ts'
@@ -106,10 +107,18 @@ export class Deployment {
       }
       case 'drain':
         return void (await this.#peer(change.peer).peer.drain(DRAIN_MS_MAX))
-      case 'kill':
-        return this.#kill(change.peer)
+      case 'move': {
+        const query = this.subscribers.find(({ spec }) => spec.name === change.query)?.query
+        return query?.pin(query.finalIds.at((change.stage ?? -1) % query.finalIds.length) as string, change.peer)
+      }
       case 'restart':
         return this.#restart(change.peer)
+      case 'thaw':
+        return this.#peer(change.peer).machine.thaw()
+      case 'heal':
+        return this.sim.network.heal(change.peer)
+      default:
+        return inflict(this.sim, change)
     }
   }
 
@@ -123,22 +132,23 @@ export class Deployment {
     )
   }
 
+  /** The operators that still run a while after every query has ended, as `id at peer`. */
+  async leftovers(): Promise<string[]> {
+    const left = (): string[] =>
+      this.sim.running.flatMap(({ peer, machine }) => peer.census().operators.map(({ id }) => `${id} at ${machine.id}`))
+    await this.#until(() => left().length === 0, FINISH_MS_MAX)
+    return left()
+  }
+
   #settingsOf({ site: _site, ...spec }: PeerSpec): SimulatedPeerSettings {
     return {
       ...spec,
       objective: this.#scenario.objective.text,
       operations: [],
       // The paper's baselines know no bound, and all strategies are to have the same freedom.
-      fanOut: Number.POSITIVE_INFINITY,
+      fanOut: this.#scenario.fanOut ?? Number.POSITIVE_INFINITY,
       parentFor: source => this.parents.parentFor(spec.name, source),
     }
-  }
-
-  #kill(name: string): void {
-    for (const subscriber of this.subscribers) {
-      if (subscriber.spec.client === name && subscriber.state !== 'waiting') subscriber.cutShort = true
-    }
-    this.sim.kill(this.#peer(name))
   }
 
   async #restart(name: string): Promise<void> {

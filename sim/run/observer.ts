@@ -1,4 +1,5 @@
 // Measures an overlay from outside: counted bytes and rows, the topology's true delays and the machines' busy time.
+
 import type { PeerId } from '../../overlay/ports.ts'
 import { HISTORY, LIVE } from '../../overlay/trees/protocol.ts'
 import {
@@ -10,6 +11,7 @@ import {
   type World,
 } from '../../src/cost/records.ts'
 import type { Census, OperatorCount } from '../../src/peer/census.ts'
+import { figuresOf } from '../../src/peer/labels.ts'
 import { REPLICA } from '../../src/peer/operators/protocol.ts'
 import { groupBy } from '../group-by.ts'
 import type { SimulatedPeer, Simulation } from '../simulation.ts'
@@ -92,7 +94,7 @@ export class Observer {
 
   #brokerOf({ machine, processor, settings }: SimulatedPeer): Broker {
     const [busyMs] = this.#totals.perSecond(`machine ${machine.id}`)
-    return { peer: machine.id, cpu: busyMs / 1000, capacity: processor.capacity, labels: settings.labels ?? {} }
+    return { peer: machine.id, cpu: busyMs / 1000, capacity: processor.capacity, labels: figuresOf(settings.labels) }
   }
 
   #nodes(brokers: ReadonlyMap<PeerId, Broker>): Map<string, Node> {

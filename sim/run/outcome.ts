@@ -32,7 +32,7 @@ export interface Summary {
   readonly rows: number
   readonly results: number
   readonly wrong: number
-  /** Peers that were killed. */
+  /** Kills, torn writes, freezes, resets, cuts and jumps of clocks. */
   readonly faults: number
   readonly moves: number
   readonly shed: number

@@ -5,9 +5,11 @@ import { impose, type Strategy } from '../baselines/strategies.ts'
 import { faultCount } from '../check/verdict.ts'
 import { EPOCH } from '../machine.ts'
 import type { Scenario } from '../scenarios/scenario.ts'
+import { FAULT_TYPES } from '../scenarios/scenario.ts'
 import { Deployment } from './deployment.ts'
 import { type Observation, Observer } from './observer.ts'
 import { type BeforeAndAfter, type Outcome, rounded, type Sample, type Summary } from './outcome.ts'
+import type { Subscriber } from './subscriber.ts'
 import { READING_MS, SPAN_MS } from './totals.ts'
 
 const SAMPLE_MS = 5000
@@ -73,7 +75,10 @@ class Run {
     await deployment.finish()
     const checked = deployment.subscribers
       .filter(({ state }) => state !== 'waiting')
-      .map(({ spec, failure, verdict }) => ({ query: spec.name, failure, ...verdict }))
+      .map(subscriber => ({ query: subscriber.spec.name, failure: this.#failureOf(subscriber), ...subscriber.verdict }))
+    const left = this.#scenario.calmFromMs === undefined ? [] : await deployment.leftovers()
+    const failure = `still running at the end: ${left.join(', ')}`
+    if (left.length > 0) checked.push({ query: 'any', failure, unexpected: [], repeated: [], lost: [] })
     return {
       summary: this.#summary(sumOf(checked, faultCount), bytes),
       timeline: this.#timeline,
@@ -83,6 +88,13 @@ class Run {
       sites: new Map(peers.map(({ name }, i) => [name, deployment.geography.siteOf(i)])),
       delayMs: (from, to) => deployment.geography.delayMs(from, to),
     }
+  }
+
+  #failureOf({ failure, state, lastMarkedAt }: Subscriber): string | undefined {
+    const { calmFromMs = Number.POSITIVE_INFINITY } = this.#scenario
+    if (lastMarkedAt > EPOCH + this.#takeoverMs + calmFromMs)
+      return 'its results were still marked after all had healed'
+    return failure ?? (state === 'over' ? undefined : 'it never ended')
   }
 
   async #runUntil(elapsedMs: number): Promise<void> {
@@ -102,7 +114,11 @@ class Run {
     const { time, network } = deployment.sim
     const schedule = (atMs: number, act: () => Promise<void>): void => {
       if (atMs > this.#scenario.durationMs) return
-      const complain = (error: unknown): void => logger.warn({ cause: messageOf(error) }, 'a change was not made')
+      const complain = (error: unknown): void =>
+        logger[this.#scenario.calmFromMs === undefined ? 'warn' : 'info'](
+          { cause: messageOf(error) },
+          'a change was not made',
+        )
       time.at(this.#takeoverMs + atMs, () => void act().catch(complain))
     }
     this.#takeoverMs = time.nowMs
@@ -125,7 +141,7 @@ class Run {
       seconds: this.#elapsedMs / 1000,
       cost: rounded(cost),
       violation: rounded(violation),
-      moves: sumOf(this.#deployment.subscribers, ({ query }) => query?.moves ?? 0),
+      moves: sumOf(this.#deployment.subscribers, ({ moves }) => moves),
       bytesPerSecond: Math.round(bytesPerSecond),
       controlBytesPerPeerPerSecond: Math.round(controlBytesPerSecond / world.brokers.length),
       maxLoad: rounded(world.brokers.reduce((most, { cpu }) => Math.max(most, cpu), 0)),
@@ -147,7 +163,7 @@ class Run {
       rows: sumOf(producers, ({ rowCount }) => rowCount),
       results: sumOf(subscribers, ({ exact, marked }) => exact.length + marked.length),
       wrong,
-      faults: events.filter(({ type, atMs }) => type === 'kill' && atMs <= durationMs).length,
+      faults: events.filter(({ type, atMs }) => FAULT_TYPES.includes(type) && atMs <= durationMs).length,
       moves: last.moves,
       shed: 0,
       cost: change('cost'),
@@ -166,8 +182,8 @@ class Run {
   }
 
   #decisions(): Outcome['decisions'] {
-    const decisions = this.#deployment.subscribers.flatMap(({ spec, query }) =>
-      (query?.decisions ?? []).map(decision => ({
+    const decisions = this.#deployment.subscribers.flatMap(({ spec, decisions }) =>
+      decisions.map(decision => ({
         ...decision,
         query: spec.name,
         seconds: (decision.at - EPOCH - this.#takeoverMs) / 1000,

@@ -1,11 +1,15 @@
 import { messageOf } from '../../overlay/errors.ts'
+import type { Clock } from '../../overlay/ports.ts'
 import { requestOf } from '../../src/client/query-options.ts'
 import type { ResultReader } from '../../src/client/result-reader.ts'
 import { cellAt } from '../../src/data/column.ts'
+import type { Schema } from '../../src/data/schema.ts'
 import type { Roaming } from '../../src/peer/queries/roaming.ts'
+import type { Decision } from '../../src/placement/movable.ts'
 import type { Oracle, Origin, Result } from '../check/oracle.ts'
 import { SqlOracle } from '../check/sql-oracle.ts'
-import { type Delivered, judge, type Verdict } from '../check/verdict.ts'
+import type { Delivered, Span, Verdict } from '../check/verdict.ts'
+import { judge } from '../check/verdict.ts'
 import type { QuerySpec, Workload } from '../scenarios/scenario.ts'
 import type { SimulatedPeer, Simulation } from '../simulation.ts'
 
@@ -14,28 +18,61 @@ export class Subscriber implements Delivered {
   readonly spec: QuerySpec
   readonly exact: Result[] = []
   readonly marked: Result[] = []
-  toldOfMissing = false
+  readonly markedSpans: Span[] = []
+  lastMarkedAt = Number.NEGATIVE_INFINITY
   cutShort = false
   state: 'waiting' | 'starting' | 'running' | 'over' = 'waiting'
-  /** As its owner has it. */
-  query?: Roaming
-  /** Why it ended before its sources did, when nobody meant it to. */
+  /** Why it ended before its sources did, or what it was told that it should not have been. */
   failure?: string
   readonly #oracle: Oracle
   readonly #oracleOfSurvivors?: Oracle
   readonly #doomed: ReadonlySet<string>
+  /** What its earlier owners did with it. */
+  readonly #earlier = { moves: 0, decisions: [] as Decision[] }
+  #latest?: Roaming
+  #find = (): Roaming | undefined => undefined
   #reader?: ResultReader
 
   constructor(spec: QuerySpec, { sources, events }: Workload) {
     const newOracle = (): Oracle => spec.oracle?.() ?? new SqlOracle(spec.sql, sources)
+    const lastEvents = new Map(
+      events.flatMap(event =>
+        ['kill', 'tear', 'restart'].includes(event.type) && 'peer' in event ? [[event.peer, event.type]] : [],
+      ),
+    )
     this.spec = spec
-    this.#doomed = new Set(events.flatMap(event => (event.type === 'kill' ? event.peer : [])))
+    this.#doomed = new Set([...lastEvents].flatMap(([peer, type]) => (type !== 'restart' && peer) || []))
     this.#oracle = newOracle()
     if (sources.some(({ peer }) => this.#doomed.has(peer))) this.#oracleOfSurvivors = newOracle()
   }
 
+  /** As its owner has it, while it has one. */
+  get query(): Roaming | undefined {
+    const query = this.#find()
+    if (query === undefined || query === this.#latest) return query
+    this.#earlier.moves += this.#latest?.moves ?? 0
+    this.#earlier.decisions.push(...(this.#latest?.decisions ?? []))
+    this.#latest = query
+    return query
+  }
+
+  get decisions(): Decision[] {
+    const latest = this.query ?? this.#latest
+    return [...this.#earlier.decisions, ...(latest?.decisions ?? [])]
+  }
+
+  get moves(): number {
+    const latest = this.query ?? this.#latest
+    return this.#earlier.moves + (latest?.moves ?? 0)
+  }
+
   get verdict(): Verdict {
-    return judge(this, { results: this.#oracle.answer(), ofSurvivors: this.#oracleOfSurvivors?.answer() })
+    const oracle = this.#oracle
+    return judge(this, {
+      results: oracle.answer(),
+      ofSurvivors: this.#oracleOfSurvivors?.answer(),
+      timeOf: oracle.timeOf,
+    })
   }
 
   see(rows: readonly object[], origin: Origin): void {
@@ -44,12 +81,28 @@ export class Subscriber implements Delivered {
   }
 
   async run(sim: Simulation): Promise<void> {
-    const owner = sim.peers.get(this.spec.client) as SimulatedPeer
-    const { session } = sim.session(owner)
+    const { sql, client, wait, recovery, published } = this.spec
+    const { session } = sim.session(sim.peers.get(client) as SimulatedPeer)
+    const history = { from: 'start', until: 'end', wait }
+    const name = published && this.spec.name.replace(/\W/g, '_')
     this.state = 'starting'
     try {
-      this.#reader = session.query(requestOf(this.spec.sql, { from: 'start', until: 'end' }))
-      await this.#gather(this.#reader, owner)
+      const reader = session.query(requestOf(sql, { ...history, recovery, name, detach: published === 'detached' }))
+      this.#reader = reader
+      const { id, schema } = await reader.started()
+      this.#find = () => {
+        const { machine, peer } = sim.peers.get(reader.owner) as SimulatedPeer
+        return machine.alive ? peer.queries.find(id)?.roaming : undefined
+      }
+      if (published === 'detached') {
+        reader.close()
+        this.#reader = session.query(
+          requestOf(`SELECT ${schema.map(column => `"${column.name}"`).join(', ')} FROM ${name}`, history),
+        )
+        await this.#reader.started()
+      }
+      this.state = 'running'
+      await this.#gather(this.#reader, schema, session.clock)
     } catch (error) {
       if (!this.cutShort) this.failure = messageOf(error)
     }
@@ -62,16 +115,25 @@ export class Subscriber implements Delivered {
     this.#reader?.close()
   }
 
-  async #gather(reader: ResultReader, { peer }: SimulatedPeer): Promise<void> {
-    const { id, schema } = await reader.started()
-    this.query = peer.queries.find(id)?.roaming
-    this.state = 'running'
+  async #gather(reader: ResultReader, schema: Schema, clock: Clock): Promise<void> {
     const names = [...new Set([...(this.#oracle.columns ?? []), ...schema.map(({ name }) => name)])]
-    for await (const { batch, missing } of reader) {
+    let reached = Number.NEGATIVE_INFINITY
+    for await (const { batch, missing, watermark, state, reports = [] } of reader) {
       const columns = names.map(name => batch.columns.get(name))
       const results = missing?.length ? this.marked : this.exact
-      this.toldOfMissing ||= results === this.marked
       for (let row = 0; row < batch.length; row++) results.push(columns.map(column => cellAt(column, row)))
+      if (results === this.marked) {
+        this.markedSpans.push([
+          reached,
+          state === 'ended' ? Number.POSITIVE_INFINITY : Math.max(watermark, ...batch.times),
+        ])
+        this.lastMarkedAt = clock.now()
+      }
+      reached = Math.max(reached, watermark)
+      const complaint = reports.find(({ kind }) => kind === 'lost' || kind === 'late')
+      // With patience enough, it must not be able to tell that anything has failed.
+      if (complaint && this.spec.wait === 'forever' && this.#doomed.size === 0)
+        this.failure ??= `it was told: ${complaint.message}`
     }
   }
 }

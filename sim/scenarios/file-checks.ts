@@ -36,10 +36,25 @@ function checkEvents({ events, sources, peers: specs }: ScenarioFile, peers: Nam
       case 'delay':
         for (const peer of event.between) peers.require(`${place}.between`, peer)
         break
+      case 'move':
+        queries.require(`${place}.query`, event.query)
+        requireUp(`${place}.peer`, event.peer)
+        break
+      case 'cut':
+        peers.require(`${place}.peer`, event.peer)
+        for (const peer of event.from ?? []) peers.require(`${place}.from`, peer)
+        break
+      case 'heal':
+        peers.require(`${place}.peer`, event.peer)
+        break
       case 'drain':
+      case 'freeze':
+      case 'thaw':
+      case 'reset':
         requireUp(`${place}.peer`, event.peer)
         break
       case 'kill':
+      case 'tear':
         requireUp(`${place}.peer`, event.peer)
         if (down.add(event.peer).size === specs.length)
           throw mistakeAt(place, 'it kills the last peer: leave one running')

@@ -1,12 +1,16 @@
 // The JSON of a scenario file. docs/simulator.md describes it.
+
 import * as v from 'valibot'
 import { messageOf } from '../../overlay/errors.ts'
 import { parseDuration } from '../../src/data/durations.ts'
 import { XFlowError } from '../../src/data/errors.ts'
+import { RECOVERIES } from '../../src/protocol/query.ts'
 import { TOPOLOGY_NAMES } from '../topologies/index.ts'
 import { GeneratedField } from './fields.ts'
 
 const ROWS_PER_SECOND_MAX = 100_000
+
+const PEER_EVENTS = ['drain', 'kill', 'tear', 'restart', 'freeze', 'thaw', 'heal', 'reset'] as const
 
 const Text = v.pipe(v.string(), v.nonEmpty('it is empty'))
 const Amount = v.pipe(v.number(), v.finite())
@@ -33,7 +37,7 @@ const Duration = v.pipe(
 const Peer = v.strictObject({
   name: Text,
   site: v.optional(Text),
-  labels: v.optional(v.record(FieldName, Amount)),
+  labels: v.optional(v.record(FieldName, v.union([Amount, Text]))),
   capacity: v.optional(Positive),
   bytesPerSecond: v.optional(Positive),
 })
@@ -50,7 +54,13 @@ const Source = v.pipe(
   v.check(({ fields }) => fields?.time === undefined, 'the field time is the event time: call yours something else'),
 )
 
-const Query = v.strictObject({ name: Text, client: Text, sql: Text })
+const Query = v.strictObject({
+  name: Text,
+  client: Text,
+  sql: Text,
+  wait: v.optional(v.union([v.literal('forever'), Duration])),
+  recovery: v.optional(v.picklist(RECOVERIES.filter(mode => mode !== 'none'))),
+})
 
 const Event = v.variant('type', [
   v.strictObject({ at: Duration, type: v.literal('rate'), stream: Text, peer: v.optional(Text), rate: Rate }),
@@ -58,7 +68,15 @@ const Event = v.variant('type', [
   v.strictObject({ at: Duration, type: v.literal('cancel'), query: Text }),
   v.strictObject({ at: Duration, type: v.literal('objective'), objective: Text }),
   v.strictObject({ at: Duration, type: v.literal('delay'), between: v.strictTuple([Text, Text]), delay: Duration }),
-  v.strictObject({ at: Duration, type: v.picklist(['drain', 'kill', 'restart']), peer: Text }),
+  v.strictObject({ at: Duration, type: v.picklist(PEER_EVENTS), peer: Text }),
+  v.strictObject({ at: Duration, type: v.literal('move'), query: Text, peer: Text }),
+  v.strictObject({
+    at: Duration,
+    type: v.literal('cut'),
+    peer: Text,
+    from: v.optional(v.array(Text)),
+    way: v.optional(v.picklist(['in', 'out', 'both']), 'both'),
+  }),
 ])
 
 const File = v.pipe(

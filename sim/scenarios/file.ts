@@ -95,9 +95,9 @@ function nest(row: Readonly<Record<string, unknown>>): object {
   )
 }
 
-function queryOf({ name, client, sql }: QuerySpec, sources: readonly SourceSpec[]): QuerySpec {
+function queryOf({ name, client, sql, wait, recovery }: QuerySpec, sources: readonly SourceSpec[]): QuerySpec {
   planFor(sql, sources)
-  return { name, client, sql }
+  return { name, client, sql, wait, recovery }
 }
 
 function objectiveOf(name: string, files: Files): ObjectiveSpec {

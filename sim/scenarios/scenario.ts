@@ -1,6 +1,10 @@
 // What the runner runs. The built-in scenarios and users' files all come to this one shape.
+
 import type { Random } from '../../overlay/ports.ts'
+import type { QuerySettings } from '../../src/client/query-options.ts'
 import type { Schema } from '../../src/data/schema.ts'
+import type { Retention } from '../../src/log/durable-log.ts'
+import type { Labels } from '../../src/peer/labels.ts'
 import type { Oracle } from '../check/oracle.ts'
 import type { Hardware } from '../simulation.ts'
 import type { Topology } from '../topologies/index.ts'
@@ -9,7 +13,8 @@ export interface PeerSpec extends Hardware {
   readonly name: string
   /** A site of the topology. By default the seed picks one. */
   readonly site?: string
-  readonly labels?: Readonly<Record<string, number>>
+  readonly labels?: Labels
+  readonly retention?: Retention
 }
 
 export interface SourceSpec {
@@ -22,11 +27,13 @@ export interface SourceSpec {
   row(random: Random, time: number, serial: number): object
 }
 
-export interface QuerySpec {
+export interface QuerySpec extends Pick<QuerySettings, 'wait' | 'recovery'> {
   readonly name: string
   readonly sql: string
   /** The peer that its client attaches to. */
   readonly client: string
+  /** Its results go into a stream. Its own client reads them there or, if it is detached, another query does. */
+  readonly published?: 'attached' | 'detached'
   /** Works out the right results. By default the naive evaluator does, from the SQL. */
   oracle?(): Oracle
 }
@@ -37,7 +44,23 @@ export type Change =
   | { readonly type: 'cancel'; readonly query: string }
   | { readonly type: 'objective'; readonly objective: ObjectiveSpec }
   | { readonly type: 'delay'; readonly between: readonly [string, string]; readonly delayMs: number }
-  | { readonly type: 'drain' | 'kill' | 'restart'; readonly peer: string }
+  | { readonly type: 'move'; readonly query: string; readonly peer: string; readonly stage?: number }
+  | { readonly type: 'drain' | 'restart' | 'thaw' | 'heal'; readonly peer: string }
+  | Fault
+
+export type Fault =
+  /** `tear` is a power cut in the middle of a write, and `reset` closes all of a peer's connections. */
+  | { readonly type: 'kill' | 'tear' | 'freeze' | 'reset'; readonly peer: string }
+  /** Parts it from the other peers, or from those given: what it sends, what it is sent, or both. */
+  | {
+      readonly type: 'cut'
+      readonly peer: string
+      readonly from?: readonly string[]
+      readonly way: 'out' | 'in' | 'both'
+    }
+  | { readonly type: 'skew'; readonly peer: string; readonly aheadMs: number }
+
+export const FAULT_TYPES: readonly Change['type'][] = ['kill', 'tear', 'freeze', 'reset', 'cut', 'skew']
 
 /** Times count from the moment at which the naive deployment has been measured, and the strategy takes over. */
 export type TimedEvent = Change & { readonly atMs: number }
@@ -58,6 +81,9 @@ export interface Workload {
   readonly queries: readonly QuerySpec[]
   readonly events: readonly TimedEvent[]
   readonly durationMs: number
+  /** From this time on nothing fails, so results must be exact again, and at the end nothing may be left running. */
+  readonly calmFromMs?: number
+  readonly fanOut?: number
 }
 
 export interface Scenario extends Workload {

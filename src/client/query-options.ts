@@ -1,7 +1,7 @@
 import { type Duration, parseDuration } from '../data/durations.ts'
 import { XFlowError } from '../data/errors.ts'
 import { timeOfText } from '../ingest/times.ts'
-import { type QueryRequest, WAIT_MS_DEFAULT } from '../protocol/query.ts'
+import { type QueryRequest, RECOVERIES, WAIT_MS_DEFAULT } from '../protocol/query.ts'
 
 export interface QuerySettings {
   /** `now` (the default), `start` for retained history first, or an event time. */
@@ -14,13 +14,18 @@ export interface QuerySettings {
   readonly name?: string
   /** Leaves the query running without this client. */
   readonly detach?: boolean
+  /** How it gets over the loss of a peer: `checkpoint` (the default), `upstream`, `standby` or `none`. */
+  readonly recovery?: string
 }
 
 export function requestOf(
   sql: string,
-  { from = 'now', until, wait, name, detach = false }: QuerySettings,
+  { from = 'now', until, wait, name, detach = false, recovery = 'checkpoint' }: QuerySettings,
 ): QueryRequest {
   if (typeof sql !== 'string') throw new XFlowError('usage', 'a query is a string of SQL')
+  const mode = RECOVERIES.find(known => known === recovery)
+  if (mode === undefined)
+    throw new XFlowError('usage', `--recovery takes one of ${RECOVERIES.join(', ')}, not '${recovery}'`)
   const request: QueryRequest = {
     sql,
     from: from === 'now' || from === 'start' ? from : timeOf(from, '--from takes now, start'),
@@ -28,6 +33,7 @@ export function requestOf(
     waitMs: wait === 'forever' ? Number.POSITIVE_INFINITY : parseDuration('--wait', wait ?? WAIT_MS_DEFAULT),
     name,
     detach,
+    recovery: mode,
   }
   if (typeof request.from === 'number' && typeof request.until === 'number' && request.until < request.from) {
     throw new XFlowError('usage', '--until is before --from: swap them')

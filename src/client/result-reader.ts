@@ -1,30 +1,58 @@
 import { Condition } from '../../overlay/condition.ts'
 import type { Conversation } from '../../overlay/mesh/conversation.ts'
 import type { Mesh } from '../../overlay/mesh/mesh.ts'
-import type { PeerId } from '../../overlay/ports.ts'
+import type { PeerId, Timer } from '../../overlay/ports.ts'
 import { Queue } from '../../overlay/queue.ts'
+import { every, retryDelayMs, sleep } from '../../overlay/timing.ts'
 import { decodeFrame } from '../data/codec/frames.ts'
 import { XFlowError } from '../data/errors.ts'
 import type { Frame } from '../data/frame.ts'
+import { Cursor } from '../engine/index.ts'
+import type { QueryUp } from '../protocol/query.ts'
 import { QUERY, type QueryDown, type QueryRequest, type Started } from '../protocol/query.ts'
+import type { Brokers } from './brokers.ts'
 
 const WAITING_FRAMES_MAX = 8
+/** How long it looks for a peer before it gives up, unless `--wait` is longer. */
+const SEARCH_MS_MAX = 60_000
+const REFRESH_MS = 5000
 
-/** One query's results as frames. What is not read stays in the logs that it comes from. */
+/**
+ * One query's results as frames. What is not read stays in the logs that it comes from. If its peer is lost, it has
+ * that one or another carry the query on from the last frame that arrived.
+ */
 export class ResultReader implements AsyncIterable<Frame> {
-  readonly #link: Conversation<QueryRequest>
-  readonly #waiting = new Queue<Uint8Array>()
+  /** Told when its peer is lost, and when the query runs again. */
+  onConnection?: (up: boolean) => void
+  readonly #mesh: Mesh
+  readonly #brokers: Brokers
+  readonly #request: QueryRequest
+  readonly #waiting = new Queue<Frame>()
+  readonly #cursor = new Cursor()
   readonly #changed = new Condition()
   readonly #closing = new AbortController()
+  readonly #refreshing: Timer
+  #link: Conversation<QueryUp>
   #started?: Started
+  #kept?: { ticket: Uint8Array; issuedAtMs: number; chains?: Uint8Array }
+  #position = 0
+  #attempts = 0
+  #outage?: { sinceMs: number; failures: number }
+  /** Its last message has come. */
+  #isOver = false
 
-  constructor(mesh: Mesh, broker: PeerId, request: QueryRequest) {
-    const lost = 'lost the connection to the peer, so the results are incomplete: check that it runs, and query again'
-    this.#link = mesh.open(broker, QUERY, {
-      message: message => this.#handle(message),
-      closed: () => this.#changed.fail(new XFlowError('network', lost)),
-    })
-    this.#link.send(request)
+  constructor(mesh: Mesh, brokers: Brokers, request: QueryRequest) {
+    this.#mesh = mesh
+    this.#brokers = brokers
+    this.#request = request
+    this.#refreshing = every(mesh.clock, REFRESH_MS, () => brokers.refresh())
+    brokers.refresh()
+    this.#link = this.#open(brokers.current, { type: 'start', request })
+  }
+
+  /** The peer that it is attached to. */
+  get owner(): PeerId {
+    return this.#link.remote
   }
 
   get finished(): AbortSignal {
@@ -41,10 +69,9 @@ export class ResultReader implements AsyncIterable<Frame> {
     try {
       for (;;) {
         await this.#changed.until(() => this.#waiting.length > 0 || this.finished.aborted)
-        const payload = this.#waiting.shift()
-        if (payload === undefined || this.finished.aborted) return
+        const frame = this.#waiting.shift()
+        if (frame === undefined || this.finished.aborted) return
         if (this.#waiting.length === 0) this.#link.resume()
-        const frame = decodeFrame(payload)
         yield frame
         if (frame.state === 'ended') return
       }
@@ -56,15 +83,78 @@ export class ResultReader implements AsyncIterable<Frame> {
   /** Ends the iteration, and the query too unless it is detached. */
   close(): void {
     this.#closing.abort()
+    this.#refreshing.cancel()
+    this.#link.send({ type: 'leave' })
     this.#link.close()
     this.#changed.fail(new XFlowError('cancelled', 'the query was closed'))
   }
 
+  #open(peer: PeerId, first: QueryUp): Conversation<QueryUp> {
+    const link = this.#mesh.open(peer, QUERY, {
+      message: message => this.#handle(message),
+      closed: () => void this.#resume(),
+    })
+    link.send(first)
+    return link
+  }
+
   #handle(message: QueryDown): void {
-    if (message.type === 'started') this.#started = message
-    else if (message.type === 'frame') this.#waiting.push(message.payload)
-    else this.#changed.fail(new XFlowError(message.code, message.message))
+    if (message.type === 'frame') {
+      const frame = decodeFrame(message.payload)
+      this.#cursor.admit(frame)
+      this.#position = (message.position ?? -1) + 1
+      this.#isOver = frame.state === 'ended'
+      this.#waiting.push(frame)
+    } else if (message.type === 'started') {
+      this.#started ??= message
+      this.#kept ??= { ticket: message.ticket, issuedAtMs: this.#mesh.clock.elapsedMs() }
+      if (this.#outage !== undefined) this.onConnection?.(true)
+      this.#outage = undefined
+    } else if (message.type === 'keep') {
+      const { ticket, chains } = message
+      this.#kept = ticket
+        ? { ticket, chains, issuedAtMs: this.#mesh.clock.elapsedMs() }
+        : this.#kept && { ...this.#kept, chains }
+    } else {
+      this.#fail(new XFlowError(message.code, message.message))
+    }
     if (this.#waiting.length >= WAITING_FRAMES_MAX) this.#link.pause()
     this.#changed.notify()
+  }
+
+  async #resume(): Promise<void> {
+    const { clock, random } = this.#mesh
+    if (this.#isOver) return
+    const kept = this.#kept
+    const limitMs = Math.max(SEARCH_MS_MAX, this.#request.waitMs)
+    if (kept !== undefined && this.#outage === undefined) this.onConnection?.(false)
+    this.#outage ??= { sinceMs: clock.elapsedMs(), failures: 0 }
+    const outage = this.#outage
+    while (kept !== undefined && clock.elapsedMs() - outage.sinceMs < limitMs) {
+      if (outage.failures++ > 0) await sleep(clock, retryDelayMs(outage.failures - 1, random))
+      // A named query's results are a stream at its owner, so no other peer can go on with it.
+      const isNamed = this.#started?.name !== undefined
+      const isFound = !this.finished.aborted && (isNamed || (await this.#brokers.find()))
+      if (this.finished.aborted) return
+      if (!isFound) continue
+      this.#link = this.#open(isNamed ? this.owner : this.#brokers.current, {
+        type: 'resume',
+        ticket: kept.ticket,
+        chains: kept.chains,
+        attempt: ++this.#attempts,
+        ageMs: clock.elapsedMs() - kept.issuedAtMs,
+        cursor: this.#cursor.snapshot(),
+        position: this.#position,
+      })
+      return
+    }
+    const lost = 'lost the connection to the peer, so the results are incomplete: check that it runs, and query again'
+    this.#fail(new XFlowError('network', lost))
+  }
+
+  #fail(error: XFlowError): void {
+    this.#isOver = true
+    this.#refreshing.cancel()
+    this.#changed.fail(error)
   }
 }

@@ -7,6 +7,7 @@ import { asXFlowError, XFlowError } from '../data/errors.ts'
 import { QUERY_LENGTH_MAX } from '../data/limits.ts'
 import { checkName } from '../protocol/names.ts'
 import type { QueryRequest } from '../protocol/query.ts'
+import { Brokers } from './brokers.ts'
 import { ResultReader } from './result-reader.ts'
 import { SourceWriter, type WriterOptions } from './source-writer.ts'
 
@@ -16,13 +17,16 @@ const CALL_PATIENCE_MS = 8000
 export class Session {
   readonly clock: Clock
   readonly #mesh: Mesh
+  /** Where it publishes, come what may. */
   readonly #broker: PeerId
+  readonly #brokers: Brokers
   readonly #closing = new AbortController()
 
   constructor(ports: LinkPorts, broker: PeerId) {
     this.clock = ports.clock
     this.#mesh = new Mesh(ports)
     this.#broker = broker
+    this.#brokers = new Brokers(this.#mesh, ports.links, broker)
     setMaxListeners(0, this.#closing.signal)
   }
 
@@ -38,13 +42,15 @@ export class Session {
     if (request.sql.length > QUERY_LENGTH_MAX) {
       throw new XFlowError('query', `the query is over ${QUERY_LENGTH_MAX} characters long: shorten it`)
     }
-    return new ResultReader(this.#mesh, this.#broker, request)
+    const reader = new ResultReader(this.#mesh, this.#brokers, request)
+    this.#closing.signal.addEventListener('abort', () => reader.close(), { signal: reader.finished })
+    return reader
   }
 
   async ask<Request, Answer>(call: Call<Request, Answer>, request: Request): Promise<Answer> {
     this.#closing.signal.throwIfAborted()
     try {
-      return await this.#mesh.ask(this.#broker, call, request, CALL_PATIENCE_MS)
+      return await this.#mesh.ask(this.#brokers.current, call, request, CALL_PATIENCE_MS)
     } catch (error) {
       if (error instanceof Unreachable) throw new XFlowError('network', 'the peer does not answer: check that it runs')
       throw asXFlowError(error)

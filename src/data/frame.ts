@@ -34,6 +34,10 @@ export interface Stamp {
   readonly lane: string
   readonly position: number
   readonly part: number
+  /** On results: no more rows with this time follow. */
+  readonly last?: boolean
+  /** On results: the peers that they lack. Rows count alike only in results that lack the same. */
+  readonly missing?: readonly string[]
 }
 
 /** The one unit that is logged, sent and passed between operators: some rows, and how far time has come. */

@@ -16,6 +16,12 @@ export const ReportShape: Shape<Report> = v.object({
   message: v.string(),
 })
 
-export const StampShape: Shape<Stamp> = v.object({ lane: v.string(), position: v.number(), part: v.number() })
-
 export const PeerNames: Shape<readonly string[]> = v.array(Name)
+
+export const StampShape: Shape<Stamp> = v.object({
+  lane: v.string(),
+  position: v.number(),
+  part: v.number(),
+  last: v.optional(v.boolean()),
+  missing: v.optional(PeerNames),
+})

@@ -1,5 +1,9 @@
+import * as v from 'valibot'
+import type { Shape } from '../../overlay/wire.ts'
 import { EMPTY_BATCH, takeRows } from '../data/batch.ts'
 import type { FlowState, Frame, Stamp } from '../data/frame.ts'
+import { FLOW_STATES } from '../data/frame.ts'
+import { StampShape } from '../data/shapes.ts'
 import { rowRange } from './values.ts'
 
 /**
@@ -14,11 +18,42 @@ export interface CursorSnapshot {
   readonly state: FlowState
 }
 
+export const CursorShape: Shape<CursorSnapshot> = v.object({
+  seen: v.array(StampShape),
+  watermark: v.number(),
+  state: v.picklist(FLOW_STATES),
+})
+
 /** A consumer's place in the output of a stage, which it keeps when another instance of that stage takes over. */
 export class Cursor {
   #seen = new Map<string, Stamp>()
   #watermark = -Infinity
   #state: FlowState = 'open'
+
+  static at({ seen, watermark, state }: CursorSnapshot): Cursor {
+    const cursor = new Cursor()
+    cursor.#seen = new Map(seen.map(stamp => [stamp.lane, stamp]))
+    cursor.#watermark = watermark
+    cursor.#state = state
+    return cursor
+  }
+
+  get watermark(): number {
+    return this.#watermark
+  }
+
+  /** Whether it has had all that one at that place has, so that an instance may go on from there. */
+  covers({ seen, watermark, state }: CursorSnapshot): boolean {
+    const isAsFar = this.#watermark > watermark || (this.#watermark === watermark && this.#state === state)
+    return isAsFar && state !== 'ended' && seen.every(stamp => this.#hasSeen(stamp))
+  }
+
+  /** Whether a frame from another instance would add nothing. */
+  hasPassed({ batch, stamp, watermark, state }: Frame): boolean {
+    if (state === 'ended' || watermark > this.#watermark) return false
+    if (state === 'drained' && watermark === this.#watermark && this.#state !== state) return false
+    return stamp === undefined || this.#hasSeen(stamp) || (batch.length === 0 && watermark < this.#watermark)
+  }
 
   /** What is new in the frame, if anything. */
   admit(frame: Frame): Frame | undefined {
@@ -39,20 +74,35 @@ export class Cursor {
     return { seen: [...this.#seen.values()], watermark: this.#watermark, state: this.#state }
   }
 
-  restore({ seen, watermark, state }: CursorSnapshot): void {
-    this.#seen = new Map(seen.map(stamp => [stamp.lane, stamp]))
-    this.#watermark = watermark
-    this.#state = state
+  #hasSeen({ lane, position, part }: Stamp): boolean {
+    const seen = this.#seen.get(lane)
+    return seen !== undefined && (position - seen.position || (seen.last ? 0 : part - seen.part)) <= 0
   }
 
   #unseen(frame: Frame, stamp: Stamp): Frame {
     const seen = this.#seen.get(stamp.lane)
-    if (seen && (stamp.position - seen.position || stamp.part - seen.part) <= 0) {
-      return { ...frame, batch: EMPTY_BATCH, reports: undefined }
+    const { length, times } = frame.batch
+    const isResult = seen !== undefined && stamp.lane.startsWith(RESULT_LANE)
+    const isSpliced =
+      isResult && !seen.last && String(seen.missing) !== String(stamp.missing) && times.includes(seen.position)
+    let fresh: Frame = { ...frame, batch: EMPTY_BATCH, reports: undefined, stamp: undefined }
+    if (!this.#hasSeen(stamp)) {
+      const repeats = isResult ? rowsUpTo(seen, times, stamp) : 0
+      fresh = repeats === 0 ? frame : { ...frame, batch: takeRows(frame.batch, rowRange(repeats, length)) }
+      const goesOn = isSpliced && stamp.position === seen.position
+      this.#seen.set(stamp.lane, goesOn ? { ...stamp, missing: seen.missing } : stamp)
     }
-    this.#seen.set(stamp.lane, stamp)
-    const repeats = seen && stamp.lane.startsWith(RESULT_LANE) ? rowsUpTo(seen, frame.batch.times, stamp) : 0
-    return repeats === 0 ? frame : { ...frame, batch: takeRows(frame.batch, rowRange(repeats, frame.batch.length)) }
+    return isSpliced ? spliced(fresh, seen) : fresh
+  }
+}
+
+/** Two instances made parts of one window from different sources, so their counts of its rows do not match. */
+function spliced(frame: Frame, { position, missing = [] }: Stamp): Frame {
+  const message = `a failure cut the results for ${new Date(position).toJSON()} in two while a source was unreachable: some may be repeated or absent`
+  return {
+    ...frame,
+    missing: [...new Set([...missing, ...(frame.missing ?? [])])].sort(),
+    reports: [...(frame.reports ?? []), { kind: 'lost', count: 1, message }],
   }
 }
 
@@ -61,6 +111,6 @@ function rowsUpTo(seen: Stamp, times: Float64Array, stamp: Stamp): number {
   if (stamp.position === seen.position) return Math.max(0, times.length - (stamp.part - seen.part))
   let row = 0
   while (times[row] < seen.position) row++
-  for (let count = 0; count < seen.part && times[row] === seen.position; count++) row++
+  for (let count = 0; (seen.last || count < seen.part) && times[row] === seen.position; count++) row++
   return row
 }

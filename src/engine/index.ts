@@ -5,9 +5,10 @@
 //   for (const result of run.push('access', 'paris', 0, frame)) show(result)
 
 export { Combiner, isSplittable, keyColumns } from './combiner.ts'
-export { Cursor } from './cursor.ts'
+export { Cursor, CursorShape, type CursorSnapshot } from './cursor.ts'
 export { LocalRun, type LocalScan } from './local-run.ts'
 export { narrow } from './narrow.ts'
+export type { SnapshotScope } from './operators/operator.ts'
 export { parseProfile } from './parse-profile.ts'
 export { SliceShape, StageShape } from './parse-stage.ts'
 export { Pipeline, stampLane } from './pipeline.ts'

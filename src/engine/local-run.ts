@@ -1,4 +1,5 @@
 import type { Frame } from '../data/frame.ts'
+import type { SnapshotScope } from './operators/operator.ts'
 import { Pipeline } from './pipeline.ts'
 import type { PlanNode, Profile } from './plan.ts'
 import { splitIntoStages } from './stages.ts'
@@ -62,12 +63,13 @@ export class LocalRun {
     return this.#forEachScan(stream, (pipeline, input) => pipeline.seal(input))
   }
 
-  snapshot(): unknown {
-    return this.#pipelines.map(pipeline => pipeline.snapshot())
+  snapshot(scope?: SnapshotScope): unknown {
+    return this.#pipelines.map(pipeline => pipeline.snapshot(scope))
   }
 
-  restore(snapshot: unknown): void {
-    for (const [stage, pipeline] of this.#pipelines.entries()) pipeline.restore((snapshot as unknown[])[stage])
+  restore(chain: readonly unknown[]): void {
+    for (const [stage, pipeline] of this.#pipelines.entries())
+      pipeline.restore(chain.map(snapshot => (snapshot as unknown[])[stage]))
   }
 
   #portsOf(stream: string): Port[] {

@@ -4,6 +4,8 @@ import { type Batch, EMPTY_BATCH, takeRows } from '../data/batch.ts'
 import { isText, NULL_CODE } from '../data/column.ts'
 import type { FlowState, Frame, Report, Stamp } from '../data/frame.ts'
 import { BATCH_ROWS_MAX } from '../data/limits.ts'
+import type { CursorSnapshot } from './cursor.ts'
+import { RESULT_LANE } from './cursor.ts'
 import { OUTPUT_BYTES_MAX } from './limits.ts'
 import { rowRange } from './values.ts'
 
@@ -16,19 +18,16 @@ export interface Origin {
   readonly givenUp: readonly string[]
 }
 
-export interface OutletSnapshot {
-  readonly watermark: number
-  readonly state: FlowState
+export interface OutletSnapshot extends CursorSnapshot {
   readonly missing: string
-  readonly results: readonly Stamp[]
 }
 
 export class Outlet {
   #watermark = -Infinity
   #state: FlowState = 'open'
   #missing = ''
-  /** The last stamp in each lane of results. */
-  #results = new Map<string, Stamp>()
+  /** The last stamp in each lane. */
+  #stamps = new Map<string, Stamp>()
 
   get hasEnded(): boolean {
     return this.#state === 'ended'
@@ -49,6 +48,10 @@ export class Outlet {
       }
     }
     if (last === undefined) return
+    // An aggregate emits whole windows in each call. A stage that passes them on is told by its input.
+    if (held?.stamp && (origin.resultLane === RESULT_LANE || origin.cause?.last)) {
+      held = { ...held, stamp: this.#note({ ...held.stamp, last: true }) }
+    }
     const closing = this.#closing(last, origin, reports)
     const canShare = !origin.resultLane || reports.length === 0
     if (held && canShare && String(held.missing) === String(closing.frame.missing)) {
@@ -56,6 +59,7 @@ export class Outlet {
       return
     }
     if (held) yield held
+    if (closing.frame.stamp) this.#note(closing.frame.stamp)
     if (closing.isNews) yield closing.frame
   }
 
@@ -64,15 +68,15 @@ export class Outlet {
       watermark: this.#watermark,
       state: this.#state,
       missing: this.#missing,
-      results: [...this.#results.values()],
+      seen: [...this.#stamps.values()],
     }
   }
 
-  restore({ watermark, state, missing, results }: OutletSnapshot): void {
+  restore({ watermark, state, missing, seen }: OutletSnapshot): void {
     this.#watermark = watermark
     this.#state = state
     this.#missing = missing
-    this.#results = new Map(results.map(stamp => [stamp.lane, stamp]))
+    this.#stamps = new Map(seen.map(stamp => [stamp.lane, stamp]))
   }
 
   #closing(last: Frame, origin: Origin, reports: readonly Report[]): { frame: Frame; isNews: boolean } {
@@ -98,6 +102,7 @@ export class Outlet {
     if (batch.length === 0) return
     const { cause, resultLane } = origin
     const sizes = rowSizes(batch)
+    const lack = missingOf(frame, origin)
     for (let from = 0, part = firstPart; from < batch.length; part++) {
       let to = endOfPiece(sizes, from)
       if (resultLane) to = this.#endOfResults(resultLane, batch.times, from, to)
@@ -107,8 +112,8 @@ export class Outlet {
         floor: resultLane ? this.#watermark : frame.floor,
         watermark: this.#watermark,
         state: 'open',
-        stamp: resultLane ? this.#stampResults(resultLane, piece.times) : cause && { ...cause, part },
-        ...missingOf(frame, origin),
+        stamp: resultLane ? this.#stampResults(resultLane, piece.times, lack) : cause && this.#note({ ...cause, part }),
+        ...lack,
       }
       from = to
     }
@@ -116,16 +121,20 @@ export class Outlet {
 
   /** Ends a frame that goes on with the rows of some time where that time ends. `Cursor` relies on it. */
   #endOfResults(lane: string, times: Float64Array, from: number, to: number): number {
-    if (times[from] !== this.#results.get(lane)?.position) return to
+    if (times[from] !== this.#stamps.get(lane)?.position) return to
     return Math.min(to, times.lastIndexOf(times[from]) + 1)
   }
 
-  #stampResults(lane: string, times: Float64Array): Stamp {
+  #stampResults(lane: string, times: Float64Array, lack: Pick<Frame, 'missing'>): Stamp {
     const position = times[times.length - 1]
-    const before = this.#results.get(lane)
+    const before = this.#stamps.get(lane)
     const part = times.length - times.indexOf(position) + (before?.position === position ? before.part : 0)
-    this.#results.set(lane, { lane, position, part })
-    return { lane, position, part }
+    return this.#note({ lane, position, part, ...lack })
+  }
+
+  #note(stamp: Stamp): Stamp {
+    this.#stamps.set(stamp.lane, stamp)
+    return stamp
   }
 }
 

@@ -2,7 +2,7 @@ import { type Frame, progressFrame, type Report, type Stamp } from '../data/fram
 import { Cursor, type CursorSnapshot, RESULT_LANE } from './cursor.ts'
 import { Frontier, type FrontierSnapshot } from './frontier.ts'
 import { flow, operatorFor } from './operators/index.ts'
-import type { FinalForm, Operator } from './operators/operator.ts'
+import type { FinalForm, Operator, SnapshotScope } from './operators/operator.ts'
 import { Outlet, type OutletSnapshot } from './outlet.ts'
 import type { Stage } from './stages.ts'
 
@@ -23,7 +23,7 @@ export class Pipeline {
   readonly #trunk: readonly Operator[]
   readonly #aggregates: boolean
   /** For the inputs that are other stages. */
-  readonly #cursors: readonly (Cursor | undefined)[]
+  #cursors: readonly (Cursor | undefined)[]
   #frontier: Frontier
   readonly #outlet = new Outlet()
 
@@ -83,21 +83,33 @@ export class Pipeline {
     yield* this.#run(this.#trunk, progressFrame(-Infinity))
   }
 
-  snapshot(): unknown {
+  /** Where a consumer of all its output so far would stand. */
+  get emitted(): CursorSnapshot {
+    return this.#outlet.snapshot()
+  }
+
+  /** Where it stands in the output of each input that is another stage. */
+  get consumed(): (CursorSnapshot | null)[] {
+    return this.#cursors.map(cursor => cursor?.snapshot() ?? null)
+  }
+
+  snapshot(scope: SnapshotScope = 'whole'): unknown {
     return {
       frontier: this.#frontier.snapshot(),
-      cursors: this.#cursors.map(cursor => cursor?.snapshot() ?? null),
-      operators: this.#operators().map(operator => operator.snapshot()),
+      cursors: this.consumed,
+      operators: this.#operators().map(operator => operator.snapshot(scope)),
       outlet: this.#outlet.snapshot(),
     } satisfies Snapshot
   }
 
-  /** Takes the snapshot of a pipeline of the same stage. */
-  restore(snapshot: unknown): void {
-    const { frontier, cursors, operators, outlet } = snapshot as Snapshot
+  /** For a new pipeline. Takes snapshots of the same stage as an operator does: changes, latest first, then a whole. */
+  restore(chain: readonly unknown[]): void {
+    const snapshots = chain as readonly Snapshot[]
+    const [{ frontier, cursors, outlet }] = snapshots
     this.#frontier = Frontier.restore(frontier)
-    for (const [input, cursor] of cursors.entries()) if (cursor) this.#cursors[input]?.restore(cursor)
-    for (const [i, operator] of this.#operators().entries()) operator.restore(operators[i])
+    this.#cursors = cursors.map(cursor => (cursor ? Cursor.at(cursor) : undefined))
+    for (const [i, operator] of this.#operators().entries())
+      operator.restore(snapshots.map(({ operators }) => operators[i]))
     this.#outlet.restore(outlet)
   }
 

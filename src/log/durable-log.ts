@@ -49,12 +49,15 @@ export class DurableLog {
   /** Reopens a stored log. Returns the records from the last whole preface on, for the owner to replay. */
   recover(): LogRecord[] {
     let records: LogRecord[] = []
-    for (const segment of this.#segments.toReversed()) {
-      records = [...segment.recover(), ...records]
+    let damagedAtEnd = 0
+    for (const [i, segment] of this.#segments.toReversed().entries()) {
+      const found = segment.recover()
+      if (i === 0 && found.endsInDamage) damagedAtEnd = 1
+      records = [...found.records, ...records]
       if (records.length > 0 && isPreface(records[0])) break
     }
     const lastEntry = records.findLast(record => !isPreface(record))
-    this.head = Math.max(this.#segments.at(-1)?.base ?? 0, (lastEntry?.position ?? -1) + 1)
+    this.head = Math.max(this.#segments.at(-1)?.base ?? 0, (lastEntry?.position ?? -1) + 1) + damagedAtEnd
     return records
   }
 
@@ -110,6 +113,16 @@ export class DurableLog {
       if (slot !== undefined) return slot.position
     }
     return this.head
+  }
+
+  /** The greatest event times of the nearest records that have rows and can be read, before and after a stretch. */
+  timesAround(from: number, to: number): [number?, number?] {
+    const near = this.#segments.filter(({ base }, i) => base <= to && (this.#segments[i + 1]?.base ?? from) >= from)
+    const slots = near.flatMap(segment => segment.slots).filter(({ greatestTime }) => Number.isFinite(greatestTime))
+    return [
+      slots.findLast(({ position }) => position < from)?.greatestTime,
+      slots.find(({ position }) => position >= to)?.greatestTime,
+    ]
   }
 
   /** Drops what is past the limits. To be called now and then, since records grow old without any append. */

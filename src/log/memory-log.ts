@@ -32,6 +32,10 @@ export class MemoryLog implements Log {
     return this.#entries.at(Math.max(0, position - this.first))
   }
 
+  explainLoss(): string {
+    return 'they had been used'
+  }
+
   seek(): number {
     return 0
   }

@@ -37,6 +37,11 @@ export function recordLength(bytes: Uint8Array): number {
   return RECORD_HEADER_BYTES + header.readUInt32LE(8) + header.readUInt32LE(12)
 }
 
+/** Whether they are as long as the record at their start claims. Zeros, as a power cut can leave, claim nothing. */
+export function isFullLength(bytes: Uint8Array): boolean {
+  return recordLength(bytes) <= bytes.length && recordLength(bytes) > RECORD_HEADER_BYTES
+}
+
 /** The record at the start of these bytes, unless it is cut short or damaged. */
 export function decodeRecord(from: Uint8Array): LogRecord | undefined {
   const length = recordLength(from)

@@ -1,6 +1,14 @@
 import { XFlowError } from '../data/errors.ts'
 import type { Disk } from './disk.ts'
-import { decodeRecord, encodeRecord, type LogRecord, RECORD_HEADER_BYTES, recordLength, scanRecords } from './record.ts'
+import {
+  decodeRecord,
+  encodeRecord,
+  isFullLength,
+  type LogRecord,
+  RECORD_HEADER_BYTES,
+  recordLength,
+  scanRecords,
+} from './record.ts'
 
 const MAGIC = 'XFLOWLOG'
 const FORMAT = 1
@@ -55,12 +63,17 @@ export class Segment {
     return length > this.size ? undefined : decodeRecord(this.#disk.read(this.path, FILE_HEADER.length, length))
   }
 
-  /** All its whole records, preface first. Whatever follows the last was torn by a crash, and is cut off. */
-  recover(): LogRecord[] {
+  /**
+   * All its whole records, preface first. Whatever follows the last was torn by a crash and is cut off, unless it has
+   * the full length of a record: that one may have been acknowledged, so it counts as damaged.
+   */
+  recover(): { records: LogRecord[]; endsInDamage: boolean } {
     const found = this.#scan()
     const last = found.at(-1)?.slot
-    if (last !== undefined && last.offset + last.length < this.size) this.#cut(last.offset + last.length)
-    return found.map(({ record }) => record)
+    const end = last === undefined ? this.size : last.offset + last.length
+    const endsInDamage = end < this.size && isFullLength(this.#disk.read(this.path, end, this.size - end))
+    if (end < this.size && !endsInDamage) this.#cut(end)
+    return { records: found.map(({ record }) => record), endsInDamage }
   }
 
   /** Leaves the file as it was if it fails. */

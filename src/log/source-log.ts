@@ -1,10 +1,13 @@
 import * as v from 'valibot'
 import type { Entry, Log } from '../../overlay/trees/source.ts'
 import { Count, decode, encode, Name } from '../../overlay/wire.ts'
+import type { Batch } from '../data/batch.ts'
 import { decodeFrame } from '../data/codec/frames.ts'
-import { XFlowError } from '../data/errors.ts'
+import type { Column } from '../data/column.ts'
 import type { Frame } from '../data/frame.ts'
-import { SchemaShape } from '../data/shapes.ts'
+import type { Schema } from '../data/schema.ts'
+import { PEER_COLUMN } from '../data/schema.ts'
+import { SchemaShape, StampShape } from '../data/shapes.ts'
 import { DurableLog, type LogOptions } from './durable-log.ts'
 import { isPreface } from './segment.ts'
 
@@ -23,12 +26,18 @@ const State = v.object({
   /** As it stood before the source ended. */
   watermark: v.number(),
   ended: v.boolean(),
+  /** For a query's results: the last stamp in each lane, from which the query goes on after a restart. */
+  seen: v.optional(v.array(StampShape)),
 })
 export type SourceState = v.InferOutput<typeof State>
 
 /** Stored with a frame that came from the feeder, rather than from the peer. */
-const Note = v.object({ bookmark: v.optional(v.string()) })
+const Note = v.object({ serial: v.optional(Count), bookmark: v.optional(v.string()) })
 export type Note = v.InferOutput<typeof Note>
+
+/** The state that a source began with, in case damage takes the one that opens its log. */
+const ORIGIN = 'origin.bin'
+const Origin = v.object({ format: v.literal(1), state: State })
 
 type Place = Omit<LogOptions, 'state'>
 
@@ -42,6 +51,7 @@ export class SourceLog implements Log {
 
   static create(place: Place, state: SourceState): SourceLog {
     const source = new SourceLog(place, state)
+    place.disk.replace(`${place.folder}/${ORIGIN}`, encode({ format: 1, state }))
     source.#log.roll()
     return source
   }
@@ -53,7 +63,7 @@ export class SourceLog implements Log {
 
   private constructor(place: Place, state?: SourceState) {
     this.#log = new DurableLog({ ...place, state: () => encode(this.#state) })
-    this.#state = state ?? this.#replay(place.folder)
+    this.#state = state ?? this.#replay(place)
     this.head = this.#log.head
     this.ended = this.#state.ended
   }
@@ -103,8 +113,23 @@ export class SourceLog implements Log {
   }
 
   seek(time: number): number {
+    // Nothing is skipped if some of what is wanted has gone, so that the reader is told.
+    if (this.droppedThrough >= time) return 0
     // The last frame is never skipped, since it says how far time has come.
     return Math.max(0, Math.min(this.#log.seek('greatestTime', time), this.head - 1))
+  }
+
+  explainLoss(from: number, to: number): string {
+    const [after, before] = this.#log.timesAround(from, to)
+    const bound = (word: string, time?: number): string =>
+      time === undefined ? '' : ` ${word} ${new Date(time).toJSON()}`
+    const cause =
+      to <= this.first
+        ? 'retention has dropped'
+        : from < this.first
+          ? 'retention and damage have taken'
+          : 'damage to the disk has taken'
+    return `${cause} rows${bound('from about', after)}${bound('up to about', before)}`
   }
 
   /** Where the log stood at a moment of this peer's clock. */
@@ -120,31 +145,55 @@ export class SourceLog implements Log {
     this.#log.remove()
   }
 
-  #replay(folder: string): SourceState {
-    let state: SourceState | undefined
-    for (const record of this.#log.recover()) {
-      if (isPreface(record)) state = decode(State, record.note)
-      else
-        state &&= advance(
-          state,
-          decodeFrame(record.payload),
-          record.note.length ? decode(Note, record.note) : undefined,
-        )
+  #replay(place: Place): SourceState {
+    const records = this.#log.recover()
+    let state = records.length > 0 && isPreface(records[0]) ? decode(State, records[0].note) : originOf(place)
+    let position = records.at(0) && isPreface(records[0]) ? records[0].position : -1
+    let isDamaged = false
+    for (const record of records.filter(each => !isPreface(each))) {
+      const frame = decodeFrame(record.payload)
+      isDamaged ||= record.position !== position++
+      state = advance(state, frame, record.note.length ? decode(Note, record.note) : undefined)
+      if (isDamaged) state = { ...state, schema: withColumnsOf(frame.batch, state.schema) }
     }
-    if (state === undefined) throw new XFlowError('storage', `the log in ${folder} is damaged at its start`)
     return state
   }
 }
 
+/** It cannot even be said which stream a log belongs to. */
+export class RuinedLog extends Error {}
+
+function originOf({ disk, folder }: Place): SourceState {
+  const path = `${folder}/${ORIGIN}`
+  try {
+    return decode(Origin, disk.read(path, 0, disk.size(path))).state
+  } catch {
+    throw new RuinedLog(`the log in ${folder} is damaged at its start`)
+  }
+}
+
+/** The frame that declared some of its columns may be among those that were lost. */
+function withColumnsOf({ columns, times }: Batch, schema: Schema): Schema {
+  const unknown = [...columns.keys()].filter(name => name !== PEER_COLUMN && !schema.some(field => field.name === name))
+  const fields = unknown.map(name => {
+    const column = columns.get(name) as Column
+    const isTime = column.type === 'TIMESTAMP' && times.every((time, row) => time === column.values[row])
+    return { name, type: column.type, ...(isTime && { timeOffsetMs: 0 }) }
+  })
+  return [...schema, ...fields]
+}
+
 function advance(state: SourceState, frame: Frame, note?: Note): SourceState {
   const ended = frame.state === 'ended'
+  const { stamp } = frame
   return {
     ...state,
-    serial: state.serial + (note ? 1 : 0),
+    serial: note ? (note.serial ?? state.serial) + 1 : state.serial,
     bookmark: note?.bookmark ?? state.bookmark,
     schema: frame.schema ?? state.schema,
     rows: state.rows + frame.batch.length,
     watermark: ended ? state.watermark : frame.watermark,
     ended,
+    seen: stamp ? [...(state.seen ?? []).filter(({ lane }) => lane !== stamp.lane), stamp] : state.seen,
   }
 }

@@ -27,7 +27,7 @@ const Settings = v.object({
   addresses: Texts,
   retention: v.object({ bytes: v.number(), ageMs: v.number() }),
   fanOut: v.number(),
-  labels: v.optional(v.record(v.string(), v.number())),
+  labels: v.optional(v.record(v.string(), v.union([v.number(), v.string()]))),
   /** The text of the last one that it was started with. */
   objective: v.optional(v.string()),
 })

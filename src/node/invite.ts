@@ -1,6 +1,6 @@
 import { crc32 } from 'node:zlib'
 import * as v from 'valibot'
-import type { Contact } from '../../overlay/libp2p/links.ts'
+import type { Contact } from '../../overlay/ports.ts'
 import { Bytes, decode, encode, listOf, Name } from '../../overlay/wire.ts'
 import { XFlowError } from '../data/errors.ts'
 

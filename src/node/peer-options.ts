@@ -30,8 +30,8 @@ export interface PeerOptions {
   readonly fanOut?: number
   /** A preset's name or a file. It changes the whole overlay's, unless this peer was last started with the same. */
   readonly objective?: string
-  /** Figures for objectives to use, such as `{ price: 0.09 }`. */
-  readonly labels?: Readonly<Record<string, number>>
+  /** Figures for objectives to use, and the `zone` that it could fail with: `{ price: 0.09, zone: 'paris-1' }`. */
+  readonly labels?: Readonly<Record<string, number | string>>
   /** A pino logger, or anything like one. By default it is silent. */
   readonly logger?: Logger
 }
@@ -57,10 +57,11 @@ export function wishesOf(options: PeerOptions, path: string, saved?: Settings): 
     objective: options.objective === undefined ? saved?.objective : readObjective(options.objective),
   }
   for (const [name, value] of Object.entries(wishes.labels ?? {})) {
-    if (/^[a-z][a-z0-9_]{0,63}$/.test(name) && Number.isFinite(value)) continue
+    const isValue = typeof value === 'string' ? /^[\p{L}\p{N}_.:/-]{1,64}$/u.test(value) : Number.isFinite(value)
+    if (/^[a-z][a-z0-9_]{0,63}$/.test(name) && isValue) continue
     throw new XFlowError(
       'usage',
-      `the label '${name}' needs a lower-case name and a number, such as --label price=0.09`,
+      `the label '${name}' needs a lower-case name and a number or a word, such as --label price=0.09 or --label zone=paris-1`,
     )
   }
   checkName('peer', wishes.name)

@@ -28,7 +28,7 @@ const SourceFacts = v.object({
   over: v.boolean(),
 })
 
-const Site = v.object({
+export const Site = v.object({
   name: Name,
   /** The version of its card, which rises when it gains a source. */
   version: Count,

@@ -2,6 +2,9 @@ import { Membership } from '../../overlay/membership.ts'
 import { Mesh } from '../../overlay/mesh/mesh.ts'
 import type { PeerId } from '../../overlay/ports.ts'
 import { type TreeOptions, Trees } from '../../overlay/trees/trees.ts'
+import { Checkpointer } from '../availability/checkpointer.ts'
+import type { CheckpointPolicy } from '../availability/schedule.ts'
+import { Vault } from '../availability/vault.ts'
 import { XFlowError } from '../data/errors.ts'
 import { RETENTION_DEFAULT, type Retention } from '../log/durable-log.ts'
 import { serveVisits } from '../placement/claims.ts'
@@ -11,6 +14,8 @@ import { PUBLISH } from '../protocol/publish.ts'
 import { CardStore } from './card-store.ts'
 import { Catalog, topicOf } from './catalog.ts'
 import type { Census } from './census.ts'
+import type { Labels } from './labels.ts'
+import { figuresOf } from './labels.ts'
 import { STATUS, serveListings } from './listings.ts'
 import { Operators } from './operators/operators.ts'
 import type { PeerPorts } from './ports.ts'
@@ -21,6 +26,7 @@ import { FrameSieve } from './sieve.ts'
 import { PublisherProxy } from './sources/publisher-proxy.ts'
 import { Sources } from './sources/sources.ts'
 import { drain, serveSteering } from './steering.ts'
+import { storedBulletin } from './stored-bulletin.ts'
 
 /** How long a peer that is stopping waits for others to take over their operators. */
 const HAND_OVER_MS_MAX = 3000
@@ -29,7 +35,8 @@ export interface PeerSettings extends TreeOptions {
   readonly name: string
   /** The text of the objective to follow until the overlay has one. Without it, nothing is worth a move. */
   readonly objective?: string
-  readonly labels?: Readonly<Record<string, number>>
+  readonly labels?: Labels
+  readonly checkpointPolicy?: CheckpointPolicy
   readonly retention?: Retention
   /** What its optimizer may do. By default, everything. */
   readonly operations?: readonly OperationKind[]
@@ -42,6 +49,7 @@ export class Peer {
   readonly objective: SharedObjective
   readonly optimizer: Optimizer
   readonly #operators: Operators
+  readonly #vault: Vault
   readonly #cards: CardStore
   #markJoined = (): void => {}
 
@@ -51,18 +59,22 @@ export class Peer {
     const mesh = new Mesh(ports)
     const trees = new Trees(mesh, new FrameSieve(), settings)
     const sources = new Sources(ports, trees, { peerName: name, retention, changed: () => this.#announce() })
-    this.objective = new SharedObjective(mesh, ports, settings.objective ?? 'system cost = 0')
-    const membership = new Membership(mesh, ports, name, sources.streams.map(topicOf), this.objective.bulletin)
+    const bulletin = storedBulletin(mesh, ports)
+    this.objective = new SharedObjective(bulletin, ports.logger, settings.objective ?? 'system cost = 0')
+    const card = { name, topics: sources.streams.map(topicOf), zone: labels.zone?.toString() }
+    const membership = new Membership(mesh, ports, card, bulletin)
+    const checkpointer = new Checkpointer(mesh, membership, settings.checkpointPolicy)
     const catalog = new Catalog(mesh, membership, sources)
-    this.services = { name, processor, mesh, membership, trees, catalog, sources }
+    this.services = { name, processor, mesh, membership, trees, catalog, sources, checkpointer }
 
     const joined = new Promise<void>(resolve => {
       this.#markJoined = resolve
     })
     const operators = new Operators(this.services)
     this.#operators = operators
-    this.queries = new Queries(this.services, joined, () => this.optimizer.wake())
+    this.queries = new Queries(this.services, ports, joined, () => this.optimizer.wake())
     this.optimizer = new Optimizer(mesh, membership, this.objective, () => this.queries.all, settings.operations)
+    this.#vault = new Vault(mesh, ports.disk, () => !operators.draining)
     this.#cards = new CardStore(ports, membership)
 
     mesh.serve(PUBLISH, link => new PublisherProxy(link, sources, name))
@@ -70,7 +82,7 @@ export class Peer {
     serveSteering(this.services, this.queries, operators, this.objective)
     serveVisits(mesh, this.objective, {
       capacity: processor.capacity,
-      labels,
+      labels: figuresOf(labels),
       draining: () => operators.draining,
       overhead: () => Math.max(0, processor.load() - operators.load),
     })
@@ -99,7 +111,7 @@ export class Peer {
     return drain(this.services, this.#operators, limitMs)
   }
 
-  /** Ends its own clients' queries, and hands the operators of others' over. Call `stop` next. */
+  /** Lets its own clients go on elsewhere, and hands the operators of others' over. Call `stop` next. */
   async windDown(): Promise<void> {
     this.queries.close()
     await this.drain()
@@ -108,7 +120,7 @@ export class Peer {
   stop(): void {
     const { mesh, membership, trees, sources } = this.services
     this.queries.close()
-    for (const part of [this.optimizer, this.#cards, sources, membership, mesh, trees]) part.close()
+    for (const part of [this.optimizer, this.#cards, this.#vault, sources, membership, mesh, trees]) part.close()
   }
 
   #announce(): Promise<void> {

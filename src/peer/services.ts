@@ -1,6 +1,7 @@
 import type { Membership } from '../../overlay/membership.ts'
 import type { Mesh } from '../../overlay/mesh/mesh.ts'
 import type { Trees } from '../../overlay/trees/trees.ts'
+import type { Checkpointer } from '../availability/checkpointer.ts'
 import type { Catalog } from './catalog.ts'
 import type { Processor } from './ports.ts'
 import type { Want } from './sieve.ts'
@@ -15,4 +16,5 @@ export interface Services {
   readonly trees: Trees<Want>
   readonly catalog: Catalog
   readonly sources: Sources
+  readonly checkpointer: Checkpointer
 }

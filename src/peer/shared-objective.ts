@@ -1,49 +1,37 @@
-import { Bulletin, Edition } from '../../overlay/bulletin.ts'
+import type { Bulletin, Edition } from '../../overlay/bulletin.ts'
 import { messageOf } from '../../overlay/errors.ts'
-import type { Mesh } from '../../overlay/mesh/mesh.ts'
+import type { Logger } from '../../overlay/ports.ts'
 import { type Objective, parseObjective } from '../cost/index.ts'
 import type { InForce } from '../placement/claims.ts'
-import type { PeerPorts } from './ports.ts'
-import { Stored } from './stored.ts'
 
-/** The objective in force. It belongs to the overlay: any peer can change it, and each keeps it through a restart. */
+const KEY = 'objective'
+
+/** The objective in force. It belongs to the overlay, and any peer can change it. */
 export class SharedObjective implements InForce {
   objective: Objective
-  readonly bulletin: Bulletin
+  version = 0
+  readonly #bulletin: Bulletin
 
   /** `initial` holds until someone sets one. */
-  constructor(mesh: Mesh, ports: PeerPorts, initial: string) {
-    const file = new Stored(ports, 'objective.bin', Edition)
-    const accept = (edition: Edition): boolean => {
+  constructor(bulletin: Bulletin, logger: Logger, initial: string) {
+    const adopt = ({ key, version, text }: Edition): void => {
+      if (key !== KEY) return
       try {
-        this.objective = parseObjective(edition.text)
+        this.objective = parseObjective(text)
+        this.version = version
       } catch (error) {
-        ports.logger.warn({ cause: messageOf(error) }, 'cannot use the objective of the overlay')
-        return false
+        logger.warn({ cause: messageOf(error) }, 'cannot use the objective of the overlay')
       }
-      return true
     }
     this.objective = parseObjective(initial)
-    const stored = file.read()
-    this.bulletin = new Bulletin(
-      mesh,
-      ports.notices,
-      stored && accept(stored) ? stored : { version: 0, text: initial },
-      edition => {
-        if (!accept(edition)) return false
-        file.write(edition)
-        return true
-      },
-    )
-  }
-
-  get version(): number {
-    return this.bulletin.edition.version
+    this.#bulletin = bulletin
+    for (const edition of bulletin.editions) adopt(edition)
+    bulletin.watch(adopt)
   }
 
   /** Throws on one that is invalid, and the old one then stays. */
   set(text: string): void {
     parseObjective(text)
-    this.bulletin.post(text)
+    this.#bulletin.post(KEY, text)
   }
 }

@@ -1,11 +1,12 @@
 // Carries out clients' orders about where things run, at whichever peer they concern.
+
 import * as v from 'valibot'
 import type { PeerId } from '../../overlay/ports.ts'
 import { sleep } from '../../overlay/timing.ts'
 import { type Call, Nothing } from '../../overlay/wire.ts'
 import { XFlowError } from '../data/errors.ts'
 import { nearest } from '../data/nearest.ts'
-import { DRAIN, MOVE, OBJECTIVE } from '../protocol/listings.ts'
+import { DRAIN, FORGET, MOVE, OBJECTIVE } from '../protocol/listings.ts'
 import { STATUS } from './listings.ts'
 import type { Operators } from './operators/operators.ts'
 import type { Queries } from './queries/queries.ts'
@@ -56,6 +57,7 @@ export function serveSteering(
       `${left.join(', ')} could not leave ${services.name}: is there another peer, and does the client read?`,
     )
   })
+  mesh.answer(FORGET, name => forget(services, name))
   mesh.answer(DRAIN, async ({ peer, undo }) => mesh.ask(await findPeer(services, peer), DRAIN_SELF, !undo))
 }
 
@@ -69,6 +71,18 @@ export async function drain({ mesh }: Services, operators: Operators, limitMs: n
   return operators.ids
 }
 
+async function forget({ membership, catalog }: Services, name: string): Promise<undefined> {
+  const { answers, unreachable } = await catalog.askEveryone(STATUS, undefined)
+  // A site may have been replaced by another of its name, which is then left alone.
+  const gone = unreachable.filter(peer => peer.name === name || peer.peer === name)
+  for (const { peer } of gone) membership.retired.add(peer, name)
+  if (gone.length > 0) return void (await Promise.all(answers.map(({ peer }) => membership.share(peer))))
+  if (answers.some(({ peer, answer }) => answer.name === name || peer === name)) {
+    throw new XFlowError('usage', `${name} is running: stop it first`)
+  }
+  throw noSuchPeer(name, [...answers.map(({ answer }) => answer), ...unreachable])
+}
+
 async function findPeer({ mesh, membership, catalog }: Services, name: string): Promise<PeerId> {
   for (const { peer } of membership.cards.filter(card => card.name === name)) {
     if (await mesh.insist(peer, STATUS, undefined).catch(() => undefined)) return peer
@@ -78,11 +92,18 @@ async function findPeer({ mesh, membership, catalog }: Services, name: string): 
   if (found !== undefined) return found.peer
   if (unreachable.some(peer => peer.name === name))
     throw new XFlowError('network', `${name} does not answer: check that it runs`)
+  throw noSuchPeer(
+    name,
+    answers.map(({ answer }) => answer),
+  )
+}
+
+function noSuchPeer(name: string, peers: readonly { name: string }[]): XFlowError {
   const near = nearest(
     name,
-    answers.map(({ answer }) => answer.name),
+    peers.map(peer => peer.name),
   )
-  throw new XFlowError(
+  return new XFlowError(
     'usage',
     `there is no peer '${name}': ${near ? `did you mean '${near}'?` : "'xflow peers' lists them"}`,
   )

@@ -1,9 +1,10 @@
 import * as v from 'valibot'
 import { messageOf } from '../../overlay/errors.ts'
 import { decode, encode, type Shape } from '../../overlay/wire.ts'
+import type { Disk } from '../log/disk.ts'
 import type { PeerPorts } from './ports.ts'
 
-/** A small file of what a peer can also learn from others, so that trouble with it is worth only a warning. */
+/** A small file that a peer can run without, so that trouble with it is worth only a warning. */
 export class Stored<T extends object> {
   readonly #ports: Pick<PeerPorts, 'disk' | 'logger'>
   readonly #file: string
@@ -30,8 +31,16 @@ export class Stored<T extends object> {
   }
 
   write(value: T): void {
+    this.#change(disk => disk.replace(this.#file, encode({ format: 1, ...value })))
+  }
+
+  remove(): void {
+    this.#change(disk => disk.remove(this.#file))
+  }
+
+  #change(act: (disk: Disk) => void): void {
     try {
-      this.#ports.disk.replace(this.#file, encode({ format: 1, ...value }))
+      act(this.#ports.disk)
     } catch (error) {
       this.#ports.logger.warn({ file: this.#file, cause: messageOf(error) }, 'cannot store a file')
     }

@@ -31,6 +31,7 @@ export const QueryInfo = v.object({
   sql: v.string(),
   name: v.optional(Name),
   detached: v.boolean(),
+  recovery: Name,
   operators: v.array(OperatorInfo),
 })
 
@@ -60,6 +61,9 @@ export const OperatorDetail = v.object({
   steps: v.array(v.string()),
   ...Activity.entries,
   pinned: v.boolean(),
+  /** For a final operator: the peers that have its latest checkpoint, and that run its standby. */
+  backup: v.optional(Name),
+  standby: v.optional(Name),
   /** The whole query's share of the objective, once its rates are known. */
   cost: v.optional(v.number()),
   /** Why it runs where it does. */
@@ -109,6 +113,9 @@ export const DRAIN: Call<{ peer: string; undo: boolean }, undefined> = {
   request: v.object({ peer: Name, undo: v.boolean() }),
   answer: Nothing,
 }
+
+/** Retires a peer that is down, given its name or id. */
+export const FORGET: Call<string, undefined> = { name: 'forget', request: Name, answer: Nothing }
 
 /** Answers with the text of the overlay's objective, after changing it to the one given, if any. */
 export const OBJECTIVE: Call<string | undefined, string> = {

@@ -1,10 +1,16 @@
 // Between a subscriber and the peer that acts for it.
+
 import * as v from 'valibot'
-import { Bytes, Name, type Protocol } from '../../overlay/wire.ts'
+import type { Contact } from '../../overlay/ports.ts'
+import type { Call } from '../../overlay/wire.ts'
+import { Bytes, Count, listOf, Name, Nothing, type Protocol } from '../../overlay/wire.ts'
 import { SchemaShape } from '../data/shapes.ts'
+import { CursorShape } from '../engine/index.ts'
 import { Failure } from './failure.ts'
 
 export const WAIT_MS_DEFAULT = 10_000
+
+export const RECOVERIES = ['checkpoint', 'upstream', 'standby', 'none'] as const
 
 const Time = v.pipe(v.number(), v.finite())
 
@@ -16,7 +22,29 @@ export const QueryRequest = v.object({
   waitMs: v.pipe(v.number(), v.minValue(0)),
   name: v.optional(Name),
   detach: v.boolean(),
+  recovery: v.picklist(RECOVERIES),
 })
+
+const Resume = v.object({
+  type: v.literal('resume'),
+  /** What the client was given to keep, so that any peer can carry its query on. Only peers read these two. */
+  ticket: Bytes,
+  chains: v.optional(Bytes),
+  /** Rises with each, and fences whatever is left of the earlier ones. */
+  attempt: Count,
+  /** How long ago the ticket was issued. */
+  ageMs: v.number(),
+  cursor: CursorShape,
+  /** For a named query: the next position of its stream. */
+  position: Count,
+})
+
+const Up = v.variant('type', [
+  v.object({ type: v.literal('start'), request: QueryRequest }),
+  Resume,
+  // A conversation that closes without this has failed, and its client may resume.
+  v.object({ type: v.literal('leave') }),
+])
 
 const Started = v.object({
   type: v.literal('started'),
@@ -26,18 +54,35 @@ const Started = v.object({
   name: v.optional(Name),
   /** It aggregates with no window, so its one result comes when every source has ended. */
   needsEnd: v.boolean(),
+  ticket: Bytes,
 })
 
-const Down = v.variant('type', [Started, v.object({ type: v.literal('frame'), payload: Bytes }), Failure])
+const Down = v.variant('type', [
+  Started,
+  v.object({ type: v.literal('frame'), payload: Bytes, position: v.optional(Count) }),
+  v.object({ type: v.literal('keep'), ticket: v.optional(Bytes), chains: Bytes }),
+  Failure,
+])
 
 export type QueryRequest = v.InferOutput<typeof QueryRequest>
+export type QueryUp = v.InferOutput<typeof Up>
+export type Resume = v.InferOutput<typeof Resume>
 export type Started = v.InferOutput<typeof Started>
 export type QueryDown = v.InferOutput<typeof Down>
 
-/** Patient, because the query ends with its conversation, and a terminal can be suspended for a while. */
-export const QUERY: Protocol<QueryRequest, QueryDown> = {
+/** How long a peer waits for a client that is silent or cut off. A terminal can be suspended for a while. */
+export const CLIENT_PATIENCE_MS = 30_000
+
+export const QUERY: Protocol<QueryUp, QueryDown> = {
   id: '/xflow/query/1',
-  up: QueryRequest,
+  up: Up,
   down: Down,
-  patienceMs: { opener: 30_000, acceptor: 30_000 },
+  patienceMs: { acceptor: CLIENT_PATIENCE_MS },
+}
+
+/** Asks a peer whether it would take a query. It answers with others that its clients could turn to. */
+export const ALTERNATIVES: Call<undefined, Contact[]> = {
+  name: 'alternatives',
+  request: Nothing,
+  answer: listOf(v.object({ peer: Name, addresses: listOf(Name, 64) }), 64),
 }

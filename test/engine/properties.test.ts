@@ -114,16 +114,19 @@ test('the interleaving of sources changes nothing, and no row comes after its wa
   }
 })
 
-test('a run that is restored from snapshots and fed again equals an undisturbed one', () => {
+test('a run that is restored from snapshots, whole and of changes, and fed again equals an undisturbed one', () => {
   for (const trial of SEEDS.map(trialOf)) {
     const deliveries = interleaved(trial)
     const output: Frame[] = []
     let run = opened(trial.root)
-    for (const stop of trial.dice.some(1, 3, () => trial.dice.below(deliveries.length)).sort((a, b) => a - b)) {
+    let chain = []
+    for (const stop of trial.dice.some(1, 9, () => trial.dice.below(deliveries.length)).sort((a, b) => a - b)) {
       output.push(...feed(run, deliveries.slice(0, stop)))
-      const snapshot = unpack(pack(run.snapshot()))
+      chain.unshift(unpack(pack(run.snapshot(chain.length === 0 ? 'whole' : 'changes'))))
+      if (!trial.dice.oneIn(3)) continue
       run = new LocalRun(unpack(pack(trial.root)))
-      run.restore(snapshot)
+      run.restore(chain)
+      chain = []
     }
     output.push(...finish(run, deliveries))
     expect(rowsOf(output), trial.context).toEqual(rowsOf(finish(opened(trial.root), deliveries)))

@@ -229,7 +229,7 @@ describe('the life of a query', () => {
   test('it is cleaned up when its client leaves, dies or freezes, unless it is detached', async () => {
     const overlay = await threePeers()
     const source = await overlay.source('a', 's', at(1), PROMPT)
-    const request = { sql: 'SELECT v FROM s', from: 'now', waitMs: 0, detach: false }
+    const request = { sql: 'SELECT v FROM s', from: 'now', waitMs: 0, recovery: 'checkpoint' }
     const clients = [false, false, false, true].map(detach => {
       const { session, machine } = overlay.sim.session(overlay.peer('b'))
       return { machine, reader: session.query({ ...request, detach }) }

@@ -94,15 +94,16 @@ function rearrange(dice: Dice, queries: Roaming[]): void {
 
 test.each(SEEDS)('random operations at random moments, seed %i', async seed => {
   const calm = await run(seed, async () => {})
-  let nested = false
+  let [nested, migrated] = [false, false]
   const disturbed = await run(seed, async (_, dice, queries) => {
     rearrange(dice, queries)
+    migrated ||= queries.some(({ placement, owner }) => placement.stages.some(({ peer }) => peer !== owner))
     nested ||= queries.some(({ placement }) =>
       placement.stages.flatMap(everyReplica).some(({ replicas }) => replicas.length > 0),
     )
   })
   expect(disturbed.results).toEqual(calm.results)
-  expect([calm.moves, disturbed.moves > 100, nested]).toEqual([0, true, true])
+  expect([calm.moves, disturbed.moves > 100, nested, migrated]).toEqual([0, true, true, true])
   expect(calm.results.flatMap(({ rows }) => rows).length).toBeGreaterThan(50)
 })
 

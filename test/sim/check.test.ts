@@ -9,7 +9,7 @@ import type { Schema } from '../../src/data/schema.ts'
 const delivered = (given: Partial<Delivered>): Delivered => ({
   exact: [],
   marked: [],
-  toldOfMissing: false,
+  markedSpans: [],
   cutShort: false,
   ...given,
 })
@@ -36,14 +36,14 @@ describe('the verdict', () => {
   })
 
   test('lets a marked result stand for one that is lost, and for only one', () => {
-    const told = { marked: [['c', 1]], toldOfMissing: true }
+    const told = { marked: [['c', 1]], markedSpans: [[10, 20]] }
     expect(faultCount(judge(delivered({ ...told, exact: [A, B, B] }), { results }))).toBe(0)
     expect(faultCount(judge(delivered({ ...told, exact: [B, B] }), { results }))).toBe(1)
   })
 
   test('excuses only what a killed peer had a part in, and only if the client was told', () => {
     const expected = { results, ofSurvivors: [A, B] }
-    expect(judge(delivered({ exact: [B], toldOfMissing: true }), expected).lost).toEqual([A])
+    expect(judge(delivered({ exact: [B], markedSpans: [[10, 20]] }), expected).lost).toEqual([A])
     expect(judge(delivered({ exact: [A, B] }), expected).lost).toEqual([B, C])
   })
 

@@ -1,17 +1,27 @@
 import type { Batch } from '../../data/batch.ts'
+import { takeRows } from '../../data/batch.ts'
+import { decodeFrame, encodeFrame } from '../../data/codec/frames.ts'
 import { type Column, gather, takeColumn } from '../../data/column.ts'
 import { XFlowError } from '../../data/errors.ts'
+import { progressFrame } from '../../data/frame.ts'
 import { distinctRows } from '../distinct-rows.ts'
 import { compile } from '../evaluate/compile.ts'
 import type { Evaluator, Scope } from '../evaluate/scope.ts'
 import { overloadFor } from '../functions/overload.ts'
+import type { SnapshotScope } from '../operators/operator.ts'
 import type { AggregateStep } from '../plan.ts'
 import type { Reports } from '../reports.ts'
-import { rowRange } from '../values.ts'
+import { pieces, rowRange } from '../values.ts'
 import type { Accumulator } from './accumulator.ts'
 import { AGGREGATES } from './catalogue.ts'
 import { type KeyCodec, keyCodecOf } from './key-codec.ts'
 import { SlotIndex } from './slot-index.ts'
+
+/** Leaves a frame room for very many aggregates. */
+export const STATE_ROWS_MAX = 1024
+
+/** Groups' states, as encoded frames. */
+export type SavedGroups = readonly Uint8Array[]
 
 /** An aggregate step, compiled once for all of its tables. */
 export class Grouping {
@@ -43,6 +53,8 @@ export class GroupTable {
   readonly #accumulators: readonly Accumulator[]
   readonly #index: SlotIndex
   readonly #width: number
+  /** Flags the slots that have been touched since the last `save`. */
+  #changed = new Uint8Array(0)
 
   constructor(grouping: Grouping) {
     let width = 1
@@ -80,15 +92,30 @@ export class GroupTable {
     this.#slotsOf(new Float64Array(1), [])
   }
 
-  merge({ times, columns, length }: Batch): void {
-    if (length === 0) return
-    const partsOf = (prefix: string): [string, Column][] =>
-      [...columns].flatMap(([name, column]) => (name.startsWith(prefix) ? [[name.slice(prefix.length), column]] : []))
-    const slots = this.#slotsOf(
-      times,
-      this.#keys.map((_, i) => columns.get(`key:${i}`) as Column),
+  merge(state: Batch): void {
+    if (state.length > 0) this.#mergeInto(this.#slotsOfState(state), state)
+  }
+
+  save(scope: SnapshotScope, slots: Uint32Array = rowRange(0, this.size)): SavedGroups {
+    const wanted = scope === 'whole' ? slots : slots.filter(slot => this.#changed[slot] === 1)
+    this.#changed.fill(0)
+    return [...pieces(wanted, STATE_ROWS_MAX)].map(piece =>
+      encodeFrame({ ...progressFrame(0), batch: this.state(piece) }),
     )
-    for (const [i, accumulator] of this.#accumulators.entries()) accumulator.merge(slots, new Map(partsOf(`${i}:`)))
+  }
+
+  /** Takes the saved groups that it lacks. So, given a whole and its changes, latest first, each group is its latest. */
+  load(saved: SavedGroups): void {
+    for (const bytes of saved) {
+      const known = this.size
+      const { batch } = decodeFrame(bytes)
+      const slots = this.#slotsOfState(batch)
+      const rows = rowRange(0, batch.length).filter(row => slots[row] >= known)
+      this.#mergeInto(
+        rows.map(row => slots[row]),
+        rows.length === batch.length ? batch : takeRows(batch, rows),
+      )
+    }
   }
 
   state(slots: Uint32Array = rowRange(0, this.size)): Batch {
@@ -145,7 +172,27 @@ export class GroupTable {
     const { capacity } = this.#index
     const slots = this.#index.slotsOf(tuples)
     if (this.#index.capacity > capacity) for (const each of this.#accumulators) each.grow(this.#index.capacity)
+    if (this.#index.capacity > this.#changed.length) {
+      const changed = new Uint8Array(this.#index.capacity)
+      changed.set(this.#changed)
+      this.#changed = changed
+    }
+    for (let row = 0; row < slots.length; row++) this.#changed[slots[row]] = 1
     return slots
+  }
+
+  #slotsOfState({ times, columns }: Batch): Uint32Array {
+    return this.#slotsOf(
+      times,
+      this.#keys.map((_, i) => columns.get(`key:${i}`) as Column),
+    )
+  }
+
+  #mergeInto(slots: Uint32Array, { columns }: Batch): void {
+    if (slots.length === 0) return
+    const partsOf = (prefix: string): [string, Column][] =>
+      [...columns].flatMap(([name, column]) => (name.startsWith(prefix) ? [[name.slice(prefix.length), column]] : []))
+    for (const [i, accumulator] of this.#accumulators.entries()) accumulator.merge(slots, new Map(partsOf(`${i}:`)))
   }
 
   #keysOf(slots: Uint32Array): Column[] {

@@ -1,5 +1,7 @@
 import type { Batch } from '../../data/batch.ts'
 import type { Scope } from '../evaluate/scope.ts'
+import type { SnapshotScope } from '../operators/operator.ts'
+import type { SavedGroups } from './group-table.ts'
 import { type Grouping, GroupTable } from './group-table.ts'
 
 /** Fewer dropped groups than this are not worth a rebuild. */
@@ -37,8 +39,17 @@ export class Panes {
     this.#enlistFrom(known)
   }
 
-  state(): Batch {
-    return this.table.state(new Uint32Array(this.starts().flatMap(start => this.slotsOf(start))))
+  save(scope: SnapshotScope): SavedGroups {
+    return this.table.save(scope, this.#slots())
+  }
+
+  /** Earlier saves may hold panes that were dropped later. */
+  load(saved: SavedGroups, droppedBefore: number): void {
+    const known = this.table.size
+    this.table.load(saved)
+    this.#enlistFrom(known)
+    this.dropBefore(droppedBefore)
+    this.made = 0
   }
 
   /** In order. */
@@ -60,10 +71,21 @@ export class Panes {
       this.#slotsByStart.delete(start)
     }
     this.earliest = this.#starts[0] ?? Infinity
-    if (this.table.size - this.size > Math.max(this.size, GARBAGE_MIN)) this.reset(this.state())
+    if (this.table.size - this.size > Math.max(this.size, GARBAGE_MIN)) this.#rebuild()
   }
 
-  reset(state: Batch): void {
+  #slots(): Uint32Array {
+    const slots = new Uint32Array(this.size)
+    let count = 0
+    for (const start of this.starts()) {
+      slots.set(this.slotsOf(start), count)
+      count += this.slotsOf(start).length
+    }
+    return slots
+  }
+
+  #rebuild(): void {
+    const state = this.table.state(this.#slots())
     this.table = new GroupTable(this.#grouping)
     this.#slotsByStart.clear()
     this.#starts = []

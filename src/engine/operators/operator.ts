@@ -1,5 +1,8 @@
 import type { Frame, Report } from '../../data/frame.ts'
 
+/** All of the state, or what has changed since the last snapshot. */
+export type SnapshotScope = 'whole' | 'changes'
+
 /**
  * The one contract of all operators. An operator is a function of the frames it is given, and of nothing else.
  *
@@ -11,8 +14,9 @@ export interface Operator {
   readonly stateSize: number
   push(frame: Frame): Iterable<Frame>
   /** Plain data. Valid only when the last `push` has been read to its end. */
-  snapshot(): unknown
-  restore(snapshot: unknown): void
+  snapshot(scope: SnapshotScope): unknown
+  /** For a new operator. Takes any number of snapshots of changes, the latest first, and last the whole before them. */
+  restore(snapshots: readonly unknown[]): void
   /** Of one that can be split. */
   readonly final?: FinalForm
 }

@@ -1,7 +1,7 @@
 import { type Batch, EMPTY_BATCH } from '../../data/batch.ts'
 import type { NumberColumn } from '../../data/column.ts'
 import { type Frame, progressFrame } from '../../data/frame.ts'
-import { Grouping, GroupTable } from '../aggregate/group-table.ts'
+import { Grouping, GroupTable, STATE_ROWS_MAX } from '../aggregate/group-table.ts'
 import { paneSizeOf } from '../grid.ts'
 import type { AggregateCall, AggregateStep } from '../plan.ts'
 import { Reports } from '../reports.ts'
@@ -9,7 +9,6 @@ import { greatestOf, pieces, rowRange } from '../values.ts'
 import { Admission } from './admission.ts'
 import { periodsOf } from './periods.ts'
 
-const STATE_ROWS_MAX = 1024
 /** Lets the final form say how many rows a state that comes too late stood for. */
 const ROW_COUNT: AggregateCall = { name: 'rows', function: 'count', args: [], type: 'BIGINT' }
 

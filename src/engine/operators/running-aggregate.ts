@@ -1,18 +1,18 @@
 import { type Frame, progressFrame } from '../../data/frame.ts'
 import { BATCH_ROWS_MAX } from '../../data/limits.ts'
+import type { SavedGroups } from '../aggregate/group-table.ts'
 import { Grouping, GroupTable } from '../aggregate/group-table.ts'
 import { Panes } from '../aggregate/panes.ts'
-import { fromPlain, type PlainBatch, toPlain } from '../aggregate/plain-batch.ts'
 import { floorTo } from '../functions/calendar.ts'
 import type { AggregateStep } from '../plan.ts'
 import { Reports } from '../reports.ts'
 import { greatestOf, pieces } from '../values.ts'
-import type { FinalForm, Operator } from './operator.ts'
+import type { FinalForm, Operator, SnapshotScope } from './operator.ts'
 import { periodsOf } from './periods.ts'
 
 interface Snapshot {
-  readonly totals: PlainBatch
-  readonly pending: PlainBatch
+  readonly totals: SavedGroups
+  readonly pending: SavedGroups
   readonly closedThrough: number
   readonly greatestTime: number
   readonly missing: readonly string[]
@@ -26,7 +26,7 @@ export class RunningAggregate implements Operator, FinalForm {
   readonly #grouping: Grouping
   readonly #periodMs: number | undefined
   readonly #pending: Panes
-  #totals: GroupTable
+  readonly #totals: GroupTable
   /** The start of the first period that is still open. */
   #closedThrough = -Infinity
   #greatestTime = -Infinity
@@ -73,21 +73,23 @@ export class RunningAggregate implements Operator, FinalForm {
     yield reports.attachTo({ ...progressFrame(watermark, state), reports: frame.reports, missing: this.#missing })
   }
 
-  snapshot(): Snapshot {
+  snapshot(scope: SnapshotScope): Snapshot {
     return {
-      totals: toPlain(this.#totals.state()),
-      pending: toPlain(this.#pending.state()),
+      totals: this.#totals.save(scope),
+      pending: this.#pending.save(scope),
       closedThrough: this.#closedThrough,
       greatestTime: this.#greatestTime,
       missing: this.#missing,
     }
   }
 
-  restore(snapshot: unknown): void {
-    const { totals, pending, closedThrough, greatestTime, missing } = snapshot as Snapshot
-    this.#totals = new GroupTable(this.#grouping)
-    this.#totals.merge(fromPlain(totals))
-    this.#pending.reset(fromPlain(pending))
+  restore(snapshots: readonly Snapshot[]): void {
+    const [{ closedThrough, greatestTime, missing }] = snapshots
+    this.#totals.load(snapshots.flatMap(({ totals }) => totals))
+    this.#pending.load(
+      snapshots.flatMap(({ pending }) => pending),
+      closedThrough,
+    )
     this.#closedThrough = closedThrough
     this.#greatestTime = greatestTime
     this.#missing = missing

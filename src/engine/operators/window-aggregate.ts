@@ -1,20 +1,20 @@
 import type { Batch } from '../../data/batch.ts'
 import { type Frame, progressFrame, type Report } from '../../data/frame.ts'
 import { BATCH_ROWS_MAX } from '../../data/limits.ts'
+import type { SavedGroups } from '../aggregate/group-table.ts'
 import { Grouping, GroupTable } from '../aggregate/group-table.ts'
 import { Panes } from '../aggregate/panes.ts'
-import { fromPlain, type PlainBatch, toPlain } from '../aggregate/plain-batch.ts'
 import type { Grid } from '../grid.ts'
 import type { AggregateStep, WindowSpec } from '../plan.ts'
 import { Reports } from '../reports.ts'
 import { greatestOf, pieces } from '../values.ts'
 import { Admission } from './admission.ts'
-import type { FinalForm, Operator } from './operator.ts'
+import type { FinalForm, Operator, SnapshotScope } from './operator.ts'
 import { rowCountsOf } from './partial-aggregate.ts'
 import { withBounds } from './window.ts'
 
 interface Snapshot {
-  readonly panes: PlainBatch
+  readonly panes: SavedGroups
   readonly closedThrough: number
   readonly lacking: readonly (readonly [string, number])[]
 }
@@ -74,7 +74,8 @@ export class WindowAggregate implements Operator, FinalForm {
     if (batch.length > 0) this.#panes.add(panes, { batch, reports })
 
     const reached = frame.watermark + (this.#window.offsetMs ?? -Infinity)
-    if (frame.missing?.length) this.#lack(frame.missing, Math.max(reached, greatestOf(panes) + 1))
+    if (frame.missing?.length)
+      this.#lack(frame.missing, frame.state === 'ended' ? Infinity : Math.max(reached, greatestOf(panes) + 1))
     // Windows that no watermark speaks of wait for the end, whether or not the sources so far have ended.
     const state = frame.state === 'drained' && this.#window.offsetMs === null ? 'open' : frame.state
     const begunThrough = Math.max(reached, this.#grid.lastWindowAt(reached) + this.#grid.sizeMs)
@@ -88,13 +89,14 @@ export class WindowAggregate implements Operator, FinalForm {
     yield reports.attachTo({ ...progressFrame(watermark, state), reports: frame.reports, missing })
   }
 
-  snapshot(): Snapshot {
-    return { panes: toPlain(this.#panes.state()), closedThrough: this.#closedThrough, lacking: [...this.#lacking] }
+  snapshot(scope: SnapshotScope): Snapshot {
+    return { panes: this.#panes.save(scope), closedThrough: this.#closedThrough, lacking: [...this.#lacking] }
   }
 
-  restore(snapshot: unknown): void {
-    const { panes, closedThrough, lacking } = snapshot as Snapshot
-    this.#panes.reset(fromPlain(panes))
+  restore(snapshots: readonly Snapshot[]): void {
+    const [{ closedThrough, lacking }] = snapshots
+    const saved = snapshots.flatMap(({ panes }) => panes)
+    this.#panes.load(saved, this.#grid.firstWindowAfter(closedThrough))
     this.#closedThrough = closedThrough
     this.#lacking = new Map(lacking)
   }

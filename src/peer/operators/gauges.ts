@@ -21,6 +21,8 @@ const SMALL_CHANGE = 0.2
 const LARGE_CHANGE = 0.6
 /** A guess at what a group takes: its keys and its sums. */
 const GROUP_BYTES = 64
+/** A guess at how fast input can be had again from its logs. */
+const REPLAY_BYTES_PER_MS = 10_000
 
 export interface Subject {
   readonly id: string
@@ -35,6 +37,8 @@ export class Gauges {
   readonly input: FlowMeter
   readonly output: FlowMeter
   readonly cpuMs: Meter
+  /** What getting and working through its input has taken, here and in its replicas. */
+  readonly effortMs: Meter
   readonly #services: Services
   readonly #subject: Subject
   readonly #workPerRow: number[]
@@ -43,6 +47,7 @@ export class Gauges {
   readonly #feeds = new Map<string, { meter: FeedMeter; told?: FeedStats; key: FeedKey }>()
   readonly #ticks: Timer
   #turnWork = 0
+  #turnStartMs = 0
   #groupsBefore?: number
   #ageMs = 0
   #quietUntilMs = 0
@@ -56,6 +61,7 @@ export class Gauges {
     this.input = new FlowMeter(clock)
     this.output = new FlowMeter(clock)
     this.cpuMs = new Meter(clock)
+    this.effortMs = new Meter(clock)
     this.#work = new Meter(clock)
     this.#groups = new Meter(clock)
     this.#workPerRow = stage.inputs.map((_, input) => workPerRow(stage, input))
@@ -69,14 +75,25 @@ export class Gauges {
   /** Runs a turn of the operator's work, and charges it to the processor. */
   during(turn: () => void): void {
     const { mesh, processor } = this.#services
-    const startMs = mesh.clock.elapsedMs()
+    this.#turnStartMs = mesh.clock.elapsedMs()
     const [frames, rows] = [this.output.frames.total, this.output.rows.total]
     turn()
     const work =
       this.#turnWork + workOf({ frames: this.output.frames.total - frames, rows: this.output.rows.total - rows }, 1)
     this.#turnWork = 0
     this.#work.add(work)
-    this.cpuMs.add(processor.charge(startMs, work))
+    const tookMs = processor.charge(this.#turnStartMs, work)
+    this.cpuMs.add(tookMs)
+    this.effortMs.add(tookMs)
+  }
+
+  /** Within a turn, runs a task that has nothing to do with input. It gives its result and its work; this gives that result and its time. */
+  aside<T>(task: () => [T, number]): [T, number] {
+    const { mesh, processor } = this.#services
+    const startMs = mesh.clock.elapsedMs()
+    const [result, work] = task()
+    this.#turnStartMs += mesh.clock.elapsedMs() - startMs
+    return [result, processor.charge(startMs, work)]
   }
 
   arrived(arrival: Arrival): void {
@@ -85,6 +102,7 @@ export class Gauges {
       arrival.type === 'frame' ? [arrival.frame] : [...arrival.states, ...arrival.marks.map(mark => mark.frame)]
     const rows = frames.reduce((total, { batch }) => total + batch.length, 0)
     this.input.add(rows, arrival.bytes)
+    this.effortMs.add(arrival.bytes / REPLAY_BYTES_PER_MS + (arrival.type === 'parcel' ? arrival.effortMs : 0))
     this.#turnWork += workOf(
       { frames: 1, rows },
       arrival.type === 'frame' ? this.#workPerRow[arrival.lane.input] : MERGE_WORK,

@@ -1,4 +1,4 @@
-import type { Timer } from '../../../overlay/ports.ts'
+import type { PeerId, Timer } from '../../../overlay/ports.ts'
 import { Queue } from '../../../overlay/queue.ts'
 import { decodeFrame } from '../../data/codec/frames.ts'
 import { type Frame, progressFrame, type Report } from '../../data/frame.ts'
@@ -9,13 +9,16 @@ import { type Arrival, type Mark, type SourceLane, scanOf } from './lane-reader.
 import { OutputReader } from './output-reader.ts'
 import type { LaneState, Layout, OperatorState, Start } from './protocol.ts'
 import { reslice } from './reslicing.ts'
-import { StreamInput } from './stream-input.ts'
+import type { StartingState } from './revival.ts'
+import { placeholderAt, StreamInput } from './stream-input.ts'
 
 /** Past this many groups, a lane that is ahead in time waits in its log instead of growing the state. */
 const STATE_SIZE_ALIGNED = 100_000
 
 export interface InputsListener extends GathererListener {
   arrived(arrival: Arrival): void
+  /** A source has joined. */
+  joined(): void
 }
 
 /**
@@ -51,7 +54,7 @@ export class Inputs {
   #isSliced = false
   #turn = 0
 
-  constructor(services: Services, start: Start, state: OperatorState, pipeline: Pipeline, listener: InputsListener) {
+  constructor(services: Services, start: Start, state: StartingState, pipeline: Pipeline, listener: InputsListener) {
     this.#services = services
     this.#start = start
     this.#pipeline = pipeline
@@ -63,7 +66,11 @@ export class Inputs {
     this.gatherer = new Gatherer(services, start.job, start.layout, listener)
     for (const lane of state.lanes) this.#open(lane)
     const keeper = {
-      open: (lane: LaneState) => this.#decide(() => this.#open(lane)),
+      open: (lane: LaneState) => {
+        this.#decide(() => this.#open(lane))
+        listener.joined()
+      },
+      forget: (input: number, peer: PeerId) => this.#decide(() => this.#forget(input, peer)),
       end: (id: string) => this.#decide(() => this.#end(id)),
       miss: (id: string) => this.#decide(() => this.#miss(this.#lanes.get(id))),
     }
@@ -134,7 +141,7 @@ export class Inputs {
   #takeUpstream(input: number, limit: number): Arrival | undefined {
     const lane = this.#lanes.get(upstreamLane(input).id)
     const entry = lane !== undefined && lane.watermark <= limit ? this.upstreams.get(input)?.take() : undefined
-    if (lane === undefined || entry?.type !== 'entry') return undefined
+    if (lane === undefined || entry === undefined) return undefined
     const frame = decodeFrame(entry.payload)
     lane.watermark = Math.max(lane.watermark, frame.watermark)
     lane.drained = frame.state === 'drained'
@@ -179,11 +186,25 @@ export class Inputs {
     return lane.down ? this.#miss(lane) : []
   }
 
-  #end(id: string): Iterable<Frame> {
+  #end(id: string, reports?: Report[]): Iterable<Frame> {
     const lane = this.#lanes.get(id)
     return lane
-      ? this.#push({ lane, position: lane.position, frame: progressFrame(lane.watermark, 'ended') }, 'push')
+      ? this.#push(
+          { lane, position: lane.position, frame: { ...progressFrame(lane.watermark, 'ended'), reports } },
+          'push',
+        )
       : []
+  }
+
+  *#forget(input: number, peer: PeerId): Iterable<Frame> {
+    const placeholder = placeholderAt(input, { peer, name: '' })
+    const lanes = [...this.#lanes.values()].filter(
+      lane => lane.id === placeholder.id || (lane.input === input && lane.source?.root === peer),
+    )
+    for (const [i, { id, site }] of lanes.entries()) {
+      const message = `${site} has been forgotten: results go on without its rows of ${scanOf(this.#start.job, input).stream}`
+      yield* this.#end(id, i === 0 ? [{ kind: 'lost', count: 1, message }] : undefined)
+    }
   }
 
   /** Starts the wait after which results go on without a lane. */

@@ -1,5 +1,5 @@
 import type { PeerId } from '../../../overlay/ports.ts'
-import type { Subscription } from '../../../overlay/trees/subscription.ts'
+import type { Delivery, Subscription } from '../../../overlay/trees/subscription.ts'
 import { decodeFrame } from '../../data/codec/frames.ts'
 import { type Frame, progressFrame, type Report } from '../../data/frame.ts'
 import { narrow, type Profile, type StageInput, sliceOf, trim } from '../../engine/index.ts'
@@ -23,6 +23,7 @@ export type Arrival =
   | {
       readonly type: 'parcel'
       readonly bytes: number
+      readonly effortMs: number
       readonly states: readonly Frame[]
       readonly marks: readonly Mark[]
     }
@@ -94,7 +95,7 @@ export class LaneReader {
       case 'ended':
         return this.#ending()
       case 'lost':
-        return { type: 'frame', bytes: 0, lane, position: delivery.position, frame: this.#loss(delivery.count) }
+        return { type: 'frame', bytes: 0, lane, position: delivery.position, frame: this.#loss(delivery) }
       case 'entry': {
         const { position, payload } = delivery
         if (position >= (lane.to ?? Number.POSITIVE_INFINITY)) return this.#ending()
@@ -124,11 +125,11 @@ export class LaneReader {
     return { type: 'frame', bytes: 0, lane, position: lane.position, frame: progressFrame(lane.watermark, 'ended') }
   }
 
-  #loss(count?: number): Frame {
+  #loss({ position, count, cause = 'retention has dropped it' }: Extract<Delivery, { type: 'lost' }>): Frame {
     const { input, site, watermark, mayBeGone } = this.lane
     if (count === undefined && mayBeGone) return progressFrame(watermark)
-    const what = `${count === undefined ? 'the rest' : `${count} batches`} of ${scanOf(this.#job, input).stream} at ${site}`
-    const message = `${what} could not be read: retention had dropped them, or they are damaged`
+    const what = `${count === undefined ? 'the rest' : `batches ${position - count + 1} to ${position}`} of ${scanOf(this.#job, input).stream} at ${site}`
+    const message = `${what} could not be read: ${cause}`
     return { ...progressFrame(watermark), reports: [{ kind: 'lost', count: count ?? 1, message }] }
   }
 }

@@ -3,7 +3,10 @@ import type { Timer } from '../../../overlay/ports.ts'
 import { Deferred } from '../../../overlay/timing.ts'
 import { keyOf } from '../../../overlay/trees/trees.ts'
 import { encode } from '../../../overlay/wire.ts'
+import { partsOf } from '../../availability/protocol.ts'
+import type { Capture, Unit } from '../../availability/unit.ts'
 import type { Frame } from '../../data/frame.ts'
+import type { SnapshotScope } from '../../engine/index.ts'
 import { Pipeline } from '../../engine/index.ts'
 import { failureOf } from '../../protocol/failure.ts'
 import type { OperatorCount } from '../census.ts'
@@ -12,7 +15,8 @@ import type { Gatherer } from './gatherer.ts'
 import { Gauges } from './gauges.ts'
 import { type Deciding, Inputs } from './inputs.ts'
 import { Output } from './output.ts'
-import { type OperatorDown, type OperatorState, type OperatorUp, outputId, partsOf, type Start } from './protocol.ts'
+import { type OperatorDown, type OperatorState, type OperatorUp, outputId, type Start } from './protocol.ts'
+import type { StartingState } from './revival.ts'
 
 /** How many frames go in or out before other work gets a turn. */
 const TURN_STEPS = 32
@@ -20,6 +24,10 @@ const TURN_STEPS = 32
 const CATCH_UP_MS_MAX = 1000
 /** How long decisions wait for a new instance to reach the old one's watermark, in case a source is lost just then. */
 const DEFERRAL_MS_MAX = 5000
+
+/** For a simulated processor: saving or loading a group is this much work, and it takes about this many bytes. */
+const GROUP_WORK = 3
+const SAVED_GROUP_BYTES = 20
 
 /** One instance of a stage's final operator: a subscriber to its inputs, and the source of a tree of its own. */
 export class Operator {
@@ -37,11 +45,13 @@ export class Operator {
   /** When it must be ready at the latest, for one that has not said so yet. */
   #readyByMs?: number
   #owesState = false
+  #unit?: Unit
+  #owedCapture?: { scope: SnapshotScope; give(capture?: Capture): void }
   #deferral?: { watermark: number; timer: Timer }
   /** Once it is retired: how much of its output must still be read. */
   #lastPosition?: number
 
-  constructor(services: Services, owner: Conversation<OperatorDown>, start: Start, state: OperatorState) {
+  constructor(services: Services, owner: Conversation<OperatorDown>, start: Start, state: StartingState) {
     const { clock } = services.mesh
     const { id, job } = start
     this.id = id
@@ -49,12 +59,15 @@ export class Operator {
     this.#services = services
     this.#owner = owner
     this.#pipeline = new Pipeline(job.stage)
+    const startMs = clock.elapsedMs()
     if (state.pipeline !== undefined) this.#pipeline.restore(state.pipeline)
+    services.processor.charge(startMs, GROUP_WORK * this.#pipeline.stateSize)
     this.#turn = new Deferred(clock, () => this.#guardedTurn())
     this.#inputs = new Inputs(services, start, state, this.#pipeline, {
       wake: () => this.#turn.request(),
       news: news => owner.send(news),
       arrived: arrival => this.gauges.arrived(arrival),
+      joined: () => this.#unit?.hasten(),
     })
     this.gauges = new Gauges(services, {
       id,
@@ -64,6 +77,7 @@ export class Operator {
       tell: stats => owner.send({ type: 'news', stats: [stats], lostReplicas: [] }),
     })
     this.#output = new Output(services, this.outputId, this.gauges.output)
+    if (start.checkpointed) this.#beginCheckpoints()
     if (start.frozen) {
       this.#readyByMs = clock.elapsedMs() + CATCH_UP_MS_MAX
       this.#decide('held')
@@ -88,6 +102,7 @@ export class Operator {
     if (order.type === 'arrange') this.#inputs.arrange(order.layout)
     if (order.type === 'freeze') this.#owesState = true
     if (order.type === 'thaw') this.#thaw(order.watermark)
+    if (order.type === 'promote') this.#beginCheckpoints()
     if (order.type === 'retire') this.#retire(order.position)
     if (order.type === 'switch') {
       this.#inputs.upstreams.get(order.input)?.switchTo(order.source, order.after)
@@ -154,13 +169,40 @@ export class Operator {
 
   #betweenSteps(): void {
     if (this.#deferral !== undefined && this.#watermark >= this.#deferral.watermark) this.#decide('free')
-    if (!this.#owesState || !this.#inputs.settled) return
+    if (!this.#inputs.settled) return
+    this.#owedCapture?.give(this.#capture(this.#owedCapture.scope))
+    this.#owedCapture = undefined
+    if (!this.#owesState) return
     this.#owesState = false
     this.#decide('held')
-    this.#output.flush()
-    const state: OperatorState = { format: 1, pipeline: this.#pipeline.snapshot(), ...this.#inputs.state }
-    for (const part of partsOf(encode(state))) this.#owner.send(part)
+    this.#unit?.breakChain()
+    for (const part of partsOf(this.#capture('whole').state)) this.#owner.send(part)
     this.#owner.send({ type: 'frozen', position: this.#output.span.head })
+  }
+
+  #capture(scope: SnapshotScope): Capture {
+    const pipeline = this.#pipeline
+    this.#output.flush()
+    const [state, tookMs] = this.gauges.aside(() => {
+      const snapshot = pipeline.snapshot(scope)
+      const state = encode({ format: 1, pipeline: snapshot, ...this.#inputs.state } satisfies OperatorState)
+      return [state, (GROUP_WORK * state.length) / SAVED_GROUP_BYTES]
+    })
+    return { state, tookMs, standing: { emitted: pipeline.emitted, consumed: pipeline.consumed } }
+  }
+
+  #beginCheckpoints(): void {
+    this.#unit ??= this.#services.checkpointer.add({
+      key: this.outputId,
+      owner: this.#owner.remote,
+      effortMs: this.gauges.effortMs,
+      capture: scope =>
+        new Promise(give => {
+          this.#owedCapture = { scope, give }
+          this.#turn.request()
+        }),
+      beganChain: (peer, key, standing) => this.#owner.send({ type: 'chain', peer, key, standing }),
+    })
   }
 
   /** The consumer has results up to this watermark, which a source that joins now must not add to. */
@@ -185,6 +227,8 @@ export class Operator {
   }
 
   #halt(): void {
+    if (this.#unit !== undefined) this.#services.checkpointer.remove(this.#unit)
+    this.#owedCapture?.give()
     this.#deferral?.timer.cancel()
     this.#inputs.close()
     this.gauges.close()

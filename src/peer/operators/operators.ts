@@ -1,7 +1,7 @@
 import * as v from 'valibot'
 import type { Conversation, Listener } from '../../../overlay/mesh/conversation.ts'
 import { keyOf } from '../../../overlay/trees/trees.ts'
-import { type Call, decode, Name } from '../../../overlay/wire.ts'
+import { type Call, Name } from '../../../overlay/wire.ts'
 import { XFlowError } from '../../data/errors.ts'
 import { failureOf } from '../../protocol/failure.ts'
 import { Activity } from '../../protocol/listings.ts'
@@ -9,16 +9,10 @@ import type { Census, NodeCount } from '../census.ts'
 import type { Services } from '../services.ts'
 import { Operator } from './operator.ts'
 import { RELEASE } from './output.ts'
-import {
-  OPERATOR,
-  type OperatorDown,
-  OperatorState,
-  type OperatorUp,
-  REPLICA,
-  type ReplicaDown,
-  type ReplicaUp,
-} from './protocol.ts'
+import type { Start } from './protocol.ts'
+import { OPERATOR, type OperatorDown, type OperatorUp, REPLICA, type ReplicaDown, type ReplicaUp } from './protocol.ts'
 import { RunningReplica } from './replica.ts'
+import { revivedState, sentState } from './revival.ts'
 
 export const ACTIVITY: Call<string, Activity | undefined> = {
   name: 'activity',
@@ -87,22 +81,34 @@ export class Operators {
   }
 
   #serveOperator(owner: Conversation<OperatorDown>): Listener<OperatorUp> {
+    const { mesh, name } = this.#services
     const parts: Uint8Array[] = []
     let operator: Operator | undefined
+    const start = async (order: Start): Promise<void> => {
+      try {
+        if (this.draining && order.frozen) throw new XFlowError('usage', `${name} is being drained`)
+        owner.pause()
+        const state = order.revival
+          ? await revivedState(mesh, order.revival)
+          : sentState(Buffer.concat(parts.splice(0)))
+        if (!owner.open) return
+        operator = new Operator(this.#services, owner, order, state)
+        this.#operators.set(operator.outputId, operator)
+        owner.send({ type: 'running' })
+        // A query that starts or recovers here does so whatever else is going on, and then moves.
+        if (this.draining) operator.evict()
+        owner.resume()
+      } catch (error) {
+        owner.send(failureOf(error))
+        owner.close()
+      }
+    }
     return {
       message: order => {
-        if (operator !== undefined) return operator.obey(order)
-        if (order.type === 'part') return void parts.push(order.bytes)
-        if (order.type !== 'start') return owner.drop()
-        try {
-          // A query that starts or recovers does so at its owner, whatever else is going on there.
-          if (this.draining && order.frozen) throw new XFlowError('usage', `${this.#services.name} is being drained`)
-          operator = new Operator(this.#services, owner, order, decode(OperatorState, Buffer.concat(parts.splice(0))))
-          this.#operators.set(operator.outputId, operator)
-        } catch (error) {
-          owner.send(failureOf(error))
-          owner.close()
-        }
+        if (operator !== undefined) operator.obey(order)
+        else if (order.type === 'part') parts.push(order.bytes)
+        else if (order.type === 'start') void start(order)
+        else owner.drop()
       },
       closed: () => {
         operator?.stop()

@@ -1,6 +1,7 @@
 import { Deferred } from '../../../overlay/timing.ts'
+import type { Entry } from '../../../overlay/trees/source.ts'
 import { type SourceAddress, weightOf } from '../../../overlay/trees/source.ts'
-import type { Delivery, Subscription } from '../../../overlay/trees/subscription.ts'
+import type { Subscription } from '../../../overlay/trees/subscription.ts'
 import type { Services } from '../services.ts'
 import type { Want } from '../sieve.ts'
 import { RELEASE } from './output.ts'
@@ -18,6 +19,7 @@ export class OutputReader {
   readonly #segments: Segment[]
   readonly #releasing: Deferred
   #subscription: Subscription<Want>
+  #next?: Entry
   #unreleasedBytes = 0
   #closed = false
 
@@ -48,11 +50,24 @@ export class OutputReader {
     this.#moveOn()
   }
 
-  take(): Delivery | undefined {
-    if (this.#unreleasedBytes >= RELEASE_EVERY_BYTES && !this.held) this.#releasing.request()
-    let delivery = this.#subscription.take()
+  peek(): Entry | undefined {
     // An instance that is lost is for the query's owner to replace, and its last frame says itself that it is the end.
-    while (delivery !== undefined && delivery.type !== 'entry') delivery = this.#subscription.take()
+    for (
+      let delivery = this.#next ? undefined : this.#subscription.take();
+      delivery;
+      delivery = this.#subscription.take()
+    ) {
+      if (delivery.type !== 'entry') continue
+      this.#next = delivery
+      break
+    }
+    return this.#next
+  }
+
+  take(): Entry | undefined {
+    if (this.#unreleasedBytes >= RELEASE_EVERY_BYTES && !this.held) this.#releasing.request()
+    const delivery = this.peek()
+    this.#next = undefined
     if (delivery === undefined) return undefined
     this.#segments[0].position = delivery.position + 1
     this.#unreleasedBytes += weightOf(delivery)
@@ -69,6 +84,7 @@ export class OutputReader {
   #moveOn(): void {
     while (this.#segments[0].position >= (this.#segments[0].to ?? Number.POSITIVE_INFINITY)) {
       this.#subscription.close()
+      this.#next = undefined
       this.#release(this.#segments.splice(0, 1)[0])
       this.#subscription = this.#subscribe()
     }

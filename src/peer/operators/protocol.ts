@@ -1,6 +1,8 @@
 // How operators are run on other peers. Each lives as long as the conversation that started it.
+
 import * as v from 'valibot'
 import { Bytes, Count, Name, type Protocol, type Shape } from '../../../overlay/wire.ts'
+import { ChainKey, CheckpointAddress, Part, Standing } from '../../availability/protocol.ts'
 import { SliceShape, StageShape } from '../../engine/index.ts'
 import type { Replica } from '../../placement/placement.ts'
 import { OperatorStats } from '../../placement/statistics.ts'
@@ -80,8 +82,6 @@ const Layout = v.object({
   attachments: v.array(v.object({ peer: Name, site: Name, stream: Name, parent: Name })),
 })
 
-/** A piece of the state that the next `start` or `frozen` is about. It can be larger than a message. */
-const Part = v.object({ type: v.literal('part'), bytes: Bytes })
 const Ready = v.object({ type: v.literal('ready') })
 /** Its peer is being drained. */
 const Evicted = v.object({ type: v.literal('evicted') })
@@ -96,6 +96,11 @@ const Start = v.object({
   waitMs: v.number(),
   /** It runs beside an older instance, until it is thawed. */
   frozen: v.boolean(),
+  checkpointed: v.boolean(),
+  /** Given when its state is not sent along: the checkpoint to fetch, and what has changed since that was taken. */
+  revival: v.optional(
+    v.object({ checkpoint: CheckpointAddress, ageMs: v.number(), upstream: v.array(v.nullable(Address)) }),
+  ),
 })
 
 const OperatorUp = v.variant('type', [
@@ -105,6 +110,8 @@ const OperatorUp = v.variant('type', [
   // It goes on running, but takes no decision that depends on timing, and sends its state.
   v.object({ type: v.literal('freeze') }),
   v.object({ type: v.literal('thaw'), watermark: v.number() }),
+  // It was a standby, and is now to be checkpointed.
+  v.object({ type: v.literal('promote') }),
   // It stops, and lasts until its consumer has read its output up to this position.
   v.object({ type: v.literal('retire'), position: Count }),
   v.object({ type: v.literal('switch'), input: Count, source: Address, after: Count }),
@@ -116,9 +123,12 @@ const OperatorDown = v.variant('type', [
   Evicted,
   News,
   Failure,
+  // Its output can be read.
+  v.object({ type: v.literal('running') }),
   v.object({ type: v.literal('frozen'), position: Count }),
   v.object({ type: v.literal('switched'), watermark: v.number() }),
   v.object({ type: v.literal('retired') }),
+  v.object({ type: v.literal('chain'), peer: Name, key: ChainKey, standing: Standing }),
 ])
 
 const ReplicaUp = v.object({ id: Name, tree: v.string(), job: Job, layout: Layout, lanes: v.array(LaneState) })
@@ -128,6 +138,8 @@ const Parcel = v.object({
   type: v.literal('parcel'),
   /** Flushed partial state, which stands for every row up to the marks. */
   states: v.array(Bytes),
+  /** The work that went into it. */
+  effortMs: v.number(),
   /** A lane, the position that it has reached, and the prepared frame there. */
   marks: v.array(v.tuple([Count, Count, Bytes])),
 })
@@ -171,13 +183,6 @@ export const REPLICA: Protocol<ReplicaUp, ReplicaDown> = {
   down: ReplicaDown,
   // There is one for every site, so its heartbeats would be much of a settled query's traffic.
   patienceMs: { opener: 6000, acceptor: CLEAN_UP_MS },
-}
-
-const PART_BYTES = 256 << 10
-
-export function partsOf(state: Uint8Array): v.InferOutput<typeof Part>[] {
-  const starts = Array.from({ length: Math.ceil(state.length / PART_BYTES) }, (_, i) => i * PART_BYTES)
-  return starts.map(start => ({ type: 'part', bytes: state.subarray(start, start + PART_BYTES) }))
 }
 
 /** The id of the source that an instance's output is. */

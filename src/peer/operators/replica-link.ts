@@ -79,6 +79,7 @@ export class ReplicaLink {
     return {
       type: 'parcel',
       bytes: payloads.reduce((total, { length }) => total + length, 0),
+      effortMs: message.effortMs,
       states: message.states.map(decodeFrame),
       marks: message.marks.map(([lane, position, payload]) => ({
         lane: this.lanes[lane],

@@ -38,6 +38,7 @@ export class RunningReplica {
   #flushedPeriod = Number.NEGATIVE_INFINITY
   #unflushedBytes = 0
   #groupsFlushed = 0
+  #toldEffortMs = 0
   #toldReady = false
 
   constructor(services: Services, link: Conversation<ReplicaDown>, { id, tree, job, layout, lanes }: ReplicaUp) {
@@ -163,6 +164,7 @@ export class RunningReplica {
     this.#marks.clear()
     this.#unflushedBytes = 0
     this.gauges.output.add(rows, bytes)
-    this.#link.send({ type: 'parcel', states, marks })
+    this.#link.send({ type: 'parcel', states, marks, effortMs: this.gauges.effortMs.total - this.#toldEffortMs })
+    this.#toldEffortMs = this.gauges.effortMs.total
   }
 }

@@ -17,6 +17,8 @@ export interface LaneKeeper {
   open(lane: LaneState): void
   end(id: string): void
   miss(id: string): void
+  /** Ends all the lanes of a site. */
+  forget(input: number, peer: PeerId): void
 }
 
 /** A lane for each of a site's sources that the query has any use for. */
@@ -61,7 +63,7 @@ export class StreamInput {
   readonly #sites: Map<PeerId, SiteState>
   readonly #looking = new Set<PeerId>()
   readonly #lookups: Timer
-  readonly #unwatch: () => void
+  readonly #unwatch: (() => void)[]
   #checks = 0
   #closed = false
 
@@ -82,9 +84,12 @@ export class StreamInput {
     this.#stream = scanOf(job, input).stream
     this.#startMs = startMs
     this.#sites = new Map(sites.map(site => [site.peer, site]))
-    for (const { peer, name, version } of sites) if (version < 0) void this.#look(peer, name)
+    for (const { peer, name, version } of sites) {
+      if (membership.retired.has(peer)) this.#forget(peer)
+      else if (version < 0) void this.#look(peer, name)
+    }
     for (const card of membership.cards) this.#hear(card)
-    this.#unwatch = membership.watch(card => this.#hear(card))
+    this.#unwatch = [membership.watch(card => this.#hear(card)), membership.retired.watch(peer => this.#forget(peer))]
     this.#lookups = every(mesh.clock, CHECK_PERIOD_MS, () => this.#check())
   }
 
@@ -95,12 +100,20 @@ export class StreamInput {
   close(): void {
     this.#closed = true
     this.#lookups.cancel()
-    this.#unwatch()
+    for (const unwatch of this.#unwatch) unwatch()
   }
 
   #hear({ peer, name, version, topics }: Card): void {
     const isNewer = version > (this.#sites.get(peer)?.version ?? -1)
     if (isNewer && topics.includes(topicOf(this.#stream))) void this.#look(peer, name)
+  }
+
+  /** Should the site return after all, only its new sources join. */
+  #forget(peer: PeerId): void {
+    const site = this.#sites.get(peer)
+    if (site === undefined) return
+    this.#sites.set(peer, { ...site, version: Math.max(0, site.version) })
+    this.#lanes.forget(this.#input, peer)
   }
 
   #check(): void {
@@ -130,7 +143,7 @@ export class StreamInput {
     const cardVersion = membership.cardOf(peer)?.version ?? -1
 
     const site = await this.#describe(peer, () => before.version < 0 && this.#lanes.miss(placeholder.id))
-    if (site === undefined || this.#closed) return
+    if (site === undefined || this.#closed) return void this.#looking.delete(peer)
     for (const lane of lanesAt(this.#job, this.#input, peer, site)) {
       if (!before.sources.includes(lane.source?.id ?? '')) this.#lanes.open(lane)
     }
@@ -143,8 +156,8 @@ export class StreamInput {
   }
 
   async #describe(peer: PeerId, failed: () => unknown): Promise<Site | undefined> {
-    const { mesh } = this.#services
-    for (let failures = 0; !this.#closed; failures++) {
+    const { mesh, membership } = this.#services
+    for (let failures = 0; !this.#closed && !membership.retired.has(peer); failures++) {
       const ageMs = mesh.clock.elapsedMs() - this.#startMs + START_SLACK_MS
       const site = await mesh.insist(peer, DESCRIBE, { stream: this.#stream, ageMs }).catch(() => undefined)
       if (site !== undefined) return site

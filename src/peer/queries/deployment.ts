@@ -1,84 +1,120 @@
+import { Condition } from '../../../overlay/condition.ts'
 import type { PeerId } from '../../../overlay/ports.ts'
+import { Shunning } from '../../../overlay/shunning.ts'
 import { REPARENT } from '../../../overlay/trees/protocol.ts'
-import { encode } from '../../../overlay/wire.ts'
-import { XFlowError } from '../../data/errors.ts'
+import { asXFlowError, XFlowError } from '../../data/errors.ts'
+import type { Stage } from '../../engine/index.ts'
+import { Cursor } from '../../engine/index.ts'
 import { withoutPeer, withStage } from '../../placement/edits.ts'
-import type { Placement, StagePlacement } from '../../placement/placement.ts'
-import type { QueryRequest } from '../../protocol/query.ts'
-import type { Job, Layout, News } from '../operators/protocol.ts'
+import type { Placement } from '../../placement/placement.ts'
+import type { News } from '../operators/protocol.ts'
 import type { Services } from '../services.ts'
-import { Instance, type InstanceListener } from './instance.ts'
-import type { Planned } from './planning.ts'
+import type { Outset, RecoveryListener, Resumption } from './recovery.ts'
+import { Recovery } from './recovery.ts'
 import { Results } from './results.ts'
-import { firstState, jobsFor, type Restart } from './starting.ts'
+import { Standby } from './standby.ts'
+import type { Charter, Handover, TeamListener } from './team.ts'
+import { Team } from './team.ts'
+import type { Ticket } from './ticket.ts'
 
-export interface DeploymentListener {
+/** Far more than one owner ever starts. */
+const EPOCHS_PER_ATTEMPT = 1_000_000
+
+export interface DeploymentListener extends RecoveryListener {
   news(stage: number, news: News): void
   evicted(peer: PeerId): void
-  /** The stages that were at this peer have been started again here. */
-  recovered(lost: PeerId, before: Placement): void
+  /** Its operators have been started again. */
+  recovered(before: Placement, how: string, lost?: PeerId): void
   failed(error: XFlowError): void
-  sitesOf: Restart['sitesOf']
 }
 
-/** A query's running operators, and the one way of changing them: start an instance from a state, and switch to it. */
+/** A query's running operators: starts them, changes where they run, and replaces them when they are lost. */
 export class Deployment {
   readonly finalIds: readonly string[]
   readonly results: Results
+  readonly recovery: Recovery
+  readonly shunning: Shunning
+  readonly standby?: Standby
   placement: Placement
-  jobs: readonly Job[]
+  stages: readonly Stage[]
   readonly #services: Services
-  readonly #id: string
-  readonly #request: QueryRequest
-  readonly #planned: Planned
   readonly #listener: DeploymentListener
-  readonly #startMs: number
-  /** The one in charge of each stage. */
-  #current: Instance[] = []
-  /** Those whose last output is still being read. */
-  readonly #retiring = new Set<Instance>()
-  readonly #all = new Set<Instance>()
-  #epoch = 0
+  readonly #charter: Charter
+  readonly #isResumed: boolean
+  readonly #changed = new Condition()
+  readonly #teamListener: TeamListener
+  #team?: Team
+  /** Its team is up. */
+  #running = false
+  /** Rises whenever a team is given up, so that what was begun for it stops. */
+  #era = 0
 
-  constructor(services: Services, id: string, request: QueryRequest, planned: Planned, listener: DeploymentListener) {
-    this.jobs = jobsFor(id, request, planned)
-    this.finalIds = this.jobs.map((_, index) => `${id}.${index + 1}`)
-    this.placement = { stages: this.jobs.map(() => ({ peer: services.mesh.self, replicas: [] })), attachments: [] }
-    this.results = new Results(services)
+  constructor(services: Services, ticket: Ticket, listener: DeploymentListener, resumption?: Resumption) {
+    const { mesh } = services
+    const recovery = new Recovery(services, ticket, listener, resumption)
+    let epoch = EPOCHS_PER_ATTEMPT * (resumption?.attempt ?? 0)
+    this.recovery = recovery
+    this.stages = recovery.first.jobs.map(({ stage }) => stage)
+    this.finalIds = this.stages.map((_, index) => `${ticket.id}.${index + 1}`)
+    this.placement = { stages: this.stages.map(() => ({ peer: mesh.self, replicas: [] })), attachments: [] }
+    this.results = new Results(
+      services,
+      resumption ? Cursor.at(resumption.cursor) : new Cursor(),
+      () => recovery.ticket.lacks,
+    )
+    this.shunning = new Shunning(mesh.clock)
     this.#services = services
-    this.#id = id
-    this.#request = request
-    this.#planned = planned
     this.#listener = listener
-    this.#startMs = services.mesh.clock.elapsedMs()
+    this.#isResumed = resumption !== undefined
+    this.#charter = { mesh, finalIds: this.finalIds, waitMs: ticket.request.waitMs, nextEpoch: () => epoch++ }
+    this.#teamListener = {
+      news: listener.news,
+      evicted: listener.evicted,
+      chain: record => recovery.chains.add(record, this.results.cursor),
+      lost: (peer, error) => this.#lose(peer, error),
+    }
+    if (ticket.request.recovery !== 'standby') return
+    const { results, shunning } = this
+    this.standby = new Standby({
+      services,
+      charter: this.#charter,
+      recovery,
+      results,
+      shunning,
+      placement: () => this.placement,
+    })
   }
 
-  start(restart?: Restart): void {
-    this.#current = []
-    for (const [index, job] of this.jobs.entries()) {
-      const state = firstState(job, index, this.#planned, stage => this.#current[stage].output, restart)
-      const stage = this.placement.stages[index]
-      this.#current.push(
-        this.#launch(index, stage.peer, { replicas: [...stage.replicas], attachments: [] }, encode(state), false),
-      )
-    }
-    this.results.readFrom(this.#current[this.#current.length - 1].output)
+  start(): void {
+    if (this.#isResumed) this.#recover()
+    else void this.#raise(this.recovery.first)
   }
 
   /** One call at a time. If it rejects, the stages that had not moved yet run on where they were. */
-  async change(target: Placement): Promise<void> {
+  async change(edit: (placement: Placement) => Placement): Promise<Placement> {
+    await this.#changed.until(() => this.#running)
+    const [team, era] = [this.#team as Team, this.#era]
+    const target = edit(this.placement)
     for (const [index, stage] of target.stages.entries()) {
+      if (this.#era !== era) throw new XFlowError('network', 'one of its peers was lost meanwhile')
       const before = this.placement.stages[index]
-      if (stage.peer !== before.peer) await this.#move(index, stage, target.attachments)
-      else if (JSON.stringify(stage.replicas) !== JSON.stringify(before.replicas))
-        this.rearrange(index, stage.replicas, target.attachments)
+      const committed = (): void => {
+        this.placement = withStage(this.placement, index, stage)
+        this.standby?.rearrange(index, stage.replicas)
+        this.standby?.tend()
+      }
+      if (stage.peer !== before.peer) {
+        const switchResults: Handover['switchResults'] = (source, after) => this.results.switchTo(source, after)
+        await team.move(index, stage, target.attachments, { committed, switchResults }).catch(error => {
+          this.shunning.add(stage.peer)
+          throw error
+        })
+      } else if (JSON.stringify(stage.replicas) !== JSON.stringify(before.replicas)) {
+        team.rearrange(index, stage.replicas, target.attachments)
+        committed()
+      }
     }
-  }
-
-  /** Replicas hold nothing that cannot be had again, so they change without ceremony. */
-  rearrange(index: number, replicas: StagePlacement['replicas'], attachments: Placement['attachments'] = []): void {
-    this.placement = withStage(this.placement, index, { replicas })
-    this.#current[index].send({ type: 'arrange', layout: { replicas: [...replicas], attachments: [...attachments] } })
+    return target
   }
 
   reparent(peer: PeerId, source: { root: PeerId; id: string }, parent: PeerId): void {
@@ -86,110 +122,89 @@ export class Deployment {
   }
 
   close(): void {
-    for (const instance of this.#all) instance.close()
-    this.#all.clear()
-    this.#retiring.clear()
-    this.#current = []
+    this.#abandon()
+    this.#changed.fail(new XFlowError('cancelled', 'the query has ended'))
+  }
+
+  async #raise(outset: Outset): Promise<void> {
+    const team = new Team(this.#charter, outset, this.recovery.isCheckpointed, this.#teamListener)
+    this.#team = team
+    const output = await team.raise(this.placement.stages)
+    if (output === undefined) return
+    this.results.readFrom(output)
+    this.#putInCharge(team)
+  }
+
+  #putInCharge(team: Team): void {
+    this.#team = team
+    this.stages = team.outset.jobs.map(({ stage }) => stage)
+    this.#running = true
+    this.#changed.notify()
+    this.standby?.tend()
+  }
+
+  #abandon(): void {
+    this.#era++
+    this.#running = false
+    this.#team?.close()
+    this.standby?.stop()
     this.results.close()
   }
 
-  /** The old instance runs on until the new one has caught up. Until the consumer switches, nothing is committed. */
-  async #move(index: number, stage: StagePlacement, attachments: Placement['attachments']): Promise<void> {
-    const old = this.#current[index]
-    let fresh: Instance | undefined
-    let position: number
-    try {
-      const frozen = await old.freeze()
-      position = frozen.position
-      fresh = this.#launch(
-        index,
-        stage.peer,
-        { replicas: [...stage.replicas], attachments: [...attachments] },
-        frozen.state,
-        true,
-      )
-      await fresh.answer('ready')
-      if (!fresh.open || this.#current[index] !== old)
-        throw new XFlowError('network', 'one of its peers does not answer')
-    } catch (error) {
-      if (fresh !== undefined) this.#discard(fresh)
-      old.send({ type: 'thaw', watermark: Number.NEGATIVE_INFINITY })
-      throw error
+  #lose(peer: PeerId, error?: XFlowError): void {
+    if (error?.code === 'storage') {
+      this.recovery.chains.keepOnly([])
+      this.#recover()
+    } else if (error !== undefined || peer === this.#services.mesh.self) {
+      this.#listener.failed(error ?? new XFlowError('internal', `an operator of ${this.recovery.ticket.id} stopped`))
+    } else {
+      this.shunning.add(peer)
+      if (!this.#promoteStandby(peer)) this.#recover(peer)
     }
-    this.#current[index] = fresh
-    this.#retiring.add(old)
-    this.placement = withStage(this.placement, index, stage)
-    for (const news of fresh.earlyNews.splice(0)) this.#listener.news(index, news)
-    // A consumer that does not answer is lost, or will switch when it wakes. Either way there is no going back.
-    const watermark = await this.#switchConsumer(index, fresh, position).catch(() => Number.POSITIVE_INFINITY)
-    old.send({ type: 'retire', position })
-    fresh.send({ type: 'thaw', watermark })
   }
 
-  async #switchConsumer(index: number, { output }: Instance, after: number): Promise<number> {
-    for (const [consumer, { stage }] of this.jobs.entries()) {
-      const input = stage.inputs.findIndex(each => 'stage' in each && each.stage === index)
-      if (input < 0) continue
-      this.#current[consumer].send({ type: 'switch', input, source: output, after })
-      return (await this.#current[consumer].answer('switched')).watermark
-    }
-    return this.results.switchTo(output, after)
-  }
-
-  #launch(index: number, peer: PeerId, layout: Layout, state: Uint8Array, frozen: boolean): Instance {
-    const start = {
-      id: this.finalIds[index],
-      epoch: this.#epoch++,
-      job: this.jobs[index],
-      waitMs: this.#request.waitMs,
-    }
-    const listener: InstanceListener = {
-      news: (instance, news) => {
-        if (this.#current[index] === instance) this.#listener.news(index, news)
-        else if (!this.#retiring.has(instance)) instance.earlyNews.push(news)
-      },
-      evicted: instance => this.#listener.evicted(instance.peer),
-      retired: instance => this.#discard(instance),
-      lost: (instance, error) => this.#lose(instance, error),
-    }
-    const instance = new Instance(
-      this.#services.mesh,
-      peer,
-      { type: 'start', ...start, layout, frozen },
-      state,
-      listener,
-    )
-    this.#all.add(instance)
-    return instance
-  }
-
-  #discard(instance: Instance): void {
-    instance.close()
-    this.#all.delete(instance)
-    this.#retiring.delete(instance)
-  }
-
-  #lose(instance: Instance, error?: XFlowError): void {
-    const mattered = this.#current.includes(instance) || this.#retiring.has(instance)
-    this.#discard(instance)
-    if (!mattered) return
-    if (error === undefined && instance.peer !== this.#services.mesh.self) this.#recover(instance.peer)
-    else this.#listener.failed(error ?? new XFlowError('internal', `an operator of ${this.#id} stopped`))
-  }
-
-  /** Every stage starts again from the sources' logs. The cursor on the results drops what comes twice. */
-  #recover(lost: PeerId): void {
-    const { mesh } = this.#services
-    const { cursor } = this.results
+  #promoteStandby(lost: PeerId): boolean {
+    const promoted = this.standby?.promote()
+    if (promoted === undefined) return false
     const before = this.placement
-    this.close()
-    this.jobs = jobsFor(this.#id, this.#request, this.#planned, cursor)
-    const stages = before.stages.map(({ peer, replicas }) => ({
-      peer: peer === lost ? mesh.self : peer,
-      replicas: withoutPeer(replicas, lost),
+    this.#era++
+    this.#place(lost, () => promoted.peer)
+    promoted.team.listener = this.#teamListener
+    for (const [index, { replicas }] of this.placement.stages.entries()) promoted.team.rearrange(index, replicas)
+    this.#putInCharge(promoted.team)
+    this.#listener.recovered(before, 'its standby took over', lost)
+    return true
+  }
+
+  /** Every stage starts again. The cursor on the results drops what comes twice. */
+  #recover(lost?: PeerId): void {
+    const { self } = this.#services.mesh
+    const { recovery, results } = this
+    this.#abandon()
+    const era = this.#era
+    const isWanted = (): boolean => this.#era === era
+    const restart = (outset: Outset): void => {
+      if (!isWanted()) return
+      const { line, skips } = outset
+      const before = this.placement
+      // An operator that has lost its place goes to where its state is.
+      this.#place(lost, (stage, peer) => (peer === (lost ?? self) ? (line?.[stage].chain.peer ?? self) : peer))
+      recovery.chains.keepOnly(line?.map(({ chain }) => chain) ?? [])
+      if (skips) results.reportGap(recovery.ticket.present)
+      const how = skips ? 'skipped to the present' : `recovered from ${line ? 'a checkpoint' : "the sources' logs"}`
+      this.#listener.recovered(before, how, lost)
+      void this.#raise(outset)
+    }
+    recovery
+      .after(results.cursor, lost, isWanted)
+      .then(restart, error => isWanted() && this.#listener.failed(asXFlowError(error)))
+  }
+
+  #place(lost: PeerId | undefined, hostOf: (stage: number, peer: PeerId) => PeerId): void {
+    const stages = this.placement.stages.map(({ peer, replicas }, stage) => ({
+      peer: hostOf(stage, peer),
+      replicas: lost === undefined ? replicas : withoutPeer(replicas, lost),
     }))
     this.placement = { stages, attachments: [] }
-    this.start({ ageMs: mesh.clock.elapsedMs() - this.#startMs, sitesOf: this.#listener.sitesOf })
-    this.#listener.recovered(lost, before)
   }
 }

@@ -64,7 +64,14 @@ export function explain(mesh: Mesh, query: Roaming, cost?: number): Promise<Oper
           observedGain,
         }))
       const reason = decisions.at(-1)?.reason ?? 'started at its client'
-      return { ...info, steps, ...activity, pinned: query.pins.has(info.id), cost, reason, decisions }
+      const { recovery, standby } = query.deployment
+      const stage = query.finalIds.indexOf(info.id)
+      const backup = recovery.chains.records.findLast(chain => chain.stage === stage)?.peer
+      const standIns = {
+        backup: backup && query.nameOf(backup),
+        standby: stage < 0 ? undefined : standby?.peer && query.nameOf(standby.peer),
+      }
+      return { ...info, steps, ...activity, ...standIns, pinned: query.pins.has(info.id), cost, reason, decisions }
     }),
   )
 }

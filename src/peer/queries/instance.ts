@@ -3,24 +3,18 @@ import type { Conversation } from '../../../overlay/mesh/conversation.ts'
 import type { Mesh } from '../../../overlay/mesh/mesh.ts'
 import type { PeerId } from '../../../overlay/ports.ts'
 import type { SourceAddress } from '../../../overlay/trees/source.ts'
+import { partsOf } from '../../availability/protocol.ts'
 import { XFlowError } from '../../data/errors.ts'
-import {
-  type News,
-  OPERATOR,
-  type OperatorDown,
-  type OperatorUp,
-  outputId,
-  partsOf,
-  type Start,
-} from '../operators/protocol.ts'
+import { type News, OPERATOR, type OperatorDown, type OperatorUp, outputId, type Start } from '../operators/protocol.ts'
 
 /** Long enough for a large state to cross a slow link. */
 const ANSWER_MS_MAX = 20_000
 
-type Answer = Extract<OperatorDown, { type: 'ready' | 'frozen' | 'switched' }>
+type Answer = Extract<OperatorDown, { type: 'running' | 'ready' | 'frozen' | 'switched' }>
 
 export interface InstanceListener {
   news(instance: Instance, news: News): void
+  chain(chain: Extract<OperatorDown, { type: 'chain' }>): void
   evicted(instance: Instance): void
   /** With an error it has failed. Without one, its peer has gone. */
   lost(instance: Instance, error?: XFlowError): void
@@ -50,6 +44,7 @@ export class Instance {
     this.#link = mesh.open(peer, OPERATOR, {
       message: message => {
         if (message.type === 'news') listener.news(this, message)
+        else if (message.type === 'chain') listener.chain(message)
         else if (message.type === 'evicted') listener.evicted(this)
         else if (message.type === 'failure') lose(new XFlowError(message.code, message.message))
         else if (message.type === 'retired') listener.retired(this)

@@ -2,23 +2,49 @@ import { retryDelayMs, sleep } from '../../../overlay/timing.ts'
 import { XFlowError } from '../../data/errors.ts'
 import { mergeSchemas, type Schema } from '../../data/schema.ts'
 import type { QueryRequest } from '../../protocol/query.ts'
-import { planQuery, type QueryPlan, streamsOf } from '../../sql/index.ts'
+import { streamsOf } from '../../sql/index.ts'
 import { type Answers, type Site, topicOf } from '../catalog.ts'
 import type { Services } from '../services.ts'
+import type { Ticket } from './ticket.ts'
+import { planOf } from './ticket.ts'
 
 /** Each stream's sites, by topic. */
-export type Survey = ReadonlyMap<string, Answers<Site>>
+type Survey = ReadonlyMap<string, Answers<Site>>
 
-export interface Planned extends Pick<QueryPlan, 'root' | 'schema' | 'needsEnd'> {
-  readonly survey: Survey
-  /** For a query from now: windows that end at or before this are not wanted. */
-  readonly present: number
+export async function issueTicket(
+  services: Services,
+  id: string,
+  request: QueryRequest,
+  wanted: () => boolean,
+): Promise<Ticket> {
+  const survey = await surveyStreams(services, request, wanted)
+  const schemas = new Map<string, Schema>()
+  for (const { name, schema } of [...survey.values()].flatMap(streamsIn)) {
+    schemas.set(name, mergeSchemas([schemas.get(name) ?? [], schema]))
+  }
+  const streams = [...schemas].map(([name, schema]) => ({ name, schema }))
+  check(services, { request, streams }, survey)
+  return { format: 1, id, request, streams, lacks: [], ...placeIn(survey, request) }
 }
 
-export async function planRequest(services: Services, request: QueryRequest, wanted: () => boolean): Promise<Planned> {
-  const survey = await surveyStreams(services, request, wanted)
-  const present = (request.from === 'now' ? presentOf(survey) : undefined) ?? Number.NEGATIVE_INFINITY
-  return { ...plan(services, request, survey), survey, present }
+/** The same query with the same columns, from now on. */
+export async function reissueTicket(services: Services, ticket: Ticket, wanted: () => boolean): Promise<Ticket> {
+  const request: QueryRequest = { ...ticket.request, from: 'now' }
+  return { ...ticket, request, ...placeIn(await surveyStreams(services, request, wanted), request) }
+}
+
+function placeIn(survey: Survey, { from }: QueryRequest): Pick<Ticket, 'survey' | 'present'> {
+  const withoutSchemas = (site: Site): Site => ({
+    ...site,
+    streams: site.streams.map(each => ({ ...each, schema: [] })),
+  })
+  return {
+    survey: [...survey].map(([topic, { answers, unreachable }]) => [
+      topic,
+      { answers: answers.map(({ peer, answer }) => ({ peer, answer: withoutSchemas(answer) })), unreachable },
+    ]),
+    present: (from === 'now' ? presentOf(survey) : undefined) ?? Number.NEGATIVE_INFINITY,
+  }
 }
 
 /** A stream whose every site is unreachable has no known columns, so the query waits for one as results would. */
@@ -43,16 +69,11 @@ async function surveyStreams(
   return new Map(await Promise.all(streamsOf(request.sql).map(surveyOne)))
 }
 
-function plan({ catalog }: Services, request: QueryRequest, survey: Survey): QueryPlan {
-  const schemas = new Map<string, Schema>()
-  for (const { name, schema } of [...survey.values()].flatMap(streamsIn)) {
-    schemas.set(name, mergeSchemas([schemas.get(name) ?? [], schema]))
-  }
+function check({ catalog }: Services, { request, streams }: Pick<Ticket, 'request' | 'streams'>, survey: Survey): void {
   // These serve only to suggest a name for one that is misspelt.
-  for (const name of catalog.heardOf) if (!survey.has(topicOf(name))) schemas.set(name, [])
+  const others = catalog.heardOf.filter(name => !survey.has(topicOf(name))).map(name => ({ name, schema: [] }))
   try {
-    const streams = [...schemas].map(([name, schema]) => ({ name, schema }))
-    return planQuery(request.sql, streams, { bounded: request.until !== undefined })
+    planOf({ request, streams: [...streams, ...others] })
   } catch (error) {
     const absent = [...survey.values()].map(namesOf).filter(names => names !== '')
     if (!(error instanceof XFlowError) || absent.length === 0) throw error

@@ -1,42 +1,53 @@
 import type { Conversation } from '../../../overlay/mesh/conversation.ts'
+import { Deferred } from '../../../overlay/timing.ts'
+import type { ChainRecord } from '../../availability/chains.ts'
 import { asXFlowError, XFlowError } from '../../data/errors.ts'
+import type { Report } from '../../data/frame.ts'
 import { failureOf } from '../../protocol/failure.ts'
 import type { QueryInfo } from '../../protocol/listings.ts'
-import type { QueryDown, QueryRequest } from '../../protocol/query.ts'
+import type { QueryDown } from '../../protocol/query.ts'
+import { CLIENT_PATIENCE_MS } from '../../protocol/query.ts'
 import type { Services } from '../services.ts'
 import type { Feeder, Source } from '../sources/source.ts'
 import { describe } from './description.ts'
-import type { Planned } from './planning.ts'
+import type { Resumption } from './recovery.ts'
 import { Roaming } from './roaming.ts'
-import { clientSink, Drain, type Sink, streamSink } from './sinks.ts'
+import type { Sink } from './sinks.ts'
+import { clientSink, Drain, streamSink } from './sinks.ts'
+import type { Ticket } from './ticket.ts'
 
 export interface QueryOptions {
-  readonly id: string
-  readonly request: QueryRequest
-  readonly planned: Planned
-  readonly client: Conversation<QueryDown>
+  readonly ticket: Ticket
+  readonly resumption?: Resumption
   /** The stream that its results are published as. */
   readonly source?: Source
-  stopped(): void
+  /** Must keep these where a later owner will find them. */
+  keep(chains: readonly ChainRecord[], ticket?: Ticket): void
+  /** `isOver` is false if it may be resumed. */
+  stopped(isOver: boolean): void
 }
 
 /** A running query at its owner, the peer that acts for its client. */
 export class Query {
   readonly id: string
+  readonly attempt: number
   readonly roaming: Roaming
   readonly #services: Services
   readonly #options: QueryOptions
   readonly #feeder: Feeder = { displaced: () => this.cancel() }
+  readonly #abandonment: Deferred
+  #client?: Conversation<QueryDown>
   #results?: Drain
-  /** With a name, the client reads the published stream like any subscriber, and so cannot hold the others up. */
-  #echo?: Drain
   #stopped = false
 
   constructor(services: Services, options: QueryOptions) {
-    this.id = options.id
+    const { ticket, keep, resumption } = options
+    this.id = ticket.id
+    this.attempt = resumption?.attempt ?? 0
+    this.roaming = new Roaming(services, ticket, { keep, failed: error => this.stop(error) }, resumption)
     this.#services = services
-    this.roaming = new Roaming(services, options.id, options.request, options.planned, error => this.stop(error))
     this.#options = options
+    this.#abandonment = new Deferred(services.mesh.clock, () => this.cancel())
   }
 
   get name(): string | undefined {
@@ -44,80 +55,97 @@ export class Query {
   }
 
   get info(): QueryInfo {
-    const { sql, detach } = this.#options.request
+    const { sql, detach, recovery } = this.#options.ticket.request
     return {
       id: this.id,
       sql,
       name: this.name,
       detached: detach,
+      recovery,
       operators: describe(this.roaming).map(({ info }) => info),
     }
   }
 
-  start(): void {
-    const { mesh, trees } = this.#services
-    const { id, request, planned, client, source } = this.#options
+  /** Only one that is published can do without a client. */
+  start(client?: Conversation<QueryDown>): void {
+    const { source } = this.#options
     const { deployment } = this.roaming
-    this.#results = new Drain(mesh.clock, {
+    this.#results = new Drain(this.#services.mesh.clock, {
       subscribe: ready => Object.assign(deployment.results, { ready }),
-      sink: source === undefined ? clientSink(client) : this.#publishTo(source),
+      sink: source === undefined ? clientSink(client as Conversation<QueryDown>) : this.#publishTo(source),
       ended: error => this.stop(error),
     })
+    this.attach(client)
     deployment.start()
-    client.send({ type: 'started', id, schema: planned.schema, name: this.name, needsEnd: planned.needsEnd })
-    if (source === undefined || request.detach) return
-    this.#echo = new Drain(mesh.clock, {
-      subscribe: ready =>
-        trees.subscribe({ source: { root: mesh.self, id: source.id }, profile: null, position: 0, ready }),
-      sink: clientSink(client),
-      ended: () => client.drop(),
-    })
   }
 
-  clientDrained(): void {
+  /** The client that is told if it fails. With none, it waits a while for one, unless it is detached. */
+  attach(client?: Conversation<QueryDown>): void {
+    this.#client = client
+    if (client !== undefined) this.#abandonment.cancel()
+    else if (!this.#options.ticket.request.detach && !this.#stopped) this.#abandonment.request(CLIENT_PATIENCE_MS)
+  }
+
+  wake(): void {
     this.#results?.wake()
-    this.#echo?.wake()
   }
 
-  clientGone(): void {
-    this.#echo?.close()
-    if (!this.#options.request.detach) this.cancel()
+  /** `isFinal` says that the client meant to go. */
+  clientGone(client: Conversation<QueryDown>, isFinal: boolean): void {
+    if (client !== this.#client || this.#options.ticket.request.detach) return
+    if (isFinal) this.cancel()
+    else if (this.#options.source === undefined) this.suspend()
+    else this.attach(undefined)
   }
 
   cancel(): void {
     this.stop(new XFlowError('cancelled', `query ${this.id} was cancelled`))
   }
 
+  /** Stops it here, and leaves all that it needs to be resumed. */
+  suspend(): void {
+    if (!this.#halt(false)) return
+    this.#client?.drop()
+    this.#options.source?.release(this.#feeder)
+  }
+
   /** With no error, all its results are out. */
   stop(error?: unknown): void {
-    if (this.#stopped) return
-    this.#stopped = true
-    const { client, source, stopped } = this.#options
-    this.#results?.close()
-    this.roaming.deployment.close()
-    stopped()
-    if (error !== undefined) {
-      this.#echo?.close()
-      client.send(failureOf(error))
-    }
-    if (error !== undefined || source === undefined) client.close()
+    const { source } = this.#options
+    if (!this.#halt(true)) return
+    if (error !== undefined) this.#client?.send(failureOf(error))
+    if (error !== undefined || source === undefined) this.#client?.drop()
     if (source !== undefined) this.#endStream(source, error)
     const cause = error === undefined ? undefined : asXFlowError(error)
     if (cause?.code === 'internal') this.#services.mesh.logger.error({ query: this.id, err: error }, 'query failed')
     else this.#services.mesh.logger.info({ query: this.id, cause: cause?.message }, 'query ended')
   }
 
+  #halt(isOver: boolean): boolean {
+    if (this.#stopped) return false
+    const { deployment } = this.roaming
+    this.#stopped = true
+    this.#abandonment.cancel()
+    this.#results?.close()
+    deployment.close()
+    if (isOver) deployment.recovery.chains.keepOnly([])
+    this.#options.stopped(isOver)
+    return true
+  }
+
   #publishTo(source: Source): Sink {
     source.feedBy(this.#feeder)
-    return streamSink(source, this.#options.planned.schema, this.#services.name, error => {
+    return streamSink(source, this.roaming.deployment.recovery.plan.schema, this.#services.name, error => {
       if (error === undefined) this.#results?.wake()
       else this.stop(error)
     })
   }
 
   #endStream(source: Source, error: unknown): void {
+    const isCutShort = error !== undefined && this.#options.ticket.request.until !== undefined
+    const report: Report = { kind: 'lost', count: 1, message: `query ${this.id} was cancelled before its end` }
     source.release(this.#feeder)
-    if (error === undefined || asXFlowError(error).code === 'cancelled') source.end().catch(() => {})
-    else this.#services.sources.abandon(source)
+    if (error !== undefined && asXFlowError(error).code !== 'cancelled') this.#services.sources.abandon(source)
+    else source.end(isCutShort ? report : undefined).catch(() => {})
   }
 }

@@ -2,7 +2,9 @@ import type { SourceAddress } from '../../../overlay/trees/source.ts'
 import type { Delivery } from '../../../overlay/trees/subscription.ts'
 import { keyOf } from '../../../overlay/trees/trees.ts'
 import { decodeFrame, encodeFrame } from '../../data/codec/frames.ts'
-import { Cursor } from '../../engine/index.ts'
+import type { Frame, Report } from '../../data/frame.ts'
+import { progressFrame } from '../../data/frame.ts'
+import type { Cursor } from '../../engine/index.ts'
 import type { OperatorCount } from '../census.ts'
 import { OutputReader } from '../operators/output-reader.ts'
 import type { Services } from '../services.ts'
@@ -10,40 +12,84 @@ import type { Feed } from './sinks.ts'
 
 /** A query's results, each once, from whichever instance of its last operator is making them. */
 export class Results implements Feed {
-  readonly cursor = new Cursor()
+  readonly cursor: Cursor
   ready = (): void => {}
   readonly #services: Services
+  readonly #lacks: () => readonly string[]
   readonly #totals = { framesIn: 0, rowsIn: 0, bytesIn: 0 }
   #reader?: OutputReader
+  /** A standby's output, which is read only as far as the results have come. */
+  #shadow?: OutputReader
+  #gap?: Report
   #ended = false
 
-  constructor(services: Services) {
+  /** `lacks` gives the peers that every result is to be marked with. */
+  constructor(services: Services, cursor: Cursor, lacks: () => readonly string[]) {
+    this.cursor = cursor
     this.#services = services
+    this.#lacks = lacks
   }
 
   /** Leaves whatever it was reading. */
   readFrom(source: SourceAddress): void {
     this.#reader?.close()
-    this.#reader = new OutputReader(this.#services, [{ source, position: 0 }], () => this.ready())
+    this.#reader = this.#readerOf(source)
+  }
+
+  shadow(source: SourceAddress | undefined): void {
+    this.#shadow?.close()
+    this.#shadow = source && this.#readerOf(source)
+  }
+
+  promoteShadow(): void {
+    this.#reader?.close()
+    this.#reader = this.#shadow
+    this.#shadow = undefined
+    this.ready()
   }
 
   /** Returns the watermark that the old instance has taken the results to. */
   switchTo(source: SourceAddress, after: number): number {
     this.#reader?.switchTo(source, after)
-    return this.cursor.snapshot().watermark
+    return this.cursor.watermark
+  }
+
+  /** Says that the results from where they stand up to this event time will not come. */
+  reportGap(until: number): void {
+    const bound = (word: string, time: number): string =>
+      Number.isFinite(time) ? ` ${word} ${new Date(time).toJSON()}` : ''
+    const span = `${bound('from', this.cursor.watermark)}${bound('to about', until)}`
+    this.#gap = {
+      kind: 'lost',
+      count: 1,
+      message: `a peer failed, and with --recovery none the results${span} are skipped`,
+    }
+    this.ready()
   }
 
   take(): Delivery | undefined {
     if (this.#ended) return { type: 'ended' }
-    for (let entry = this.#reader?.take(); entry?.type === 'entry'; entry = this.#reader?.take()) {
+    if (this.#gap !== undefined) {
+      const payload = encodeFrame({ ...progressFrame(this.cursor.watermark), reports: [this.#gap] })
+      this.#gap = undefined
+      return { type: 'entry', position: 0, payload }
+    }
+    for (let entry = this.#reader?.take(); entry !== undefined; entry = this.#reader?.take()) {
       const frame = decodeFrame(entry.payload)
-      const fresh = this.cursor.admit(frame)
+      const fresh = this.#marked(this.cursor.admit(frame))
       if (fresh === undefined) continue
       this.#ended = fresh.state === 'ended'
       this.#totals.framesIn++
       this.#totals.rowsIn += fresh.batch.length
       this.#totals.bytesIn += entry.payload.length
-      return fresh === frame ? entry : { ...entry, payload: encodeFrame(fresh) }
+      return { type: 'entry', ...entry, payload: fresh === frame ? entry.payload : encodeFrame(fresh) }
+    }
+    for (
+      let next = this.#shadow?.peek();
+      next && this.cursor.hasPassed(decodeFrame(next.payload));
+      next = this.#shadow?.peek()
+    ) {
+      this.#shadow?.take()
     }
     return undefined
   }
@@ -56,5 +102,17 @@ export class Results implements Feed {
 
   close(): void {
     this.#reader?.close()
+    this.#reader = undefined
+  }
+
+  #readerOf(source: SourceAddress): OutputReader {
+    return new OutputReader(this.#services, [{ source, position: 0 }], () => this.ready())
+  }
+
+  #marked(frame: Frame | undefined): Frame | undefined {
+    const lacks = this.#lacks()
+    return frame && lacks.length > 0
+      ? { ...frame, missing: [...new Set([...lacks, ...(frame.missing ?? [])])].sort() }
+      : frame
   }
 }

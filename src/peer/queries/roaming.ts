@@ -7,14 +7,14 @@ import { StageFacts } from '../../placement/facts.ts'
 import type { Decision, Movable } from '../../placement/movable.ts'
 import { nearbyPeers, sample } from '../../placement/operations.ts'
 import { everyReplica, inputOf, type Placement, siteOf, streamOf } from '../../placement/placement.ts'
-import type { QueryRequest } from '../../protocol/query.ts'
 import type { News } from '../operators/protocol.ts'
 import type { Services } from '../services.ts'
+import type { DeploymentListener } from './deployment.ts'
 import { Deployment } from './deployment.ts'
-import type { Planned } from './planning.ts'
+import type { Resumption } from './recovery.ts'
+import type { Ticket } from './ticket.ts'
 
 const DECISIONS_MAX = 32
-const SHUN_MS = { first: 10_000, max: 600_000 }
 const REFUGES = 4
 
 /** A query as something that moves: its deployment, what is known of its rates, and why it is where it is. */
@@ -30,7 +30,6 @@ export class Roaming implements Movable {
   version = 0
   serial = 1
   readonly #services: Services
-  readonly #shunned = new Map<PeerId, { untilMs: number; forMs: number }>()
   /** For each stage, when its final operator has run long enough where it is to know its own output. */
   readonly #trustedFromMs: number[]
   #changes: Promise<unknown> = Promise.resolve()
@@ -38,30 +37,34 @@ export class Roaming implements Movable {
 
   constructor(
     services: Services,
-    id: string,
-    request: QueryRequest,
-    planned: Planned,
-    failed: (error: XFlowError) => void,
+    ticket: Ticket,
+    listener: Pick<DeploymentListener, 'failed' | 'keep'>,
+    resumption?: Resumption,
   ) {
-    this.id = id
+    this.id = ticket.id
     this.owner = services.mesh.self
     this.#services = services
-    this.deployment = new Deployment(services, id, request, planned, {
-      failed,
-      news: (stage, news) => this.#learn(stage, news),
-      evicted: peer => void this.#evacuate(peer),
-      recovered: (lost, before) => this.#recovered(lost, before),
-      sitesOf: (stage, input) => {
-        const sites = [...this.facts[stage].feeds.keys()].filter(key => inputOf(key) === input).map(siteOf)
-        return sites.map(peer => ({ peer, name: this.nameOf(peer) }))
+    this.deployment = new Deployment(
+      services,
+      ticket,
+      {
+        ...listener,
+        news: (stage, news) => this.#learn(stage, news),
+        evicted: peer => void this.#evacuate(peer),
+        recovered: (before, how, lost) => this.#recovered(before, how, lost),
+        sitesOf: (stage, input) => {
+          const sites = [...this.facts[stage].feeds.keys()].filter(key => inputOf(key) === input).map(siteOf)
+          return sites.map(peer => ({ peer, name: this.nameOf(peer) }))
+        },
       },
-    })
+      resumption,
+    )
     this.facts = this.stages.map(() => new StageFacts())
     this.#trustedFromMs = this.stages.map(() => 0)
   }
 
-  get stages(): Stage[] {
-    return this.deployment.jobs.map(({ stage }) => stage)
+  get stages(): readonly Stage[] {
+    return this.deployment.stages
   }
 
   get finalIds(): readonly string[] {
@@ -86,11 +89,15 @@ export class Roaming implements Movable {
   }
 
   shuns(peer: PeerId): boolean {
-    return (this.#shunned.get(peer)?.untilMs ?? 0) > this.#services.mesh.clock.elapsedMs()
+    return this.deployment.shunning.has(peer)
   }
 
   arrange(placement: Placement, reason: string): Promise<Decision> {
-    return this.#change(() => placement, reason)
+    const from = this.placement
+    return this.#change(now => {
+      if (now !== from) throw new XFlowError('network', 'it has been placed otherwise meanwhile')
+      return placement
+    }, reason)
   }
 
   /** With no peer, the operator is left to the optimizer again. */
@@ -120,18 +127,20 @@ export class Roaming implements Movable {
   /** Changes are made one at a time, each to the placement that the one before has left. */
   #change(edit: (placement: Placement) => Placement, reason: string, subject?: string): Promise<Decision> {
     const change = async (): Promise<Decision> => {
-      const before = this.placement
-      const target = edit(before)
+      let before: Placement | undefined
       try {
-        await this.deployment.change(target)
+        const target = await this.deployment.change(placement => {
+          const edited = edit(placement)
+          before = placement
+          return edited
+        })
+        this.#reparent(target)
+        return this.#record(before ?? target, reason, subject ? [subject] : [], target.attachments.length)
       } catch (error) {
-        const stuck = target.stages.find(({ peer }, index) => peer !== this.placement.stages[index].peer)
-        if (stuck !== undefined) this.#shun(stuck.peer)
+        if (before === undefined) throw error
         this.#record(before, `${reason} (in part)`)
         throw new XFlowError('network', `the operator could not move, and runs on where it was: ${messageOf(error)}`)
       }
-      this.#reparent(target)
-      return this.#record(before, reason, subject, target.attachments.length)
     }
     this.#changesWaiting++
     const done = this.#changes.then(change).finally(() => this.#changesWaiting--)
@@ -151,7 +160,7 @@ export class Roaming implements Movable {
   }
 
   /** Takes note of whatever differs from the placement before. */
-  #record(before: Placement, reason: string, subject?: string, reparented = 0): Decision {
+  #record(before: Placement, reason: string, subjects: readonly string[] = [], reparented = 0): Decision {
     const { mesh } = this.#services
     const [was, is] = [hostsOf(before, this.finalIds), hostsOf(this.placement, this.finalIds)]
     const placed = [...is.keys()].filter(id => was.get(id) !== is.get(id))
@@ -162,7 +171,7 @@ export class Roaming implements Movable {
     const decision = {
       at: mesh.clock.now(),
       reason,
-      operators: [...new Set([...placed, ...touched, ...(subject ? [subject] : [])])],
+      operators: [...new Set([...placed, ...touched, ...subjects])],
     }
     if (decision.operators.length === 0) return decision
     for (const [index, stage] of this.placement.stages.entries()) {
@@ -192,7 +201,7 @@ export class Roaming implements Movable {
     if (ended.size + lostReplicas.length === 0) return
     for (const id of lostReplicas) {
       const peer = hostsOf(this.placement, this.finalIds).get(id)
-      if (peer !== undefined) this.#shun(peer)
+      if (peer !== undefined) this.deployment.shunning.add(peer)
     }
     const prune = (placement: Placement): Placement => {
       const replicas = lostReplicas.reduce(withoutReplica, withoutFeeds(placement.stages[index].replicas, ended))
@@ -209,9 +218,8 @@ export class Roaming implements Movable {
     if (isTrusted || facts.final === undefined) facts.final = facts.operators.get(this.finalIds[index]) ?? facts.final
   }
 
-  #recovered(lost: PeerId, before: Placement): void {
-    this.#shun(lost)
-    this.#record(before, `recovered from the sources' logs after ${this.nameOf(lost)} was lost`)
+  #recovered(before: Placement, how: string, lost?: PeerId): void {
+    this.#record(before, `${how} after ${lost === undefined ? 'its owner' : this.nameOf(lost)} was lost`, this.finalIds)
   }
 
   /** Any place will do. The optimizer finds a good one afterwards. */
@@ -222,7 +230,7 @@ export class Roaming implements Movable {
       REFUGES,
       mesh.random,
     )
-    this.#shun(peer)
+    this.deployment.shunning.add(peer)
     for (const refuge of new Set([...nearbyPeers({ query: this, placement: this.placement }), ...others])) {
       const move = (placement: Placement): Placement => ({
         ...placement,
@@ -234,13 +242,5 @@ export class Roaming implements Movable {
       const reason = `moved to ${this.nameOf(refuge)}, since ${this.nameOf(peer)} was drained`
       if (refuge !== peer && (await this.#change(move, reason).catch(() => undefined))) return
     }
-  }
-
-  #shun(peer: PeerId): void {
-    const nowMs = this.#services.mesh.clock.elapsedMs()
-    const last = this.#shunned.get(peer)
-    if (last !== undefined && last.untilMs > nowMs) return
-    const forMs = last && nowMs - last.untilMs < SHUN_MS.max ? Math.min(SHUN_MS.max, 2 * last.forMs) : SHUN_MS.first
-    this.#shunned.set(peer, { untilMs: nowMs + forMs, forMs })
   }
 }

@@ -1,12 +1,15 @@
 // Where a query's results go: to its client, or into a stream.
+
 import type { Conversation } from '../../../overlay/mesh/conversation.ts'
 import type { Clock } from '../../../overlay/ports.ts'
 import { Deferred } from '../../../overlay/timing.ts'
+import type { Entry } from '../../../overlay/trees/source.ts'
 import type { Delivery } from '../../../overlay/trees/subscription.ts'
 import { decodeFrame, encodeFrame } from '../../data/codec/frames.ts'
 import { type Frame, progressFrame } from '../../data/frame.ts'
 import { PEER_COLUMN, type Schema } from '../../data/schema.ts'
 import type { QueryDown } from '../../protocol/query.ts'
+import type { Services } from '../services.ts'
 import type { Source } from '../sources/source.ts'
 
 const UNCOMMITTED_BYTES_MAX = 1 << 20
@@ -19,7 +22,7 @@ export interface Feed {
 export interface Sink {
   /** While this is true it takes nothing. It must then wake its drain. */
   readonly full: boolean
-  write(payload: Uint8Array): void
+  write(entry: Entry): void
 }
 
 export interface DrainOptions {
@@ -62,15 +65,15 @@ export class Drain {
     while (!this.#closed && !sink.full) {
       const delivery = this.#feed.take()
       if (delivery === undefined) return
-      if (delivery.type === 'entry') sink.write(delivery.payload)
-      if (delivery.type === 'lost') sink.write(encodeFrame(lossFrame(delivery.count)))
+      if (delivery.type === 'entry') sink.write(delivery)
+      if (delivery.type === 'lost') sink.write({ ...delivery, payload: encodeFrame(lossFrame(delivery)) })
       if (delivery.type === 'ended') ended()
     }
   }
 }
 
-function lossFrame(count = 1): Frame {
-  const message = `${count} batches of results were dropped by retention before they were read`
+function lossFrame({ count = 1, cause = 'retention has dropped them' }: { count?: number; cause?: string }): Frame {
+  const message = `${count} batches of results could not be read: ${cause}`
   return { ...progressFrame(Number.NEGATIVE_INFINITY), reports: [{ kind: 'lost', count, message }] }
 }
 
@@ -79,7 +82,7 @@ export function clientSink(link: Conversation<QueryDown>): Sink {
     get full() {
       return link.congested
     },
-    write: payload => link.send({ type: 'frame', payload }),
+    write: ({ payload, position }) => link.send({ type: 'frame', payload, position }),
   }
 }
 
@@ -89,18 +92,33 @@ export function streamSink(source: Source, schema: Schema, peer: string, committ
     source.append(encodeFrame(frame), frame)
     source.commit().then(() => committed(), committed)
   }
-  publish({ ...progressFrame(Number.NEGATIVE_INFINITY), schema: schema.filter(({ name }) => name !== PEER_COLUMN) })
+  if (source.log.head === 0)
+    publish({ ...progressFrame(Number.NEGATIVE_INFINITY), schema: schema.filter(({ name }) => name !== PEER_COLUMN) })
   return {
     get full() {
       return source.uncommittedBytes > UNCOMMITTED_BYTES_MAX
     },
-    write(payload) {
+    write({ payload }) {
       const frame = decodeFrame(payload)
       const columns = new Map(frame.batch.columns)
       if (!columns.has(PEER_COLUMN)) {
         columns.set(PEER_COLUMN, { type: 'VARCHAR', codes: new Int32Array(frame.batch.length), dictionary: [peer] })
       }
-      publish({ ...frame, batch: { ...frame.batch, columns }, stamp: undefined })
+      publish({ ...frame, batch: { ...frame.batch, columns } })
     },
   }
+}
+
+/** A named query's client reads the published stream like any subscriber, and so cannot hold the others up. */
+export function echo(
+  { mesh, trees }: Services,
+  source: Source,
+  client: Conversation<QueryDown>,
+  position: number,
+): Drain {
+  return new Drain(mesh.clock, {
+    subscribe: ready => trees.subscribe({ source: { root: mesh.self, id: source.id }, profile: null, position, ready }),
+    sink: clientSink(client),
+    ended: () => client.drop(),
+  })
 }

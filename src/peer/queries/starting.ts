@@ -1,13 +1,14 @@
 // What each stage of a query starts from: at first, and again when one of its operators has been lost.
+
 import type { PeerId } from '../../../overlay/ports.ts'
 import type { SourceAddress } from '../../../overlay/trees/source.ts'
 import { type Cursor, type PlanNode, type Stage, splitIntoStages, startAt } from '../../engine/index.ts'
-import type { QueryRequest } from '../../protocol/query.ts'
+import type { QueryPlan } from '../../sql/plan-query.ts'
 import { type Answers, type Site, topicOf } from '../catalog.ts'
 import { upstreamLane } from '../operators/inputs.ts'
 import type { Job, LaneState, OperatorState, SiteState } from '../operators/protocol.ts'
 import { lanesAt, placeholderAt, siteState } from '../operators/stream-input.ts'
-import type { Planned } from './planning.ts'
+import type { Ticket } from './ticket.ts'
 
 export interface Restart {
   readonly ageMs: number
@@ -15,16 +16,19 @@ export interface Restart {
   sitesOf(stage: number, input: number): { peer: PeerId; name: string }[]
 }
 
-/** After a failure the jobs leave out the windows and rows that are out already, where the plan allows. */
+/**
+ * After a failure the jobs leave out the windows that end at or before `after`, and the rows that the cursor has
+ * had, where the plan allows.
+ */
 export function jobsFor(
-  query: string,
-  request: QueryRequest,
-  { root, present, needsEnd }: Planned,
+  { id: query, request, present }: Ticket,
+  { root, needsEnd }: QueryPlan,
+  after: number,
   cursor?: Cursor,
 ): Job[] {
   const original = splitIntoStages(startAt(root, present))
-  const { watermark, seen } = cursor?.snapshot() ?? { watermark: present, seen: [] }
-  const stages = needsAllHistory(root) ? original : splitIntoStages(startAt(root, Math.max(present, watermark)))
+  const stages = after === present ? original : splitIntoStages(startAt(root, after))
+  const { seen = [] } = cursor?.snapshot() ?? {}
   const resume = seen.map(({ lane, position }): [string, number] => [lane.slice(lane.indexOf('/') + 1), position])
   return stages.map((stage, i) => ({
     query,
@@ -41,15 +45,19 @@ export function jobsFor(
 export function firstState(
   job: Job,
   index: number,
-  planned: Planned,
-  outputOf: (stage: number) => SourceAddress,
+  { survey }: Ticket,
+  upstream: readonly (SourceAddress | null)[],
   restart?: Restart,
 ): OperatorState {
   const parts = job.stage.inputs.map((source: Stage['inputs'][number], input) => {
     if ('stage' in source) {
-      return { lanes: [upstreamLane(input)], sites: [], upstream: [{ source: outputOf(source.stage), position: 0 }] }
+      return {
+        lanes: [upstreamLane(input)],
+        sites: [],
+        upstream: [{ source: upstream[input] as SourceAddress, position: 0 }],
+      }
     }
-    const { answers, unreachable } = planned.survey.get(topicOf(source.stream)) as Answers<Site>
+    const { answers, unreachable } = new Map(survey).get(topicOf(source.stream)) as Answers<Site>
     const lanes: LaneState[] = answers.flatMap(({ peer, answer }) => lanesAt(job, input, peer, answer))
     const sites = new Map<PeerId, SiteState>()
     for (const { peer, name } of [...unreachable, ...(restart?.sitesOf(index, input) ?? [])])
@@ -70,7 +78,7 @@ export function firstState(
 }
 
 /** The results' watermark says which input is spent only where they come from windows that close by it. */
-function needsAllHistory(node: PlanNode, isAggregated = false): boolean {
+export function needsAllHistory(node: PlanNode, isAggregated = false): boolean {
   if (node.kind === 'scan') return false
   if (node.kind === 'union') return node.inputs.some(input => needsAllHistory(input, isAggregated))
   if (node.kind === 'aggregate') return node.window === undefined || needsAllHistory(node.input, true)

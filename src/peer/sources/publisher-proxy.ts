@@ -19,6 +19,7 @@ export class PublisherProxy implements Listener<PublishUp>, Feeder {
   readonly #peerName: string
   #source?: Source
   #run?: string
+  #nextSerial = 0
   #acknowledged = 0
 
   constructor(link: Conversation<PublishDown>, sources: Sources, peerName: string) {
@@ -60,15 +61,17 @@ export class PublisherProxy implements Listener<PublishUp>, Feeder {
 
     const { serial, bookmark, schema, watermark } = source.log.state
     const resume = bookmark === undefined ? undefined : { bookmark, schema, watermark }
-    this.#link.send({ type: 'opened', peer: this.#peerName, stored: serial, resume })
+    // Frames that were acknowledged can be missing only through damage, which readers of the log are told of.
+    this.#nextSerial = Math.max(serial, progress?.stored ?? 0)
+    this.#link.send({ type: 'opened', peer: this.#peerName, stored: this.#nextSerial, resume })
   }
 
   async #append({ serial, payload, bookmark }: Append): Promise<void> {
     const source = this.#source
-    if (source === undefined || source.log.state.ended || serial !== source.log.state.serial) {
+    if (source === undefined || source.log.state.ended || serial !== this.#nextSerial++) {
       throw new XFlowError('usage', 'a frame was sent out of turn')
     }
-    source.append(payload, decodeWholeFrame(payload), { bookmark })
+    source.append(payload, decodeWholeFrame(payload), { serial, bookmark })
     if (source.uncommittedBytes > PUBLISH_WINDOW_BYTES) this.#link.pause()
     await source.commit()
     this.#link.resume()

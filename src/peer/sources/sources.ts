@@ -6,7 +6,7 @@ import type { Trees } from '../../../overlay/trees/trees.ts'
 import { XFlowError } from '../../data/errors.ts'
 import { randomId } from '../../data/ids.ts'
 import type { LogOptions, Retention } from '../../log/durable-log.ts'
-import { SourceLog, type SourceState } from '../../log/source-log.ts'
+import { RuinedLog, SourceLog, type SourceState } from '../../log/source-log.ts'
 import { checkName } from '../../protocol/names.ts'
 import type { PeerPorts } from '../ports.ts'
 import { Source } from './source.ts'
@@ -36,8 +36,13 @@ export class Sources {
     this.#trees = trees
     this.#options = options
     for (const id of ports.disk.list(FOLDER)) {
-      const log = SourceLog.open(this.#placeOf(id))
-      if (log !== undefined) this.#host(id, log)
+      try {
+        const log = SourceLog.open(this.#placeOf(id))
+        if (log !== undefined) this.#host(id, log)
+      } catch (error) {
+        if (!(error instanceof RuinedLog)) throw error
+        ports.logger.error({ cause: error.message }, 'a source cannot be served')
+      }
     }
     const periodMs = Math.max(100, Math.min(UPKEEP_MS_MAX, options.retention.ageMs / 8))
     this.#upkeep = every(ports.clock, periodMs, () => {

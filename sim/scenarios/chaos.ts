@@ -1,0 +1,113 @@
+// A few sites and queries, and everything that can go wrong with them.
+
+import type { Random } from '../../overlay/ports.ts'
+import type { Schema } from '../../src/data/schema.ts'
+import { below, pick, seededRandom } from '../random.ts'
+import type { Fault, QuerySpec, Scale, TimedEvent, Workload } from './scenario.ts'
+import { numbered } from './scenario.ts'
+
+const FAULTS_MS = 50_000
+const OUTAGE_MS = { min: 1500, max: 12_000 }
+/** For outages to end, for waits to run out and for windows that they touched to close. */
+const HEALING_MS = 30_000
+const DURATION_MS = FAULTS_MS + OUTAGE_MS.max + HEALING_MS
+const EVENTS_PER_PEER = 3
+/** So slow that replaying a few seconds is worth a checkpoint. */
+const WORK_PER_SECOND = 50_000
+const SKEW_MS_MAX = 3_600_000
+
+const SCHEMA: Schema = [
+  { name: 'ts', type: 'TIMESTAMP', timeOffsetMs: 0 },
+  { name: 'k', type: 'VARCHAR' },
+  { name: 'v', type: 'BIGINT' },
+]
+
+const PER_SECOND = "SELECT window_start AS t, k, count(*) AS n FROM TUMBLE(s, INTERVAL '1 second') GROUP BY ALL"
+
+/** These may also be run with a short wait, since each of their results belongs to one window. */
+const WINDOWED = [
+  "SELECT window_start, k, count(*) AS n, sum(v) AS v FROM TUMBLE(s, INTERVAL '2 seconds') GROUP BY ALL",
+  "SELECT window_start, _peer, min(v) AS least, stddev(v) AS spread FROM TUMBLE(s, INTERVAL '7 seconds') WHERE v > 100 GROUP BY ALL",
+  "SELECT window_start, k, avg(v) AS mean, max(v) AS most FROM HOP(s, INTERVAL '1 second', INTERVAL '5 seconds') GROUP BY ALL",
+  `WITH each AS (${PER_SECOND}) SELECT window_start, max(n) AS peak, sum(n) AS n FROM TUMBLE(each, t, INTERVAL '4 seconds') GROUP BY ALL`,
+]
+
+const OTHERS = [
+  'SELECT ts, k, v, _peer FROM s WHERE v % 3 = 0',
+  'SELECT ts, v FROM s WHERE v > 995',
+  'SELECT k, count(*) AS n, sum(v) AS v FROM s GROUP BY k',
+  "SELECT k, count(*) AS n, max(v) AS most FROM s GROUP BY k EMIT EVERY INTERVAL '3 seconds'",
+  `${PER_SECOND} UNION ALL SELECT ts, k, v FROM s WHERE v < 50`,
+  `SELECT k, sum(n) AS n, count(*) AS seconds FROM (${PER_SECOND}) GROUP BY k`,
+]
+
+export function chaos({ seed, peers = 6, queries = 4, rowsPerSecond = 12 }: Scale): Workload {
+  const random = seededRandom(seed)
+  const names = numbered('site', peers)
+  const specs = numbered('query', queries).map(name => randomQuery(random, name, names))
+  return {
+    name: 'chaos',
+    description: `${peers} peers run ${queries} queries through ${FAULTS_MS / 1000} seconds of faults and forced moves. Then all must catch up and settle.`,
+    peers: names.map((name, i) => ({ name, labels: { zone: `zone-${i % 3}` }, workPerSecond: WORK_PER_SECOND })),
+    sources: names.slice(0, Math.ceil(peers / 2)).map(peer => ({
+      stream: 's',
+      peer,
+      rowsPerSecond,
+      schema: SCHEMA,
+      row: (random, ts) => ({ ts, k: `k${below(random, 6)}`, v: below(random, 1000) }),
+    })),
+    queries: specs,
+    events: randomEvents(random, names, specs),
+    durationMs: DURATION_MS,
+    calmFromMs: DURATION_MS,
+    fanOut: 2,
+  }
+}
+
+function randomQuery(random: Random, name: string, peers: readonly string[]): QuerySpec {
+  const sql = pick(random, [...WINDOWED, ...WINDOWED, ...OTHERS])
+  const published = pick(random, [undefined, undefined, undefined, undefined, 'attached', 'detached'] as const)
+  const isImpatient = WINDOWED.includes(sql) && published !== 'detached' && random() < 0.5
+  return {
+    name,
+    sql,
+    published,
+    client: pick(random, peers),
+    wait: isImpatient ? pick(random, ['0s', '2s']) : 'forever',
+    recovery: pick(random, ['checkpoint', 'checkpoint', 'upstream', 'standby']),
+  }
+}
+
+function randomEvents(random: Random, peers: readonly string[], queries: readonly QuerySpec[]): TimedEvent[] {
+  const events: TimedEvent[] = []
+  const backAtMs = new Map<string, number>()
+  const outage = (peer: string, atMs: number, fault: Fault, end: 'restart' | 'thaw' | 'heal'): void => {
+    const endMs = atMs + OUTAGE_MS.min + below(random, OUTAGE_MS.max - OUTAGE_MS.min)
+    if (atMs <= (backAtMs.get(peer) ?? -1)) return
+    backAtMs.set(peer, endMs)
+    events.push({ ...fault, atMs }, { type: end, peer, atMs: endMs })
+  }
+  const happenings: ((peer: string, atMs: number) => unknown)[] = [
+    (peer, atMs) => outage(peer, atMs, { type: 'kill', peer }, 'restart'),
+    (peer, atMs) => outage(peer, atMs, { type: 'tear', peer }, 'restart'),
+    (peer, atMs) => outage(peer, atMs, { type: 'freeze', peer }, 'thaw'),
+    (peer, atMs) => {
+      const from = random() < 0.5 ? undefined : peers.filter(() => random() < 0.5)
+      outage(peer, atMs, { type: 'cut', peer, from, way: pick(random, ['in', 'out', 'both'] as const) }, 'heal')
+    },
+    (peer, atMs) => events.push({ type: 'reset', peer, atMs }),
+    (peer, atMs) => events.push({ type: 'skew', peer, atMs, aheadMs: Math.round((2 * random() - 1) * SKEW_MS_MAX) }),
+    (peer, atMs) => {
+      // Soon after, something happens to one end of it or the other.
+      events.push({ type: 'move', peer, atMs, query: pick(random, queries).name, stage: below(random, 2) })
+      if (random() < 0.5)
+        pick(random, happenings.slice(0, 5))(pick(random, [peer, pick(random, peers)]), atMs + below(random, 600))
+    },
+  ]
+  const times = Array.from({ length: EVENTS_PER_PEER * peers.length }, () => below(random, FAULTS_MS - 1000))
+  for (const atMs of times.sort((a, b) => a - b)) {
+    if (random() < 0.02) for (const peer of peers) happenings[0](peer, atMs)
+    else pick(random, [...happenings, ...happenings.slice(-1)])(pick(random, peers), atMs)
+  }
+  return events.sort((one, other) => one.atMs - other.atMs)
+}

@@ -1,0 +1,144 @@
+import type { PeerId } from '../../../overlay/ports.ts'
+import { retryDelayMs, sleep } from '../../../overlay/timing.ts'
+import type { SourceAddress } from '../../../overlay/trees/source.ts'
+import type { Candidate, ChainRecord, Consumers } from '../../availability/chains.ts'
+import { Chains } from '../../availability/chains.ts'
+import type { Cursor, CursorSnapshot, Stage } from '../../engine/index.ts'
+import { splitIntoStages } from '../../engine/index.ts'
+import type { QueryPlan } from '../../sql/plan-query.ts'
+import type { Job, OperatorState, Start } from '../operators/protocol.ts'
+import type { Services } from '../services.ts'
+import { reissueTicket } from './planning.ts'
+import type { Restart } from './starting.ts'
+import { firstState, jobsFor, needsAllHistory } from './starting.ts'
+import type { Ticket } from './ticket.ts'
+import { planOf } from './ticket.ts'
+
+/** How long a query that was stored waits, at most, for backups that may be starting up like its owner. */
+const BACKUP_WAIT_MS_MAX = 60_000
+
+/** A query that has run before, under another owner or an earlier run of this one. */
+export interface Resumption {
+  readonly attempt: number
+  readonly ageMs: number
+  readonly cursor: CursorSnapshot
+  readonly chains: readonly ChainRecord[]
+  readonly isAfterRestart: boolean
+}
+
+/** Where a set of a query's operators starts. */
+export interface Outset {
+  readonly jobs: readonly Job[]
+  /** The jobs leave out the windows up to here. */
+  readonly after: number
+  /** A checkpoint for each stage. Without them, all start from the sources' logs. */
+  readonly line?: readonly Candidate[]
+  /** It skips to the present. */
+  readonly skips?: boolean
+  /** `upstream` has the output of each input that is another stage. */
+  stateOf(stage: number, upstream: (SourceAddress | null)[]): Pick<Start, 'revival'> & { state?: OperatorState }
+}
+
+export interface RecoveryListener {
+  sitesOf: Restart['sitesOf']
+  /** What a later owner would need has changed: its chains, and the ticket too if that is given. */
+  keep(chains: readonly ChainRecord[], ticket?: Ticket): void
+}
+
+/** Finds where a query's operators can start from, at first and after any failure. */
+export class Recovery {
+  readonly plan: QueryPlan
+  readonly chains: Chains
+  ticket: Ticket
+  readonly #services: Services
+  readonly #listener: RecoveryListener
+  #issuedAtMs: number
+  #waitsUntilMs: number
+
+  constructor(services: Services, ticket: Ticket, listener: RecoveryListener, resumption?: Resumption) {
+    const { mesh } = services
+    const nowMs = mesh.clock.elapsedMs()
+    this.ticket = ticket
+    this.plan = planOf(ticket)
+    this.#services = services
+    this.#listener = listener
+    this.#issuedAtMs = nowMs - (resumption?.ageMs ?? 0)
+    this.#waitsUntilMs = resumption?.isAfterRestart ? nowMs + Math.min(BACKUP_WAIT_MS_MAX, ticket.request.waitMs) : 0
+    const consumers = consumersOf(splitIntoStages(this.plan.root))
+    this.chains = new Chains(mesh, consumers, resumption?.chains ?? [], () => listener.keep(this.chains.records))
+  }
+
+  get isCheckpointed(): boolean {
+    return ['checkpoint', 'standby'].includes(this.ticket.request.recovery)
+  }
+
+  get first(): Outset {
+    return this.#fromLogs(this.ticket.present)
+  }
+
+  /** For a query whose results have come as far as the cursor. `lost` is a peer that need not be asked. */
+  async after(cursor: Cursor, lost: PeerId | undefined, wanted: () => boolean): Promise<Outset> {
+    if (this.ticket.request.recovery === 'none') return this.#fromPresent(cursor, wanted)
+    const line = await this.#lineFor(cursor, lost, wanted)
+    if (line === undefined) return this.#fromLogs(this.#spentThrough(cursor), cursor)
+    const { after } = line[0].chain
+    const stateOf: Outset['stateOf'] = (stage, upstream) => {
+      const { chain, index } = line[stage]
+      return { revival: { checkpoint: { peer: chain.peer, key: chain.key, index }, ageMs: this.#ageMs, upstream } }
+    }
+    return { jobs: jobsFor(this.ticket, this.plan, after, cursor), after, line, stateOf }
+  }
+
+  get #ageMs(): number {
+    return this.#services.mesh.clock.elapsedMs() - this.#issuedAtMs
+  }
+
+  async #lineFor(cursor: Cursor, lost: PeerId | undefined, wanted: () => boolean): Promise<Candidate[] | undefined> {
+    const { clock, random } = this.#services.mesh
+    for (let failures = 0; ; failures++) {
+      const { line, isSure } = await this.chains.line(cursor, lost)
+      if (line !== undefined || isSure || !wanted() || clock.elapsedMs() >= this.#waitsUntilMs) return line
+      await sleep(clock, retryDelayMs(failures, random))
+    }
+  }
+
+  async #fromPresent(cursor: Cursor, wanted: () => boolean): Promise<Outset> {
+    const ticket = await reissueTicket(this.#services, this.ticket, wanted)
+    const sites = ticket.survey.flatMap(([, { answers, unreachable }]) => [
+      ...answers.map(({ answer }) => answer),
+      ...unreachable,
+    ])
+    const lacks = needsAllHistory(this.plan.root) ? [...new Set(sites.map(({ name }) => name))] : []
+    if (wanted()) {
+      this.ticket = { ...ticket, lacks, present: Math.max(ticket.present, this.#spentThrough(cursor)) }
+      this.#issuedAtMs = this.#services.mesh.clock.elapsedMs()
+      this.#listener.keep([], this.ticket)
+    }
+    return { ...this.first, skips: true }
+  }
+
+  #fromLogs(after: number, cursor?: Cursor): Outset {
+    const { ticket } = this
+    const jobs = jobsFor(ticket, this.plan, after, cursor)
+    const restart = cursor && { ageMs: this.#ageMs, sitesOf: this.#listener.sitesOf }
+    return {
+      jobs,
+      after,
+      stateOf: (stage, upstream) => ({ state: firstState(jobs[stage], stage, ticket, upstream, restart) }),
+    }
+  }
+
+  #spentThrough({ watermark }: Cursor): number {
+    const { present } = this.ticket
+    return needsAllHistory(this.plan.root) ? present : Math.max(present, watermark)
+  }
+}
+
+export function consumersOf(stages: readonly Stage[]): Consumers {
+  return stages.map((_, producer) => {
+    const inputOf = ({ inputs }: Stage): number =>
+      inputs.findIndex(input => 'stage' in input && input.stage === producer)
+    const stage = stages.findIndex(each => inputOf(each) >= 0)
+    return stage < 0 ? undefined : { stage, input: inputOf(stages[stage]) }
+  })
+}

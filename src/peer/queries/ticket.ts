@@ -1,0 +1,40 @@
+// All that any peer needs to plan a query just as it was first planned, and to start it from the same place.
+
+import * as v from 'valibot'
+import { Name } from '../../../overlay/wire.ts'
+import { ChainRecord } from '../../availability/chains.ts'
+import { SchemaShape } from '../../data/shapes.ts'
+import { QueryRequest } from '../../protocol/query.ts'
+import type { QueryPlan } from '../../sql/plan-query.ts'
+import { planQuery } from '../../sql/plan-query.ts'
+import { Site } from '../catalog.ts'
+
+const Sites = v.object({
+  answers: v.array(v.object({ peer: Name, answer: Site })),
+  unreachable: v.array(v.object({ peer: Name, name: Name })),
+})
+
+export const Ticket = v.object({
+  format: v.literal(1),
+  id: v.pipe(Name, v.regex(/^\w+$/)),
+  request: QueryRequest,
+  streams: v.array(v.object({ name: Name, schema: SchemaShape })),
+  /** Each stream's sites as they stood, by topic. */
+  survey: v.array(v.tuple([Name, Sites])),
+  /** For a query from now: windows that end at or before this are not wanted. */
+  present: v.number(),
+  /** Sites whose earlier rows its totals lack, since it went on without recovering them. */
+  lacks: v.array(Name),
+})
+export type Ticket = v.InferOutput<typeof Ticket>
+
+export const ChainRecords = v.array(ChainRecord)
+
+export function planOf({ request, streams }: Pick<Ticket, 'request' | 'streams'>): QueryPlan {
+  return planQuery(request.sql, streams, { bounded: request.until !== undefined })
+}
+
+/** The stream that its results are published as, if any. A detached query's have to go somewhere. */
+export function nameOf({ id, request }: Ticket): string | undefined {
+  return request.name ?? (request.detach ? id : undefined)
+}
