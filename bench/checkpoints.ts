@@ -15,10 +15,10 @@ const POLICIES: Record<string, () => CheckpointPolicy> = {
   'round-robin': roundRobin,
   'whole peer': wholePeer,
 }
-const SEEDS = 20
+const SEEDS = 40
 /** Rows a second of each query's stream. Two are much heavier than the rest, as in the paper's example. */
 const RATES = [1200, 800, 200, 200, 100, 100, 50, 50]
-const GROUPS = 400
+const GROUPS = 4000
 const WORK_PER_SECOND = 25_000
 const BATCH_MS = 500
 const BACKUPS = ['b1', 'b2', 'b3', 'b4']

@@ -4,15 +4,13 @@ import type { PeerId } from '../../overlay/ports.ts'
 import { Shunning } from '../../overlay/shunning.ts'
 import { Deferred } from '../../overlay/timing.ts'
 import type { CheckpointPolicy } from './schedule.ts'
-import { catchUpMs, MIN_MAX, NOTICEABLE_MS } from './schedule.ts'
+import { CAPTURE_SHARE_MAX, catchUpMs, MIN_MAX, NOTICEABLE_MS } from './schedule.ts'
 import { standInsFor } from './stand-ins.ts'
 import type { Checkpointed } from './unit.ts'
 import { Unit } from './unit.ts'
 
 const LOOK_MS = { busy: 50, calm: 1000 }
 const REVIEW_MS = 5000
-/** Captures get at most this share of a peer's time. */
-const CAPTURE_SHARE_MAX = 0.04
 /** Past this the peer is overloaded, and would never be done catching up. */
 const LOAD_MAX = 0.95
 

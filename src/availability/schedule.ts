@@ -28,6 +28,8 @@ export interface CheckpointPolicy {
 
 /** Below this, nobody would notice a shorter recovery. */
 export const NOTICEABLE_MS = 100
+/** Captures get at most this share of a peer's time. */
+export const CAPTURE_SHARE_MAX = 0.04
 const REASSIGNMENT_GAIN_MIN = 0.2
 
 export const MIN_MAX: CheckpointPolicy = { backups: 4, choose: minMax, reassign: levelling }
@@ -58,7 +60,8 @@ function levelling<Unit extends UnitCosts>(
   all: readonly Unit[],
   backups: readonly PeerId[],
 ): [Unit, PeerId] | undefined {
-  const weightOf = ({ load, restoreMs }: Unit): number => restoreMs + 1000 * load
+  const roundMs = all.reduce((total, { captureMs }) => total + captureMs, 0) / CAPTURE_SHARE_MAX
+  const weightOf = ({ load, restoreMs }: Unit): number => restoreMs + (load * roundMs) / 2
   const segments = backups.map(backup => ({ backup, ms: sumOn(backup, all, weightOf) })).sort((a, b) => a.ms - b.ms)
   const [lightest, heaviest] = [segments[0], segments[segments.length - 1]]
   const worstAfter = (unit: Unit): number => Math.max(heaviest.ms - weightOf(unit), lightest.ms + weightOf(unit))

@@ -3,8 +3,10 @@ import { cpSync, readFileSync, writeFileSync } from 'node:fs'
 import { join } from 'node:path'
 import { expect, onTestFinished, test } from 'vitest'
 import { connect, createPeer } from '../../src/index.ts'
+import { openSession } from '../../src/node/connect.ts'
 import { parseInvite } from '../../src/node/invite.ts'
-import { scratchFolder } from '../support/bindings.ts'
+import { EXPLAIN, OBJECTIVE } from '../../src/protocol/listings.ts'
+import { scratchFolder, until } from '../support/bindings.ts'
 
 const FIXTURES = 'test/fixtures/formats'
 
@@ -45,6 +47,28 @@ test('a data directory and an invite of version 1', async () => {
   ])
   expect(kinds.sort()).toEqual(['late', 'rejected'])
   await expect(client.query('SELECT v FROM elsewhere', options).started).rejects.toThrow(/only at b/)
+})
+
+test('a detached query, its checkpoint and the bulletin of version 1', async () => {
+  const data = scratchFolder()
+  cpSync(`${FIXTURES}/detached-v1`, data, { recursive: true })
+  const peer = await createPeer({ data })
+  onTestFinished(() => peer.stop())
+  const [client, { session, close }] = [await connect(peer.invite), await openSession(peer.invite)]
+  onTestFinished(() => Promise.all([client.close(), close()]))
+  await until(async () => /from a checkpoint/.test((await session.ask(EXPLAIN, 'totals')).at(-1).decisions[0]?.reason))
+  expect(await session.ask(OBJECTIVE, undefined)).toBe('system cost = 0\n')
+
+  const source = await client.publish('readings')
+  await source.write([{ ts: '2026-01-01T00:05:00Z', k: 'x', v: 6.5 }])
+  await source.end()
+  const rows = []
+  for await (const row of client.query("SELECT * FROM totals WHERE k = 'x'", { from: 'start' }))
+    if (rows.push(row) === 2) break
+  expect(rows).toEqual([
+    { k: 'x', n: 2, total: 5.5, least: 1.5, spread: expect.closeTo(1.7678, 4) },
+    { k: 'x', n: 3, total: 12, least: 1.5, spread: 2.5 },
+  ])
 })
 
 test('settings from a later version, or damaged ones, are refused', async () => {

@@ -25,9 +25,8 @@ const CATCH_UP_MS_MAX = 1000
 /** How long decisions wait for a new instance to reach the old one's watermark, in case a source is lost just then. */
 const DEFERRAL_MS_MAX = 5000
 
-/** For a simulated processor: saving or loading a group is this much work, and it takes about this many bytes. */
-const GROUP_WORK = 3
-const SAVED_GROUP_BYTES = 20
+/** For a simulated processor: the work of saving or loading a byte of state. A group is worth about three rows. */
+const WORK_PER_STATE_BYTE = 0.15
 
 /** One instance of a stage's final operator: a subscriber to its inputs, and the source of a tree of its own. */
 export class Operator {
@@ -61,7 +60,7 @@ export class Operator {
     this.#pipeline = new Pipeline(job.stage)
     const startMs = clock.elapsedMs()
     if (state.pipeline !== undefined) this.#pipeline.restore(state.pipeline)
-    services.processor.charge(startMs, GROUP_WORK * this.#pipeline.stateSize)
+    services.processor.charge(startMs, WORK_PER_STATE_BYTE * state.bytes)
     this.#turn = new Deferred(clock, () => this.#guardedTurn())
     this.#inputs = new Inputs(services, start, state, this.#pipeline, {
       wake: () => this.#turn.request(),
@@ -186,7 +185,7 @@ export class Operator {
     const [state, tookMs] = this.gauges.aside(() => {
       const snapshot = pipeline.snapshot(scope)
       const state = encode({ format: 1, pipeline: snapshot, ...this.#inputs.state } satisfies OperatorState)
-      return [state, (GROUP_WORK * state.length) / SAVED_GROUP_BYTES]
+      return [state, WORK_PER_STATE_BYTE * state.length]
     })
     return { state, tookMs, standing: { emitted: pipeline.emitted, consumed: pipeline.consumed } }
   }
