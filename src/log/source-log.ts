@@ -26,8 +26,9 @@ const State = v.object({
   /** As it stood before the source ended. */
   watermark: v.number(),
   ended: v.boolean(),
-  /** For a query's results: the last stamp in each lane, from which the query goes on after a restart. */
+  /** For a query's results: the last stamp in each lane and the flow state, from which it goes on after a restart. */
   seen: v.optional(v.array(StampShape)),
+  drained: v.optional(v.boolean()),
 })
 export type SourceState = v.InferOutput<typeof State>
 
@@ -194,6 +195,7 @@ function advance(state: SourceState, frame: Frame, note?: Note): SourceState {
     rows: state.rows + frame.batch.length,
     watermark: ended ? state.watermark : frame.watermark,
     ended,
+    drained: frame.state === 'drained',
     seen: stamp ? [...(state.seen ?? []).filter(({ lane }) => lane !== stamp.lane), stamp] : state.seen,
   }
 }

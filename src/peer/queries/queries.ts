@@ -154,10 +154,10 @@ export class Queries {
     const { mesh, sources } = this.#services
     const source = sources.find(nameOf(ticket) ?? '', ticket.id)
     if (source === undefined || source.log.ended) return void this.#shelf.remove(ticket.id)
-    const { seen = [], watermark } = source.log.state
+    const { seen = [], watermark, drained } = source.log.state
     const ageMs = Math.max(0, mesh.clock.now() - issuedAt)
     try {
-      const cursor: CursorSnapshot = { seen, watermark, state: 'open' }
+      const cursor: CursorSnapshot = { seen, watermark, state: drained ? 'drained' : 'open' }
       this.#launch(ticket, {
         source,
         resumption: { attempt: attempt + 1, ageMs, cursor, chains, isAfterRestart: true },
