@@ -57,3 +57,14 @@ export function choice<Choice extends string>(option: string, choices: readonly 
     `--${option} takes ${choices.join(', ').replace(/, (?=[^,]*$)/, ' or ')}, not '${given}'`,
   )
 }
+
+export function wholeNumber(
+  option: string,
+  given: string | undefined,
+  least: number,
+  most: number,
+): number | undefined {
+  if (given === undefined) return undefined
+  if (/^\d+$/.test(given) && Number(given) >= least && Number(given) <= most) return Number(given)
+  throw new XFlowError('usage', `--${option} takes a whole number from ${least} to ${most}, not '${given}'`)
+}

@@ -25,6 +25,7 @@ const LOADERS: { [Name in CommandName]: () => Promise<Command<Name>> } = {
   forget: async () => (await import('./commands/steering.ts')).forget,
   objective: async () => (await import('./commands/steering.ts')).objective,
   sim: async () => (await import('./commands/sim.ts')).sim,
+  place: async () => (await import('./commands/place.ts')).place,
   cancel: async () => (await import('./commands/listings.ts')).cancel,
 }
 

@@ -145,6 +145,16 @@ export const COMMANDS = {
       report: { value: 'FILE.html', help: 'write a page with the cost over time, the placement and the baselines' },
     },
   },
+  place: {
+    summary: 'Find where the operators of some query trees should run, on a latency matrix',
+    operands: ['PROBLEM'],
+    options: {
+      strategy: { value: 'S', help: 'client, edge, edge+, in-network or best (default: best)' },
+      simulate: { help: 'have simulated peers find it, knowing only what they measure' },
+      seed: { value: 'N', help: 'the same seed gives the same output (default: 1)' },
+      ...OUTPUT,
+    },
+  },
   cancel: { summary: 'End a query, given its id or name', operands: ['QUERY'], options: CLIENT },
 } as const satisfies Record<string, Usage>
 

@@ -1,4 +1,4 @@
-import { accessSync, constants, existsSync, readFileSync, statSync, writeFileSync } from 'node:fs'
+import { accessSync, constants, existsSync, statSync, writeFileSync } from 'node:fs'
 import { basename, dirname, resolve } from 'node:path'
 import { type Logger, SILENT } from '../../overlay/ports.ts'
 import {
@@ -24,15 +24,15 @@ import {
 } from '../../sim/index.ts'
 import { rowsOf } from '../../src/client/rows.ts'
 import { openInput } from '../../src/connectors/index.ts'
-import { unreadable } from '../../src/connectors/source.ts'
 import { parseDuration } from '../../src/data/durations.ts'
 import { XFlowError } from '../../src/data/errors.ts'
 import type { Frame } from '../../src/data/frame.ts'
 import { readObjective } from '../../src/node/objectives.ts'
 import { OPERATION_KINDS } from '../../src/placement/placement.ts'
-import { type Arguments, choice } from '../arguments.ts'
+import { type Arguments, choice, wholeNumber } from '../arguments.ts'
 import { tell } from '../options.ts'
 import { neutralise } from '../output/index.ts'
+import { readText } from '../read-text.ts'
 
 type Options = Arguments<'sim'>['options']
 
@@ -173,20 +173,6 @@ function warn(message: string): void {
 
 function redraw(status: string): void {
   if (process.stderr.isTTY) process.stderr.write(`\r\x1b[K${status}`)
-}
-
-function wholeNumber(option: string, given: string | undefined, least: number, most: number): number | undefined {
-  if (given === undefined) return undefined
-  if (/^\d+$/.test(given) && Number(given) >= least && Number(given) <= most) return Number(given)
-  throw usage(`--${option} takes a whole number from ${least} to ${most}, not '${given}'`)
-}
-
-function readText(path: string): string {
-  try {
-    return readFileSync(path, 'utf8')
-  } catch (error) {
-    throw usage(unreadable(path, error).message)
-  }
 }
 
 /** Before the runs, which may take minutes. */

@@ -1,6 +1,7 @@
 // What the shape of a scenario file cannot say: that its names refer to something, and its events make sense.
-import { nearest } from '../../src/data/nearest.ts'
-import { mistakeAt, type ScenarioFile } from './file-shape.ts'
+
+import type { ScenarioFile } from './file-shape.ts'
+import { mistakeAt, Names } from './json-file.ts'
 
 export function checkReferences(file: ScenarioFile): void {
   const peers = new Names('peer')
@@ -63,25 +64,5 @@ function checkEvents({ events, sources, peers: specs }: ScenarioFile, peers: Nam
         peers.require(`${place}.peer`, event.peer)
         if (!down.delete(event.peer)) throw mistakeAt(`${place}.peer`, `${event.peer} is running then: kill it first`)
     }
-  }
-}
-
-class Names {
-  readonly #kind: string
-  readonly #known = new Set<string>()
-
-  constructor(kind: string) {
-    this.#kind = kind
-  }
-
-  add(place: string, name: string): void {
-    if (this.#known.has(name)) throw mistakeAt(place, `another ${this.#kind} is called '${name}' too`)
-    this.#known.add(name)
-  }
-
-  require(place: string, name: string): void {
-    if (this.#known.has(name)) return
-    const near = nearest(name, [...this.#known])
-    throw mistakeAt(place, `there is no ${this.#kind} '${name}'${near ? `: did you mean '${near}'?` : ''}`)
   }
 }

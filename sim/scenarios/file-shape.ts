@@ -3,17 +3,15 @@
 import * as v from 'valibot'
 import { messageOf } from '../../overlay/errors.ts'
 import { parseDuration } from '../../src/data/durations.ts'
-import { XFlowError } from '../../src/data/errors.ts'
 import { RECOVERIES } from '../../src/protocol/query.ts'
 import { TOPOLOGY_NAMES } from '../topologies/index.ts'
 import { GeneratedField } from './fields.ts'
+import { Amount, Text } from './json-file.ts'
 
 const ROWS_PER_SECOND_MAX = 100_000
 
 const PEER_EVENTS = ['drain', 'kill', 'tear', 'restart', 'freeze', 'thaw', 'heal', 'reset'] as const
 
-const Text = v.pipe(v.string(), v.nonEmpty('it is empty'))
-const Amount = v.pipe(v.number(), v.finite())
 const Positive = v.pipe(Amount, v.gtValue(0, 'give a number above 0'))
 const Rate = v.pipe(
   Amount,
@@ -79,7 +77,7 @@ const Event = v.variant('type', [
   }),
 ])
 
-const File = v.pipe(
+export const ScenarioFile = v.pipe(
   v.strictObject({
     description: v.optional(v.string()),
     topology: v.optional(v.picklist(TOPOLOGY_NAMES)),
@@ -95,32 +93,6 @@ const File = v.pipe(
   v.check(({ topology, latency }) => !(topology && latency), 'give either a topology or a latency matrix, not both'),
 )
 
-export type ScenarioFile = v.InferOutput<typeof File>
+export type ScenarioFile = v.InferOutput<typeof ScenarioFile>
 
 /** `place` is a path into the file, such as `sources[1].rate`. */
-export function mistakeAt(place: string, problem: string): XFlowError {
-  return new XFlowError('usage', place === '' ? problem : `${place}: ${problem}`)
-}
-
-export function readShape(text: string): ScenarioFile {
-  const { issues, success, output } = v.safeParse(File, jsonOf(text))
-  if (success) return output
-  // A misspelt key is also a missing one, and the misspelling is the more telling.
-  const issue = issues.find(({ expected }) => expected === 'never') ?? issues[0]
-  const steps = (issue.path ?? []).map(({ key }) => (typeof key === 'number' ? `[${key}]` : `.${key}`))
-  throw mistakeAt(steps.join('').replace(/^\./, ''), problemOf(issue))
-}
-
-function jsonOf(text: string): unknown {
-  try {
-    return JSON.parse(text.replace(/^\ufeff/, ''))
-  } catch (error) {
-    throw mistakeAt('', `it is not valid JSON: ${messageOf(error)}`)
-  }
-}
-
-function problemOf({ expected, received, message }: v.BaseIssue<unknown>): string {
-  if (expected === 'never') return 'there is no such setting'
-  if (received === 'undefined') return 'it is missing'
-  return message.replace(/^Invalid \w+: Expected (.*) but received /, 'expected $1, not ')
-}

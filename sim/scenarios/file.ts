@@ -1,5 +1,5 @@
 // A user's scenario file, made into a scenario.
-import { Refusal } from '../../overlay/errors.ts'
+
 import { parseObjective } from '../../src/cost/index.ts'
 import { type Field, pathOfName, type Schema } from '../../src/data/schema.ts'
 import { checkName } from '../../src/protocol/names.ts'
@@ -7,7 +7,8 @@ import { planFor } from '../check/sql-oracle.ts'
 import { groupBy } from '../group-by.ts'
 import { parseMatrix, topologyNamed } from '../topologies/index.ts'
 import { checkReferences } from './file-checks.ts'
-import { mistakeAt, readShape, type ScenarioFile } from './file-shape.ts'
+import { ScenarioFile } from './file-shape.ts'
+import { readShape, within } from './json-file.ts'
 import type { Change, ObjectiveSpec, QuerySpec, Scenario, SourceSpec, TimedEvent } from './scenario.ts'
 
 const TIME: Field = { name: 'time', type: 'TIMESTAMP', timeOffsetMs: 0 }
@@ -28,7 +29,7 @@ export interface Files {
 /** Errors begin with `name`, and say where in the file the mistake is. */
 export function parseScenario(text: string, name: string, seed: number, files: Files): Promise<Scenario> {
   return within(name, async () => {
-    const file = readShape(text)
+    const file = readShape(ScenarioFile, text)
     checkReferences(file)
     const { latency, workPerSecond } = file
     for (const [i, peer] of file.peers.entries()) await within(`peers[${i}].name`, () => checkName('peer', peer.name))
@@ -129,12 +130,4 @@ async function each<From, To>(
   const made: To[] = []
   for (const [i, item] of items.entries()) made.push(await within(`${list}[${i}]`, () => make(item)))
   return made
-}
-
-async function within<T>(place: string, make: () => T | Promise<T>): Promise<T> {
-  try {
-    return await make()
-  } catch (error) {
-    throw error instanceof Refusal ? mistakeAt(place, error.message) : error
-  }
 }

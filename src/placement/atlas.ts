@@ -22,6 +22,8 @@ export type Pair = readonly [PeerId, PeerId]
 
 /** The one-way delays between other peers that this one has asked about. */
 export class Atlas {
+  /** How many links it has had measured. */
+  probes = 0
   readonly #mesh: Mesh
   readonly #delays = new Map<PeerId, Map<PeerId, number>>()
   readonly #measuredAtMs = new Map<string, { pair: Pair; atMs: number }>()
@@ -80,6 +82,7 @@ export class Atlas {
   async #probe(asker: PeerId, targets: PeerId[]): Promise<void> {
     while (targets.length > 0) {
       const some = targets.splice(0, PROBES_MAX)
+      this.probes += some.length
       const roundTrips = await this.#mesh.ask(asker, PROBE, some).catch((): number[] => [])
       for (const [i, target] of some.entries())
         this.note([asker, target], (roundTrips[i] ?? Number.POSITIVE_INFINITY) / 2)

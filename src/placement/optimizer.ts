@@ -40,7 +40,7 @@ export class Optimizer {
   readonly #membership: Membership
   readonly #inForce: InForce
   readonly #queries: () => readonly Movable[]
-  readonly #atlas: Atlas
+  readonly atlas: Atlas
   readonly #brokers: Brokers
   readonly #tracked = new WeakMap<Movable, Tracked>()
   readonly #nextRound: Deferred
@@ -60,7 +60,7 @@ export class Optimizer {
     this.#membership = membership
     this.#inForce = inForce
     this.#queries = queries
-    this.#atlas = new Atlas(mesh)
+    this.atlas = new Atlas(mesh)
     this.#brokers = new Brokers(mesh, inForce)
     this.#nextRound = new Deferred(mesh.clock, () => void this.#runRound())
   }
@@ -115,7 +115,7 @@ export class Optimizer {
       facts.flatMap(({ feeds }) => [...feeds.values()].map(({ source }) => source.root)),
     )
     await this.#brokers.survey(new Set([...hosts, ...sites, ...strangers]))
-    this.#atlas.forgetOld()
+    this.atlas.forgetOld()
 
     const seed = this.#mesh.random()
     const options: SearchOptions = {
@@ -158,7 +158,7 @@ export class Optimizer {
       const found = [...this.#search(open, { ...options, isLast })]
       for (const [query, plan] of found) plans.set(query, plan)
       open = isLast ? [] : found.flatMap(([query, { doubts }]) => (doubts.length > 0 ? query : []))
-      if (open.length > 0) await this.#atlas.measure(found.flatMap(([, { doubts }]) => doubts))
+      if (open.length > 0) await this.atlas.measure(found.flatMap(([, { doubts }]) => doubts))
     }
     return plans
   }
@@ -178,7 +178,7 @@ export class Optimizer {
     const { objective } = this.#inForce
     const queries = objective.separable ? about : this.#queries().filter(query => query.measured)
     const placements = new Map(queries.map(query => [query, this.#track(query).target ?? query.placement]))
-    return new View(objective, this.#atlas, this.#brokers, placements)
+    return new View(objective, this.atlas, this.#brokers, placements)
   }
 
   async #carryOut(query: Movable, { placement, operations, gain }: Plan): Promise<void> {

@@ -1,0 +1,45 @@
+import type { PeerId } from '../../overlay/ports.ts'
+import { explore } from '../../src/placement/trees/explore.ts'
+import type { TreeStrategy } from '../../src/placement/trees/strategies.ts'
+import type { Solution, TreeNode, TreeQuery } from '../../src/placement/trees/tree.ts'
+import { solutionOf } from '../../src/placement/trees/tree.ts'
+import { layOut } from '../run/lay-out.ts'
+import type { SimulatedPeer } from '../simulation.ts'
+import { Simulation } from '../simulation.ts'
+import type { Topology } from '../topologies/topology.ts'
+
+/** A simulated peer at every site of a matrix. The one at a query's client places it, knowing only what it measures. */
+export class Surveyors {
+  readonly #sim: Simulation
+  readonly #ids: readonly PeerId[]
+  readonly #ready: Promise<void>
+
+  constructor({ sites, delayMs }: Topology, seed: number) {
+    this.#sim = new Simulation({ seed, network: { delayMs, jitter: 0 } })
+    this.#ids = sites.map((_, site) => String(site))
+    this.#sim.network.preconnected = true
+    this.#ready = layOut(
+      this.#sim,
+      this.#ids.map(name => ({ name, operations: [] })),
+      async () => {},
+    )
+  }
+
+  /** How many links have been measured so far. */
+  get probes(): number {
+    return this.#sim.running.reduce((total, { peer }) => total + peer.optimizer.atlas.probes, 0)
+  }
+
+  /** The solution has the true figures of the hosts that were found, which the peer could only estimate. */
+  async place(strategy: TreeStrategy, query: TreeQuery<number>): Promise<Solution<number> | undefined> {
+    await this.#ready
+    const { services, optimizer } = (this.#sim.peers.get(this.#ids[query.client]) as SimulatedPeer).peer
+    const named = (node: TreeNode<number>): TreeNode<PeerId> =>
+      'source' in node ? { ...node, source: this.#ids[node.source] } : { ...node, inputs: node.inputs.map(named) }
+    const asked = { ...query, client: services.mesh.self, plan: named(query.plan) }
+    const known = services.membership.cards.map(({ peer }) => peer)
+    const found = await this.#sim.time.finish(explore(strategy, asked, known, optimizer.atlas, services.mesh.random))
+    const hosts = found && new Map([...found.hosts].map(([id, peer]) => [id, Number(peer)]))
+    return hosts && solutionOf(query, hosts, this.#sim.network.model.delayMs)
+  }
+}
