@@ -6,7 +6,8 @@ import { seededRandom } from '../sim/random.ts'
 import { figure, simulate } from './simulations.ts'
 
 const SITES = 100
-const ROWS_PER_SECOND = [200, 2000]
+const ROWS_PER_SECOND = [200, 3000]
+const SECONDS = 150
 const SHIPPED_BATCH_SECONDS = 10
 
 /** What a site would send if it shipped its log in gzipped batches, with nothing added for transport or control. */
@@ -22,13 +23,13 @@ function shippedBytesPerSecond(rowsPerSecond: number): number {
 export async function* fleet(): AsyncIterable<string> {
   const runs = ROWS_PER_SECOND.map(rowsPerSecond => ({
     rowsPerSecond,
-    run: simulate({ workload: 'fleet', peers: SITES, rowsPerSecond, objective: 'network-usage', seconds: 90 }),
+    run: simulate({ workload: 'fleet', peers: SITES, rowsPerSecond, objective: 'network-usage', seconds: SECONDS }),
   }))
   for (const { rowsPerSecond, run } of runs) {
-    const { bytesPerSecond, bytes: total } = (await run).summary
+    const { settledBytesPerSecond, summary } = await run
     const shipped = (SITES - 1) * shippedBytesPerSecond(rowsPerSecond)
-    yield `${SITES} sites at ${amount(rowsPerSecond)} rows/s: ${bytes(bytesPerSecond.after)}/s once settled, against ${bytes(shipped)}/s shipped: ` +
-      `${figure(shipped / bytesPerSecond.after)} times fewer; ${figure((90 * shipped) / total)} times over the first 90 s`
+    yield `${SITES} sites at ${amount(rowsPerSecond)} rows/s: ${bytes(settledBytesPerSecond)}/s once settled, against ${bytes(shipped)}/s shipped: ` +
+      `${figure(shipped / settledBytesPerSecond)} times fewer; ${figure((SECONDS * shipped) / summary.bytes)} times over the first ${SECONDS} s`
   }
 }
 

@@ -20,6 +20,8 @@ export interface Findings {
   /** What each preset makes of the same measurements. */
   readonly before: Record<string, number>
   readonly after: Record<string, number>
+  /** Between peers, over the last half minute. */
+  readonly settledBytesPerSecond: number
   /** In the last third of the run. */
   readonly lateMoves: number
   /** At the end, in bytes a second for each peer, by protocol or call. */
@@ -62,6 +64,7 @@ const findings: Findings = {
   summary,
   before: costs('before'),
   after: costs('after'),
+  settledBytesPerSecond: [-1, -3, -5].reduce((total, i) => total + (timeline.at(i)?.bytesPerSecond ?? 0) / 3, 0),
   lateMoves: summary.moves - timeline[Math.floor((2 * timeline.length) / 3)].moves,
   traffic: Object.fromEntries([...observations.after.traffic].map(([purpose, rate]) => [purpose, rate / peers])),
   runSeconds: (performance.now() - startMs) / 1000,

@@ -14,7 +14,7 @@ export const ChainRecord = v.object({
   stage: Count,
   peer: Name,
   key: ChainKey,
-  /** The query's plan left out the windows up to here. Only states of the same plan go together. */
+  /** Its state leaves out the windows up to here, which were out already when its operator started. */
   after: v.number(),
   /** Of its first checkpoint. */
   standing: Standing,
@@ -36,12 +36,15 @@ export class Chains {
   records: readonly ChainRecord[]
   readonly #mesh: Mesh
   readonly #consumers: Consumers
+  readonly #present: number
   readonly #changed: () => void
 
-  constructor(mesh: Mesh, consumers: Consumers, records: readonly ChainRecord[], changed: () => void) {
+  /** The query never wanted the windows up to `present`. */
+  constructor(mesh: Mesh, consumers: Consumers, present: number, records: readonly ChainRecord[], changed: () => void) {
     this.records = records
     this.#mesh = mesh
     this.#consumers = consumers
+    this.#present = present
     this.#changed = changed
   }
 
@@ -97,7 +100,9 @@ export class Chains {
       const cursor = place ? Cursor.at(place) : results
       const found = candidates.findLast(
         ({ chain, standing }) =>
-          chain.stage === stage && chain.after === (below?.chain ?? chain).after && cursor.covers(standing.emitted),
+          chain.stage === stage &&
+          chain.after <= Math.max(this.#present, results.watermark) &&
+          cursor.covers(standing.emitted),
       )
       if (found === undefined) return undefined
       line[stage] = found

@@ -7,8 +7,10 @@ import type { UnitCosts } from './schedule.ts'
 import { NOTICEABLE_MS } from './schedule.ts'
 import { storeCheckpoint } from './transfer.ts'
 
-/** A unit that costs little to replay is still checkpointed this often, to stay well within retention. */
-const AGE_MS_MAX = { first: 10_000, later: 60_000 }
+/** A unit that costs little to replay is still checkpointed now and then, to stay well within retention. */
+const AGE_MS = { first: 10_000, min: 60_000, max: 600_000 }
+/** Between those bounds, a large checkpoint is taken as seldom as keeps its traffic to this. */
+const IDLE_BYTES_PER_MS = 0.05
 const CHAIN_LENGTH_MAX = 32
 /** Changes may always come to this much before a new chain is begun. */
 const CHANGES_BYTES_MIN = 64 << 10
@@ -58,7 +60,7 @@ export class Unit implements UnitCosts {
     this.backup = backup
     this.#mesh = mesh
     this.#operator = operator
-    this.#dueAtMs = mesh.clock.elapsedMs() + AGE_MS_MAX.first
+    this.#dueAtMs = mesh.clock.elapsedMs() + AGE_MS.first
   }
 
   get owner(): PeerId {
@@ -113,7 +115,8 @@ export class Unit implements UnitCosts {
     const { state, standing, tookMs } = capture
     const effortMs = this.#operator.effortMs.total
     this.#captureMs[scope] = tookMs
-    this.#dueAtMs = this.#mesh.clock.elapsedMs() + AGE_MS_MAX.later
+    this.#dueAtMs =
+      this.#mesh.clock.elapsedMs() + Math.min(AGE_MS.max, Math.max(AGE_MS.min, state.length / IDLE_BYTES_PER_MS))
     captured(tookMs)
 
     const key = continued?.key ?? `${this.#operator.key}-${this.#chainsBegun++}`

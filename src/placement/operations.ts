@@ -192,8 +192,8 @@ class StageOperations {
       const merge = { ...hub, replicas: [...hub.replicas, ...members] }
       const describe: Operation['describe'] = name =>
         `merged ${members.length} replicas of ${this.#id} at ${name(hub.peer)}`
-      // Its members are chosen for being near.
-      yield { ...this.#operation('replicate', [...rest, merge], members.length, describe), hope: hopeFor(1) }
+      // Its members are chosen for being near. A small one must gain as much as a full one, or they would never end.
+      yield { ...this.#operation('replicate', [...rest, merge], MERGE_INPUTS.max, describe), hope: hopeFor(1) }
     }
   }
 

@@ -124,9 +124,9 @@ describe('checkpoints', () => {
     const { peer, key } = chains.records.at(-1)
     const size = () => overlay.peer(peer).disk.size(`checkpoints/${key}`)
     const whole = size()
-    await overlay.pass(60_000)
+    await overlay.pass(600_000)
     expect(size() - whole).toBeGreaterThan(0)
-    expect(size() - whole).toBeLessThan(whole / 20)
+    expect(size() - whole).toBeLessThan(whole / 5)
   })
 
   test("go to another zone than their host's, and elsewhere when that backup dies", async () => {

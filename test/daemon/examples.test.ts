@@ -36,3 +36,10 @@ test.each(readdirSync('examples').filter(name => name !== 'data' && !name.endsWi
   const run = launch(name.endsWith('.sh') ? 'bash' : process.execPath, [resolve('examples', name)], options)
   expect((await run.succeeded()).rows).toEqual(EXPECTED[name])
 })
+
+test('placement.json', async () => {
+  // At tokyo: lima's 20 cross 120 ms, and the 30 that come out cross 110 ms.
+  expect(await machine().rows('place', resolve('examples/placement.json'))).toEqual([
+    { name: 'q0', placement: { j1: 'tokyo' }, networkUsage: 20 * 120 + 30 * 110, latencyMs: 230 },
+  ])
+})

@@ -96,8 +96,9 @@ export class WindowAggregate implements Operator, FinalForm {
   restore(snapshots: readonly Snapshot[]): void {
     const [{ closedThrough, lacking }] = snapshots
     const saved = snapshots.flatMap(({ panes }) => panes)
-    this.#panes.load(saved, this.#grid.firstWindowAfter(closedThrough))
-    this.#closedThrough = closedThrough
+    // After a failure, its plan leaves out the windows that have gone out since the snapshot.
+    this.#closedThrough = Math.max(this.#closedThrough, closedThrough)
+    this.#panes.load(saved, this.#grid.firstWindowAfter(this.#closedThrough))
     this.#lacking = new Map(lacking)
   }
 

@@ -37,7 +37,7 @@ export class Gauges {
   readonly input: FlowMeter
   readonly output: FlowMeter
   readonly cpuMs: Meter
-  /** What getting and working through its input has taken, here and in its replicas. */
+  /** What getting and working through its input has taken, here and in its replicas, which work side by side. */
   readonly effortMs: Meter
   readonly #services: Services
   readonly #subject: Subject
@@ -102,7 +102,9 @@ export class Gauges {
       arrival.type === 'frame' ? [arrival.frame] : [...arrival.states, ...arrival.marks.map(mark => mark.frame)]
     const rows = frames.reduce((total, { batch }) => total + batch.length, 0)
     this.input.add(rows, arrival.bytes)
-    this.effortMs.add(arrival.bytes / REPLAY_BYTES_PER_MS + (arrival.type === 'parcel' ? arrival.effortMs : 0))
+    const isLocal = arrival.type === 'frame' && arrival.lane.source?.root === this.#services.mesh.self
+    if (!isLocal) this.effortMs.add(arrival.bytes / REPLAY_BYTES_PER_MS)
+    if (arrival.type === 'parcel') this.effortMs.add(arrival.effortMs / Math.max(1, this.#subject.gatherer.links.size))
     this.#turnWork += workOf(
       { frames: 1, rows },
       arrival.type === 'frame' ? this.#workPerRow[arrival.lane.input] : MERGE_WORK,

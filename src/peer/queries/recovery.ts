@@ -65,7 +65,9 @@ export class Recovery {
     this.#issuedAtMs = nowMs - (resumption?.ageMs ?? 0)
     this.#waitsUntilMs = resumption?.isAfterRestart ? nowMs + Math.min(BACKUP_WAIT_MS_MAX, ticket.request.waitMs) : 0
     const consumers = consumersOf(splitIntoStages(this.plan.root))
-    this.chains = new Chains(mesh, consumers, resumption?.chains ?? [], () => listener.keep(this.chains.records))
+    this.chains = new Chains(mesh, consumers, ticket.present, resumption?.chains ?? [], () =>
+      listener.keep(this.chains.records),
+    )
   }
 
   get isCheckpointed(): boolean {
@@ -80,8 +82,8 @@ export class Recovery {
   async after(cursor: Cursor, lost: PeerId | undefined, wanted: () => boolean): Promise<Outset> {
     if (this.ticket.request.recovery === 'none') return this.#fromPresent(cursor, wanted)
     const line = await this.#lineFor(cursor, lost, wanted)
-    if (line === undefined) return this.#fromLogs(this.#spentThrough(cursor), cursor)
-    const { after } = line[0].chain
+    const after = this.#spentThrough(cursor)
+    if (line === undefined) return this.#fromLogs(after, cursor)
     const stateOf: Outset['stateOf'] = (stage, upstream) => {
       const { chain, index } = line[stage]
       return { revival: { checkpoint: { peer: chain.peer, key: chain.key, index }, ageMs: this.#ageMs, upstream } }

@@ -16,6 +16,7 @@ import type { Ticket } from './ticket.ts'
 
 const DECISIONS_MAX = 32
 const REFUGES = 4
+const SOURCES_ENDED = 'sources ended'
 
 /** A query as something that moves: its deployment, what is known of its rates, and why it is where it is. */
 export class Roaming implements Movable {
@@ -164,7 +165,12 @@ export class Roaming implements Movable {
     const { mesh } = this.#services
     const [was, is] = [hostsOf(before, this.finalIds), hostsOf(this.placement, this.finalIds)]
     const placed = [...is.keys()].filter(id => was.get(id) !== is.get(id))
-    const count = placed.length + [...was.keys()].filter(id => !is.has(id)).length + reparented
+    // A merge counts as one, though it only changes who reads whom.
+    const isChanged = JSON.stringify(before.stages) !== JSON.stringify(this.placement.stages)
+    const count = Math.max(
+      Number(isChanged),
+      placed.length + [...was.keys()].filter(id => !is.has(id)).length + reparented,
+    )
     const touched = this.finalIds.filter(
       (_, i) => reparented > 0 || JSON.stringify(before.stages[i]) !== JSON.stringify(this.placement.stages[i]),
     )
@@ -181,6 +187,8 @@ export class Roaming implements Movable {
       for (const { id } of everyReplica(stage)) this.serial = Math.max(this.serial, 1 + Number(id.split('.').at(-1)))
     }
     for (const [id, peer] of this.pins) if (is.get(id) !== peer) this.pins.delete(id)
+    // The sites of a large query end one by one.
+    if (reason === SOURCES_ENDED && this.decisions.at(-1)?.reason === reason) this.decisions.pop()
     if (this.decisions.push(decision) > DECISIONS_MAX) this.decisions.shift()
     this.moves += count
     this.version++
@@ -208,7 +216,7 @@ export class Roaming implements Movable {
       return withStage(placement, index, { replicas })
     }
     const reason =
-      lostReplicas.length > 0 ? `took over from ${lostReplicas.join(', ')}, which had stopped` : 'sources ended'
+      lostReplicas.length > 0 ? `took over from ${lostReplicas.join(', ')}, which had stopped` : SOURCES_ENDED
     this.#change(prune, reason).catch(() => {})
   }
 
