@@ -81,13 +81,15 @@ export class Outlet {
 
   #closing(last: Frame, origin: Origin, reports: readonly Report[]): { frame: Frame; isNews: boolean } {
     const watermark = Math.max(this.#watermark, last.watermark)
+    // An instance that starts again can lose what an earlier one had read, so this must not pass for a repeat.
+    const isLoss = origin.resultLane !== undefined && reports.some(({ kind }) => kind === 'lost')
     const frame: Frame = {
       batch: EMPTY_BATCH,
       floor: this.#watermark,
       watermark,
       state: last.state,
       ...missingOf(last, origin),
-      ...(reports.length > 0 && { reports, stamp: origin.cause }),
+      ...(reports.length > 0 && { reports, stamp: isLoss ? undefined : origin.cause }),
     }
     const missing = frame.missing?.join() ?? ''
     const hasMoved = watermark > this.#watermark || last.state !== this.#state || missing !== this.#missing

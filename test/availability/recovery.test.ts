@@ -5,6 +5,7 @@ import { COUNTS, queryAt, steady, total } from '../placement/support.ts'
 import { HISTORY, range, TestOverlay } from '../support/overlays.ts'
 
 const TOTALS = 'SELECT k, count(*) AS n FROM s GROUP BY k'
+const DAILY = "SELECT window_start, count(*) AS n FROM TUMBLE(s, INTERVAL '1 day') GROUP BY ALL"
 const FOREVER = { ...HISTORY, wait: 'forever' }
 const FORGETFUL = { retention: { bytes: 2 ** 30, ageMs: 120_000 } }
 
@@ -90,6 +91,22 @@ describe('when a host dies', () => {
       expect(reason()).toMatch(/sources' logs/)
       expect([total(rows) === feed.rows, reports.map(({ kind }) => kind)]).toEqual([kinds.length === 0, kinds])
     }
+  })
+
+  test('what retention took is reported though a later row has been reported already', async () => {
+    const { overlay, finish, reports } = await running(DAILY, { recovery: 'upstream' }, FORGETFUL)
+    const source = await overlay.source('spare', 's', [{ ts: overlay.now }], { lateness: 0 })
+    for (const _ of range(80)) {
+      await overlay.pass(5000)
+      await overlay.finish(source.write([{ ts: overlay.now }]))
+    }
+    await overlay.finish(source.write([{ ts: overlay.now - 500_000 }]))
+    await overlay.pass(1000)
+    overlay.kill('host')
+    await overlay.pass(1000)
+    await overlay.finish(source.end())
+    await finish()
+    expect(reports).toContainEqual(expect.objectContaining({ message: expect.stringMatching(/retention.* at spare/) }))
   })
 
   test('a checkpoint that is ahead of a stalled client is not used', async () => {
