@@ -64,8 +64,11 @@ export class DurableLog {
   /** Starts a segment, which also stores the owner's state. */
   roll(): Segment {
     const { disk, folder, clock, state } = this.#options
-    const times = this.#segments.at(-1)?.slots.map(slot => slot.greatestTime) ?? []
-    const greatestTime = times.reduce((one, other) => Math.max(one, other), Number.NEGATIVE_INFINITY)
+    const last = this.#segments.at(-1)
+    const times = last?.slots.map(slot => slot.greatestTime) ?? []
+    const own = times.reduce((one, other) => Math.max(one, other), Number.NEGATIVE_INFINITY)
+    // A segment with no rows passes on the time before it, or the log would forget that it has dropped any.
+    const greatestTime = Number.isFinite(own) ? own : (last?.preface?.greatestTime ?? own)
     const segment = Segment.create(disk, folder, {
       position: this.head,
       storedAt: clock.now(),

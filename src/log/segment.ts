@@ -22,7 +22,8 @@ export interface Slot extends Pick<LogRecord, 'position' | 'storedAt' | 'greates
 
 /**
  * One file of a log. It opens with a preface: a record with no payload, whose note is the owner's whole state and
- * whose time is the greatest in the segment before. So a log is reopened from its last segment alone.
+ * whose time is the greatest in the nearest segment before that has rows. So a log is reopened from its last
+ * segment alone.
  */
 export class Segment {
   readonly path: string

@@ -109,6 +109,17 @@ describe('when a host dies', () => {
     expect(reports).toContainEqual(expect.objectContaining({ message: expect.stringMatching(/retention.* at spare/) }))
   })
 
+  test('what retention took is reported though its source has been idle since', async () => {
+    const overlay = await TestOverlay.of(['a'], FORGETFUL)
+    const source = await overlay.source('a', 's', [{ k: 'old' }])
+    await overlay.pass(400_000)
+    await overlay.finish(source.write([{ k: 'new' }]))
+    await overlay.finish(source.end())
+    const { done, reports } = await overlay.watch('a', TOTALS, HISTORY)
+    expect(await overlay.finish(done)).toEqual([{ k: 'new', n: 1 }])
+    expect(reports).toMatchObject([{ kind: 'lost', message: expect.stringMatching(/retention/) }])
+  })
+
   test('a checkpoint that is ahead of a stalled client is not used', async () => {
     const overlay = await TestOverlay.of(['site', 'owner', 'host', 'spare'])
     const feed = await steady(overlay, 'site', 2000)
