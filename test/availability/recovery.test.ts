@@ -120,6 +120,24 @@ describe('when a host dies', () => {
     expect(reports).toMatchObject([{ kind: 'lost', message: expect.stringMatching(/retention/) }])
   })
 
+  test('a standby that began without some rows says so when it takes over', async () => {
+    const { overlay, feed, query, chains, finish, reason, reports } = await running(
+      DAILY,
+      { recovery: 'standby' },
+      FORGETFUL,
+    )
+    await overlay.pass(400_000)
+    chains.keepOnly([])
+    query.deployment.standby.stop()
+    query.deployment.standby.tend()
+    await overlay.pass(10_000)
+    expect(reports).toEqual([])
+    overlay.kill('host')
+    expect(total(await finish())).toBeLessThan(feed.rows)
+    expect(reason()).toMatch(/standby took over/)
+    expect(reports).toMatchObject([{ kind: 'lost', message: expect.stringMatching(/retention/) }])
+  })
+
   test('a checkpoint that is ahead of a stalled client is not used', async () => {
     const overlay = await TestOverlay.of(['site', 'owner', 'host', 'spare'])
     const feed = await steady(overlay, 'site', 2000)

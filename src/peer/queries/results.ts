@@ -10,6 +10,8 @@ import { OutputReader } from '../operators/output-reader.ts'
 import type { Services } from '../services.ts'
 import type { Feed } from './sinks.ts'
 
+const LOSSES_KEPT_MAX = 32
+
 /** A query's results, each once, from whichever instance of its last operator is making them. */
 export class Results implements Feed {
   readonly cursor: Cursor
@@ -20,7 +22,11 @@ export class Results implements Feed {
   #reader?: OutputReader
   /** A standby's output, which is read only as far as the results have come. */
   #shadow?: OutputReader
-  #gap?: Report
+  /** What the standby has lost. It becomes news if the standby takes over. */
+  #shadowLosses: Report[] = []
+  /** The latest losses that have been passed on. */
+  #toldLosses: Report[] = []
+  #owed: Report[] = []
   #ended = false
 
   /** `lacks` gives the peers that every result is to be marked with. */
@@ -39,12 +45,14 @@ export class Results implements Feed {
   shadow(source: SourceAddress | undefined): void {
     this.#shadow?.close()
     this.#shadow = source && this.#readerOf(source)
+    this.#shadowLosses = []
   }
 
   promoteShadow(): void {
     this.#reader?.close()
     this.#reader = this.#shadow
     this.#shadow = undefined
+    this.#owed.push(...this.#shadowLosses.splice(0))
     this.ready()
   }
 
@@ -59,19 +67,18 @@ export class Results implements Feed {
     const bound = (word: string, time: number): string =>
       Number.isFinite(time) ? ` ${word} ${new Date(time).toJSON()}` : ''
     const span = `${bound('from', this.cursor.watermark)}${bound('to about', until)}`
-    this.#gap = {
+    this.#owed.push({
       kind: 'lost',
       count: 1,
       message: `a peer failed, and with --recovery none the results${span} are skipped`,
-    }
+    })
     this.ready()
   }
 
   take(): Delivery | undefined {
     if (this.#ended) return { type: 'ended' }
-    if (this.#gap !== undefined) {
-      const payload = encodeFrame({ ...progressFrame(this.cursor.watermark), reports: [this.#gap] })
-      this.#gap = undefined
+    if (this.#owed.length > 0) {
+      const payload = encodeFrame({ ...progressFrame(this.cursor.watermark), reports: this.#owed.splice(0) })
       return { type: 'entry', position: 0, payload }
     }
     for (let entry = this.#reader?.take(); entry !== undefined; entry = this.#reader?.take()) {
@@ -79,16 +86,16 @@ export class Results implements Feed {
       const fresh = this.#marked(this.cursor.admit(frame))
       if (fresh === undefined) continue
       this.#ended = fresh.state === 'ended'
+      if (fresh.reports) this.#noteLosses(fresh.reports, [])
       this.#totals.framesIn++
       this.#totals.rowsIn += fresh.batch.length
       this.#totals.bytesIn += entry.payload.length
       return { type: 'entry', ...entry, payload: fresh === frame ? entry.payload : encodeFrame(fresh) }
     }
-    for (
-      let next = this.#shadow?.peek();
-      next && this.cursor.hasPassed(decodeFrame(next.payload));
-      next = this.#shadow?.peek()
-    ) {
+    for (let next = this.#shadow?.peek(); next !== undefined; next = this.#shadow?.peek()) {
+      const frame = decodeFrame(next.payload)
+      if (!this.cursor.hasPassed(frame)) break
+      if (frame.reports) this.#noteLosses([], frame.reports)
       this.#shadow?.take()
     }
     return undefined
@@ -107,6 +114,15 @@ export class Results implements Feed {
 
   #readerOf(source: SourceAddress): OutputReader {
     return new OutputReader(this.#services, [{ source, position: 0 }], () => this.ready())
+  }
+
+  /** A loss that both teams have had is told once. */
+  #noteLosses(told: readonly Report[], shadowed: readonly Report[]): void {
+    const isLoss = ({ kind }: Report): boolean => kind === 'lost'
+    this.#toldLosses = [...this.#toldLosses, ...told.filter(isLoss)].slice(-LOSSES_KEPT_MAX)
+    this.#shadowLosses = [...this.#shadowLosses, ...shadowed.filter(isLoss)]
+      .filter(({ message }) => !this.#toldLosses.some(loss => loss.message === message))
+      .slice(0, LOSSES_KEPT_MAX)
   }
 
   #marked(frame: Frame | undefined): Frame | undefined {
