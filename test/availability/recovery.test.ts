@@ -138,6 +138,24 @@ describe('when a host dies', () => {
     expect(reports).toMatchObject([{ kind: 'lost', message: expect.stringMatching(/retention/) }])
   })
 
+  test('a source that a distant site has gained since the checkpoint is waited for', async () => {
+    const network = { delayMs: (from, to) => (from === 4 || to === 4 ? 80 : 1) }
+    const overlay = await TestOverlay.of(['site', 'owner', 'host', 'spare', 'far', 'other'], { network })
+    for (const { peer } of overlay.sim.running)
+      for (const other of overlay.sim.peers.keys()) await overlay.finish(peer.services.membership.meet(other))
+    await overlay.publish('far', 's', [{ k: 'first' }])
+    const feed = await steady(overlay, 'site', 20)
+    const { done, reports } = await overlay.watch('owner', TOTALS, FOREVER)
+    const { query } = queryAt(overlay, 'owner')
+    await overlay.finish(query.pin(query.finalIds[0], 'host'))
+    await overlay.pass(15_000)
+    overlay.peer('host').machine.freeze()
+    await overlay.publish('far', 's', [{ k: 'second' }])
+    await feed.end()
+    expect([total(await overlay.finish(done)), reports]).toEqual([feed.rows + 2, []])
+    expect(query.decisions.at(-1).reason).toMatch(/from a checkpoint/)
+  })
+
   test('a checkpoint that is ahead of a stalled client is not used', async () => {
     const overlay = await TestOverlay.of(['site', 'owner', 'host', 'spare'])
     const feed = await steady(overlay, 'site', 2000)

@@ -81,7 +81,7 @@ export class Operators {
   }
 
   #serveOperator(owner: Conversation<OperatorDown>): Listener<OperatorUp> {
-    const { mesh, name } = this.#services
+    const { name } = this.#services
     const parts: Uint8Array[] = []
     let operator: Operator | undefined
     const start = async (order: Start): Promise<void> => {
@@ -89,7 +89,7 @@ export class Operators {
         if (this.draining && order.frozen) throw new XFlowError('usage', `${name} is being drained`)
         owner.pause()
         const state = order.revival
-          ? await revivedState(mesh, order.revival)
+          ? await revivedState(this.#services, order.revival)
           : sentState(Buffer.concat(parts.splice(0)))
         if (!owner.open) return
         operator = new Operator(this.#services, owner, order, state)

@@ -1,11 +1,13 @@
 // The state that an instance starts from: sent along with its order, or fetched from a backup.
 
-import type { Mesh } from '../../../overlay/mesh/mesh.ts'
+import type { Membership } from '../../../overlay/membership.ts'
 import { decode } from '../../../overlay/wire.ts'
 import { fetchCheckpoint } from '../../availability/transfer.ts'
 import { XFlowError } from '../../data/errors.ts'
+import type { Services } from '../services.ts'
 import type { Start } from './protocol.ts'
 import { OperatorState } from './protocol.ts'
+import { placeholderAt } from './stream-input.ts'
 
 /** Its `pipeline` is a chain of snapshots, the latest first. */
 export type StartingState = Omit<OperatorState, 'pipeline'> & {
@@ -19,7 +21,7 @@ export function sentState(bytes: Uint8Array): StartingState {
 }
 
 export async function revivedState(
-  mesh: Mesh,
+  { mesh, membership }: Services,
   { checkpoint, ageMs, upstream }: NonNullable<Start['revival']>,
 ): Promise<StartingState> {
   const chain = await fetchCheckpoint(mesh, checkpoint)
@@ -30,5 +32,21 @@ export async function revivedState(
     const source = upstream[i]
     return source ? { ...input, upstream: [{ source, position: 0 }] } : input
   })
-  return { ...states[0], inputs, ageMs, bytes, pipeline: states.map(({ pipeline }) => pipeline) }
+  const state = { ...states[0], inputs, ageMs, bytes, pipeline: states.map(({ pipeline }) => pipeline) }
+  return awaitingNews(state, membership)
+}
+
+/** A site that has changed since may have gained a source. The replay must not run ahead of that, or end without it. */
+function awaitingNews(state: StartingState, membership: Membership): StartingState {
+  const lanes = [...state.lanes]
+  const inputs = state.inputs.map((input, i) => ({
+    ...input,
+    sites: input.sites.map(site => {
+      const hasChanged = site.version >= 0 && (membership.cardOf(site.peer)?.version ?? -1) > site.version
+      if (!hasChanged) return site
+      lanes.push(placeholderAt(i, site))
+      return { ...site, version: -1 }
+    }),
+  }))
+  return { ...state, lanes, inputs }
 }
