@@ -27,6 +27,8 @@ export interface LogOptions {
 export class DurableLog {
   /** The position that the next record will have. */
   head = 0
+  /** How many of the positions just before `head` were found damaged when it was reopened. */
+  damagedAtEnd = 0
   readonly #options: LogOptions
   readonly #segments: Segment[]
   readonly #unsynced = new Set<Segment>()
@@ -49,15 +51,14 @@ export class DurableLog {
   /** Reopens a stored log. Returns the records from the last whole preface on, for the owner to replay. */
   recover(): LogRecord[] {
     let records: LogRecord[] = []
-    let damagedAtEnd = 0
     for (const [i, segment] of this.#segments.toReversed().entries()) {
       const found = segment.recover()
-      if (i === 0 && found.endsInDamage) damagedAtEnd = 1
+      if (i === 0 && found.endsInDamage) this.damagedAtEnd = 1
       records = [...found.records, ...records]
       if (records.length > 0 && isPreface(records[0])) break
     }
     const lastEntry = records.findLast(record => !isPreface(record))
-    this.head = Math.max(this.#segments.at(-1)?.base ?? 0, (lastEntry?.position ?? -1) + 1) + damagedAtEnd
+    this.head = Math.max(this.#segments.at(-1)?.base ?? 0, (lastEntry?.position ?? -1) + 1) + this.damagedAtEnd
     return records
   }
 
@@ -90,6 +91,7 @@ export class DurableLog {
     segment.append({ ...record, position: this.head, storedAt: clock.now() })
     this.#unsynced.add(segment)
     this.head++
+    this.damagedAtEnd = 0
   }
 
   async sync(): Promise<void> {

@@ -83,6 +83,10 @@ export class SourceLog implements Log {
     return Math.min(this.#log.first, this.head)
   }
 
+  get damagedAtEnd(): number {
+    return this.#log.damagedAtEnd
+  }
+
   get droppedThrough(): number {
     return this.#log.droppedThrough
   }

@@ -57,3 +57,25 @@ test('a log that cannot be made out at all does not keep its peer from starting'
   await overlay.publish('a', 'other', [{ v: 1 }])
   expect(await overlay.answer('b', 'SELECT v FROM other')).toEqual([{ v: 1 }])
 })
+
+test.each(['damaged', 'zeroed'])('%s last records are reported, and no new row takes their place', async fate => {
+  const overlay = await TestOverlay.of(['a', 'b'])
+  const row = v => [{ ts: EPOCH - 100_000 + 1000 * v, v }]
+  const source = await overlay.source('a', 's', row(0), { idle: '1d' })
+  for (const v of range(9, 1)) await overlay.finish(source.write(row(v)))
+  const live = await overlay.watch('b', 'SELECT v FROM s', HISTORY)
+  await overlay.pass(1000)
+  overlay.kill('a')
+  const [, file] = [...overlay.peer('a').disk.files].find(([path]) => path.endsWith('.log'))
+  for (const { offset, length } of [...scanRecords(file.buffer.subarray(0, file.size))].slice(-3)) {
+    if (fate === 'zeroed') file.buffer.fill(0, offset, offset + length)
+    else file.buffer[offset + length - 2] ^= 4
+  }
+  await overlay.restart('a')
+  for (const v of range(4, 10)) await overlay.finish(source.write(row(v)))
+  await overlay.finish(source.end())
+  expect([(await overlay.finish(live.done)).map(({ v }) => v), live.reports]).toEqual([range(14), []])
+  const later = await overlay.watch('b', 'SELECT v FROM s', HISTORY)
+  expect((await overlay.finish(later.done)).map(({ v }) => v)).toEqual([...range(7), ...range(4, 10)])
+  expect(later.reports.reduce((lost, { count }) => lost + count, 0)).toBe(3)
+})

@@ -57,6 +57,7 @@ export class PublisherProxy implements Listener<PublishUp>, Feeder {
     source.run = run
     source.feedBy(this)
     this.#source = source
+    if (progress !== undefined && !finished) source.makeUpTo(progress.stored, this.#peerName)
     await Promise.all([source.commit(), this.#sources.announce()])
 
     const { serial, bookmark, schema, watermark } = source.log.state

@@ -64,6 +64,21 @@ export class Source {
     return this.#nextCommit
   }
 
+  /**
+   * Its feeder was told that so many frames are stored. Subscribers may have had those that the disk has since lost, and
+   * would skip new rows at their positions, so these are filled. The last says what happened.
+   */
+  makeUpTo(stored: number, peerName: string): void {
+    const { serial, stream, watermark } = this.log.state
+    const count = stored - serial - this.log.damagedAtEnd
+    const message = `damage to the disk has taken ${count} stored batches of ${stream} at ${peerName}`
+    for (let left = count - 1; left >= 0; left--) {
+      const reports: Report[] | undefined = left === 0 ? [{ kind: 'lost', count, message }] : undefined
+      const frame = { ...progressFrame(watermark), reports }
+      this.append(encodeFrame(frame), frame, { serial: stored - 1 - left })
+    }
+  }
+
   /** Ends it on behalf of a feeder that will not. */
   async end(report?: Report): Promise<void> {
     if (!this.log.state.ended) {
