@@ -61,6 +61,20 @@ describe('when a host dies', () => {
     expect(rows.at(-1)).toEqual(all.at(-1))
   })
 
+  test('--recovery none outlasts the only site of its stream', async () => {
+    const { overlay, query, rows } = await running(COUNTS, { recovery: 'none', wait: '2s', until: undefined })
+    await overlay.finish(query.pin(query.finalIds.at(-1), 'site'))
+    await overlay.pass(5000)
+    overlay.kill('site')
+    await overlay.pass(20_000)
+    await overlay.restart('site')
+    await overlay.pass(20_000)
+    expect(overlay.now - rows.at(-1).window_start).toBeLessThan(5000)
+    expect(await overlay.answer('owner', COUNTS, { until: new Date(overlay.now) })).toEqual(
+      expect.arrayContaining(rows.slice(0, -5)),
+    )
+  })
+
   test('totals that --recovery none has begun again say what they lack', async () => {
     const { overlay, finish } = await running(TOTALS, { recovery: 'none' })
     overlay.kill('host')

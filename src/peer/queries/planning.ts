@@ -27,10 +27,12 @@ export async function issueTicket(
   return { format: 1, id, request, streams, lacks: [], ...placeIn(survey, request) }
 }
 
-/** The same query with the same columns, from now on. */
-export async function reissueTicket(services: Services, ticket: Ticket, wanted: () => boolean): Promise<Ticket> {
+/** The same query from now on. Its columns are known, so it can go on though no site answers. */
+export async function reissueTicket({ catalog }: Services, ticket: Ticket): Promise<Ticket> {
   const request: QueryRequest = { ...ticket.request, from: 'now' }
-  return { ...ticket, request, ...placeIn(await surveyStreams(services, request, wanted), request) }
+  const surveyOne = async (stream: string) => [topicOf(stream), await catalog.sitesOf(stream)] as const
+  const survey = new Map(await Promise.all(streamsOf(request.sql).map(surveyOne)))
+  return { ...ticket, request, ...placeIn(survey, request) }
 }
 
 function placeIn(survey: Survey, { from }: QueryRequest): Pick<Ticket, 'survey' | 'present'> {

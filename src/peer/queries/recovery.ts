@@ -105,7 +105,7 @@ export class Recovery {
   }
 
   async #fromPresent(cursor: Cursor, wanted: () => boolean): Promise<Outset> {
-    const ticket = await reissueTicket(this.#services, this.ticket, wanted)
+    const ticket = await reissueTicket(this.#services, this.ticket)
     const sites = ticket.survey.flatMap(([, { answers, unreachable }]) => [
       ...answers.map(({ answer }) => answer),
       ...unreachable,
