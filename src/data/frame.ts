@@ -38,6 +38,8 @@ export interface Stamp {
   readonly last?: boolean
   /** On results: the peers that they lack. Rows count alike only in results that lack the same. */
   readonly missing?: readonly string[]
+  /** On results that more with this time follow: of the last row, for another instance's count to be checked by. */
+  readonly digest?: number
 }
 
 /** The one unit that is logged, sent and passed between operators: some rows, and how far time has come. */

@@ -24,4 +24,5 @@ export const StampShape: Shape<Stamp> = v.object({
   part: v.number(),
   last: v.optional(v.boolean()),
   missing: v.optional(PeerNames),
+  digest: v.optional(v.number()),
 })

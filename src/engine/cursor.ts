@@ -1,6 +1,8 @@
+import { crc32 } from 'node:zlib'
 import * as v from 'valibot'
 import type { Shape } from '../../overlay/wire.ts'
-import { EMPTY_BATCH, takeRows } from '../data/batch.ts'
+import { type Batch, EMPTY_BATCH, takeRows } from '../data/batch.ts'
+import { cellAt } from '../data/column.ts'
 import type { FlowState, Frame, Stamp } from '../data/frame.ts'
 import { FLOW_STATES } from '../data/frame.ts'
 import { StampShape } from '../data/shapes.ts'
@@ -52,6 +54,7 @@ export class Cursor {
   hasPassed({ batch, stamp, watermark, state }: Frame): boolean {
     if (state === 'ended' || watermark > this.#watermark) return false
     if (state === 'drained' && watermark === this.#watermark && this.#state !== state) return false
+    if (stamp !== undefined && isShifted(this.#seen.get(stamp.lane), batch, stamp)) return false
     return stamp === undefined || this.#hasSeen(stamp) || (batch.length === 0 && watermark < this.#watermark)
   }
 
@@ -92,7 +95,8 @@ export class Cursor {
       const goesOn = isSpliced && stamp.position === seen.position
       this.#seen.set(stamp.lane, goesOn ? { ...stamp, missing: seen.missing } : stamp)
     }
-    return isSpliced ? spliced(fresh, seen) : fresh
+    if (isSpliced) return spliced(fresh, seen)
+    return isResult && isShifted(seen, frame.batch, stamp) ? shifted(fresh) : fresh
   }
 }
 
@@ -104,6 +108,30 @@ function spliced(frame: Frame, { position, missing = [] }: Stamp): Frame {
     missing: [...new Set([...missing, ...(frame.missing ?? [])])].sort(),
     reports: [...(frame.reports ?? []), { kind: 'lost', count: 1, message }],
   }
+}
+
+export function digestOf({ columns }: Batch, row: number): number {
+  let digest = 0
+  for (const [name, column] of columns) {
+    const cell = cellAt(column, row)
+    if (cell !== null) digest ^= crc32(`${name}=${cell}`)
+  }
+  return digest
+}
+
+/** Whether the batch has another row where the last that was seen should be, or leaves its time unfinished. */
+function isShifted(seen: Stamp | undefined, batch: Batch, stamp: Stamp): boolean {
+  if (seen?.digest === undefined || batch.length === 0) return false
+  const first = batch.times.indexOf(seen.position)
+  if (first < 0) return stamp.position > seen.position
+  const row = stamp.position === seen.position ? batch.length - 1 - (stamp.part - seen.part) : first + seen.part - 1
+  return batch.times[row] === seen.position && digestOf(batch, row) !== seen.digest
+}
+
+/** Two instances made parts of one window, and one had rows that the other had not. */
+function shifted(frame: Frame): Frame {
+  const message = 'a failure cut a set of results in two while its input changed: some may be repeated or absent'
+  return { ...frame, reports: [...(frame.reports ?? []), { kind: 'lost', count: 1, message }] }
 }
 
 /** Relies on this: a frame that goes on with the rows of some time has none of a later time. */

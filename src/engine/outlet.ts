@@ -5,7 +5,7 @@ import { isText, NULL_CODE } from '../data/column.ts'
 import type { FlowState, Frame, Report, Stamp } from '../data/frame.ts'
 import { BATCH_ROWS_MAX } from '../data/limits.ts'
 import type { CursorSnapshot } from './cursor.ts'
-import { RESULT_LANE } from './cursor.ts'
+import { digestOf, RESULT_LANE } from './cursor.ts'
 import { OUTPUT_BYTES_MAX } from './limits.ts'
 import { rowRange } from './values.ts'
 
@@ -42,7 +42,7 @@ export class Outlet {
     for (last of frames) {
       reports.push(...(last.reports ?? []))
       for (const rows of this.#cut(last, origin, part)) {
-        if (held) yield held
+        if (held) yield origin.resultLane && held.stamp?.position === rows.batch.times[0] ? unfinished(held) : held
         held = rows
         part++
       }
@@ -138,6 +138,11 @@ export class Outlet {
     this.#stamps.set(stamp.lane, stamp)
     return stamp
   }
+}
+
+function unfinished(frame: Frame): Frame {
+  const { batch, stamp } = frame
+  return { ...frame, stamp: stamp && { ...stamp, digest: digestOf(batch, batch.length - 1) } }
 }
 
 function missingOf({ missing = [] }: Frame, { givenUp }: Origin): Pick<Frame, 'missing'> {

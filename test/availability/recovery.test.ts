@@ -2,7 +2,7 @@ import { describe, expect, test } from 'vitest'
 import { readObjective } from '../../src/node/objectives.ts'
 import { FORGET } from '../../src/protocol/listings.ts'
 import { COUNTS, queryAt, steady, total } from '../placement/support.ts'
-import { HISTORY, range, TestOverlay } from '../support/overlays.ts'
+import { EPOCH, HISTORY, range, TestOverlay } from '../support/overlays.ts'
 
 const TOTALS = 'SELECT k, count(*) AS n FROM s GROUP BY k'
 const DAILY = "SELECT window_start, count(*) AS n FROM TUMBLE(s, INTERVAL '1 day') GROUP BY ALL"
@@ -250,6 +250,32 @@ describe("when a client's own peer", () => {
     await overlay.pass(10_000)
     machine.thaw()
     expect([total(await finish()), reports]).toEqual([feed.rows, []])
+  })
+
+  test.each([
+    ['no row', undefined],
+    ['a row of the same time', 0],
+    ['a later row', 1000],
+  ])('dies amid a large result, and %s comes meanwhile, the client has it whole or is told', async (_, laterMs) => {
+    const overlay = await TestOverlay.of(['site', 'owner'])
+    await overlay.publish(
+      'site',
+      's',
+      range(20_000).map(i => ({ ts: EPOCH - 5000, k: String(i).padEnd(1000, '.') })),
+    )
+    const [keys, reports] = [[], []]
+    const results = overlay.client('owner').query(TOTALS, { ...FOREVER, onReport: report => reports.push(report) })
+    await overlay.finish(results.started)
+    await overlay.pass(5000)
+    if (laterMs !== undefined) await overlay.publish('site', 's', [{ ts: EPOCH - 5000 + laterMs, k: '!' }])
+    overlay.kill('owner')
+    await overlay.finish(
+      (async () => {
+        for await (const { k } of results) keys.push(k)
+      })(),
+    )
+    if (laterMs === undefined) expect([keys.length, new Set(keys).size, reports]).toEqual([20_000, 20_000, []])
+    else expect(reports).toMatchObject([{ kind: 'lost', message: expect.stringMatching(/repeated or absent/) }])
   })
 
   test('is the last to go, the client gives up after a minute and says why', async () => {
