@@ -33,6 +33,8 @@ export const Site = v.object({
   /** The version of its card, which rises when it gains a source. */
   version: Count,
   streams: v.array(v.object({ name: Name, schema: SchemaShape, sources: v.array(SourceFacts) })),
+  /** The greatest event time in the sources that retention has taken whole since the moment asked about. */
+  discardedThrough: v.optional(v.number()),
 })
 
 export type SourceFacts = v.InferOutput<typeof SourceFacts>
@@ -66,7 +68,9 @@ export class Catalog {
       const { name, version } = membership.own
       const names = sources.streams.filter(each => stream === undefined || topicOf(each) === topicOf(stream))
       const time = ageMs === undefined ? undefined : mesh.clock.now() - ageMs
-      return { name, version, streams: names.map(each => describeStream(sources, each, time)) }
+      const streams = names.map(each => describeStream(sources, each, time))
+      const discardedThrough = stream && time ? sources.discardedThrough(stream, time) : undefined
+      return { name, version, streams, ...(discardedThrough !== undefined && { discardedThrough }) }
     })
   }
 

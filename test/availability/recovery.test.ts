@@ -170,6 +170,29 @@ describe('when a host dies', () => {
     expect(query.decisions.at(-1).reason).toMatch(/from a checkpoint/)
   })
 
+  test('totals that are made again say so if retention has taken a whole source of theirs', async () => {
+    for (const [recovery, count] of [
+      ['checkpoint', 0],
+      ['upstream', 1],
+    ] as const) {
+      const overlay = await TestOverlay.of(['site', 'owner', 'host', 'spare'], FORGETFUL)
+      await overlay.publish('site', 's', [{ k: 'before' }])
+      const { reports } = await overlay.watch('owner', "SELECT count(*) AS n FROM s EMIT EVERY INTERVAL '1 second'", {
+        recovery,
+      })
+      const { query } = queryAt(overlay, 'owner')
+      await overlay.finish(query.pin(query.finalIds[0], 'host'))
+      await overlay.publish('site', 's', [{ k: 'since' }])
+      await overlay.pass(400_000)
+      await overlay.publish('site', 's', [{ k: 'lately' }])
+      overlay.kill('host')
+      await overlay.pass(5000)
+      expect(reports).toMatchObject(
+        range(count).map(() => ({ message: expect.stringMatching(/retention.* s at site/) })),
+      )
+    }
+  })
+
   test('a checkpoint that is ahead of a stalled client is not used', async () => {
     const overlay = await TestOverlay.of(['site', 'owner', 'host', 'spare'])
     const feed = await steady(overlay, 'site', 2000)

@@ -65,20 +65,21 @@ export class Inputs {
     this.#startMs = services.mesh.clock.elapsedMs() - state.ageMs
     this.gatherer = new Gatherer(services, start.job, start.layout, listener)
     for (const lane of state.lanes) this.#open(lane)
+    const isFresh = state.pipeline === undefined
     const keeper = {
       open: (lane: LaneState) => {
         this.#decide(() => this.#open(lane))
         listener.joined()
       },
       forget: (input: number, peer: PeerId) => this.#decide(() => this.#forget(input, peer)),
-      end: (id: string) => this.#decide(() => this.#end(id)),
+      end: (id: string, unread?: Report[]) => this.#decide(() => this.#end(id, isFresh ? unread : undefined)),
       miss: (id: string) => this.#decide(() => this.#miss(this.#lanes.get(id))),
     }
     for (const [input, { sites, upstream }] of state.inputs.entries()) {
       if (upstream !== undefined) this.upstreams.set(input, new OutputReader(services, upstream, listener.wake))
       else if (!this.#sealed[input])
         this.#streams.set(input, new StreamInput(services, start.job, input, keeper, sites, this.#startMs))
-      if (state.pipeline === undefined) this.#decide(() => this.#sealIfDrained(input))
+      if (isFresh) this.#decide(() => this.#sealIfDrained(input))
     }
   }
 

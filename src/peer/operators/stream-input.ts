@@ -1,6 +1,7 @@
 import type { Card } from '../../../overlay/card.ts'
 import type { PeerId, Timer } from '../../../overlay/ports.ts'
 import { every, retryDelayMs, sleep } from '../../../overlay/timing.ts'
+import type { Report } from '../../data/frame.ts'
 import { DESCRIBE, type Site, topicOf } from '../catalog.ts'
 import type { Services } from '../services.ts'
 import { scanOf, seekTime } from './lane-reader.ts'
@@ -15,7 +16,8 @@ const START_SLACK_MS = 5000
 /** Lanes are given by their ids. */
 export interface LaneKeeper {
   open(lane: LaneState): void
-  end(id: string): void
+  /** `unread` tells of rows that are gone, and that count as lost unless its state has them already. */
+  end(id: string, unread?: Report[]): void
   miss(id: string): void
   /** Ends all the lanes of a site. */
   forget(input: number, peer: PeerId): void
@@ -147,12 +149,21 @@ export class StreamInput {
     for (const lane of lanesAt(this.#job, this.#input, peer, site)) {
       if (!before.sources.includes(lane.source?.id ?? '')) this.#lanes.open(lane)
     }
-    if (before.version < 0) this.#lanes.end(placeholder.id)
+    if (before.version < 0) this.#lanes.end(placeholder.id, this.#discardedAt(site))
     // After a restart with its clock set back, a site's own version is below that of its old card.
     this.#sites.set(peer, { ...siteState(peer, site), version: Math.max(site.version, cardVersion) })
     this.#looking.delete(peer)
     const card = membership.cardOf(peer)
     if (card !== undefined) this.#hear(card)
+  }
+
+  #discardedAt({ name, discardedThrough = Number.NEGATIVE_INFINITY }: Site): Report[] | undefined {
+    const neededFrom = seekTime(this.#job, this.#input) ?? Number.MIN_SAFE_INTEGER
+    if (this.#job.stage.kind !== 'aggregate' || discardedThrough < neededFrom) return undefined
+    const what = `${this.#stream} at ${name} up to ${new Date(discardedThrough).toJSON()}`
+    return [
+      { kind: 'lost', count: 1, message: `retention has dropped whole sources of ${what}, and results may lack them` },
+    ]
   }
 
   async #describe(peer: PeerId, failed: () => unknown): Promise<Site | undefined> {

@@ -29,6 +29,8 @@ export class Sources {
   readonly #trees: Pick<Trees<unknown>, 'host'>
   readonly #options: SourcesOptions
   readonly #sources = new Set<Source>()
+  /** By stream in lower case: when it last had a source with rows discarded, and the greatest time among them all. */
+  readonly #discarded = new Map<string, { at: number; through: number }>()
   readonly #upkeep: Timer
 
   constructor(ports: PeerPorts, trees: Pick<Trees<unknown>, 'host'>, options: SourcesOptions) {
@@ -100,12 +102,26 @@ export class Sources {
     const { state, first, head, ended } = source.log
     const keepsBookmark = state.bookmark !== undefined && this.find(state.stream, state.key) === source
     if (!ended || keepsBookmark || (state.rows > 0 && first < head) || !this.#sources.delete(source)) return
+    if (state.rows > 0) this.#noteDiscarded(state.stream.toLowerCase(), source.log.droppedThrough)
     source.remove()
     void this.announce()
   }
 
+  /** The greatest event time in the stream's discarded sources, if any has gone since this moment and this start. */
+  discardedThrough(stream: string, since: number): number | undefined {
+    const discarded = this.#discarded.get(stream.toLowerCase())
+    return discarded !== undefined && discarded.at >= since ? discarded.through : undefined
+  }
+
   close(): void {
     this.#upkeep.cancel()
+  }
+
+  #noteDiscarded(stream: string, through: number): void {
+    const before = this.#discarded.get(stream)?.through ?? through
+    this.#discarded.delete(stream)
+    this.#discarded.set(stream, { at: this.#ports.clock.now(), through: Math.max(before, through) })
+    if (this.#discarded.size > TOPICS_MAX) this.#discarded.delete([...this.#discarded.keys()][0])
   }
 
   #host(id: string, log: SourceLog): Source {
