@@ -16,6 +16,10 @@ export class Retirements {
     return Boolean(this.#bulletin.get(PREFIX + peer)?.text)
   }
 
+  hasNamed(name: string): boolean {
+    return this.has(name) || this.#bulletin.editions.some(({ key, text }) => key.startsWith(PREFIX) && text === name)
+  }
+
   add(peer: PeerId, name: string): void {
     this.#bulletin.post(PREFIX + peer, name)
   }

@@ -62,7 +62,7 @@ export class Chains {
    * `isSure` says that all of them answered.
    */
   async line(results: Cursor, lost?: PeerId): Promise<{ line?: Candidate[]; isSure: boolean }> {
-    let isSure = true
+    let isSure = this.records.every(({ peer }) => peer !== lost)
     const ask = async (chain: ChainRecord): Promise<Candidate[]> => {
       const standings = await this.#mesh.insist(chain.peer, STANDINGS, chain.key).catch(() => undefined)
       isSure &&= standings !== undefined

@@ -43,6 +43,10 @@ export class DurableLog {
     return this.#segments[0]?.base ?? 0
   }
 
+  get firstStoredAt(): number | undefined {
+    return this.#segments[0]?.preface?.storedAt
+  }
+
   /** About the greatest event time among the records that retention has dropped. */
   get droppedThrough(): number {
     return (this.first > 0 ? this.#segments[0].preface?.greatestTime : undefined) ?? Number.NEGATIVE_INFINITY

@@ -87,6 +87,10 @@ export class SourceLog implements Log {
     return this.#log.damagedAtEnd
   }
 
+  get firstStoredAt(): number | undefined {
+    return this.#log.firstStoredAt
+  }
+
   get droppedThrough(): number {
     return this.#log.droppedThrough
   }

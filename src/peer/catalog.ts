@@ -24,6 +24,8 @@ const SourceFacts = v.object({
   droppedThrough: v.number(),
   /** Where the log stood at the moment asked about. */
   head: Count,
+  /** How long ago its oldest retained record was stored. */
+  ageMs: v.optional(v.number(), 0),
   /** It had ended by then. */
   over: v.boolean(),
 })
@@ -68,7 +70,7 @@ export class Catalog {
       const { name, version } = membership.own
       const names = sources.streams.filter(each => stream === undefined || topicOf(each) === topicOf(stream))
       const time = ageMs === undefined ? undefined : mesh.clock.now() - ageMs
-      const streams = names.map(each => describeStream(sources, each, time))
+      const streams = names.map(each => describeStream(sources, each, mesh.clock.now(), time))
       const discardedThrough = stream && time ? sources.discardedThrough(stream, time) : undefined
       return { name, version, streams, ...(discardedThrough !== undefined && { discardedThrough }) }
     })
@@ -110,7 +112,7 @@ export class Catalog {
   }
 }
 
-function describeStream(sources: Sources, name: string, time?: number): Site['streams'][number] {
+function describeStream(sources: Sources, name: string, now: number, time?: number): Site['streams'][number] {
   const own = sources.all.filter(({ log }) => log.state.stream === name)
   return {
     name,
@@ -127,6 +129,7 @@ function describeStream(sources: Sources, name: string, time?: number): Site['st
         first: log.first,
         droppedThrough: log.droppedThrough,
         head,
+        ageMs: now - (log.firstStoredAt ?? now),
         over: log.ended && head === log.head,
       }
     }),

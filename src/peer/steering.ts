@@ -80,6 +80,7 @@ async function forget({ membership, catalog }: Services, name: string): Promise<
   if (answers.some(({ peer, answer }) => answer.name === name || peer === name)) {
     throw new XFlowError('usage', `${name} is running: stop it first`)
   }
+  if (membership.retired.hasNamed(name)) return undefined
   throw noSuchPeer(name, [...answers.map(({ answer }) => answer), ...unreachable])
 }
 

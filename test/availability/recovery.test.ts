@@ -337,6 +337,39 @@ test('a detached query, its state and the objective survive a restart of every p
   expect(overlay.peer('owner').disk.list('queries')).toEqual([])
 })
 
+test.each(['checkpoint', 'upstream'])(
+  'with %s, rows that a new source has for windows that are out are reported',
+  async recovery => {
+    const { overlay, feed, finish, reports } = await running(COUNTS, { recovery })
+    const old = () => range(100).map(() => ({ ts: overlay.now - 12_000, k: 'old', v: 1 }))
+    await overlay.pass(30_000)
+    overlay.peer('host').machine.freeze()
+    const [during, after] = [old(), old()]
+    await overlay.publish('spare', 's', during)
+    await overlay.pass(60_000)
+    await overlay.publish('spare', 's', after)
+    expect([total(await finish()), total(reports, 'count')]).toEqual([feed.rows, 200])
+  },
+)
+
+test('an owner that is cut off waits for its backups, since the logs could not replace them', async () => {
+  const { overlay, feed, finish, reports } = await running(TOTALS, {}, FORGETFUL)
+  await overlay.pass(400_000)
+  for (const other of ['site', 'host', 'spare']) overlay.sim.network.cut('owner', other)
+  await overlay.pass(45_000)
+  overlay.sim.network.heal()
+  expect([total(await finish()), reports]).toEqual([feed.rows, []])
+})
+
+test('a full disk holds a named query up, and loses none of its results', async () => {
+  const { overlay, feed, finish, reports } = await running(COUNTS, { name: 'counts' }, { expected: /cannot store/ })
+  const { disk } = overlay.peer('owner')
+  disk.capacityBytes = disk.usedBytes
+  await overlay.pass(20_000)
+  disk.capacityBytes = Infinity
+  expect([total(await finish()), reports]).toEqual([feed.rows, []])
+})
+
 describe('a site that is cut off', () => {
   async function twoSites(options) {
     const overlay = await TestOverlay.of(['a', 'b', 'owner'])
@@ -369,6 +402,7 @@ describe('a site that is cut off', () => {
     overlay.kill('b')
     await overlay.pass(10_000)
     const before = rows.length
+    await forget('b')
     await forget('b')
     await overlay.pass(1000)
     expect(rows.length).toBeGreaterThan(before)

@@ -61,7 +61,7 @@ export class LaneReader {
       parent,
       ready,
       profile: slice ? { ...profile, slice } : profile,
-      since: seekTime(job, lane.input),
+      since: lane.owedFrom === undefined ? seekTime(job, lane.input) : undefined,
     })
   }
 
@@ -117,7 +117,19 @@ export class LaneReader {
     let frame = narrow(slice ? sliceOf(whole, position, slice) : whole, this.#profiles)
     if (Number.isFinite(since) || Number.isFinite(until)) frame = trim(frame, since, until)
     if (Number.isFinite(until) && frame.watermark >= until) frame = { ...frame, state: 'ended' }
-    return position < reportsFrom ? { ...frame, reports: undefined } : frame
+    return this.#withOverdue(position < reportsFrom ? { ...frame, reports: undefined } : frame)
+  }
+
+  /** A recovered instance ignores rows for the windows that are out, since it takes them to have been counted. */
+  #withOverdue(frame: Frame): Frame {
+    const { owedFrom, input } = this.lane
+    const { since } = scanOf(this.#job, input)
+    if (owedFrom === undefined || since === undefined) return frame
+    const { times, late } = frame.batch
+    const overdue = times.filter((time, row) => time >= owedFrom && time < since && !late?.[row])
+    if (overdue.length === 0) return frame
+    const message = `a row dated ${new Date(overdue[0]).toJSON()} is from a source that came around a failure, and may have missed its window`
+    return { ...frame, reports: [...(frame.reports ?? []), { kind: 'late', count: overdue.length, message }] }
   }
 
   #ending(): Arrival {

@@ -21,6 +21,8 @@ const Job = v.object({
   onlyNew: v.array(v.boolean()),
   /** After a failure: lanes whose earlier results are out already, and where they are read from. */
   resume: v.array(v.tuple([v.string(), Count])),
+  /** After a failure: the query's age then, and the event time from which each input was wanted at first. */
+  recovered: v.optional(v.object({ ageMs: v.number(), since: v.array(v.number()) })),
 })
 
 /** One source of one input, or one slice of it, and how far it has been used. */
@@ -40,6 +42,8 @@ const LaneState = v.object({
   slice: v.optional(SliceShape),
   /** Until it is first read: the query needs rows up to this event time, which retention has dropped. */
   lacksThrough: v.optional(v.number()),
+  /** Its source may be too new for an earlier instance to have read, so its rows from this time on must count or be reported. */
+  owedFrom: v.optional(v.number()),
   /** It is no loss if retention has taken the whole source. */
   mayBeGone: v.optional(v.boolean()),
   watermark: v.number(),

@@ -13,6 +13,9 @@ const CHECKS_PER_LOOKUP = 20
 /** A site that is found later is asked where its logs stood a little before the query began. */
 const START_SLACK_MS = 5000
 
+/** How long before a recovery the instance before may have stopped finding new sources. */
+const OUTAGE_MS_MAX = 15_000
+
 /** Lanes are given by their ids. */
 export interface LaneKeeper {
   open(lane: LaneState): void
@@ -147,7 +150,8 @@ export class StreamInput {
     const site = await this.#describe(peer, () => before.version < 0 && this.#lanes.miss(placeholder.id))
     if (site === undefined || this.#closed) return void this.#looking.delete(peer)
     for (const lane of lanesAt(this.#job, this.#input, peer, site)) {
-      if (!before.sources.includes(lane.source?.id ?? '')) this.#lanes.open(lane)
+      if (!before.sources.includes(lane.source?.id ?? ''))
+        this.#lanes.open({ ...lane, owedFrom: this.#owedFrom(lane, site) })
     }
     if (before.version < 0) this.#lanes.end(placeholder.id, this.#discardedAt(site))
     // After a restart with its clock set back, a site's own version is below that of its old card.
@@ -164,6 +168,13 @@ export class StreamInput {
     return [
       { kind: 'lost', count: 1, message: `retention has dropped whole sources of ${what}, and results may lack them` },
     ]
+  }
+
+  #owedFrom({ source }: LaneState, { streams }: Site): number | undefined {
+    const { recovered } = this.#job
+    const ageMs = streams.flatMap(({ sources }) => sources).find(({ id }) => id === source?.id)?.ageMs ?? 0
+    const sinceRecoveryMs = this.#services.mesh.clock.elapsedMs() - this.#startMs - (recovered?.ageMs ?? 0)
+    return ageMs < sinceRecoveryMs + OUTAGE_MS_MAX ? recovered?.since[this.#input] : undefined
   }
 
   async #describe(peer: PeerId, failed: () => unknown): Promise<Site | undefined> {

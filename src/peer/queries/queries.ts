@@ -143,7 +143,6 @@ export class Queries {
       ageMs,
       cursor,
       chains: chains ? decode(ChainRecords, chains) : [],
-      isAfterRestart: false,
     }
     const query = this.#launch(ticket, { client, resumption })
     return { query, echo: this.#greet(client, ticket, undefined, 0) }
@@ -160,7 +159,7 @@ export class Queries {
       const cursor: CursorSnapshot = { seen, watermark, state: drained ? 'drained' : 'open' }
       this.#launch(ticket, {
         source,
-        resumption: { attempt: attempt + 1, ageMs, cursor, chains, isAfterRestart: true },
+        resumption: { attempt: attempt + 1, ageMs, cursor, chains },
       })
     } catch (error) {
       mesh.logger.error({ query: ticket.id, err: error }, 'a stored query cannot be resumed')

@@ -135,7 +135,7 @@ export class Query {
 
   #publishTo(source: Source): Sink {
     source.feedBy(this.#feeder)
-    return streamSink(source, this.roaming.deployment.recovery.plan.schema, this.#services.name, error => {
+    return streamSink(this.#services, source, this.roaming.deployment.recovery.plan.schema, error => {
       if (error === undefined) this.#results?.wake()
       else this.stop(error)
     })

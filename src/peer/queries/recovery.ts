@@ -14,8 +14,8 @@ import { firstState, jobsFor, needsAllHistory } from './starting.ts'
 import type { Ticket } from './ticket.ts'
 import { planOf } from './ticket.ts'
 
-/** How long a query that was stored waits, at most, for backups that may be starting up like its owner. */
-const BACKUP_WAIT_MS_MAX = 60_000
+/** How long a recovery waits for backups that it cannot do without: `--wait`, within these bounds. */
+const BACKUP_WAIT_MS = { min: 60_000, max: 600_000 }
 
 /** A query that has run before, under another owner or an earlier run of this one. */
 export interface Resumption {
@@ -23,7 +23,6 @@ export interface Resumption {
   readonly ageMs: number
   readonly cursor: CursorSnapshot
   readonly chains: readonly ChainRecord[]
-  readonly isAfterRestart: boolean
 }
 
 /** Where a set of a query's operators starts. */
@@ -53,7 +52,6 @@ export class Recovery {
   readonly #services: Services
   readonly #listener: RecoveryListener
   #issuedAtMs: number
-  #waitsUntilMs: number
 
   constructor(services: Services, ticket: Ticket, listener: RecoveryListener, resumption?: Resumption) {
     const { mesh } = services
@@ -63,7 +61,6 @@ export class Recovery {
     this.#services = services
     this.#listener = listener
     this.#issuedAtMs = nowMs - (resumption?.ageMs ?? 0)
-    this.#waitsUntilMs = resumption?.isAfterRestart ? nowMs + Math.min(BACKUP_WAIT_MS_MAX, ticket.request.waitMs) : 0
     const consumers = consumersOf(splitIntoStages(this.plan.root))
     this.chains = new Chains(mesh, consumers, ticket.present, resumption?.chains ?? [], () =>
       listener.keep(this.chains.records),
@@ -88,20 +85,39 @@ export class Recovery {
       const { chain, index } = line[stage]
       return { revival: { checkpoint: { peer: chain.peer, key: chain.key, index }, ageMs: this.#ageMs, upstream } }
     }
-    return { jobs: jobsFor(this.ticket, this.plan, after, cursor), after, line, stateOf }
+    return { jobs: jobsFor(this.ticket, this.plan, after, { cursor, ageMs: this.#ageMs }), after, line, stateOf }
   }
 
   get #ageMs(): number {
     return this.#services.mesh.clock.elapsedMs() - this.#issuedAtMs
   }
 
+  /** Backups that do not answer are waited for only if the logs cannot take their place. */
   async #lineFor(cursor: Cursor, lost: PeerId | undefined, wanted: () => boolean): Promise<Candidate[] | undefined> {
     const { clock, random } = this.#services.mesh
+    const untilMs =
+      clock.elapsedMs() + Math.min(BACKUP_WAIT_MS.max, Math.max(BACKUP_WAIT_MS.min, this.ticket.request.waitMs))
     for (let failures = 0; ; failures++) {
-      const { line, isSure } = await this.chains.line(cursor, lost)
-      if (line !== undefined || isSure || !wanted() || clock.elapsedMs() >= this.#waitsUntilMs) return line
+      const { line, isSure } = await this.chains.line(cursor, failures === 0 ? lost : undefined)
+      if (line !== undefined || isSure || clock.elapsedMs() >= untilMs) return line
+      if ((await this.#areLogsWhole(cursor)) || !wanted()) return undefined
       await sleep(clock, retryDelayMs(failures, random))
     }
+  }
+
+  /** Whether some site of each stream answers, and none that does has dropped rows that a replay needs. */
+  async #areLogsWhole(cursor: Cursor): Promise<boolean> {
+    const inputs = jobsFor(this.ticket, this.plan, this.#spentThrough(cursor)).flatMap(({ stage }) => stage.inputs)
+    // Rows that pass straight through are read on from where the results stand.
+    const fallback =
+      inputs.length === 1 && !needsAllHistory(this.plan.root) ? cursor.watermark : Number.MIN_SAFE_INTEGER
+    const isWhole = async (stream: string, since = Math.max(fallback, Number.MIN_SAFE_INTEGER)): Promise<boolean> => {
+      const { answers } = await this.#services.catalog.sitesOf(stream)
+      const sources = answers.flatMap(({ answer }) => answer.streams).flatMap(({ sources }) => sources)
+      return answers.length > 0 && sources.every(({ droppedThrough }) => droppedThrough < since)
+    }
+    const wholes = await Promise.all(inputs.map(input => !('stream' in input) || isWhole(input.stream, input.since)))
+    return !wholes.includes(false)
   }
 
   async #fromPresent(cursor: Cursor, wanted: () => boolean): Promise<Outset> {
@@ -121,7 +137,7 @@ export class Recovery {
 
   #fromLogs(after: number, cursor?: Cursor): Outset {
     const { ticket } = this
-    const jobs = jobsFor(ticket, this.plan, after, cursor)
+    const jobs = jobsFor(ticket, this.plan, after, cursor && { cursor, ageMs: this.#ageMs })
     const restart = cursor && { ageMs: this.#ageMs, sitesOf: this.#listener.sitesOf }
     return {
       jobs,

@@ -1,11 +1,13 @@
 // Where a query's results go: to its client, or into a stream.
 
+import { messageOf } from '../../../overlay/errors.ts'
 import type { Conversation } from '../../../overlay/mesh/conversation.ts'
 import type { Clock } from '../../../overlay/ports.ts'
 import { Deferred } from '../../../overlay/timing.ts'
 import type { Entry } from '../../../overlay/trees/source.ts'
 import type { Delivery } from '../../../overlay/trees/subscription.ts'
 import { decodeFrame, encodeFrame } from '../../data/codec/frames.ts'
+import { asXFlowError } from '../../data/errors.ts'
 import { type Frame, progressFrame } from '../../data/frame.ts'
 import { PEER_COLUMN, type Schema } from '../../data/schema.ts'
 import type { QueryDown } from '../../protocol/query.ts'
@@ -13,6 +15,7 @@ import type { Services } from '../services.ts'
 import type { Source } from '../sources/source.ts'
 
 const UNCOMMITTED_BYTES_MAX = 1 << 20
+const DISK_RETRY_MS = 1000
 
 export interface Feed {
   take(): Delivery | undefined
@@ -23,6 +26,7 @@ export interface Sink {
   /** While this is true it takes nothing. It must then wake its drain. */
   readonly full: boolean
   write(entry: Entry): void
+  close?(): void
 }
 
 export interface DrainOptions {
@@ -58,6 +62,7 @@ export class Drain {
   close(): void {
     this.#closed = true
     this.#feed.close()
+    this.#options.sink.close?.()
   }
 
   #takeTurn(): void {
@@ -87,16 +92,36 @@ export function clientSink(link: Conversation<QueryDown>): Sink {
 }
 
 /** Publishes results as a source at this peer. `committed` is told when there is room again, or of a failure. */
-export function streamSink(source: Source, schema: Schema, peer: string, committed: (error?: unknown) => void): Sink {
+export function streamSink(
+  { mesh, name: peer }: Services,
+  source: Source,
+  schema: Schema,
+  committed: (error?: unknown) => void,
+): Sink {
+  /** A full disk holds the query up, and its input waits in the logs. */
+  let isRefused = false
+  let isClosed = false
   const publish = (frame: Frame): void => {
-    source.append(encodeFrame(frame), frame)
-    source.commit().then(() => committed(), committed)
+    try {
+      if (isClosed) return
+      source.append(encodeFrame(frame), frame)
+      isRefused = false
+      source.commit().then(() => committed(), committed)
+    } catch (error) {
+      if (asXFlowError(error).code !== 'storage') throw error
+      if (!isRefused) mesh.logger.warn({ cause: messageOf(error) }, 'cannot store results')
+      isRefused = true
+      mesh.clock.after(DISK_RETRY_MS, () => publish(frame))
+    }
   }
   if (source.log.head === 0)
     publish({ ...progressFrame(Number.NEGATIVE_INFINITY), schema: schema.filter(({ name }) => name !== PEER_COLUMN) })
   return {
     get full() {
-      return source.uncommittedBytes > UNCOMMITTED_BYTES_MAX
+      return isRefused || source.uncommittedBytes > UNCOMMITTED_BYTES_MAX
+    },
+    close() {
+      isClosed = true
     },
     write({ payload }) {
       const frame = decodeFrame(payload)

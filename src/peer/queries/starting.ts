@@ -24,11 +24,11 @@ export function jobsFor(
   { id: query, request, present }: Ticket,
   { root, needsEnd }: QueryPlan,
   after: number,
-  cursor?: Cursor,
+  resumed?: { cursor: Cursor; ageMs: number },
 ): Job[] {
   const original = splitIntoStages(startAt(root, present))
   const stages = after === present ? original : splitIntoStages(startAt(root, after))
-  const { seen = [] } = cursor?.snapshot() ?? {}
+  const { seen = [] } = resumed?.cursor.snapshot() ?? {}
   const resume = seen.map(({ lane, position }): [string, number] => [lane.slice(lane.indexOf('/') + 1), position])
   return stages.map((stage, i) => ({
     query,
@@ -36,6 +36,10 @@ export function jobsFor(
     from: request.from,
     until: request.until ?? (needsEnd ? 'end' : undefined),
     onlyNew: original[i].inputs.map(input => request.from === 'now' && 'stream' in input && input.since === undefined),
+    recovered: resumed && {
+      ageMs: resumed.ageMs,
+      since: original[i].inputs.map(input => ('stream' in input ? input.since : undefined) ?? Number.NEGATIVE_INFINITY),
+    },
     // Only rows that pass straight through are stamped with their place in their source.
     resume:
       i === stages.length - 1 && stage.kind !== 'aggregate' ? resume.filter(([lane]) => /^\d+:.+\/./.test(lane)) : [],
