@@ -18,6 +18,7 @@ const BATCH = { rows: 50, ms: 10 }
 /** Long enough for the first checkpoint. */
 const SETTLING_MS = 12_000
 const AFTERMATH_MS = 1500
+const PAIRS = 12
 const HISTORY_ROWS = 6_000_000
 /** No window closes, so its state stays whole. Its watermark follows every batch, and shows any silence. */
 const sqlFor = (stream: string): string =>
@@ -110,7 +111,9 @@ export async function* overhead(folder: string): AsyncIterable<string> {
     }
     await source.end()
     const ms: Record<string, number[]> = { upstream: [], checkpoint: [] }
-    for (const recovery of Array.from({ length: 7 }, () => Object.keys(ms)).flat()) {
+    // Each goes first as often as the other.
+    const pairs = Array.from({ length: PAIRS }, (_, i) => (i % 2 === 0 ? Object.keys(ms) : Object.keys(ms).reverse()))
+    for (const recovery of pairs.flat()) {
       const startMs = performance.now()
       const sql = `SELECT sum(n) AS n, sum(v) AS v FROM (${sqlFor(`past${groups}`)})`
       for await (const { n } of client.query(sql, { from: 'start', recovery }))
@@ -118,7 +121,7 @@ export async function* overhead(folder: string): AsyncIterable<string> {
       ms[recovery].push(performance.now() - startMs)
     }
     const [without, checkpointed] = [ms.upstream, ms.checkpoint].map(each => (1000 * HISTORY_ROWS) / median(each))
-    yield `${amount(groups)} groups: ${amount(without)} rows/s without checkpoints, ${amount(checkpointed)} with: they cost ${percent(1 - checkpointed / without)}`
+    yield `${amount(groups)} groups: ${amount(without)} rows/s without checkpoints, ${amount(checkpointed)} with: run by run, they cost ${percent(1 - median(ms.upstream.map((each, i) => each / ms.checkpoint[i])))}`
   }
   await client.close()
   await Promise.all([site, backup].map(({ run }) => run.stop()))

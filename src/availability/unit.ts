@@ -11,6 +11,8 @@ import { storeCheckpoint } from './transfer.ts'
 const AGE_MS = { first: 10_000, min: 60_000, max: 600_000 }
 /** Between those bounds, a large checkpoint is taken as seldom as keeps its traffic to this. */
 const IDLE_BYTES_PER_MS = 0.05
+/** Encrypting and sending a checkpoint is not timed, and takes about as long as this makes it. */
+const SENT_BYTES_PER_MS = 25_000
 const CHAIN_LENGTH_MAX = 32
 /** Changes may always come to this much before a new chain is begun. */
 const CHANGES_BYTES_MIN = 64 << 10
@@ -117,7 +119,7 @@ export class Unit implements UnitCosts {
     this.#captureMs[scope] = tookMs
     this.#dueAtMs =
       this.#mesh.clock.elapsedMs() + Math.min(AGE_MS.max, Math.max(AGE_MS.min, state.length / IDLE_BYTES_PER_MS))
-    captured(tookMs)
+    captured(tookMs + state.length / SENT_BYTES_PER_MS)
 
     const key = continued?.key ?? `${this.#operator.key}-${this.#chainsBegun++}`
     const header: Header = { format: 1, key, index: continued?.length ?? 0, owner: this.#operator.owner, standing }
