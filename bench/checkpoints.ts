@@ -3,10 +3,8 @@
 import { every } from '../overlay/timing.ts'
 import { roundRobin, wholePeer } from '../sim/baselines/checkpoints.ts'
 import { below, seededRandom, shuffled } from '../sim/random.ts'
-import type { SimulatedPeer } from '../sim/simulation.ts'
-import { Simulation } from '../sim/simulation.ts'
-import type { CheckpointPolicy } from '../src/availability/schedule.ts'
-import { MIN_MAX } from '../src/availability/schedule.ts'
+import { type SimulatedPeer, Simulation } from '../sim/simulation.ts'
+import { type CheckpointPolicy, MIN_MAX } from '../src/availability/schedule.ts'
 import { requestOf } from '../src/client/query-options.ts'
 import { figure, percent } from './simulations.ts'
 

@@ -13,7 +13,7 @@ const COMPARE: Call<[string, number][], Edition[]> = {
   answer: v.array(Edition),
 }
 
-/** A few texts that the whole overlay shares, where the latest edition of each wins. They spread by notice, and when peers meet. */
+/** Texts that the whole overlay shares, where the latest edition wins. They spread by notice, and when peers meet. */
 export class Bulletin {
   readonly #mesh: Mesh
   readonly #notices: Notices

@@ -1,6 +1,12 @@
 import { type ChannelEnd, MemoryChannel } from '../overlay/mesh/memory-channel.ts'
-import type { Contact } from '../overlay/ports.ts'
-import { type Channel, type Links, MESSAGE_OVERHEAD_BYTES, type PeerId, type Random } from '../overlay/ports.ts'
+import {
+  type Channel,
+  type Contact,
+  type Links,
+  MESSAGE_OVERHEAD_BYTES,
+  type PeerId,
+  type Random,
+} from '../overlay/ports.ts'
 import type { Machine } from './machine.ts'
 import type { VirtualTime } from './virtual-time.ts'
 

@@ -6,8 +6,7 @@ import type { QueryRequest } from '../../src/protocol/query.ts'
 import type { Arguments } from '../arguments.ts'
 import { interruption, whenAborted } from '../interrupt.ts'
 import { inputOptions, outputFormat, tell, withSession } from '../options.ts'
-import type { OutputFormat } from '../output/index.ts'
-import { printListing, printResults } from '../output/index.ts'
+import { type OutputFormat, printListing, printResults } from '../output/index.ts'
 import { READING_OPTIONS } from '../usage.ts'
 
 type Options = Arguments<'query'>['options']

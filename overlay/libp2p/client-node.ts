@@ -10,7 +10,7 @@ export interface ClientNode {
   stop(): Promise<void>
 }
 
-/** A node that listens on nothing and stays out of the DHT and of gossip. It dials only its peer, and those that it is introduced to. */
+/** A node that listens on nothing and stays out of the DHT and of gossip. It dials only peers that it is told of. */
 export async function startClientNode(secret: Uint8Array, broker: Contact): Promise<ClientNode> {
   const traffic: Traffic = { bytesSent: 0, bytesReceived: 0 }
   const node = await createLibp2p(transportOptions(secret, traffic))

@@ -1,6 +1,5 @@
 // What cooperative checkpointing is compared with. Each peer needs a policy of its own.
-import type { CheckpointPolicy } from '../../src/availability/schedule.ts'
-import { MIN_MAX } from '../../src/availability/schedule.ts'
+import { type CheckpointPolicy, MIN_MAX } from '../../src/availability/schedule.ts'
 
 /** Each unit in its turn, on the backup that it was first given. */
 export function roundRobin(): CheckpointPolicy {

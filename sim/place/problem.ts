@@ -1,8 +1,7 @@
 // The JSON of a placement problem. docs/place.md describes it.
 
 import * as v from 'valibot'
-import type { TreeNode, TreeQuery } from '../../src/placement/trees/tree.ts'
-import { rateOf } from '../../src/placement/trees/tree.ts'
+import { rateOf, type TreeNode, type TreeQuery } from '../../src/placement/trees/tree.ts'
 import { Amount, checkShape, mistakeAt, Names, readShape, Text, within } from '../scenarios/json-file.ts'
 import { parseMatrix } from '../topologies/matrix.ts'
 import type { Topology } from '../topologies/topology.ts'

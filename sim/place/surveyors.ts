@@ -1,11 +1,9 @@
 import type { PeerId } from '../../overlay/ports.ts'
 import { explore } from '../../src/placement/trees/explore.ts'
 import type { TreeStrategy } from '../../src/placement/trees/strategies.ts'
-import type { Solution, TreeNode, TreeQuery } from '../../src/placement/trees/tree.ts'
-import { solutionOf } from '../../src/placement/trees/tree.ts'
+import { type Solution, solutionOf, type TreeNode, type TreeQuery } from '../../src/placement/trees/tree.ts'
 import { layOut } from '../run/lay-out.ts'
-import type { SimulatedPeer } from '../simulation.ts'
-import { Simulation } from '../simulation.ts'
+import { type SimulatedPeer, Simulation } from '../simulation.ts'
 import type { Topology } from '../topologies/topology.ts'
 
 /** A simulated peer at every site of a matrix. The one at a query's client places it, knowing only what it measures. */

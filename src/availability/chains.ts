@@ -48,7 +48,10 @@ export class Chains {
     this.#changed = changed
   }
 
-  /** Trims below the chains that a recovery could start from already. The new one does not count yet, since the results that it stands after may still be on their way to the client. */
+  /**
+   * Trims below the chains that a recovery could start from already. The new one does not count yet, since the
+   * results before it may still be on their way to the client.
+   */
   add(record: ChainRecord, results: Cursor): void {
     const firsts = this.records.map(chain => ({ chain, index: 0, standing: chain.standing }))
     const line = this.#lineAmong(firsts, results)

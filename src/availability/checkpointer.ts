@@ -3,11 +3,9 @@ import type { Mesh } from '../../overlay/mesh/mesh.ts'
 import type { PeerId } from '../../overlay/ports.ts'
 import { Shunning } from '../../overlay/shunning.ts'
 import { Deferred } from '../../overlay/timing.ts'
-import type { CheckpointPolicy } from './schedule.ts'
-import { CAPTURE_SHARE_MAX, catchUpMs, MIN_MAX, NOTICEABLE_MS } from './schedule.ts'
+import { CAPTURE_SHARE_MAX, type CheckpointPolicy, catchUpMs, MIN_MAX, NOTICEABLE_MS } from './schedule.ts'
 import { standInsFor } from './stand-ins.ts'
-import type { Checkpointed } from './unit.ts'
-import { Unit } from './unit.ts'
+import { type Checkpointed, Unit } from './unit.ts'
 
 const LOOK_MS = { busy: 50, calm: 1000 }
 const REVIEW_MS = 5000

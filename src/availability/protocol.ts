@@ -1,8 +1,7 @@
 // How checkpoints get to their backups and back. A chain is one whole state and the changes since.
 
 import * as v from 'valibot'
-import type { Call, Protocol, Shape } from '../../overlay/wire.ts'
-import { Bytes, Count, Name, Nothing } from '../../overlay/wire.ts'
+import { Bytes, type Call, Count, Name, Nothing, type Protocol, type Shape } from '../../overlay/wire.ts'
 import { CursorShape } from '../engine/index.ts'
 
 /** It is also a file's name. */

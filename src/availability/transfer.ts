@@ -2,8 +2,7 @@
 
 import type { Mesh } from '../../overlay/mesh/mesh.ts'
 import type { PeerId } from '../../overlay/ports.ts'
-import type { CheckpointAddress, CheckpointUp, Header } from './protocol.ts'
-import { CHECKPOINT, partsOf } from './protocol.ts'
+import { CHECKPOINT, type CheckpointAddress, type CheckpointUp, type Header, partsOf } from './protocol.ts'
 
 /** Resolves to whether the backup now has it on disk. */
 export async function storeCheckpoint(mesh: Mesh, backup: PeerId, header: Header, state: Uint8Array): Promise<boolean> {

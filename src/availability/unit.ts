@@ -3,8 +3,7 @@ import type { Meter } from '../../overlay/meter.ts'
 import type { PeerId } from '../../overlay/ports.ts'
 import type { SnapshotScope } from '../engine/index.ts'
 import type { Header, Standing } from './protocol.ts'
-import type { UnitCosts } from './schedule.ts'
-import { NOTICEABLE_MS } from './schedule.ts'
+import { NOTICEABLE_MS, type UnitCosts } from './schedule.ts'
 import { storeCheckpoint } from './transfer.ts'
 
 /** A unit that costs little to replay is still checkpointed now and then, to stay well within retention. */

@@ -5,10 +5,17 @@ import type { Timer } from '../../overlay/ports.ts'
 import { every } from '../../overlay/timing.ts'
 import { decode, encode } from '../../overlay/wire.ts'
 import type { Disk } from '../log/disk.ts'
-import type { LogRecord } from '../log/record.ts'
-import { encodeRecord, scanRecords } from '../log/record.ts'
-import type { CheckpointDown, CheckpointUp } from './protocol.ts'
-import { CHECKPOINT, DISCARD, Header, partsOf, STANDINGS, WANTED } from './protocol.ts'
+import { encodeRecord, type LogRecord, scanRecords } from '../log/record.ts'
+import {
+  CHECKPOINT,
+  type CheckpointDown,
+  type CheckpointUp,
+  DISCARD,
+  Header,
+  partsOf,
+  STANDINGS,
+  WANTED,
+} from './protocol.ts'
 
 const FOLDER = 'checkpoints'
 const BYTES_MAX = 1 << 30

@@ -8,8 +8,7 @@ import { decodeFrame } from '../data/codec/frames.ts'
 import { XFlowError } from '../data/errors.ts'
 import type { Frame } from '../data/frame.ts'
 import { Cursor } from '../engine/index.ts'
-import type { QueryUp } from '../protocol/query.ts'
-import { QUERY, type QueryDown, type QueryRequest, type Started } from '../protocol/query.ts'
+import { QUERY, type QueryDown, type QueryRequest, type QueryUp, type Started } from '../protocol/query.ts'
 import type { Brokers } from './brokers.ts'
 
 const WAITING_FRAMES_MAX = 8

@@ -14,12 +14,12 @@ import { PUBLISH } from '../protocol/publish.ts'
 import { CardStore } from './card-store.ts'
 import { Catalog, topicOf } from './catalog.ts'
 import type { Census } from './census.ts'
-import type { Labels } from './labels.ts'
-import { figuresOf } from './labels.ts'
+import { figuresOf, type Labels } from './labels.ts'
 import { STATUS, serveListings } from './listings.ts'
 import { Operators } from './operators/operators.ts'
 import type { PeerPorts } from './ports.ts'
 import { Queries } from './queries/queries.ts'
+import { Reception } from './queries/reception.ts'
 import type { Services } from './services.ts'
 import { SharedObjective } from './shared-objective.ts'
 import { FrameSieve } from './sieve.ts'
@@ -78,6 +78,7 @@ export class Peer {
     this.#cards = new CardStore(ports, membership)
 
     mesh.serve(PUBLISH, link => new PublisherProxy(link, sources, name))
+    new Reception(this.services, ports.links, this.queries)
     serveListings(this.services, ports, this.queries, this.optimizer)
     serveSteering(this.services, this.queries, operators, this.objective)
     serveVisits(mesh, this.objective, {

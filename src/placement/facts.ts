@@ -1,5 +1,4 @@
-import type { FeedKey, Placement } from './placement.ts'
-import { everyReplica } from './placement.ts'
+import { everyReplica, type FeedKey, type Placement } from './placement.ts'
 import { type FeedStats, type OperatorStats, sumOf } from './statistics.ts'
 
 /** All that the owner of a query has been told about one of its stages. */

@@ -2,8 +2,7 @@
 
 import * as v from 'valibot'
 import type { Contact } from '../../overlay/ports.ts'
-import type { Call } from '../../overlay/wire.ts'
-import { Bytes, Count, listOf, Name, Nothing, type Protocol } from '../../overlay/wire.ts'
+import { Bytes, type Call, Count, listOf, Name, Nothing, type Protocol } from '../../overlay/wire.ts'
 import { SchemaShape } from '../data/shapes.ts'
 import { CursorShape } from '../engine/index.ts'
 import { Failure } from './failure.ts'

@@ -195,6 +195,8 @@ describe('named queries', () => {
     await overlay.watch('b', COUNTS, { name: 'counts' })
     await expect(overlay.watch('c', COUNTS, { name: 'Counts' })).rejects.toThrow(/being published already/)
     await expect(overlay.watch('c', COUNTS, { name: 's' })).rejects.toThrow(/cannot also publish/)
+    overlay.kill('b')
+    await expect(overlay.watch('c', COUNTS, { name: 'counts' })).rejects.toThrow(/at b, which does not answer/)
   })
 })
 

@@ -1,5 +1,4 @@
-import type { Batch } from '../../data/batch.ts'
-import { takeRows } from '../../data/batch.ts'
+import { type Batch, takeRows } from '../../data/batch.ts'
 import { decodeFrame, encodeFrame } from '../../data/codec/frames.ts'
 import { type Column, gather, takeColumn } from '../../data/column.ts'
 import { XFlowError } from '../../data/errors.ts'

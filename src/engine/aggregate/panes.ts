@@ -1,8 +1,7 @@
 import type { Batch } from '../../data/batch.ts'
 import type { Scope } from '../evaluate/scope.ts'
 import type { SnapshotScope } from '../operators/operator.ts'
-import type { SavedGroups } from './group-table.ts'
-import { type Grouping, GroupTable } from './group-table.ts'
+import { type Grouping, GroupTable, type SavedGroups } from './group-table.ts'
 
 /** Fewer dropped groups than this are not worth a rebuild. */
 const GARBAGE_MIN = 4096

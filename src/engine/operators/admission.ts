@@ -1,5 +1,4 @@
-import type { Batch } from '../../data/batch.ts'
-import { takeRows } from '../../data/batch.ts'
+import { type Batch, takeRows } from '../../data/batch.ts'
 import { gather, type NumberColumn } from '../../data/column.ts'
 import type { Frame } from '../../data/frame.ts'
 import { compile } from '../evaluate/compile.ts'

@@ -1,7 +1,6 @@
 import { type Frame, progressFrame } from '../../data/frame.ts'
 import { BATCH_ROWS_MAX } from '../../data/limits.ts'
-import type { SavedGroups } from '../aggregate/group-table.ts'
-import { Grouping, GroupTable } from '../aggregate/group-table.ts'
+import { Grouping, GroupTable, type SavedGroups } from '../aggregate/group-table.ts'
 import { Panes } from '../aggregate/panes.ts'
 import { floorTo } from '../functions/calendar.ts'
 import type { AggregateStep } from '../plan.ts'

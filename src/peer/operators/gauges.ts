@@ -87,7 +87,7 @@ export class Gauges {
     this.effortMs.add(tookMs)
   }
 
-  /** Within a turn, runs a task that has nothing to do with input. It gives its result and its work; this gives that result and its time. */
+  /** Within a turn, runs a task that is not for input. That gives a result and its work, and this the time taken. */
   aside<T>(task: () => [T, number]): [T, number] {
     const { mesh, processor } = this.#services
     const startMs = mesh.clock.elapsedMs()

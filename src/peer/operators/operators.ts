@@ -9,8 +9,15 @@ import type { Census, NodeCount } from '../census.ts'
 import type { Services } from '../services.ts'
 import { Operator } from './operator.ts'
 import { RELEASE } from './output.ts'
-import type { Start } from './protocol.ts'
-import { OPERATOR, type OperatorDown, type OperatorUp, REPLICA, type ReplicaDown, type ReplicaUp } from './protocol.ts'
+import {
+  OPERATOR,
+  type OperatorDown,
+  type OperatorUp,
+  REPLICA,
+  type ReplicaDown,
+  type ReplicaUp,
+  type Start,
+} from './protocol.ts'
 import { RunningReplica } from './replica.ts'
 import { revivedState, sentState } from './revival.ts'
 

@@ -1,6 +1,5 @@
 import { Deferred } from '../../../overlay/timing.ts'
-import type { Entry } from '../../../overlay/trees/source.ts'
-import { type SourceAddress, weightOf } from '../../../overlay/trees/source.ts'
+import { type Entry, type SourceAddress, weightOf } from '../../../overlay/trees/source.ts'
 import type { Subscription } from '../../../overlay/trees/subscription.ts'
 import type { Services } from '../services.ts'
 import type { Want } from '../sieve.ts'

@@ -42,7 +42,7 @@ const LaneState = v.object({
   slice: v.optional(SliceShape),
   /** Until it is first read: the query needs rows up to this event time, which retention has dropped. */
   lacksThrough: v.optional(v.number()),
-  /** Its source may be too new for an earlier instance to have read, so its rows from this time on must count or be reported. */
+  /** An earlier instance may never have read this source, so its rows from this time on count or are reported. */
   owedFrom: v.optional(v.number()),
   /** It is no loss if retention has taken the whole source. */
   mayBeGone: v.optional(v.boolean()),

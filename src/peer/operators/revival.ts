@@ -5,8 +5,7 @@ import { decode } from '../../../overlay/wire.ts'
 import { fetchCheckpoint } from '../../availability/transfer.ts'
 import { XFlowError } from '../../data/errors.ts'
 import type { Services } from '../services.ts'
-import type { Start } from './protocol.ts'
-import { OperatorState } from './protocol.ts'
+import { OperatorState, type Start } from './protocol.ts'
 import { placeholderAt } from './stream-input.ts'
 
 /** Its `pipeline` is a chain of snapshots, the latest first. */

@@ -5,8 +5,7 @@ import type { QueryRequest } from '../../protocol/query.ts'
 import { streamsOf } from '../../sql/index.ts'
 import { type Answers, type Site, topicOf } from '../catalog.ts'
 import type { Services } from '../services.ts'
-import type { Ticket } from './ticket.ts'
-import { planOf } from './ticket.ts'
+import { planOf, type Ticket } from './ticket.ts'
 
 /** Each stream's sites, by topic. */
 type Survey = ReadonlyMap<string, Answers<Site>>

@@ -1,18 +1,14 @@
 import type { PeerId } from '../../../overlay/ports.ts'
 import { retryDelayMs, sleep } from '../../../overlay/timing.ts'
 import type { SourceAddress } from '../../../overlay/trees/source.ts'
-import type { Candidate, ChainRecord, Consumers } from '../../availability/chains.ts'
-import { Chains } from '../../availability/chains.ts'
-import type { Cursor, CursorSnapshot, Stage } from '../../engine/index.ts'
-import { splitIntoStages } from '../../engine/index.ts'
-import type { QueryPlan } from '../../sql/plan-query.ts'
+import { type Candidate, type ChainRecord, Chains, type Consumers } from '../../availability/chains.ts'
+import { type Cursor, type CursorSnapshot, type Stage, splitIntoStages } from '../../engine/index.ts'
+import type { QueryPlan } from '../../sql/index.ts'
 import type { Job, OperatorState, Start } from '../operators/protocol.ts'
 import type { Services } from '../services.ts'
 import { reissueTicket } from './planning.ts'
-import type { Restart } from './starting.ts'
-import { firstState, jobsFor, needsAllHistory } from './starting.ts'
-import type { Ticket } from './ticket.ts'
-import { planOf } from './ticket.ts'
+import { firstState, jobsFor, needsAllHistory, type Restart } from './starting.ts'
+import { planOf, type Ticket } from './ticket.ts'
 
 /** How long a recovery waits for backups that it cannot do without: `--wait`, within these bounds. */
 const BACKUP_WAIT_MS = { min: 60_000, max: 600_000 }

@@ -7,8 +7,7 @@ import type { Placement, StagePlacement } from '../../placement/placement.ts'
 import type { Services } from '../services.ts'
 import type { Recovery } from './recovery.ts'
 import type { Results } from './results.ts'
-import type { Charter } from './team.ts'
-import { Team } from './team.ts'
+import { type Charter, Team } from './team.ts'
 
 const RETRY_MS = 1000
 

@@ -3,7 +3,7 @@
 import type { PeerId } from '../../../overlay/ports.ts'
 import type { SourceAddress } from '../../../overlay/trees/source.ts'
 import { type Cursor, type PlanNode, type Stage, splitIntoStages, startAt } from '../../engine/index.ts'
-import type { QueryPlan } from '../../sql/plan-query.ts'
+import type { QueryPlan } from '../../sql/index.ts'
 import { type Answers, type Site, topicOf } from '../catalog.ts'
 import { upstreamLane } from '../operators/inputs.ts'
 import type { Job, LaneState, OperatorState, SiteState } from '../operators/protocol.ts'

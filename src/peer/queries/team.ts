@@ -7,8 +7,7 @@ import { XFlowError } from '../../data/errors.ts'
 import type { Placement, StagePlacement } from '../../placement/placement.ts'
 import type { News, Start } from '../operators/protocol.ts'
 import { Instance } from './instance.ts'
-import type { Outset } from './recovery.ts'
-import { consumersOf } from './recovery.ts'
+import { consumersOf, type Outset } from './recovery.ts'
 
 export interface TeamListener {
   news(stage: number, news: News): void

@@ -5,8 +5,7 @@ import { Name } from '../../../overlay/wire.ts'
 import { ChainRecord } from '../../availability/chains.ts'
 import { SchemaShape } from '../../data/shapes.ts'
 import { QueryRequest } from '../../protocol/query.ts'
-import type { QueryPlan } from '../../sql/plan-query.ts'
-import { planQuery } from '../../sql/plan-query.ts'
+import { planQuery, type QueryPlan } from '../../sql/index.ts'
 import { Site } from '../catalog.ts'
 
 const Sites = v.object({

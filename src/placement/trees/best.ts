@@ -1,6 +1,16 @@
 // The placement with the least network usage among given sites, by dynamic programming over the tree.
-import type { Delays, Placed, Solution, TreeNode, TreeQuery } from './tree.ts'
-import { boundOf, hostsIn, rateOf, solutionOf, sourcesOf } from './tree.ts'
+import {
+  boundOf,
+  type Delays,
+  hostsIn,
+  type Placed,
+  rateOf,
+  type Solution,
+  solutionOf,
+  sourcesOf,
+  type TreeNode,
+  type TreeQuery,
+} from './tree.ts'
 
 /** Gives the exact optimum within the query's bound, or nothing if no placement meets that. */
 export function placeBest<Site>(

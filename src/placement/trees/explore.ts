@@ -3,10 +3,8 @@
 import type { PeerId, Random } from '../../../overlay/ports.ts'
 import type { Atlas, Pair } from '../atlas.ts'
 import { sample } from '../operations.ts'
-import type { TreeStrategy } from './strategies.ts'
-import { placeTree } from './strategies.ts'
-import type { Delays, Solution, TreeQuery } from './tree.ts'
-import { sourcesOf } from './tree.ts'
+import { placeTree, type TreeStrategy } from './strategies.ts'
+import { type Delays, type Solution, sourcesOf, type TreeQuery } from './tree.ts'
 
 const ROUNDS = 8
 const NEWCOMERS = 16

@@ -1,7 +1,18 @@
 // Edge, Edge+ and In-Network, from section 3 of "Network-Aware Query Processing for Stream-based Applications" by
 // Ahmad and Çetintemel. Each places operators from the sources down, and may pull earlier ones to a later one's site.
-import type { Delays, Placed, Solution, TreeNode, TreeOperator, TreeQuery } from './tree.ts'
-import { boundOf, hostsIn, rateOf, solutionOf, sourcesOf } from './tree.ts'
+import {
+  boundOf,
+  type Delays,
+  hostsIn,
+  type Placed,
+  rateOf,
+  type Solution,
+  solutionOf,
+  sourcesOf,
+  type TreeNode,
+  type TreeOperator,
+  type TreeQuery,
+} from './tree.ts'
 
 export type GreedyStrategy = 'edge' | 'edge+' | 'in-network'
 

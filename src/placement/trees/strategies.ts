@@ -1,7 +1,6 @@
 import { placeBest } from './best.ts'
 import { placeGreedily } from './greedy.ts'
-import type { Delays, Solution, TreeQuery } from './tree.ts'
-import { atClient, boundOf } from './tree.ts'
+import { atClient, boundOf, type Delays, type Solution, type TreeQuery } from './tree.ts'
 
 export const TREE_STRATEGIES = ['client', 'edge', 'edge+', 'in-network', 'best'] as const
 export type TreeStrategy = (typeof TREE_STRATEGIES)[number]
