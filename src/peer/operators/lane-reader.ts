@@ -140,7 +140,8 @@ export class LaneReader {
   #loss({ position, count, cause = 'retention has dropped it' }: Extract<Delivery, { type: 'lost' }>): Frame {
     const { input, site, watermark, mayBeGone } = this.lane
     if (count === undefined && mayBeGone) return progressFrame(watermark)
-    const what = `${count === undefined ? 'the rest' : `batches ${position - count + 1} to ${position}`} of ${scanOf(this.#job, input).stream} at ${site}`
+    const batches = count === 1 ? `batch ${position}` : `batches ${position - (count ?? 0) + 1} to ${position}`
+    const what = `${count === undefined ? 'the rest' : batches} of ${scanOf(this.#job, input).stream} at ${site}`
     const message = `${what} could not be read: ${cause}`
     return { ...progressFrame(watermark), reports: [{ kind: 'lost', count: count ?? 1, message }] }
   }
