@@ -4,7 +4,8 @@ import { type Outcome, Run } from './processes.ts'
 import type { Findings, Job } from './simulate.ts'
 
 const SIMULATE = fileURLToPath(new URL('./simulate.js', import.meta.url))
-const HEAP_MB = 12_000
+/** As `xflow sim` has it. */
+const HEAP = ['--max-old-space-size=16000', '--max-semi-space-size=64']
 
 const lanes: Promise<unknown>[] = Array.from({ length: availableParallelism() }, () => Promise.resolve())
 const waiting: (() => Promise<void>)[] = []
@@ -15,8 +16,7 @@ export type Simulated = Findings & Pick<Outcome, 'peakMb'>
 export function simulate(job: Job): Promise<Simulated> {
   return new Promise((resolve, reject) => {
     const run = async (): Promise<Simulated> => {
-      const { stdout, peakMb } = await new Run([`--max-old-space-size=${HEAP_MB}`, SIMULATE, JSON.stringify(job)])
-        .outcome
+      const { stdout, peakMb } = await new Run([...HEAP, SIMULATE, JSON.stringify(job)]).outcome
       return { ...JSON.parse(stdout), peakMb }
     }
     waiting.push(() => run().then(resolve, reject))

@@ -159,14 +159,20 @@ export class Membership {
   }
 
   /** `wantsAll` also asks for the cards that it knows. By default, only one of the first peers met is asked for those. */
-  async meet(peer: PeerId, wantsAll = this.#wantsAll && this.#cards.size < CARDS_MAX): Promise<void> {
+  async meet(peer: PeerId, wantsAll = this.#wantsAll): Promise<void> {
     this.#wantsAll = false
     this.#strangers?.add(peer)
     const own = this.#strangers ? undefined : await this.#ownSealed
     // If it does not answer, its card will come by the DHT or by notice.
     const swapping = this.#mesh.ask(peer, SWAP, { own, wantsAll }).catch(() => [])
     const [cards] = await Promise.all([swapping, this.#bulletin.compare(peer)])
-    this.#wantsAll ||= wantsAll && cards.length <= 1
+    this.#wantsAll ||= wantsAll
+    await this.learnAll(cards)
+  }
+
+  /** Once it has been given others' cards than the giver's own, it asks for no more. */
+  async learnAll(cards: readonly Uint8Array[]): Promise<void> {
+    this.#wantsAll &&= cards.length <= 1
     await Promise.all(cards.map(sealed => this.learn(sealed)))
   }
 
@@ -181,7 +187,7 @@ export class Membership {
     if (card.version <= (this.#cards.get(card.peer)?.card.version ?? -1)) return
     this.#cards.delete(card.peer)
     // Copied, because a view would keep its whole message alive.
-    this.#cards.set(card.peer, { card, sealed: Uint8Array.from(sealed) })
+    this.#cards.set(card.peer, { card, sealed: new Uint8Array(sealed) })
     const [oldest] = this.#cards.keys()
     if (this.#cards.size > CARDS_MAX) this.#cards.delete(oldest)
     for (const watcher of this.#watchers) watcher(card)

@@ -72,7 +72,7 @@ export class MemoryDisk implements Disk {
 
   replace(path: string, bytes: Uint8Array): void {
     if (bytes.length > this.#freeBytes()) throw full()
-    this.files.set(path, { buffer: Uint8Array.from(bytes), size: bytes.length, syncedSize: bytes.length })
+    this.files.set(path, { buffer: new Uint8Array(bytes), size: bytes.length, syncedSize: bytes.length })
   }
 
   remove(path: string): void {

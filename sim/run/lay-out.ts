@@ -28,6 +28,6 @@ export async function layOut(
       const drawn = i + below(sim.random, cards.length - i)
       ;[cards[i], cards[drawn]] = [cards[drawn], cards[i]]
     }
-    await Promise.all(cards.slice(0, knownCount).map(card => peer.services.membership.learn(card)))
+    await peer.services.membership.learnAll(cards.slice(0, knownCount))
   }
 }
