@@ -30,7 +30,8 @@ describe.each([1, 2, 3])('50 peers, seed %i', seed => {
       subscribers.set(name, { wanted, watched: await overlay.watch(name, sql, { ...HISTORY, wait: 'forever' }) })
     }
     await overlay.pass(3000)
-    const inner = () => [...subscribers.keys()].filter(name => placeOf(overlay, name)?.children.length > 0)
+    const others = () => overlay.sim.running.map(({ machine }) => machine.id).filter(name => name !== 'p0')
+    const inner = () => others().filter(name => placeOf(overlay, name)?.children.length > 0)
     expect(Math.max(...names(50).map(name => placeOf(overlay, name).children.length))).toBe(3)
 
     let sent = 1
@@ -49,20 +50,23 @@ describe.each([1, 2, 3])('50 peers, seed %i', seed => {
         overlay.sim.time.at(overlay.sim.time.nowMs + 5000, () => overlay.sim.network.heal())
       } else {
         overlay.kill(victim)
-        subscribers.delete(victim)
       }
     }
     await overlay.pass(15_000)
 
     // They have not merely fallen back on the log: each is in the tree again, with a path to the root.
-    for (const name of subscribers.keys()) {
+    // The clients of peers that died or froze have gone to others.
+    const hosts = overlay.sim.running.flatMap(({ peer }) =>
+      peer.queries.all.map(query => query.placement.stages[0].peer),
+    )
+    expect([others().length, hosts.length]).toEqual([42, 49])
+    for (const name of hosts) {
       const path = [name]
       while (path.at(-1) !== 'p0' && path.length < 50) path.push(placeOf(overlay, path.at(-1)).parent)
       expect(path.at(-1)).toBe('p0')
       expect(placeOf(overlay, name).children.length).toBeLessThanOrEqual(3)
     }
     await overlay.finish(source.end())
-    expect(subscribers.size).toBe(42)
     for (const { wanted, watched } of subscribers.values()) {
       expect((await overlay.finish(watched.done)).map(({ n }) => n)).toEqual(
         range(sent).filter(n => wanted.includes(n % 10)),
