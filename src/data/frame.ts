@@ -69,3 +69,8 @@ export function progressFrame(watermark: number, state: FlowState = 'open'): Fra
 export function isMereProgress(frame: Frame): boolean {
   return frame.batch.length === 0 && frame.state === 'open' && !frame.reports?.length && !frame.missing?.length
 }
+
+/** One end of a span of event time in a report, such as ` from 2026-…`, or nothing if that end is not known. */
+export function timeClause(words: string, time = Number.NaN): string {
+  return Number.isFinite(time) ? ` ${words} ${new Date(time).toJSON()}` : ''
+}

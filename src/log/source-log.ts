@@ -4,7 +4,7 @@ import { Count, decode, encode, Name } from '../../overlay/wire.ts'
 import type { Batch } from '../data/batch.ts'
 import { decodeFrame } from '../data/codec/frames.ts'
 import type { Column } from '../data/column.ts'
-import type { Frame } from '../data/frame.ts'
+import { type Frame, timeClause } from '../data/frame.ts'
 import { PEER_COLUMN, type Schema } from '../data/schema.ts'
 import { SchemaShape, StampShape } from '../data/shapes.ts'
 import { DurableLog, type LogOptions } from './durable-log.ts'
@@ -129,15 +129,13 @@ export class SourceLog implements Log {
 
   explainLoss(from: number, to: number): string {
     const [after, before] = this.#log.timesAround(from, to)
-    const bound = (word: string, time?: number): string =>
-      time === undefined ? '' : ` ${word} ${new Date(time).toJSON()}`
     const cause =
       to <= this.first
         ? 'retention has dropped'
         : from < this.first
           ? 'retention and damage have taken'
           : 'damage to the disk has taken'
-    return `${cause} rows${bound('from about', after)}${bound('up to about', before)}`
+    return `${cause} rows${timeClause('from about', after)}${timeClause('up to about', before)}`
   }
 
   /** Where the log stood at a moment of this peer's clock. */
@@ -155,8 +153,9 @@ export class SourceLog implements Log {
 
   #replay(place: Place): SourceState {
     const records = this.#log.recover()
-    let state = records.length > 0 && isPreface(records[0]) ? decode(State, records[0].note) : originOf(place)
-    let position = records.at(0) && isPreface(records[0]) ? records[0].position : -1
+    const preface = records.length > 0 && isPreface(records[0]) ? records[0] : undefined
+    let state = preface ? decode(State, preface.note) : originOf(place)
+    let position = preface?.position ?? -1
     let isDamaged = false
     for (const record of records.filter(each => !isPreface(each))) {
       const frame = decodeFrame(record.payload)

@@ -54,6 +54,10 @@ export interface Answers<Answer> {
   readonly unreachable: { readonly peer: PeerId; readonly name: string }[]
 }
 
+export function sourcesIn({ answers }: Answers<Site>): SourceFacts[] {
+  return answers.flatMap(({ answer }) => answer.streams).flatMap(({ sources }) => sources)
+}
+
 export function topicOf(stream: string): string {
   return TOPIC_PREFIX + stream.toLowerCase()
 }

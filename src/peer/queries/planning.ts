@@ -3,7 +3,7 @@ import { XFlowError } from '../../data/errors.ts'
 import { mergeSchemas, type Schema } from '../../data/schema.ts'
 import type { QueryRequest } from '../../protocol/query.ts'
 import { streamsOf } from '../../sql/index.ts'
-import { type Answers, type Site, topicOf } from '../catalog.ts'
+import { type Answers, type Site, sourcesIn, topicOf } from '../catalog.ts'
 import type { Services } from '../services.ts'
 import { planOf, type Ticket } from './ticket.ts'
 
@@ -87,7 +87,7 @@ function check({ catalog }: Services, { request, streams }: Pick<Ticket, 'reques
 
 /** The event time that the live sources have all reached. Windows that end later are still open. */
 function presentOf(survey: Survey): number | undefined {
-  const sources = [...survey.values()].flatMap(streamsIn).flatMap(stream => stream.sources)
+  const sources = [...survey.values()].flatMap(sourcesIn)
   const live = sources.filter(({ ended, unfed, watermark }) => !ended && !unfed && Number.isFinite(watermark))
   return live.length === 0 ? undefined : live.reduce((least, { watermark }) => Math.min(least, watermark), Infinity)
 }

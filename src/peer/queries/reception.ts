@@ -14,7 +14,7 @@ import {
   type Resume,
 } from '../../protocol/query.ts'
 import { streamsOf } from '../../sql/index.ts'
-import { topicOf } from '../catalog.ts'
+import { sourcesIn, topicOf } from '../catalog.ts'
 import type { Services } from '../services.ts'
 import type { Source } from '../sources/source.ts'
 import { issueTicket } from './planning.ts'
@@ -127,16 +127,16 @@ export class Reception {
     if (streamsOf(sql).some(stream => topicOf(stream) === topicOf(name))) {
       throw new XFlowError('usage', `the query reads ${name}, so it cannot also publish it: choose another --name`)
     }
-    const { answers, unreachable } = await this.#services.catalog.sitesOf(name)
+    const sites = await this.#services.catalog.sitesOf(name)
     // Its query may go on when it is back.
-    for (const peer of unreachable) {
+    const peer = sites.unreachable.at(0)
+    if (peer !== undefined) {
       throw new XFlowError(
         'usage',
         `${name} was published at ${peer.name}, which does not answer: choose another --name, or forget that peer`,
       )
     }
-    const sources = answers.flatMap(({ answer }) => answer.streams).flatMap(stream => stream.sources)
-    if (sources.some(({ ended, unfed }) => !ended && !unfed)) {
+    if (sourcesIn(sites).some(({ ended, unfed }) => !ended && !unfed)) {
       throw new XFlowError('usage', `${name} is being published already: choose another --name, or cancel that query`)
     }
   }

@@ -4,6 +4,7 @@ import type { SourceAddress } from '../../../overlay/trees/source.ts'
 import { type Candidate, type ChainRecord, Chains, type Consumers } from '../../availability/chains.ts'
 import { type Cursor, type CursorSnapshot, type Stage, splitIntoStages } from '../../engine/index.ts'
 import type { QueryPlan } from '../../sql/index.ts'
+import { sourcesIn } from '../catalog.ts'
 import type { Job, OperatorState, Start } from '../operators/protocol.ts'
 import type { Services } from '../services.ts'
 import { reissueTicket } from './planning.ts'
@@ -108,9 +109,8 @@ export class Recovery {
     const fallback =
       inputs.length === 1 && !needsAllHistory(this.plan.root) ? cursor.watermark : Number.MIN_SAFE_INTEGER
     const isWhole = async (stream: string, since = Math.max(fallback, Number.MIN_SAFE_INTEGER)): Promise<boolean> => {
-      const { answers } = await this.#services.catalog.sitesOf(stream)
-      const sources = answers.flatMap(({ answer }) => answer.streams).flatMap(({ sources }) => sources)
-      return answers.length > 0 && sources.every(({ droppedThrough }) => droppedThrough < since)
+      const sites = await this.#services.catalog.sitesOf(stream)
+      return sites.answers.length > 0 && sourcesIn(sites).every(({ droppedThrough }) => droppedThrough < since)
     }
     const wholes = await Promise.all(inputs.map(input => !('stream' in input) || isWhole(input.stream, input.since)))
     return !wholes.includes(false)

@@ -2,7 +2,7 @@ import type { SourceAddress } from '../../../overlay/trees/source.ts'
 import type { Delivery } from '../../../overlay/trees/subscription.ts'
 import { keyOf } from '../../../overlay/trees/trees.ts'
 import { decodeFrame, encodeFrame } from '../../data/codec/frames.ts'
-import { type Frame, progressFrame, type Report } from '../../data/frame.ts'
+import { type Frame, progressFrame, type Report, timeClause } from '../../data/frame.ts'
 import type { Cursor } from '../../engine/index.ts'
 import type { OperatorCount } from '../census.ts'
 import { OutputReader } from '../operators/output-reader.ts'
@@ -63,9 +63,7 @@ export class Results implements Feed {
 
   /** Says that the results from where they stand up to this event time will not come. */
   reportGap(until: number): void {
-    const bound = (word: string, time: number): string =>
-      Number.isFinite(time) ? ` ${word} ${new Date(time).toJSON()}` : ''
-    const span = `${bound('from', this.cursor.watermark)}${bound('to about', until)}`
+    const span = `${timeClause('from', this.cursor.watermark)}${timeClause('to about', until)}`
     this.#owed.push({
       kind: 'lost',
       count: 1,
