@@ -11,9 +11,12 @@ export interface Card {
   readonly topics: readonly string[]
   /** Peers in one zone may well fail together. */
   readonly zone?: string
+  /** Each is `name=value`. */
+  readonly labels?: readonly string[]
 }
 
 export const TOPICS_MAX = 1024
+export const LABELS_MAX = 256
 
 const CardShape: Shape<Card> = v.object({
   peer: Name,
@@ -21,8 +24,13 @@ const CardShape: Shape<Card> = v.object({
   version: Count,
   topics: listOf(Name, TOPICS_MAX),
   zone: v.optional(Name),
+  labels: v.optional(listOf(Name, LABELS_MAX)),
 })
 const Sealed = v.object({ format: v.literal(1), card: Bytes, signature: Bytes })
+
+export function hasLabels(card: Card | undefined, labels: readonly string[]): boolean {
+  return labels.every(label => card?.labels?.includes(label))
+}
 
 export async function seal(card: Card, identity: Identity): Promise<Uint8Array> {
   const bytes = encode(card)

@@ -14,7 +14,7 @@ const CARDS_MAX = 256
 /** However many ask, a topic is checked no more often than this. */
 const CHECK_MS_MIN = 20_000
 /** DHT records are lost when the peers that keep them leave, so they are stored again this often. */
-const RENEW_MS = 10 * 60_000
+export const RENEW_MS = 10 * 60_000
 
 /** Peers that meet swap cards. One that has just started also asks for the cards of others, who may be down. */
 const SWAP: Call<{ own?: Uint8Array; wantsAll: boolean }, Uint8Array[]> = {
@@ -80,6 +80,11 @@ export class Membership {
     return this.#own
   }
 
+  /** Nothing until it has announced itself. */
+  get ownSealed(): Promise<Uint8Array> | undefined {
+    return this.#strangers ? undefined : this.#ownSealed
+  }
+
   get cards(): Card[] {
     return [
       this.#own,
@@ -108,7 +113,7 @@ export class Membership {
     const removed = this.#stored.filter(topic => !card.topics.includes(topic))
     this.#stored = card.topics
     if (added.length + removed.length > 0) this.#storing = Promise.all([this.#storing, this.#store(added, removed)])
-    if (topics.length + removed.length > 0 || card.zone !== undefined)
+    if (topics.length + removed.length > 0 || card.zone !== undefined || card.labels?.length)
       this.#ports.notices.broadcast(await this.#ownSealed)
     await Promise.all([this.#storing, ...introductions])
   }

@@ -4,6 +4,16 @@ export function sleep(clock: Clock, delayMs: number): Promise<void> {
   return new Promise(wake => clock.after(delayMs, wake))
 }
 
+/** Waits for the promises, but no longer than that. */
+export async function awaitAtMost(clock: Clock, limitMs: number, promises: readonly Promise<unknown>[]): Promise<void> {
+  let timer: Timer | undefined
+  const late = new Promise<void>(wake => {
+    timer = clock.after(limitMs, wake)
+  })
+  await Promise.race([Promise.all(promises), late])
+  timer?.cancel()
+}
+
 /** Beats that a frozen process missed are not made up for, so counting them measures time spent awake. */
 export function every(clock: Clock, periodMs: number, task: () => void): Timer {
   const beat = (): void => {

@@ -1,45 +1,71 @@
-import type { Clock, PeerId } from '../ports.ts'
+import * as v from 'valibot'
+import { Refusal } from '../errors.ts'
+import type { Clock, PeerId, Random } from '../ports.ts'
+import { type Call, Count } from '../wire.ts'
+import { adjusted, type Coordinate, ORIGIN, Packed, packed, ROUND_TRIP_MS_MAX, unpacked } from './vivaldi.ts'
 
 const FRESH_MS = 60_000
 const REMEMBERED_MAX = 256
+/** A sample that is within either of these of the last one is believed without a second. */
+const USUAL_CHANGE = { share: 0.15, ms: 1 }
+/** With each sample it goes over this many earlier ones again, and so finds its place with far fewer pings. */
+const REPLAYED_MAX = 16
 
-/** Round-trip times to other peers, measured when someone needs one. */
+/** The caller's coordinate. Then its last round trip on this link and the age of that, so that its pings serve both ends. */
+const Sounding = v.tuple([
+  Packed,
+  v.nullable(v.tuple([v.pipe(v.number(), v.minValue(0), v.maxValue(ROUND_TRIP_MS_MAX)), Count])),
+])
+export type Sounding = v.InferOutput<typeof Sounding>
+
+/** A ping that carries coordinates both ways. */
+export const SOUND: Call<Sounding, number[]> = { name: 'sound', request: Sounding, answer: Packed }
+
+interface Sample {
+  readonly roundTripMs: number
+  readonly coordinate?: Coordinate
+}
+
+/** Round-trip times to other peers, measured when someone needs one, and the coordinate that they add up to. */
 export class Distances {
+  /** Others only read it, save a simulator that starts peers as if they had long been running. */
+  coordinate = ORIGIN
   readonly #clock: Clock
-  readonly #ping: (peer: PeerId) => Promise<unknown>
+  readonly #random: Random
+  readonly #ping: (peer: PeerId, sounding: Sounding) => Promise<number[]>
   readonly #measured = new Map<PeerId, { roundTripMs: number; atMs: number }>()
   readonly #measuring = new Map<PeerId, Promise<number>>()
+  readonly #self: PeerId
+  readonly #replayed = new Map<PeerId, Required<Sample>>()
 
-  constructor(clock: Clock, ping: (peer: PeerId) => Promise<unknown>) {
+  constructor(
+    { self, clock, random }: { self: PeerId; clock: Clock; random: Random },
+    ping: (peer: PeerId, sounding: Sounding) => Promise<number[]>,
+  ) {
+    this.#self = self
     this.#clock = clock
+    this.#random = random
     this.#ping = ping
   }
 
+  /** How many links have been measured in the last minute. */
+  get freshCount(): number {
+    const nowMs = this.#clock.elapsedMs()
+    return [...this.#measured.values()].filter(({ atMs }) => nowMs - atMs < FRESH_MS).length
+  }
+
+  /** At most about ten seconds old while the two have a conversation. */
   known(peer: PeerId): number | undefined {
     return this.#measured.get(peer)?.roundTripMs
   }
 
-  /** Infinite for a peer that does not answer. */
-  async roundTripMs(peer: PeerId): Promise<number> {
+  /** Measures it again unless that was done within `freshMs`. Infinite for a peer that does not answer. */
+  async roundTripMs(peer: PeerId, freshMs = FRESH_MS): Promise<number> {
     const last = this.#measured.get(peer)
-    if (last !== undefined && this.#clock.elapsedMs() - last.atMs < FRESH_MS) return last.roundTripMs
+    if (last !== undefined && this.#clock.elapsedMs() - last.atMs < freshMs) return last.roundTripMs
     const measuring = this.#measuring.get(peer) ?? this.#measure(peer).finally(() => this.#measuring.delete(peer))
     this.#measuring.set(peer, measuring)
     return measuring
-  }
-
-  async #measure(peer: PeerId): Promise<number> {
-    try {
-      // The first ping may have to dial.
-      const roundTripMs = Math.min(await this.#timePing(peer), await this.#timePing(peer))
-      this.#measured.delete(peer)
-      this.#measured.set(peer, { roundTripMs, atMs: this.#clock.elapsedMs() })
-      const [oldest] = this.#measured.keys()
-      if (this.#measured.size > REMEMBERED_MAX) this.#measured.delete(oldest)
-      return roundTripMs
-    } catch {
-      return Number.POSITIVE_INFINITY
-    }
   }
 
   /** The nearest of those that answer. */
@@ -49,9 +75,66 @@ export class Distances {
     return Number.isFinite(least) ? peers[roundTrips.indexOf(least)] : undefined
   }
 
-  async #timePing(peer: PeerId): Promise<number> {
-    const startMs = this.#clock.elapsedMs()
-    await this.#ping(peer)
-    return this.#clock.elapsedMs() - startMs
+  /** Answers another peer's ping. */
+  hear([coordinate, last]: Sounding, from: PeerId): number[] {
+    if (last !== null && from !== this.#self) {
+      const [roundTripMs, atMs] = [last[0], this.#clock.elapsedMs() - last[1]]
+      if (atMs > (this.#measured.get(from)?.atMs ?? Number.NEGATIVE_INFINITY)) this.#note(from, roundTripMs, atMs)
+      this.#adjust(from, { coordinate: unpacked(coordinate), roundTripMs: this.known(from) ?? roundTripMs })
+    }
+    return packed(this.coordinate)
   }
+
+  #adjust(peer: PeerId, sample: Required<Sample>): void {
+    putLast(this.#replayed, peer, sample, REPLAYED_MAX)
+    for (const { coordinate, roundTripMs } of this.#replayed.values())
+      this.coordinate = adjusted(this.coordinate, coordinate, roundTripMs, this.#random)
+  }
+
+  async #measure(peer: PeerId): Promise<number> {
+    try {
+      const before = this.known(peer)
+      let sample = await this.#sample(peer)
+      if (before === undefined || differ(before, sample.roundTripMs)) {
+        // The first ping may have had to dial, or to wait in a queue.
+        const second = await this.#sample(peer)
+        sample = { ...second, roundTripMs: Math.min(sample.roundTripMs, second.roundTripMs) }
+      }
+      const { roundTripMs, coordinate } = sample
+      this.#note(peer, roundTripMs, this.#clock.elapsedMs())
+      if (coordinate === undefined || peer === this.#self) return roundTripMs
+      this.#adjust(peer, { coordinate, roundTripMs })
+      // The other end would otherwise hear of a change only with the next ping.
+      if (before !== undefined && differ(before, roundTripMs)) this.#sample(peer).catch(() => {})
+      return roundTripMs
+    } catch {
+      return Number.POSITIVE_INFINITY
+    }
+  }
+
+  async #sample(peer: PeerId): Promise<Sample> {
+    const startMs = this.#clock.elapsedMs()
+    const known = this.#measured.get(peer)
+    const last: Sounding[1] = known ? [known.roundTripMs, Math.ceil(startMs - known.atMs)] : null
+    const coordinate = await this.#ping(peer, [packed(this.coordinate), last]).then(unpacked, error => {
+      // A peer from before coordinates refuses the call, which takes a round trip all the same.
+      if (error instanceof Refusal) return undefined
+      throw error
+    })
+    return { roundTripMs: Math.min(ROUND_TRIP_MS_MAX, this.#clock.elapsedMs() - startMs), coordinate }
+  }
+
+  #note(peer: PeerId, roundTripMs: number, atMs: number): void {
+    putLast(this.#measured, peer, { roundTripMs, atMs }, REMEMBERED_MAX)
+  }
+}
+
+function putLast<Value>(map: Map<PeerId, Value>, peer: PeerId, value: Value, sizeMax: number): void {
+  map.delete(peer)
+  const [oldest] = map.set(peer, value).keys()
+  if (map.size > sizeMax) map.delete(oldest)
+}
+
+function differ(beforeMs: number, nowMs: number): boolean {
+  return Math.abs(nowMs - beforeMs) > Math.max(USUAL_CHANGE.ms, USUAL_CHANGE.share * beforeMs)
 }

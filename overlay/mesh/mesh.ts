@@ -4,10 +4,11 @@ import type { Channel, Clock, LinkPorts, Logger, PeerId, Random, Timer } from '.
 import { every, retryDelayMs, sleep } from '../timing.ts'
 import { type Call, Nothing, type Protocol } from '../wire.ts'
 import type { Conversation, Listener } from './conversation.ts'
-import { Distances } from './distances.ts'
+import { Distances, SOUND } from './distances.ts'
 import { type ChannelEnd, MemoryChannel } from './memory-channel.ts'
 import { BEAT_MS, CONTROL, Neighbour, type NeighbourHost, type Reply, type Request } from './neighbour.ts'
 
+/** Peers from before coordinates measure with this. */
 const PING: Call<undefined, undefined> = { name: 'ping', request: Nothing, answer: Nothing }
 
 /** Typed conversations and calls with any peer, this one included. Each ends if the other peer goes silent. */
@@ -32,13 +33,14 @@ export class Mesh {
     this.clock = ports.clock
     this.random = ports.random
     this.logger = ports.logger
-    this.distances = new Distances(this.clock, peer => this.ask(peer, PING, undefined))
+    this.distances = new Distances(this, (peer, sounding) => this.ask(peer, SOUND, sounding))
     this.#ports = ports
     this.#host = {
       logger: this.logger,
       dial: (peer, protocol) => this.#dial(peer, protocol),
       reply: (from, request) => this.#reply(from, request),
       hangUp: peer => ports.links.hangUp(peer),
+      sound: peer => void this.distances.roundTripMs(peer, BEAT_MS),
       count: (peer, purpose, bytes) => {
         if (peer !== this.self) this.traffic.set(purpose, bytes + (this.traffic.get(purpose) ?? 0))
       },
@@ -46,6 +48,7 @@ export class Mesh {
     this.#heart = every(this.clock, BEAT_MS, () => this.#beat())
     this.#accept(CONTROL.id, channel => this.#neighbour(channel.remote).acceptControl(channel))
     this.answer(PING, () => undefined)
+    this.answer(SOUND, (sounding, from) => this.distances.hear(sounding, from))
   }
 
   /** Whether the two have lately had dealings. */

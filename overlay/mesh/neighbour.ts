@@ -14,6 +14,8 @@ const FIRST_SILENCE_MS_MAX = 5000
 const IDLE_MS_MAX = 30_000
 /** This many beats fit into the other end's patience, so that one or two may be late. */
 const BEATS_PER_PATIENCE = 3
+/** The end that opened a conversation times the link this often. */
+const SOUND_MS = 9000
 const FOREVER = Number.POSITIVE_INFINITY
 
 const Beat = v.null()
@@ -38,6 +40,7 @@ export interface NeighbourHost {
   dial(peer: PeerId, protocol: string): Channel
   reply(from: PeerId, request: Request): Promise<Reply>
   hangUp(peer: PeerId): void
+  sound(peer: PeerId): void
   /** Counts bytes sent to another peer, under a protocol's id or a call's name. */
   count(peer: PeerId, purpose: string, bytes: number): void
 }
@@ -68,11 +71,12 @@ export class Neighbour {
   /** How overdue its beats have lately been, and how overdue the next is now. */
   #latenessMs = 0
   #overdueMs = 0
-  /** How long this peer has been awake. The three moments below are on this count. */
+  /** How long this peer has been awake. The four moments below are on this count. */
   #awakeMs = 0
   #heardAtMs = 0
   #beatAtMs = 0
   #neededAtMs = 0
+  #soundedAtMs = 0
 
   constructor(peer: PeerId, host: NeighbourHost) {
     this.#peer = peer
@@ -146,12 +150,14 @@ export class Neighbour {
     const usualMs = this.#everHeard ? SILENCE_MS_MAX + 4 * roundTripMs + this.#latenessMs : FIRST_SILENCE_MS_MAX
     const overdue: Business[] = []
     let toleratedMs = FOREVER
+    let isConversing = false
     this.#awakeMs = nowMs
     for (const business of this.#business) {
       const silentMs = nowMs - Math.max(this.#heardAtMs, business.sinceMs)
       if (silentMs > Math.max(usualMs, business.patienceMs)) overdue.push(business)
       if (business.patienceMs === 0 && this.#everHeard) this.#overdueMs = Math.max(this.#overdueMs, silentMs - BEAT_MS)
       if (business.ours) this.#neededAtMs = nowMs
+      isConversing ||= business.ours && business.toleratedMs !== FOREVER
       toleratedMs = Math.min(toleratedMs, business.toleratedMs)
     }
     if (nowMs - this.#neededAtMs > IDLE_MS_MAX) this.#outbound?.drop()
@@ -160,6 +166,10 @@ export class Neighbour {
       this.#beatAtMs = nowMs
       this.#purpose = 'heartbeat'
       control?.send(null)
+    }
+    if (isConversing && this.#everHeard && overdue.length === 0 && nowMs - this.#soundedAtMs >= SOUND_MS) {
+      this.#soundedAtMs = nowMs
+      this.#host.sound(this.#peer)
     }
     if (overdue.length === 0) return
     if (overdue.length === this.#business.size) this.#giveUp()

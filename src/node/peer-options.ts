@@ -1,5 +1,6 @@
 import { hostname } from 'node:os'
 import { basename, resolve } from 'node:path'
+import { LABELS_MAX } from '../../overlay/card.ts'
 import type { Logger } from '../../overlay/ports.ts'
 import { FAN_OUT_MAX } from '../../overlay/trees/protocol.ts'
 import { FAN_OUT_DEFAULT } from '../../overlay/trees/trees.ts'
@@ -64,6 +65,8 @@ export function wishesOf(options: PeerOptions, path: string, saved?: Settings): 
       `the label '${name}' needs a lower-case name and a number or a word, such as --label price=0.09 or --label zone=paris-1`,
     )
   }
+  if (Object.keys(wishes.labels ?? {}).length > LABELS_MAX)
+    throw new XFlowError('usage', `a peer can have at most ${LABELS_MAX} labels`)
   checkName('peer', wishes.name)
   for (const address of wishes.listen) MULTIADDR.parse(address)
   if (wishes.http !== undefined) HOST_PORT.parse(wishes.http)

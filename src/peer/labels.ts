@@ -6,3 +6,8 @@ export function figuresOf(labels: Labels = {}): Record<string, number> {
     Object.entries(labels).flatMap(([name, value]) => (typeof value === 'number' ? [[name, value]] : [])),
   )
 }
+
+/** As a card has them. */
+export function textsOf(labels: Labels = {}): string[] {
+  return Object.entries(labels).map(([name, value]) => `${name}=${value}`)
+}
