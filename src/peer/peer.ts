@@ -10,11 +10,12 @@ import { RETENTION_DEFAULT, type Retention } from '../log/durable-log.ts'
 import { serveVisits } from '../placement/claims.ts'
 import { Optimizer } from '../placement/optimizer.ts'
 import type { OperationKind } from '../placement/placement.ts'
+import { Resources } from '../placement/resources.ts'
 import { PUBLISH } from '../protocol/publish.ts'
 import { CardStore } from './card-store.ts'
 import { Catalog, topicOf } from './catalog.ts'
 import type { Census } from './census.ts'
-import { figuresOf, type Labels } from './labels.ts'
+import { figuresOf, type Labels, textsOf } from './labels.ts'
 import { STATUS, serveListings } from './listings.ts'
 import { Operators } from './operators/operators.ts'
 import type { PeerPorts } from './ports.ts'
@@ -61,11 +62,15 @@ export class Peer {
     const sources = new Sources(ports, trees, { peerName: name, retention, changed: () => this.#announce() })
     const bulletin = storedBulletin(mesh, ports)
     this.objective = new SharedObjective(bulletin, ports.logger, settings.objective ?? 'system cost = 0')
-    const card = { name, topics: sources.streams.map(topicOf), zone: labels.zone?.toString() }
+    const card = { name, topics: sources.streams.map(topicOf), zone: labels.zone?.toString(), labels: textsOf(labels) }
     const membership = new Membership(mesh, ports, card, bulletin)
+    const resources = new Resources(mesh, membership, ports.directory, {
+      spare: () => processor.capacity * Math.max(0, 1 - processor.load()),
+      draining: () => this.#operators.draining,
+    })
     const checkpointer = new Checkpointer(mesh, membership, settings.checkpointPolicy)
     const catalog = new Catalog(mesh, membership, sources)
-    this.services = { name, processor, mesh, membership, trees, catalog, sources, checkpointer }
+    this.services = { name, processor, mesh, membership, resources, trees, catalog, sources, checkpointer }
 
     const joined = new Promise<void>(resolve => {
       this.#markJoined = resolve
@@ -96,7 +101,7 @@ export class Peer {
     await this.#checkName()
     this.#cards.keep()
     this.#markJoined()
-    await this.#announce()
+    await Promise.all([this.#announce(), this.services.resources.listing.open()])
   }
 
   census(): Census {
@@ -121,6 +126,7 @@ export class Peer {
   stop(): void {
     const { mesh, membership, trees, sources } = this.services
     this.queries.close()
+    this.services.resources.listing.close()
     for (const part of [this.optimizer, this.#cards, this.#vault, sources, membership, mesh, trees]) part.close()
   }
 

@@ -2,6 +2,7 @@ import type { Membership } from '../../overlay/membership.ts'
 import type { Mesh } from '../../overlay/mesh/mesh.ts'
 import type { Trees } from '../../overlay/trees/trees.ts'
 import type { Checkpointer } from '../availability/checkpointer.ts'
+import type { Resources } from '../placement/resources.ts'
 import type { Catalog } from './catalog.ts'
 import type { Processor } from './ports.ts'
 import type { Want } from './sieve.ts'
@@ -13,6 +14,7 @@ export interface Services {
   readonly processor: Processor
   readonly mesh: Mesh
   readonly membership: Membership
+  readonly resources: Resources
   readonly trees: Trees<Want>
   readonly catalog: Catalog
   readonly sources: Sources
