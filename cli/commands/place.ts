@@ -3,7 +3,7 @@ import { parseProblem } from '../../sim/place/problem.ts'
 import { Surveyors } from '../../sim/place/surveyors.ts'
 import { leastLatencyMs } from '../../src/placement/trees/best.ts'
 import { placeTree, TREE_STRATEGIES } from '../../src/placement/trees/strategies.ts'
-import { boundOf } from '../../src/placement/trees/tree.ts'
+import { boundOf, loadsOf, operatorsOf } from '../../src/placement/trees/tree.ts'
 import { type Arguments, choice, wholeNumber } from '../arguments.ts'
 import { outputFormat, tell } from '../options.ts'
 import { printListing } from '../output/index.ts'
@@ -15,7 +15,7 @@ export async function place({ operands: [path], options }: Arguments<'place'>): 
   const strategy = choice('strategy', TREE_STRATEGIES, options.strategy ?? 'best')
   const seed = wholeNumber('seed', options.seed, 0, Number.MAX_SAFE_INTEGER) ?? 1
   const format = outputFormat(options)
-  const { topology, queries } = await parseProblem(readText(path), basename(path), file =>
+  const { topology, capacities, queries } = await parseProblem(readText(path), basename(path), file =>
     readText(resolve(dirname(path), file)),
   )
   const { sites, delayMs } = topology
@@ -23,18 +23,23 @@ export async function place({ operands: [path], options }: Arguments<'place'>): 
   const surveyors = options.simulate ? new Surveyors(topology, seed) : undefined
 
   const lines: object[] = []
-  for (const query of queries) {
+  const spare = [...capacities]
+  for (const given of queries) {
+    const hasLoads = operatorsOf(given.plan).some(({ load }) => load)
+    const query = { ...given, spareAt: hasLoads ? (site: number): number => spare[site] : undefined }
     const { name } = query
     const found = surveyors ? await surveyors.place(strategy, query) : placeTree(strategy, query, everySite, delayMs)
     // A round trip does not show how it divides between the two ways, so peers can be wrong about a bound.
     if (found === undefined || found.latencyMs > boundOf(query)) {
       lines.push({ name, infeasible: true })
-      tell(
-        neutralise(
-          `${name}: ${strategy} found no placement within ${query.maxLatencyMs} ms; the fastest of all takes ${Number(leastLatencyMs(query, everySite, delayMs).toFixed(3))} ms`,
-        ),
-      )
+      const leastMs = leastLatencyMs(query, everySite, delayMs)
+      const reason =
+        query.maxLatencyMs === undefined || !Number.isFinite(leastMs)
+          ? 'that the sites have room for'
+          : `within ${query.maxLatencyMs} ms; the fastest of all takes ${Number(leastMs.toFixed(3))} ms`
+      tell(neutralise(`${name}: ${strategy} found no placement ${reason}`))
     } else {
+      for (const [site, load] of loadsOf(query.plan, found.hosts)) spare[site] -= load
       const placement = Object.fromEntries([...found.hosts].map(([id, site]) => [id, sites[site]]))
       lines.push({ name, placement, networkUsage: found.usage, latencyMs: found.latencyMs })
     }

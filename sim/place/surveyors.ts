@@ -1,10 +1,14 @@
 import type { PeerId } from '../../overlay/ports.ts'
+import { sleep } from '../../overlay/timing.ts'
 import { explore } from '../../src/placement/trees/explore.ts'
 import type { TreeStrategy } from '../../src/placement/trees/strategies.ts'
 import { type Solution, solutionOf, type TreeNode, type TreeQuery } from '../../src/placement/trees/tree.ts'
-import { layOut } from '../run/lay-out.ts'
+import { acquaint } from '../run/lay-out.ts'
 import { type SimulatedPeer, Simulation } from '../simulation.ts'
 import type { Topology } from '../topologies/topology.ts'
+
+/** How long the peers have run, with nothing to do but find their coordinates, before the first query. */
+const IDLE_MS = 120_000
 
 /** A simulated peer at every site of a matrix. The one at a query's client places it, knowing only what it measures. */
 export class Surveyors {
@@ -16,10 +20,9 @@ export class Surveyors {
     this.#sim = new Simulation({ seed, network: { delayMs, jitter: 0 } })
     this.#ids = sites.map((_, site) => String(site))
     this.#sim.network.preconnected = true
-    this.#ready = layOut(
-      this.#sim,
-      this.#ids.map(name => ({ name, operations: [] })),
-      async () => {},
+    const peers = this.#ids.map(name => ({ name, operations: [] }))
+    this.#ready = acquaint(this.#sim, peers, async () => {}).then(() =>
+      this.#sim.time.finish(sleep(this.#sim.running[0].machine, IDLE_MS)),
     )
   }
 
@@ -34,9 +37,16 @@ export class Surveyors {
     const { services, optimizer } = (this.#sim.peers.get(this.#ids[query.client]) as SimulatedPeer).peer
     const named = (node: TreeNode<number>): TreeNode<PeerId> =>
       'source' in node ? { ...node, source: this.#ids[node.source] } : { ...node, inputs: node.inputs.map(named) }
-    const asked = { ...query, client: services.mesh.self, plan: named(query.plan) }
-    const known = services.membership.cards.map(({ peer }) => peer)
-    const found = await this.#sim.time.finish(explore(strategy, asked, known, optimizer.atlas, services.mesh.random))
+    const { spareAt, mayHost } = query
+    const asked: TreeQuery<PeerId> = {
+      client: services.mesh.self,
+      plan: named(query.plan),
+      maxLatencyMs: query.maxLatencyMs,
+      // A problem's loads are in its own units, and not in the cores that peers offer.
+      spareAt: spareAt ? peer => spareAt(Number(peer)) : undefined,
+      mayHost: mayHost && (peer => mayHost(Number(peer))),
+    }
+    const found = await this.#sim.time.finish(explore(strategy, asked, { ...services, atlas: optimizer.atlas }))
     const hosts = found && new Map([...found.hosts].map(([id, peer]) => [id, Number(peer)]))
     return hosts && solutionOf(query, hosts, this.#sim.network.model.delayMs)
   }

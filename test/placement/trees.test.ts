@@ -16,10 +16,11 @@ function problemOf(seed: number, siteCount = 5) {
   let ids = 0
   const tree = depth =>
     depth > 0 && (ids === 4 || dice.oneIn(3))
-      ? { source: dice.pick(sites), rate: dice.below(100) }
+      ? { source: dice.pick(sites), rate: dice.below(100), latencyMs: dice.oneIn(3) ? dice.below(80) : 0 }
       : {
           id: `o${ids++}`,
           selectivity: dice.below(12) / 10,
+          load: dice.below(4),
           inputs: range(1 + dice.below(3)).map(() => tree(depth + 1)),
         }
   const query = { client: dice.pick(sites), plan: tree(0) }
@@ -32,8 +33,9 @@ function costed({ query, delayMs }, hostOf) {
     const inputs = node.inputs?.map(input => walk(input, site)) ?? []
     const sum = field => inputs.reduce((total, input) => total + input[field], 0)
     const rate = node.rate ?? node.selectivity * sum('rate')
-    const latencyMs = delayMs(site, to) + Math.max(0, ...inputs.map(input => input.latencyMs))
-    return { rate, usage: sum('usage') + rate * delayMs(site, to), latencyMs }
+    const latencyMs = delayMs(site, to) + Math.max(node.latencyMs ?? 0, ...inputs.map(input => input.latencyMs))
+    const hosted = node.inputs ? [{ site, load: node.load }, ...inputs.flatMap(input => input.hosted)] : []
+    return { rate, usage: sum('usage') + rate * delayMs(site, to), latencyMs, hosted }
   }
   return walk(query.plan, query.client)
 }
@@ -68,6 +70,34 @@ test('best equals brute force, with and without a bound, and the others are hone
     }
   }
   expect(Math.min(seen.bound, seen.infeasible)).toBeGreaterThan(SEEDS.length / 4)
+})
+
+test('best equals brute force where sites are small or may not host, and no strategy overfills one', () => {
+  const seen = { crowded: 0, infeasible: 0, greedy: 0 }
+  for (const problem of SEEDS.map(seed => problemOf(seed))) {
+    const { dice, sites, delayMs } = problem
+    const spare = sites.map(() => (dice.oneIn(5) ? -1 : dice.below(6)))
+    const fits = ({ hosted }) =>
+      hosted.every(({ site }) => hosted.reduce((sum, each) => sum + (each.site === site) * each.load, 0) <= spare[site])
+    const all = everyPlacement(problem)
+    const fastestMs = Math.min(...all.filter(fits).map(({ latencyMs }) => latencyMs))
+    const limited = { ...problem.query, spareAt: site => Math.max(0, spare[site]), mayHost: site => spare[site] >= 0 }
+    expect(leastLatencyMs(limited, sites, delayMs)).toBe(fastestMs)
+    for (const maxLatencyMs of [Infinity, fastestMs + dice.below(40)]) {
+      const timely = all.filter(({ latencyMs }) => latencyMs <= maxLatencyMs)
+      const least = Math.min(...timely.filter(fits).map(({ usage }) => usage))
+      for (const strategy of TREE_STRATEGIES) {
+        const found = placeTree(strategy, { ...limited, maxLatencyMs }, sites, delayMs)
+        if (strategy === 'best') expect(found?.usage ?? Infinity).toBeCloseTo(least, 6)
+        if (found) expect(fits(costed(problem, id => found.hosts.get(id)))).toBe(true)
+        if (found && strategy === 'edge+') seen.greedy++
+      }
+      seen.infeasible += Number(least === Infinity)
+      seen.crowded += Number(least < Infinity && timely.some(({ usage }) => usage < least))
+    }
+  }
+  expect(seen.infeasible).toBeGreaterThan(0)
+  expect(Math.min(seen.crowded, seen.greedy)).toBeGreaterThan(SEEDS.length)
 })
 
 test('a greedy strategy meets every bound that the client meets', () => {

@@ -1,174 +1,101 @@
-// The placement with the least network usage among given sites, by dynamic programming over the tree.
+// The placement with the least network usage among given sites. Where operators compete for a site's room, it branches
+// on which of them leaves, with the optimum that ignores their competition as the bound.
+import { type Allowed, placeCheapest, placeFastest } from './sweep.ts'
 import {
-  boundOf,
   type Delays,
-  hostsIn,
-  type Placed,
-  rateOf,
+  loadsOf,
+  operatorsOf,
+  overfilled,
   type Solution,
-  solutionOf,
-  sourcesOf,
-  type TreeNode,
+  type TreeOperator,
   type TreeQuery,
+  takes,
 } from './tree.ts'
 
-/** Gives the exact optimum within the query's bound, or nothing if no placement meets that. */
+/** One sweep takes a step for each operator and pair of sites. */
+const STEPS_MAX = 2_000_000
+const SWEEPS = { least: 32, most: 2000 }
+
+/**
+ * Gives the optimum within the query's bound and the sites' capacities, or nothing if no placement meets those.
+ * If capacities leave it too many cases to try, it gives the best that it has found.
+ */
 export function placeBest<Site>(
   query: TreeQuery<Site>,
   sites: readonly Site[],
   delayMs: Delays<Site>,
 ): Solution<Site> | undefined {
-  const boundMs = boundOf(query)
-  const cheapest = new Sweep(query, sites, delayMs, CHEAPEST)
-  if (cheapest.solution === undefined || cheapest.solution.latencyMs <= boundMs) return cheapest.solution
-  const fastest = new Sweep(query, sites, delayMs, FASTEST)
-  if (fastest.solution === undefined || fastest.solution.latencyMs > boundMs) return undefined
-
-  // Weighing every trade of usage for latency is slow, unless a good placement is known and most can be ruled out.
-  const [usageAfter, latencyAfter] = [cheapest.outlook(), fastest.outlook()]
-  const improve = (known: Solution<Site>, among: readonly Site[]): Solution<Site> => {
-    const isPromising = (node: TreeNode<Site>, site: Site, usage: number, latencyMs: number): boolean =>
-      usage + usageAfter(node, site) < known.usage && latencyMs + latencyAfter(node, site) <= boundMs
-    const { solution } = new Sweep(query, among, delayMs, { ...PARETO, isPromising })
-    return solution ?? known
-  }
-  const likely = [cheapest, fastest].flatMap(({ solution }) => [...(solution?.hosts.values() ?? [])])
-  const few = [...new Set([...likely, ...sourcesOf(query.plan), query.client])].filter(site => sites.includes(site))
-  return improve(improve(fastest.solution, few), sites)
+  const hosts = sites.filter(site => takes(query, site))
+  return pack(query, hosts.length, 'usage', allowed => placeCheapest(query, hosts, delayMs, allowed))
 }
 
-/** The least latency that any placement has. */
+/** The least latency that any placement has. It is infinite if there is no room for the operators. */
 export function leastLatencyMs<Site>(query: TreeQuery<Site>, sites: readonly Site[], delayMs: Delays<Site>): number {
-  return new Sweep(query, sites, delayMs, FASTEST).solution?.latencyMs ?? Number.POSITIVE_INFINITY
+  const hosts = sites.filter(site => takes(query, site))
+  const fastest = pack(query, hosts.length, 'latencyMs', allowed => placeFastest(query, hosts, delayMs, allowed))
+  return fastest?.latencyMs ?? Number.POSITIVE_INFINITY
 }
 
-type Figures = Pick<Solution<unknown>, 'usage' | 'latencyMs'>
-
-interface Aim<Site> {
-  /** Whether an option makes one with these figures needless. */
-  beats(option: Figures, usage: number, latencyMs: number): boolean
-  /** Whether a node's output that has got to a site with these figures can be part of a good placement. */
-  isPromising?(node: TreeNode<Site>, site: Site, usage: number, latencyMs: number): boolean
+/** The placements in which some operators are at given sites and others are not, by operator id. */
+interface Case<Site> {
+  readonly pinned: ReadonlyMap<string, Site>
+  readonly barred: readonly (readonly [string, Site])[]
 }
 
-const CHEAPEST: Aim<unknown> = {
-  beats: (option, usage, latencyMs) =>
-    option.usage < usage || (option.usage === usage && option.latencyMs <= latencyMs),
-}
-const FASTEST: Aim<unknown> = {
-  beats: (option, usage, latencyMs) =>
-    option.latencyMs < latencyMs || (option.latencyMs === latencyMs && option.usage <= usage),
-}
-const PARETO: Aim<unknown> = {
-  beats: (option, usage, latencyMs) => option.usage <= usage && option.latencyMs <= latencyMs,
-}
+type Solved<Site> = Case<Site> & { readonly solution: Solution<Site> }
 
-/** Some of an operator's inputs, delivered to its site. */
-type Delivery<Site> = Figures & Pick<Placed<Site>, 'inputs'>
-
-/** One pass from the sources to the client, which keeps the unbeaten options for each node at each site. */
-class Sweep<Site> {
-  readonly solution?: Solution<Site>
-  readonly #query: TreeQuery<Site>
-  readonly #sites: readonly Site[]
-  readonly #delayMs: Delays<Site>
-  readonly #aim: Aim<Site>
-  /** For each node, the options for getting its output to each site. */
-  readonly #deliveries = new Map<TreeNode<Site>, Delivery<Site>[][]>()
-
-  constructor(query: TreeQuery<Site>, sites: readonly Site[], delayMs: Delays<Site>, aim: Aim<Site>) {
-    this.#query = query
-    this.#sites = sites
-    this.#delayMs = delayMs
-    this.#aim = aim
-    const [options] = this.#deliver(query.plan, [query.client])
-    const best = options.sort((a, b) => a.usage - b.usage).at(0)
-    this.solution = best && solutionOf(query, hostsIn(best.inputs[0]), delayMs)
+function pack<Site>(
+  query: TreeQuery<Site>,
+  siteCount: number,
+  figure: 'usage' | 'latencyMs',
+  sweep: (allowed: Allowed<Site>) => Solution<Site> | undefined,
+): Solution<Site> | undefined {
+  const solve = (each: Case<Site>): Solved<Site>[] => {
+    const solution = sweep(allowedIn(query, each))
+    return solution ? [{ ...each, solution }] : []
   }
+  const fits = ({ solution }: Solved<Site>): boolean => overfilled(query, solution.hosts).length === 0
+  let open = solve({ pinned: new Map(), barred: [] })
 
-  /** For a node's output at a site, the least that the rest of the query adds to the figure that this sweep aims at. */
-  outlook(): (node: TreeNode<Site>, site: Site) => number {
-    const isUsage = this.#aim === CHEAPEST
-    const table = new Map<TreeNode<Site>, Map<Site, number>>()
-    const fill = (node: TreeNode<Site>, onArrival: Map<Site, number>): void => {
-      table.set(node, onArrival)
-      if ('source' in node) return
-      const [weight, targets] = [isUsage ? rateOf(node) : 1, [...onArrival]]
-      const onward = this.#sites.map(site =>
-        targets.reduce(
-          (least, [to, rest]) => Math.min(least, rest + weighted(weight, this.#delayMs(site, to))),
-          Number.POSITIVE_INFINITY,
-        ),
-      )
-      const usageOf = (input: TreeNode<Site>, at: number): number =>
-        this.#deliveries.get(input)?.[at][0]?.usage ?? Number.POSITIVE_INFINITY
-      for (const input of node.inputs) {
-        const siblings = isUsage ? node.inputs.filter(other => other !== input) : []
-        fill(
-          input,
-          new Map(
-            this.#sites.map((site, at) => [
-              site,
-              siblings.reduce((total, other) => total + usageOf(other, at), onward[at]),
-            ]),
-          ),
-        )
-      }
+  // Filling each site and sending the rest elsewhere soon gives something to fall back on.
+  let best = open.at(0)
+  while (best !== undefined && !fits(best)) best = solve(split(query, best).at(-1) as Case<Site>).at(0)
+
+  const affordable = STEPS_MAX / (operatorsOf(query.plan).length * siteCount ** 2)
+  for (let left = Math.min(SWEEPS.most, Math.max(SWEEPS.least, affordable)); left > 0; ) {
+    open = open.filter(({ solution }) => best === undefined || solution[figure] < best.solution[figure])
+    const next = open.sort((a, b) => b.solution[figure] - a.solution[figure]).pop()
+    if (next === undefined) break
+    const cases = split(query, next)
+    left -= cases.length
+    for (const solved of cases.flatMap(solve)) {
+      if (!fits(solved)) open.push(solved)
+      else if (best === undefined || solved.solution[figure] < best.solution[figure]) best = solved
     }
-    fill(this.#query.plan, new Map([[this.#query.client, 0]]))
-    return (node, site) => table.get(node)?.get(site) ?? Number.POSITIVE_INFINITY
   }
-
-  #deliver(node: TreeNode<Site>, targets: readonly Site[]): Delivery<Site>[][] {
-    const [options, rate] = [this.#optionsFor(node), rateOf(node)]
-    const deliveries = targets.map(to => {
-      let kept: Delivery<Site>[] = []
-      for (const option of options) {
-        const delayMs = this.#delayMs(option.site, to)
-        const usage = option.usage + rate * delayMs
-        const latencyMs = option.latencyMs + delayMs
-        if (!Number.isFinite(delayMs) || this.#isBeaten(kept, usage, latencyMs)) continue
-        if (this.#aim.isPromising?.(node, to, usage, latencyMs) ?? true)
-          kept = this.#with(kept, { usage, latencyMs, inputs: [option] })
-      }
-      return kept
-    })
-    this.#deliveries.set(node, deliveries)
-    return deliveries
-  }
-
-  #optionsFor(node: TreeNode<Site>): Placed<Site>[] {
-    if ('source' in node) return [{ node, site: node.source, inputs: [], usage: 0, latencyMs: 0 }]
-    const inputs = node.inputs.map(input => this.#deliver(input, this.#sites))
-    return this.#sites.flatMap((site, at) => {
-      const together = inputs.map(deliveries => deliveries[at]).reduce((some, more) => this.#join(some, more))
-      return together.map(({ usage, latencyMs, inputs }) => ({ node, site, inputs, usage, latencyMs }))
-    })
-  }
-
-  #join(some: readonly Delivery<Site>[], more: readonly Delivery<Site>[]): Delivery<Site>[] {
-    let kept: Delivery<Site>[] = []
-    for (const one of some) {
-      for (const other of more) {
-        const [usage, latencyMs] = [one.usage + other.usage, Math.max(one.latencyMs, other.latencyMs)]
-        if (!this.#isBeaten(kept, usage, latencyMs))
-          kept = this.#with(kept, { usage, latencyMs, inputs: [...one.inputs, ...other.inputs] })
-      }
-    }
-    return kept
-  }
-
-  #isBeaten(kept: readonly Figures[], usage: number, latencyMs: number): boolean {
-    for (const option of kept) if (this.#aim.beats(option, usage, latencyMs)) return true
-    return false
-  }
-
-  #with(kept: readonly Delivery<Site>[], option: Delivery<Site>): Delivery<Site>[] {
-    return [...kept.filter(({ usage, latencyMs }) => !this.#aim.beats(option, usage, latencyMs)), option]
-  }
+  return best?.solution
 }
 
-/** A link that must not be used stays so for an edge that carries nothing. */
-function weighted(weight: number, delayMs: number): number {
-  return Number.isFinite(delayMs) ? weight * delayMs : delayMs
+function allowedIn<Site>(query: TreeQuery<Site>, { pinned, barred }: Case<Site>): Allowed<Site> {
+  const taken = loadsOf(query.plan, pinned)
+  return ({ id, load = 0 }, site) =>
+    pinned.has(id)
+      ? pinned.get(id) === site
+      : takes(query, site, load + (taken.get(site) ?? 0)) && !barred.some(([one, at]) => one === id && at === site)
+}
+
+/** Cases that do not overlap: of the operators on an overfilled site, the first leaves, or else the second, and so on. */
+function split<Site>(query: TreeQuery<Site>, { pinned, barred, solution }: Solved<Site>): Case<Site>[] {
+  const [site] = overfilled(query, solution.hosts)
+  const loadOf = ({ load = 0 }: TreeOperator<Site>): number => load
+  const rivals = operatorsOf(query.plan)
+    .filter(operator => solution.hosts.get(operator.id) === site && !pinned.has(operator.id) && loadOf(operator) > 0)
+    .sort((a, b) => loadOf(b) - loadOf(a))
+  const cases: Case<Site>[] = []
+  const staying = new Map(pinned)
+  for (const { id } of rivals) {
+    cases.push({ pinned: new Map(staying), barred: [...barred, [id, site]] })
+    if (overfilled(query, staying.set(id, site)).length > 0) break
+  }
+  return cases
 }

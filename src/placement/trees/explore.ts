@@ -1,47 +1,66 @@
 // Placing a query on a peer that knows only the delays that it has had measured.
-
-import type { PeerId, Random } from '../../../overlay/ports.ts'
-import type { Atlas, Pair } from '../atlas.ts'
+import { hasLabels } from '../../../overlay/card.ts'
+import type { Membership } from '../../../overlay/membership.ts'
+import type { Mesh } from '../../../overlay/mesh/mesh.ts'
+import type { PeerId } from '../../../overlay/ports.ts'
+import type { Atlas } from '../atlas.ts'
 import { sample } from '../operations.ts'
+import type { Offer, Resources } from '../resources.ts'
+import { endsOf, shortlistOffers } from './shortlist.ts'
 import { placeTree, type TreeStrategy } from './strategies.ts'
-import { type Delays, type Solution, sourcesOf, type TreeQuery } from './tree.ts'
+import { Survey } from './survey.ts'
+import { type Solution, type TreeQuery, takes } from './tree.ts'
 
+const SHORTLIST = 16
 const ROUNDS = 8
-const NEWCOMERS = 16
+/** How many peers each round adds to the candidates. */
+const NEWCOMERS = 8
 
-/** Starts with the sources and the client. Each round then measures some other peers against the hosts chosen so far. */
+export interface Explorer {
+  readonly mesh: Mesh
+  readonly membership: Membership
+  readonly resources: Resources
+  readonly atlas: Atlas
+}
+
+export interface ExploreOptions {
+  /** Each is `name=value`, and a host must have them all. */
+  readonly labels?: readonly string[]
+  /** How often `best` samples further peers. With 0, it weighs the query's ends and its shortlist only. */
+  readonly rounds?: number
+}
+
+/** The solution's figures come from measured links alone. Where the query gives no `spareAt`, the peers' offers do. */
 export async function explore(
   strategy: TreeStrategy,
   query: TreeQuery<PeerId>,
-  peers: readonly PeerId[],
-  atlas: Atlas,
-  random: Random,
+  explorer: Explorer,
+  { labels = [], rounds = ROUNDS }: ExploreOptions = {},
 ): Promise<Solution<PeerId> | undefined> {
-  const ends = [...new Set([...sourcesOf(query.plan), query.client])]
-  const delayMs: Delays<PeerId> = (from, to) => atlas.known(from, to) ?? Number.POSITIVE_INFINITY
-  const measure = (some: readonly PeerId[], others: readonly PeerId[]): Promise<void> =>
-    atlas.measure(
-      some.flatMap((one, i) =>
-        [...some.slice(0, i), ...others].flatMap((other): Pair[] =>
-          atlas.known(one, other) === undefined ? [[one, other]] : [],
-        ),
-      ),
-    )
-  await measure(ends, [])
-  let best = placeTree(strategy, query, ends, delayMs)
-  if (strategy !== 'best' && strategy !== 'in-network') return best
-
-  const untried = sample(
-    peers.filter(peer => !ends.includes(peer)),
-    ROUNDS * NEWCOMERS,
-    random,
-  )
-  while (untried.length > 0) {
-    const hosts = [...new Set([...ends, ...(best?.hosts.values() ?? [])])]
-    const newcomers = untried.splice(0, NEWCOMERS)
-    await Promise.all([measure(hosts, []), ...newcomers.map(peer => measure([peer], hosts))])
-    const found = placeTree(strategy, query, [...hosts, ...newcomers], delayMs)
-    if (found !== undefined && found.usage < (best?.usage ?? Number.POSITIVE_INFINITY)) best = found
+  const { mesh, membership, resources, atlas } = explorer
+  atlas.forgetOld()
+  const matching = (offers: readonly Offer[]): Offer[] =>
+    offers.filter(({ peer }) => hasLabels(membership.cardOf(peer), labels) && takes(query, peer))
+  const survey = new Survey(query, atlas, mesh.random)
+  const ends = await resources.offersOf(endsOf(query))
+  survey.locate(ends)
+  survey.admit(matching(ends))
+  const [listed] = await Promise.all([
+    shortlistOffers(query, resources, { labels, count: SHORTLIST }),
+    survey.measureDirect(),
+  ])
+  survey.admit(listed)
+  if (strategy !== 'best') {
+    await survey.measureAll()
+    return placeTree(strategy, survey.query, survey.hosts, survey.measured)
   }
-  return best
+  await survey.refine()
+
+  const strangers = membership.cards.filter(card => hasLabels(card, labels) && !survey.hosts.includes(card.peer))
+  const untried = sample(strangers, rounds * NEWCOMERS, mesh.random).map(({ peer }) => peer)
+  for (let round = 0; round < rounds; round++) {
+    survey.admit(matching(await resources.offersOf(untried.splice(0, NEWCOMERS))))
+    await survey.refine()
+  }
+  return survey.best()
 }

@@ -1,9 +1,11 @@
 // Edge, Edge+ and In-Network, from section 3 of "Network-Aware Query Processing for Stream-based Applications" by
 // Ahmad and Çetintemel. Each places operators from the sources down, and may pull earlier ones to a later one's site.
 import {
+  atSource,
   boundOf,
   type Delays,
   hostsIn,
+  overfilled,
   type Placed,
   rateOf,
   type Solution,
@@ -12,6 +14,7 @@ import {
   type TreeNode,
   type TreeOperator,
   type TreeQuery,
+  takes,
 } from './tree.ts'
 
 export type GreedyStrategy = 'edge' | 'edge+' | 'in-network'
@@ -65,7 +68,9 @@ class Greedy<Site> {
     const heaviest = least(inputs, ({ site }) => -rateAt(site)) as Placed<Site>
     const below = operator.inputs.map(sourcesOf)
     const common = below[0].filter(site => below.every(sites => sites.includes(site)))
-    const edge = best([heaviest.site, ...common, client].map(site => this.#at(operator, site)))
+    const among = (sites: readonly Site[]): Placed<Site> | undefined =>
+      best(sites.map(site => this.#at(operator, site)))
+    const edge = among([heaviest.site, ...common, client]) ?? among(this.#refuges(operator))
     if (this.#strategy === 'edge' || edge === undefined) return edge
 
     const separation = this.#separation(edge.site, edge.inputs)
@@ -80,6 +85,12 @@ class Greedy<Site> {
     return best([edge, ...closer, ...between.map(site => this.#at(operator, site))])
   }
 
+  /** Where else an operator can go if the paper's candidates may not host it, or are full. */
+  #refuges(node: TreeNode<Site>): Site[] {
+    const { mayHost, spareAt } = this.#query
+    return mayHost || spareAt ? [...new Set([...sourcesOf(node), ...this.#sites])] : []
+  }
+
   /** The paper's φ: the sites that are nearer to every two inputs than those are to each other. */
   #between(inputs: readonly Placed<Site>[]): Site[] {
     const pairs = inputs.flatMap((one, i) =>
@@ -89,7 +100,9 @@ class Greedy<Site> {
       pairs.every(
         ([one, other]) => Math.max(this.#delayMs(one, site), this.#delayMs(other, site)) < this.#delayMs(one, other),
       )
-    const ranked = this.#sites.filter(isBetween).map(site => ({ site, separation: this.#separation(site, inputs) }))
+    const ranked = this.#sites
+      .filter(site => takes(this.#query, site) && isBetween(site))
+      .map(site => ({ site, separation: this.#separation(site, inputs) }))
     return ranked
       .sort((a, b) => a.separation - b.separation)
       .slice(0, BETWEEN_MAX)
@@ -99,7 +112,7 @@ class Greedy<Site> {
   /** The paper's γ: each input stays where it was placed, or comes along. */
   #at(node: TreeNode<Site>, site: Site): Placed<Site> | undefined {
     if ('source' in node) {
-      const placed = { node, site, inputs: [], usage: 0, latencyMs: 0 }
+      const placed = atSource(node)
       return site === node.source && this.#isInTime(placed, site) ? placed : undefined
     }
     const known = this.#pulled.get(node) ?? new Map<Site, Placed<Site> | undefined>()
@@ -117,11 +130,25 @@ class Greedy<Site> {
     site: Site,
     optionsFor: (input: TreeNode<Site>) => (Placed<Site> | undefined)[],
   ): Placed<Site> | undefined {
-    const inputs = node.inputs.flatMap(input => {
-      const options = optionsFor(input).filter(option => option && this.#isInTime(option, site))
-      return least(options, option => this.#usageTo(option, site)) ?? []
-    })
-    if (inputs.length < node.inputs.length) return undefined
+    if (!takes(this.#query, site, node.load)) return undefined
+    const inputs: Placed<Site>[] = []
+    const hasRoom = (option: Placed<Site>): boolean =>
+      this.#query.spareAt === undefined ||
+      overfilled(this.#query, hostsIn({ node, site, inputs: [...inputs, option], usage: 0, latencyMs: 0 })).length === 0
+    const cheapest = (options: (Placed<Site> | undefined)[]): Placed<Site> | undefined =>
+      least(
+        options.filter(option => option && this.#isInTime(option, site) && hasRoom(option)),
+        option => this.#usageTo(option, site),
+      )
+    for (const input of node.inputs) {
+      const options = optionsFor(input)
+      // Inputs were placed without regard to each other, so two may have counted on the same room.
+      const isCrowded = options.some(option => option && !hasRoom(option))
+      const chosen =
+        cheapest(options) ?? cheapest(isCrowded ? this.#refuges(input).map(other => this.#at(input, other)) : [])
+      if (chosen === undefined) return undefined
+      inputs.push(chosen)
+    }
     const usage = inputs.reduce((total, input) => total + this.#usageTo(input, site), 0)
     const latencyMs = inputs.reduce(
       (most, input) => Math.max(most, input.latencyMs + this.#delayMs(input.site, site)),

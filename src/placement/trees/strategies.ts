@@ -1,11 +1,11 @@
 import { placeBest } from './best.ts'
 import { placeGreedily } from './greedy.ts'
-import { atClient, boundOf, type Delays, type Solution, type TreeQuery } from './tree.ts'
+import { atClient, boundOf, type Delays, overfilled, type Solution, type TreeQuery } from './tree.ts'
 
 export const TREE_STRATEGIES = ['client', 'edge', 'edge+', 'in-network', 'best'] as const
 export type TreeStrategy = (typeof TREE_STRATEGIES)[number]
 
-/** Gives nothing if the strategy finds no placement within the query's bound. */
+/** Gives nothing if the strategy finds no placement within the query's bound, on sites that may host and have room. */
 export function placeTree<Site>(
   strategy: TreeStrategy,
   query: TreeQuery<Site>,
@@ -14,5 +14,6 @@ export function placeTree<Site>(
 ): Solution<Site> | undefined {
   if (strategy === 'best') return placeBest(query, sites, delayMs)
   const solution = strategy === 'client' ? atClient(query, delayMs) : placeGreedily(strategy, query, sites, delayMs)
-  return solution && solution.latencyMs <= boundOf(query) ? solution : undefined
+  if (solution === undefined || overfilled(query, solution.hosts).length > 0) return undefined
+  return Number.isFinite(solution.latencyMs) && solution.latencyMs <= boundOf(query) ? solution : undefined
 }
