@@ -61,6 +61,8 @@ export class DurableLog {
       records = [...found.records, ...records]
       if (records.length > 0 && isPreface(records[0])) break
     }
+    // What outlived a crash may never have been synced, and must be before it is acknowledged.
+    for (const segment of this.#segments) this.#unsynced.add(segment)
     const lastEntry = records.findLast(record => !isPreface(record))
     this.head = Math.max(this.#segments.at(-1)?.base ?? 0, (lastEntry?.position ?? -1) + 1) + this.damagedAtEnd
     return records
