@@ -139,6 +139,11 @@ export class Membership {
     return card.topics.includes(topic) ? card.name : undefined
   }
 
+  /** The peer that a key falls to. Any two that ask will mostly agree. */
+  closest(key: string): Promise<PeerId> {
+    return this.#ports.directory.closest(key)
+  }
+
   cardOf(peer: PeerId): Card | undefined {
     return peer === this.#mesh.self ? this.#own : this.#cards.get(peer)?.card
   }

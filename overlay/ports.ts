@@ -74,6 +74,8 @@ export interface Directory {
   /** Stops renewing a `provide`. Others go on listing this peer for a while. */
   retract(topic: string): Promise<void>
   providers(topic: string): Promise<PeerId[]>
+  /** Of the peers that it can reach, itself included, the one whose id is nearest to a key. */
+  closest(key: string): Promise<PeerId>
   /** Stores this peer's sealed card. Readers get the newest that they can find. */
   putCard(sealed: Uint8Array): Promise<void>
   card(peer: PeerId): Promise<Uint8Array | undefined>

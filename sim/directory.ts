@@ -60,6 +60,14 @@ export class SimulatedDht {
           this.#exchange(links, 1, 0, CONTACT_BYTES * found.length)
           return found.map(([peer]) => peer)
         }),
+      closest: key =>
+        this.#walk(links, () => {
+          const target = hashOf(key)
+          const distance = (peer: PeerId): number => (hashOf(peer) ^ target) >>> 0
+          return this.#members
+            .filter(member => member.machine.alive && this.#network.reaches(self, member.self))
+            .reduce((nearest, member) => (distance(member.self) < distance(nearest) ? member.self : nearest), self)
+        }),
       putCard: value =>
         this.#write(links, value.length, atMs => this.#cards.set(self, { value, atMs, before: this.cardOf(self) })),
       card: peer =>
@@ -133,4 +141,14 @@ export class SimulatedDht {
     const { model, random } = this.#network
     return this.#hops * model.delayMs(site, pick(random, this.#members).machine.site)
   }
+}
+
+/** Spreads even names that differ in one digit over all 32 bits. */
+function hashOf(text: string): number {
+  let hash = 0x811c9dc5
+  for (let i = 0; i < text.length; i++) {
+    hash = Math.imul(hash ^ text.charCodeAt(i), 0x85ebca6b)
+    hash ^= hash >>> 15
+  }
+  return hash
 }

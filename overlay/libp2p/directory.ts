@@ -64,6 +64,19 @@ export class DhtDirectory implements Directory {
     return [...new Set(providers.map(({ id }) => id.toString()))]
   }
 
+  async closest(key: string): Promise<PeerId> {
+    const bytes = Buffer.from(key)
+    const events = await walk(signal => this.#dht.getClosestPeers(bytes, { signal }))
+    // A walk that was cut short names no final peers, but those that answered on the way will do.
+    const answered = events.flatMap(event => (event.name === 'PEER_RESPONSE' ? event.from : []))
+    const target = hashOf(bytes)
+    const ranked = [this.#node.peerId, ...answered].map(id => ({
+      id,
+      distance: hashOf(id.toMultihash().bytes).map((byte, i) => byte ^ target[i]),
+    }))
+    return ranked.sort((a, b) => Buffer.compare(a.distance, b.distance))[0].id.toString()
+  }
+
   async putCard(sealed: Uint8Array): Promise<void> {
     await walk(signal => this.#dht.put(cardKey(this.#node.peerId.toString()), sealed, { signal }))
   }
@@ -100,7 +113,11 @@ function uncapped(dht: KadDHT): Pick<KadDHT, 'findProviders'> {
 }
 
 function cidOf(topic: string): CID {
-  return CID.createV1(RAW, digestOf(sha256.code, createHash('sha256').update(topic).digest()))
+  return CID.createV1(RAW, digestOf(sha256.code, hashOf(topic)))
+}
+
+function hashOf(value: string | Uint8Array): Uint8Array {
+  return createHash('sha256').update(value).digest()
 }
 
 function cardKey(peer: PeerId): Uint8Array {

@@ -12,6 +12,8 @@ const IDLE_MS = 120_000
 
 /** A simulated peer at every site of a matrix. The one at a query's client places it, knowing only what it measures. */
 export class Surveyors {
+  /** What the last query took: links measured, peers asked for offers, and virtual time. */
+  lastEffort = { probes: 0, asked: 0, seconds: 0 }
   readonly #sim: Simulation
   readonly #ids: readonly PeerId[]
   readonly #ready: Promise<void>
@@ -46,7 +48,14 @@ export class Surveyors {
       spareAt: spareAt ? peer => spareAt(Number(peer)) : undefined,
       mayHost: mayHost && (peer => mayHost(Number(peer))),
     }
+    const { offers } = services.resources
+    const before = { probes: this.probes, asked: offers.asked, atMs: this.#sim.time.nowMs }
     const found = await this.#sim.time.finish(explore(strategy, asked, { ...services, atlas: optimizer.atlas }))
+    this.lastEffort = {
+      probes: this.probes - before.probes,
+      asked: offers.asked - before.asked,
+      seconds: (this.#sim.time.nowMs - before.atMs) / 1000,
+    }
     const hosts = found && new Map([...found.hosts].map(([id, peer]) => [id, Number(peer)]))
     return hosts && solutionOf(query, hosts, this.#sim.network.model.delayMs)
   }

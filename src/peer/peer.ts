@@ -11,6 +11,7 @@ import { serveVisits } from '../placement/claims.ts'
 import { Optimizer } from '../placement/optimizer.ts'
 import type { OperationKind } from '../placement/placement.ts'
 import { Resources } from '../placement/resources.ts'
+import { serveZones } from '../placement/trees/zones.ts'
 import { PUBLISH } from '../protocol/publish.ts'
 import { CardStore } from './card-store.ts'
 import { Catalog, topicOf } from './catalog.ts'
@@ -86,6 +87,7 @@ export class Peer {
     new Reception(this.services, ports.links, this.queries)
     serveListings(this.services, ports, this.queries, this.optimizer)
     serveSteering(this.services, this.queries, operators, this.objective)
+    serveZones({ mesh, membership, atlas: this.optimizer.atlas })
     serveVisits(mesh, this.objective, {
       capacity: processor.capacity,
       labels: figuresOf(labels),

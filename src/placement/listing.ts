@@ -48,7 +48,8 @@ export class Listing {
     const entered = this.#cells.filter(cell => !before.includes(cell))
     if (entered.length > 0) this.#movedAtMs = nowMs
     for (const cell of before) if (!this.#cells.includes(cell)) void this.#directory.retract(cellKey(cell))
-    void this.#provide(entered.map(cellKey))
+    // On joining, it may have known too few peers to store its labels where others look.
+    void this.#provide([...entered.map(cellKey), ...(before.length === 0 ? this.#labelKeys : [])])
   }
 
   #provide(keys: readonly string[]): Promise<unknown> {

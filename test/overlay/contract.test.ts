@@ -137,6 +137,20 @@ describe.each(Object.entries(BINDINGS))('%s', (_, start) => {
     expect(await world.finish(last.directory.card(last.links.self))).toBeUndefined()
   })
 
+  test('peers agree on which of them is closest to a key, and pass over one that has died', async () => {
+    const world = await start(4)
+    await world.pass(300)
+    const keys = Array.from({ length: 16 }, (_, i) => `key ${i}`)
+    const closest = ({ directory }) => world.finish(Promise.all(keys.map(key => directory.closest(key))))
+    const first = await closest(world.peers[0])
+    for (const peer of world.peers.slice(1)) expect(await closest(peer)).toEqual(first)
+    expect(new Set(first).size).toBeGreaterThan(1)
+
+    const dead = world.peers.findIndex(({ links }) => links.self === first[0])
+    await world.kill(dead)
+    expect(await world.finish(world.peers[(dead + 1) % 4].directory.closest(keys[0]))).not.toBe(first[0])
+  })
+
   test('a card signed by another peer is not believed', async () => {
     const [a, b] = (await start(2)).peers
     const forged = await seal({ peer: a.links.self, name: 'a', version: 1, topics: [] }, b.identity)

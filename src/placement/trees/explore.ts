@@ -9,7 +9,8 @@ import type { Offer, Resources } from '../resources.ts'
 import { endsOf, shortlistOffers } from './shortlist.ts'
 import { placeTree, type TreeStrategy } from './strategies.ts'
 import { Survey } from './survey.ts'
-import { type Solution, type TreeQuery, takes } from './tree.ts'
+import { type Solution, sourcesOf, type TreeQuery, takes } from './tree.ts'
+import { placeByZones } from './zones.ts'
 
 const SHORTLIST = 16
 const ROUNDS = 8
@@ -42,18 +43,22 @@ export async function explore(
   const matching = (offers: readonly Offer[]): Offer[] =>
     offers.filter(({ peer }) => hasLabels(membership.cardOf(peer), labels) && takes(query, peer))
   const survey = new Survey(query, atlas, mesh.random)
-  const ends = await resources.offersOf(endsOf(query))
+  const ends = await resources.offersOf(strategy === 'best' ? endsOf(query) : [query.client, ...sourcesOf(query.plan)])
   survey.locate(ends)
   survey.admit(matching(ends))
-  const [listed] = await Promise.all([
-    shortlistOffers(query, resources, { labels, count: SHORTLIST }),
-    survey.measureDirect(),
-  ])
-  survey.admit(listed)
-  if (strategy !== 'best') {
-    await survey.measureAll()
-    return placeTree(strategy, survey.query, survey.hosts, survey.measured)
+  const enlist = async (): Promise<void> =>
+    survey.admit(await shortlistOffers(query, resources, { labels, count: SHORTLIST }))
+
+  if (strategy === 'client' || 'source' in query.plan) {
+    await survey.measureDirect()
+    return placeTree('client', survey.query, survey.hosts, survey.measured)
   }
+  if (strategy !== 'best') {
+    // The paper takes its candidates from the DHT's routes to the sources, but Kademlia's routes have no locality.
+    if (strategy === 'in-network') await enlist()
+    return placeByZones(strategy, survey.query, survey.hosts, explorer)
+  }
+  await Promise.all([enlist(), survey.measureDirect()])
   await survey.refine()
 
   const strangers = membership.cards.filter(card => hasLabels(card, labels) && !survey.hosts.includes(card.peer))

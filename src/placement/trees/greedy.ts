@@ -17,10 +17,19 @@ import {
   takes,
 } from './tree.ts'
 
-export type GreedyStrategy = 'edge' | 'edge+' | 'in-network'
+export const GREEDY_STRATEGIES = ['edge', 'edge+', 'in-network'] as const
+export type GreedyStrategy = (typeof GREEDY_STRATEGIES)[number]
 
 /** The paper's k: how many of the sites that lie between an operator's inputs In-Network weighs. */
 const BETWEEN_MAX = 16
+
+/** Where a query is placed an operator at a time, and the plan given is the part that ends in one of them. */
+export interface Step<Site> {
+  /** The paper's configurations: for each earlier operator, the hosts chosen for it and all upstream of it. */
+  readonly settled: ReadonlyMap<TreeNode<Site>, ReadonlyMap<string, Site>>
+  /** Whether its output goes to the client. */
+  readonly isLast: boolean
+}
 
 /** Gives nothing if it finds no placement within the query's bound. */
 export function placeGreedily<Site>(
@@ -28,8 +37,9 @@ export function placeGreedily<Site>(
   query: TreeQuery<Site>,
   sites: readonly Site[],
   delayMs: Delays<Site>,
+  step: Step<Site> = { settled: new Map(), isLast: true },
 ): Solution<Site> | undefined {
-  const root = new Greedy(strategy, query, sites, delayMs).place(query.plan)
+  const root = new Greedy(strategy, query, sites, delayMs, step).place(query.plan)
   return root && solutionOf(query, hostsIn(root), delayMs)
 }
 
@@ -38,14 +48,22 @@ class Greedy<Site> {
   readonly #query: TreeQuery<Site>
   readonly #sites: readonly Site[]
   readonly #delayMs: Delays<Site>
+  readonly #step: Step<Site>
   readonly #placed = new Map<TreeNode<Site>, Placed<Site> | undefined>()
   readonly #pulled = new Map<TreeNode<Site>, Map<Site, Placed<Site> | undefined>>()
 
-  constructor(strategy: GreedyStrategy, query: TreeQuery<Site>, sites: readonly Site[], delayMs: Delays<Site>) {
+  constructor(
+    strategy: GreedyStrategy,
+    query: TreeQuery<Site>,
+    sites: readonly Site[],
+    delayMs: Delays<Site>,
+    step: Step<Site>,
+  ) {
     this.#strategy = strategy
     this.#query = query
     this.#sites = sites
     this.#delayMs = delayMs
+    this.#step = step
   }
 
   /** The paper's λ. */
@@ -56,12 +74,14 @@ class Greedy<Site> {
   }
 
   #choose(operator: TreeOperator<Site>): Placed<Site> | undefined {
+    const settled = this.#step.settled.get(operator)
+    if (settled !== undefined) return this.#restore(operator, settled)
     const { client, plan } = this.#query
     const inputs = operator.inputs.flatMap(input => this.place(input) ?? [])
     if (inputs.length < operator.inputs.length) return undefined
     // Only the last operator's consumer has a place yet.
     const best = (options: (Placed<Site> | undefined)[]): Placed<Site> | undefined =>
-      least(options, option => (operator === plan ? this.#usageTo(option, client) : option.usage))
+      least(options, option => (operator === plan && this.#step.isLast ? this.#usageTo(option, client) : option.usage))
 
     const rateAt = (site: Site): number =>
       inputs.reduce((total, each) => total + (each.site === site ? rateOf(each.node) : 0), 0)
@@ -149,6 +169,16 @@ class Greedy<Site> {
       if (chosen === undefined) return undefined
       inputs.push(chosen)
     }
+    return this.#joined(node, site, inputs)
+  }
+
+  #restore(node: TreeNode<Site>, hosts: ReadonlyMap<string, Site>): Placed<Site> {
+    if ('source' in node) return atSource(node)
+    const inputs = node.inputs.map(input => this.#restore(input, hosts))
+    return this.#joined(node, hosts.get(node.id) ?? this.#query.client, inputs)
+  }
+
+  #joined(node: TreeOperator<Site>, site: Site, inputs: readonly Placed<Site>[]): Placed<Site> {
     const usage = inputs.reduce((total, input) => total + this.#usageTo(input, site), 0)
     const latencyMs = inputs.reduce(
       (most, input) => Math.max(most, input.latencyMs + this.#delayMs(input.site, site)),

@@ -1,8 +1,8 @@
 import { placeBest } from './best.ts'
-import { placeGreedily } from './greedy.ts'
+import { GREEDY_STRATEGIES, placeGreedily } from './greedy.ts'
 import { atClient, boundOf, type Delays, overfilled, type Solution, type TreeQuery } from './tree.ts'
 
-export const TREE_STRATEGIES = ['client', 'edge', 'edge+', 'in-network', 'best'] as const
+export const TREE_STRATEGIES = ['client', ...GREEDY_STRATEGIES, 'best'] as const
 export type TreeStrategy = (typeof TREE_STRATEGIES)[number]
 
 /** Gives nothing if the strategy finds no placement within the query's bound, on sites that may host and have room. */
@@ -14,6 +14,11 @@ export function placeTree<Site>(
 ): Solution<Site> | undefined {
   if (strategy === 'best') return placeBest(query, sites, delayMs)
   const solution = strategy === 'client' ? atClient(query, delayMs) : placeGreedily(strategy, query, sites, delayMs)
+  return admissible(query, solution)
+}
+
+/** The solution, if it keeps to all that the query asks. */
+export function admissible<Site>(query: TreeQuery<Site>, solution?: Solution<Site>): Solution<Site> | undefined {
   if (solution === undefined || overfilled(query, solution.hosts).length > 0) return undefined
   return Number.isFinite(solution.latencyMs) && solution.latencyMs <= boundOf(query) ? solution : undefined
 }

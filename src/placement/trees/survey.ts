@@ -55,10 +55,6 @@ export class Survey {
     return this.#atlas.measure(this.#missing(sourcesOf(plan).map(source => [source, client])))
   }
 
-  measureAll(): Promise<void> {
-    return this.#atlas.measure(this.#missing(this.#usable()))
-  }
-
   /**
    * Guesses the unmeasured links several times over, and measures those that the best placement then uses. So the
    * probes go to links that could matter, under the query's bound and the sites' capacities too.
