@@ -11,6 +11,7 @@ import { fleet, scale } from './fleet.ts'
 import { local } from './local.ts'
 import { baselines, constraints, operations } from './paper.ts'
 import { idle, pipeline } from './pipeline.ts'
+import { placement } from './placement.ts'
 
 /** Each yields its findings, a line at a time, and may use the folder as it likes. */
 const BENCHMARKS: Record<string, (folder: string) => AsyncIterable<string>> = {
@@ -23,6 +24,7 @@ const BENCHMARKS: Record<string, (folder: string) => AsyncIterable<string>> = {
   baselines,
   constraints,
   operations,
+  placement,
   failover,
   overhead,
   checkpoints,
