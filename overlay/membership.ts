@@ -1,6 +1,6 @@
 import * as v from 'valibot'
 import type { Bulletin } from './bulletin.ts'
-import { type Card, seal, unseal } from './card.ts'
+import { type Card, hasLabels, seal, unseal } from './card.ts'
 import type { Mesh } from './mesh/mesh.ts'
 import type { OverlayPorts, PeerId, Timer } from './ports.ts'
 import { Retirements } from './retirements.ts'
@@ -146,6 +146,11 @@ export class Membership {
 
   cardOf(peer: PeerId): Card | undefined {
     return peer === this.#mesh.self ? this.#own : this.#cards.get(peer)?.card
+  }
+
+  /** By its card. A peer whose card is not known has none. */
+  hasLabels(peer: PeerId, labels: readonly string[] = []): boolean {
+    return hasLabels(this.cardOf(peer), labels)
   }
 
   /**

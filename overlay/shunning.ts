@@ -5,9 +5,11 @@ const SHUN_MS = { first: 10_000, max: 600_000 }
 /** The peers that have lately failed at something. One that keeps failing is left alone for ever longer. */
 export class Shunning {
   readonly #clock: Clock
+  readonly #firstMs: number
   readonly #shunned = new Map<PeerId, { untilMs: number; forMs: number }>()
 
-  constructor(clock: Clock) {
+  constructor(clock: Clock, firstMs = SHUN_MS.first) {
+    this.#firstMs = firstMs
     this.#clock = clock
   }
 
@@ -20,7 +22,7 @@ export class Shunning {
     for (const [other, { untilMs }] of this.#shunned) if (nowMs - untilMs > SHUN_MS.max) this.#shunned.delete(other)
     if (this.has(peer)) return
     const last = this.#shunned.get(peer)
-    const forMs = last === undefined ? SHUN_MS.first : Math.min(SHUN_MS.max, 2 * last.forMs)
+    const forMs = last === undefined ? this.#firstMs : Math.min(SHUN_MS.max, 2 * last.forMs)
     this.#shunned.set(peer, { untilMs: nowMs + forMs, forMs })
   }
 }

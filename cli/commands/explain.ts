@@ -13,11 +13,11 @@ export async function explain({ operands: [query], options }: Arguments<'explain
 }
 
 function paragraphOn(operator: OperatorDetail): string {
-  const { id, kind, peer, inputs, steps, pinned, backup, standby, reason, decisions } = operator
+  const { id, kind, peer, inputs, steps, pinned, backup, standby, reason, decisions, queries = 1 } = operator
   const flow = (rowsPerSecond: number, bytesPerSecond: number, rows: number): string =>
     `${amount(rowsPerSecond)} rows/s, ${bytes(bytesPerSecond)}/s, ${amount(rows)} rows so far`
   const lines = [
-    `${id}  ${kind} at ${peer}${pinned ? ' (pinned)' : ''}, reading ${inputs.join(', ')}`,
+    `${id}  ${kind} at ${peer}${pinned ? ' (pinned)' : ''}${queries > 1 ? ` for ${queries} queries` : ''}, reading ${inputs.join(', ')}`,
     ...labelled('does', steps),
     ...labelled('in', [flow(operator.rowsInPerSecond, operator.bytesInPerSecond, operator.rowsIn)]),
     ...labelled('out', [flow(operator.rowsOutPerSecond, operator.bytesOutPerSecond, operator.rowsOut)]),
@@ -37,8 +37,10 @@ function decisionText({ at, reason, predictedGain, observedGain }: OperatorDetai
   return `${at.slice(11, 19)} ${reason}${gains}`
 }
 
-function costOf({ cost }: OperatorDetail): string {
-  return cost === undefined ? 'Its cost is not known yet.\n' : `It adds ${figure(cost)} to the objective.\n`
+function costOf({ cost, latencyMs = 0, maxLatencyMs }: OperatorDetail): string {
+  const bound =
+    maxLatencyMs === undefined ? '' : `Its longest path takes ${figure(latencyMs)} ms, of at most ${maxLatencyMs}.\n`
+  return bound + (cost === undefined ? 'Its cost is not known yet.\n' : `It adds ${figure(cost)} to the objective.\n`)
 }
 
 function labelled(label: string, lines: readonly string[]): string[] {

@@ -13,7 +13,7 @@ type Options = Arguments<'query'>['options']
 
 /** How long an interrupted client tries to tell its peer that it meant to go. */
 const LEAVING_MS = 500
-const OVERLAY_OPTIONS = ['wait', 'name', 'detach', 'recovery', 'join', 'data']
+const OVERLAY_OPTIONS = ['wait', 'name', 'detach', 'recovery', 'max-latency', 'only-on', 'strategy', 'join', 'data']
 
 export async function query({ operands: [sql], options }: Arguments<'query'>): Promise<void> {
   const interrupted = whenAborted(interruption())
@@ -40,7 +40,7 @@ async function onFiles(sql: string, inputs: readonly string[], options: Options)
 async function onOverlay(sql: string, options: Options, interrupted: Promise<void>): Promise<void> {
   refuse(options, READING_OPTIONS, "says how files are read: give it with --input, or to 'xflow publish'")
   const format = outputFormat(options)
-  const request = requestOf(sql, options)
+  const request = requestOf(sql, { ...options, maxLatency: options['max-latency'], onlyOn: options['only-on'] })
   await withSession(options, session => Promise.race([subscribe(session, request, format), interrupted]))
 }
 

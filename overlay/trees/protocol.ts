@@ -1,5 +1,6 @@
 import * as v from 'valibot'
 import { Bytes, type Call, Count, listOf, Name, Nothing, type Protocol } from '../wire.ts'
+import type { TreeAddress } from './source.ts'
 
 export const FAN_OUT_MAX = 64
 const DEPTH_MAX = 256
@@ -19,8 +20,10 @@ export const Hop = v.object({
 })
 export type Hop = v.InferOutput<typeof Hop>
 
+const Circle = v.pipe(v.string(), v.maxLength(4096))
+
 const LiveUp = v.variant('type', [
-  v.object({ type: v.literal('join'), root: Name, id: Name }),
+  v.object({ type: v.literal('join'), root: Name, id: Name, circle: v.optional(Circle) }),
   // A change to what the child and those below it want. It gives each profile a number.
   v.object({
     type: v.literal('want'),
@@ -75,8 +78,8 @@ export type HistoryDown = v.InferOutput<typeof HistoryDown>
 export const HISTORY: Protocol<HistoryUp, HistoryDown> = { id: '/xflow/history/1', up: HistoryUp, down: HistoryDown }
 
 /** Asks a peer to take another parent in one tree. */
-export const REPARENT: Call<{ root: string; id: string; parent: string }, undefined> = {
+export const REPARENT: Call<TreeAddress & { parent: string }, undefined> = {
   name: 'reparent',
-  request: v.object({ root: Name, id: Name, parent: Name }),
+  request: v.object({ root: Name, id: Name, circle: v.optional(Circle), parent: Name }),
   answer: Nothing,
 }

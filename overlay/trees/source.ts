@@ -7,6 +7,11 @@ export interface SourceAddress {
   readonly id: string
 }
 
+/** Subscribers that name a circle have a tree of their own, so that no other peer relays for them. */
+export interface TreeAddress extends SourceAddress {
+  readonly circle?: string
+}
+
 export interface Entry {
   readonly position: number
   readonly payload: Uint8Array

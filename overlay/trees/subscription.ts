@@ -5,7 +5,8 @@ import { Queue } from '../queue.ts'
 import { Deferred, retryDelayMs } from '../timing.ts'
 import type { Member, Status } from './branch.ts'
 import { HISTORY, type HistoryDown, type HistoryUp, type Hop } from './protocol.ts'
-import { type Entry, type SourceAddress, weightOf } from './source.ts'
+import type { TreeAddress } from './source.ts'
+import { type Entry, weightOf } from './source.ts'
 
 /** With this much waiting, reading the log pauses. */
 const READ_AHEAD_BYTES = 256 << 10
@@ -23,7 +24,7 @@ export type Delivery =
   | { readonly type: 'ended' }
 
 export interface SubscriptionOptions<Profile> {
-  readonly source: SourceAddress
+  readonly source: TreeAddress
   readonly profile: Profile
   readonly position: number
   /** Lets the root skip entries that hold nothing from this time on. */

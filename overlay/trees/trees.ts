@@ -3,11 +3,12 @@ import type { Mesh } from '../mesh/mesh.ts'
 import type { Meter } from '../meter.ts'
 import type { PeerId, Timer } from '../ports.ts'
 import { every } from '../timing.ts'
-import { Branch, type Member } from './branch.ts'
+import type { Branch, Member } from './branch.ts'
 import { Child } from './child.ts'
 import { HistoryReader } from './history.ts'
 import { HISTORY, type Hop, LIVE, type LiveDown, type LiveUp, REPARENT } from './protocol.ts'
-import type { Entry, Log, Sieve, SourceAddress } from './source.ts'
+import { Rooted } from './rooted.ts'
+import type { Entry, Log, Sieve, SourceAddress, TreeAddress } from './source.ts'
 import { Subscription, type SubscriptionOptions } from './subscription.ts'
 import { Uplink } from './uplink.ts'
 
@@ -47,7 +48,7 @@ export class Trees<Profile> {
   readonly #sieve: Sieve<Profile>
   readonly #options: TreeOptions
   readonly #fanOut: number
-  readonly #roots = new Map<string, { log: Log; branch: Branch<Profile> }>()
+  readonly #roots = new Map<string, Rooted<Profile>>()
   readonly #uplinks = new Map<string, { source: SourceAddress; uplink: Uplink<Profile> }>()
   readonly #refreshing: Timer
 
@@ -59,7 +60,7 @@ export class Trees<Profile> {
     this.#refreshing = every(mesh.clock, REFRESH_MS, () => this.#refresh())
     mesh.serve(HISTORY, link => new HistoryReader(mesh, link, sieve, id => this.#roots.get(id)?.log))
     mesh.serve(LIVE, link => this.#serveChild(link))
-    mesh.answer(REPARENT, ({ parent, ...source }) => void this.#uplinks.get(keyOf(source))?.uplink.reparent(parent))
+    mesh.answer(REPARENT, ({ parent, ...source }) => void this.#uplinks.get(treeKey(source))?.uplink.reparent(parent))
   }
 
   get places(): TreePlace[] {
@@ -71,28 +72,20 @@ export class Trees<Profile> {
       return { source, path, rooted: path.length > 0, parent: path.at(-2)?.peer, children, received }
     }
     return [
-      ...[...this.#roots].map(([id, { branch }]) => placeOf({ root: this.#mesh.self, id }, branch)),
+      ...[...this.#roots].map(([id, rooted]) => placeOf({ root: this.#mesh.self, id }, rooted.branchOf())),
       ...[...this.#uplinks.values()].map(({ source, uplink }) => placeOf(source, uplink.branch, uplink.received)),
     ]
   }
 
   host(id: string, log: Log): Root {
-    let head = log.head
-    const branch: Branch<Profile> = new Branch({ want: () => branch.cover(head) })
-    const setDown = (down: boolean): void => branch.setStatus({ path: [this.#rootHop(branch)], down })
-    setDown(false)
-    this.#roots.set(id, { log, branch })
+    const rooted = new Rooted<Profile>(log, branch => this.#rootHop(branch))
+    this.#roots.set(id, rooted)
     return {
-      push: entry => {
-        head = entry.position + 1
-        branch.push(entry)
-      },
-      setDown: down => {
-        if (down !== branch.status.down) setDown(down)
-      },
+      push: entry => rooted.push(entry),
+      setDown: down => rooted.setDown(down),
       close: () => {
         this.#roots.delete(id)
-        setDown(true)
+        rooted.setDown(true)
       },
     }
   }
@@ -110,10 +103,7 @@ export class Trees<Profile> {
 
   #refresh(): void {
     for (const { uplink } of this.#uplinks.values()) uplink.refresh(this.#roomAt(uplink.branch))
-    for (const { branch } of this.#roots.values()) {
-      const { path, down } = branch.status
-      if (path[0].children !== branch.children.length) branch.setStatus({ path: [this.#rootHop(branch)], down })
-    }
+    for (const rooted of this.#roots.values()) rooted.refresh()
   }
 
   #roomAt({ children }: Branch<Profile>): Pick<Hop, 'children' | 'full'> {
@@ -124,14 +114,14 @@ export class Trees<Profile> {
     return { peer: this.#mesh.self, delayMs: 0, overlap: 1, ...this.#roomAt(branch) }
   }
 
-  #branchOf(source: SourceAddress): Branch<Profile> | undefined {
-    if (source.root === this.#mesh.self) return this.#roots.get(source.id)?.branch
-    return this.#uplinks.get(keyOf(source))?.uplink.branch
+  #branchOf(source: TreeAddress): Branch<Profile> | undefined {
+    if (source.root === this.#mesh.self) return this.#roots.get(source.id)?.branchOf(source.circle)
+    return this.#uplinks.get(treeKey(source))?.uplink.branch
   }
 
   /** A peer stays in a tree for as long as it has a subscriber or a child there. */
-  #attach(source: SourceAddress, member: Member<Profile>, parent?: PeerId): () => void {
-    const key = keyOf(source)
+  #attach(source: TreeAddress, member: Member<Profile>, parent?: PeerId): () => void {
+    const key = treeKey(source)
     if (source.root !== this.#mesh.self && !this.#uplinks.has(key)) {
       this.#uplinks.set(key, {
         source,
@@ -151,7 +141,7 @@ export class Trees<Profile> {
   #serveChild(link: Conversation<LiveDown>): Listener<LiveUp> {
     const child = new Child(link, this.#sieve, this.#mesh.clock)
     let joined: { branch: Branch<Profile>; leave: () => void } | undefined
-    const join = (source: SourceAddress): void => {
+    const join = (source: TreeAddress): void => {
       const branch = this.#branchOf(source)
       const path = branch?.status.path ?? []
       if (branch === undefined || path.length === 0 || path.some(({ peer }) => peer === child.peer)) {
@@ -171,12 +161,16 @@ export class Trees<Profile> {
         } else if (message.type === 'demand') {
           child.demand = message.bytesPerSecond
         } else if (joined === undefined) {
-          join({ root: message.root, id: message.id })
+          join({ root: message.root, id: message.id, circle: message.circle })
         }
       },
       closed: () => joined?.leave(),
     }
   }
+}
+
+function treeKey(tree: TreeAddress): string {
+  return `${keyOf(tree)} ${tree.circle ?? ''}`
 }
 
 export function keyOf(source: SourceAddress): string {

@@ -5,7 +5,7 @@ import type { PeerId } from '../ports.ts'
 import { Deferred, retryDelayMs } from '../timing.ts'
 import { Branch } from './branch.ts'
 import { type Hop, LIVE, type LiveDown, type LiveUp } from './protocol.ts'
-import type { SourceAddress } from './source.ts'
+import type { TreeAddress } from './source.ts'
 
 /** Several queries may each have a parent in mind for one peer. The first has its way for this long. */
 const STAY_MS_MIN = 20_000
@@ -18,7 +18,7 @@ export class Uplink<Profile> {
   readonly branch: Branch<Profile>
   readonly received: Meter
   readonly #mesh: Mesh
-  readonly #source: SourceAddress
+  readonly #source: TreeAddress
   readonly #rejoin: Deferred
   #link?: Conversation<LiveUp>
   /** Whom to ask next, in place of the root. */
@@ -34,7 +34,7 @@ export class Uplink<Profile> {
   #failures = 0
   #closed = false
 
-  constructor(mesh: Mesh, source: SourceAddress, preferred?: PeerId) {
+  constructor(mesh: Mesh, source: TreeAddress, preferred?: PeerId) {
     this.#mesh = mesh
     this.#source = source
     this.#preferred = preferred

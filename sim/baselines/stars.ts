@@ -35,7 +35,7 @@ export class Stars {
   }
 
   /** The query as it would be fed there, paying only for what its links do not carry already. */
-  feed({ owner, stages, facts }: MeasuredQuery, placement: Placement): MeasuredQuery {
+  feed({ id, finalIds, owner, readers, stages, facts }: MeasuredQuery, placement: Placement): MeasuredQuery {
     const fed = facts.map(({ feeds, final }, index) => {
       const { peer } = placement.stages[index]
       const starred = Object.assign(new StageFacts(), { final })
@@ -50,7 +50,7 @@ export class Stars {
       }
       return starred
     })
-    return { owner, stages, facts: fed }
+    return { id, finalIds, owner, readers, stages, facts: fed }
   }
 
   add(query: MeasuredQuery, placement: Placement): void {

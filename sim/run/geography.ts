@@ -9,7 +9,7 @@ import { LOCAL_DELAY_MS, type Topology } from '../topologies/index.ts'
 export class Geography {
   readonly #topology: Topology
   readonly #sites: readonly number[]
-  readonly #changedMs = new Map<number, number>()
+  readonly #changedMs = new Map<number, number | undefined>()
 
   /** Peers that name no site get one at random. They share sites only once all are taken. */
   constructor(topology: Topology, peers: readonly PeerSpec[], random: Random) {
@@ -34,7 +34,7 @@ export class Geography {
   }
 
   /** In both directions. */
-  setDelay(one: number, other: number, delayMs: number): void {
+  setDelay(one: number, other: number, delayMs?: number): void {
     this.#changedMs.set(this.#pair(one, other), delayMs).set(this.#pair(other, one), delayMs)
   }
 

@@ -49,20 +49,20 @@ export class Subscriber implements Delivered {
   get query(): Roaming | undefined {
     const query = this.#find()
     if (query === undefined || query === this.#latest) return query
-    this.#earlier.moves += this.#latest?.moves ?? 0
-    this.#earlier.decisions.push(...(this.#latest?.decisions ?? []))
+    this.#earlier.moves += this.#latest?.journal.moves ?? 0
+    this.#earlier.decisions.push(...(this.#latest?.journal.decisions ?? []))
     this.#latest = query
     return query
   }
 
   get decisions(): Decision[] {
     const latest = this.query ?? this.#latest
-    return [...this.#earlier.decisions, ...(latest?.decisions ?? [])]
+    return [...this.#earlier.decisions, ...(latest?.journal.decisions ?? [])]
   }
 
   get moves(): number {
     const latest = this.query ?? this.#latest
-    return this.#earlier.moves + (latest?.moves ?? 0)
+    return this.#earlier.moves + (latest?.journal.moves ?? 0)
   }
 
   get verdict(): Verdict {
@@ -80,13 +80,15 @@ export class Subscriber implements Delivered {
   }
 
   async run(sim: Simulation): Promise<void> {
-    const { sql, client, wait, recovery, published } = this.spec
+    const { sql, client, wait, recovery, published, maxLatency, onlyOn } = this.spec
     const { session } = sim.session(sim.peers.get(client) as SimulatedPeer)
     const history = { from: 'start', until: 'end', wait }
     const name = published && this.spec.name.replace(/\W/g, '_')
     this.state = 'starting'
     try {
-      const reader = session.query(requestOf(sql, { ...history, recovery, name, detach: published === 'detached' }))
+      const reader = session.query(
+        requestOf(sql, { ...history, recovery, maxLatency, onlyOn, name, detach: published === 'detached' }),
+      )
       this.#reader = reader
       const { id, schema } = await reader.started()
       this.#find = () => {

@@ -14,6 +14,10 @@ const EVENTS_PER_PEER = 3
 /** So slow that replaying a few seconds is worth a checkpoint. */
 const WORK_PER_SECOND = 50_000
 const SKEW_MS_MAX = 3_600_000
+/** Any network keeps this bound, until one of its links is made slow. */
+const MAX_LATENCY_MS = 300
+const SLOW_LINK_MS = 320
+const SLOW_SPELLS = 3
 
 const SCHEMA: Schema = [
   { name: 'ts', type: 'TIMESTAMP', timeOffsetMs: 0 },
@@ -31,6 +35,14 @@ const WINDOWED = [
   `WITH each AS (${PER_SECOND}) SELECT window_start, max(n) AS peak, sum(n) AS n FROM TUMBLE(each, t, INTERVAL '4 seconds') GROUP BY ALL`,
 ]
 
+/** Each shares some stage with the one at its place above, however it is spelt. */
+const RELATIVES = [
+  "SELECT sum(v) AS total, k AS key, count(*) AS rows, window_start FROM TUMBLE(s, INTERVAL '2 seconds') GROUP BY window_start, k",
+  "SELECT window_start, _peer, stddev(v) AS sd, min(v) + 1 AS least FROM TUMBLE(s, INTERVAL '7 seconds') WHERE 100 < v GROUP BY ALL",
+  "SELECT window_start, k, avg(v) AS mean FROM HOP(s, INTERVAL '1 second', INTERVAL '5 seconds') GROUP BY ALL HAVING max(v) > 900",
+  `WITH each AS (${PER_SECOND}) SELECT window_start, min(n) AS dip FROM TUMBLE(each, t, INTERVAL '2 seconds') GROUP BY ALL`,
+]
+
 const OTHERS = [
   'SELECT ts, k, v, _peer FROM s WHERE v % 3 = 0',
   'SELECT ts, v FROM s WHERE v > 995',
@@ -43,10 +55,15 @@ const OTHERS = [
 export function chaos({ seed, peers = 6, queries = 4, rowsPerSecond = 12 }: Scale): Workload {
   const random = seededRandom(seed)
   const names = numbered('site', peers)
-  const specs = numbered('query', queries).map(name => randomQuery(random, name, names))
+  const own = numbered('query', queries).map(name => randomQuery(random, name, names))
+  const faults = randomEvents(random, names, own)
+  const twins = numbered('twin', Math.ceil(0.75 * queries)).map(name =>
+    akinTo(random, randomQuery(random, name, names), pick(random, own)),
+  )
+  const specs = [...own, ...twins].map(spec => (random() < 0.5 ? { ...spec, maxLatency: MAX_LATENCY_MS } : spec))
   return {
     name: 'chaos',
-    description: `${peers} peers run ${queries} queries through ${FAULTS_MS / 1000} seconds of faults and forced moves. Then all must catch up and settle.`,
+    description: `${peers} peers run ${specs.length} queries (some shared, some with latency bounds) through ${FAULTS_MS / 1000} seconds of faults, slow links and forced moves. Then all must catch up and settle.`,
     peers: names.map((name, i) => ({ name, labels: { zone: `zone-${i % 3}` }, workPerSecond: WORK_PER_SECOND })),
     sources: names.slice(0, Math.ceil(peers / 2)).map(peer => ({
       stream: 's',
@@ -56,7 +73,7 @@ export function chaos({ seed, peers = 6, queries = 4, rowsPerSecond = 12 }: Scal
       row: (random, ts) => ({ ts, k: `k${below(random, 6)}`, v: below(random, 1000) }),
     })),
     queries: specs,
-    events: randomEvents(random, names, specs),
+    events: [...faults, ...slowLinks(random, names), ...leaving(random, specs)].sort((a, b) => a.atMs - b.atMs),
     durationMs: DURATION_MS,
     calmFromMs: DURATION_MS,
     fanOut: 2,
@@ -74,6 +91,17 @@ function randomQuery(random: Random, name: string, peers: readonly string[]): Qu
     client: pick(random, peers),
     wait: isImpatient ? pick(random, ['0s', '2s']) : 'forever',
     recovery: pick(random, ['checkpoint', 'checkpoint', 'upstream', 'standby']),
+  }
+}
+
+function akinTo(random: Random, own: QuerySpec, { sql, wait }: QuerySpec): QuerySpec {
+  const relative = RELATIVES[WINDOWED.indexOf(sql)] ?? sql
+  return {
+    ...own,
+    sql: pick(random, [sql, relative]),
+    wait,
+    recovery: WINDOWED.includes(sql) ? 'checkpoint' : 'upstream',
+    published: wait === 'forever' ? own.published : undefined,
   }
 }
 
@@ -108,5 +136,23 @@ function randomEvents(random: Random, peers: readonly string[], queries: readonl
     if (random() < 0.02) for (const peer of peers) happenings[0](peer, atMs)
     else pick(random, [...happenings, ...happenings.slice(-1)])(pick(random, peers), atMs)
   }
-  return events.sort((one, other) => one.atMs - other.atMs)
+  return events
+}
+
+/** Links that go bad together have the queries that share an operator all change their plans at once. */
+function slowLinks(random: Random, peers: readonly string[]): TimedEvent[] {
+  return Array.from({ length: SLOW_SPELLS }, () => pick(random, peers)).flatMap(one => {
+    const atMs = below(random, FAULTS_MS)
+    const endMs = atMs + below(random, OUTAGE_MS.max)
+    const others = peers.filter(peer => peer !== one && random() < 0.5)
+    return others.flatMap((other): TimedEvent[] => [
+      { type: 'delay', between: [one, other], atMs, delayMs: SLOW_LINK_MS },
+      { type: 'delay', between: [one, other], atMs: endMs },
+    ])
+  })
+}
+
+function leaving(random: Random, queries: readonly QuerySpec[]): TimedEvent[] {
+  const { name, published } = pick(random, queries)
+  return published === undefined ? [{ type: 'cancel', query: name, atMs: below(random, FAULTS_MS) }] : []
 }

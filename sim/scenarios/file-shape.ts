@@ -58,6 +58,8 @@ const Query = v.strictObject({
   sql: Text,
   wait: v.optional(v.union([v.literal('forever'), Duration])),
   recovery: v.optional(v.picklist(RECOVERIES.filter(mode => mode !== 'none'))),
+  maxLatency: v.optional(Duration),
+  onlyOn: v.optional(v.array(Text)),
 })
 
 const Event = v.variant('type', [

@@ -27,7 +27,7 @@ export interface SourceSpec {
   row(random: Random, time: number, serial: number): object
 }
 
-export interface QuerySpec extends Pick<QuerySettings, 'wait' | 'recovery'> {
+export interface QuerySpec extends Pick<QuerySettings, 'wait' | 'recovery' | 'maxLatency' | 'onlyOn'> {
   readonly name: string
   readonly sql: string
   /** The peer that its client attaches to. */
@@ -43,7 +43,8 @@ export type Change =
   | { readonly type: 'query'; readonly query: QuerySpec }
   | { readonly type: 'cancel'; readonly query: string }
   | { readonly type: 'objective'; readonly objective: ObjectiveSpec }
-  | { readonly type: 'delay'; readonly between: readonly [string, string]; readonly delayMs: number }
+  /** With no delay, the link is as it was at first. */
+  | { readonly type: 'delay'; readonly between: readonly [string, string]; readonly delayMs?: number }
   | { readonly type: 'move'; readonly query: string; readonly peer: string; readonly stage?: number }
   | { readonly type: 'drain' | 'restart' | 'thaw' | 'heal'; readonly peer: string }
   | Fault

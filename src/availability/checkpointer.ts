@@ -20,7 +20,8 @@ export class Checkpointer {
   readonly #units = new Set<Unit>()
   readonly #shunning: Shunning
   readonly #nextLook: Deferred
-  #backups: PeerId[] = []
+  /** For each set of labels that units ask of their backups. */
+  #backups = new Map<string, PeerId[]>()
   #reviewAtMs = 0
   #restsUntilMs = 0
 
@@ -34,7 +35,7 @@ export class Checkpointer {
 
   add(operator: Checkpointed): Unit {
     if (this.#units.size === 0) this.#review()
-    const unit = new Unit(this.#mesh, operator, this.#emptiestBackup(operator.owner))
+    const unit = new Unit(this.#mesh, operator, this.#emptiestBackup(operator))
     this.#units.add(unit)
     this.#nextLook.request(LOOK_MS.calm)
     return unit
@@ -68,26 +69,47 @@ export class Checkpointer {
     this.#restsUntilMs = Math.max(this.#restsUntilMs, this.#mesh.clock.elapsedMs() + LOOK_MS.calm)
   }
 
-  /** Keeps the backups that are still fit. A peer that is alone keeps its checkpoints itself, for a restart. */
   #review(): void {
-    const { self, clock } = this.#mesh
-    const fit = standInsFor([self], this.#mesh, this.#membership, peer => this.#shunning.has(peer))
-    const kept = this.#backups.filter(peer => fit.includes(peer))
-    this.#backups = fit.length > 0 ? [...new Set([...kept, ...fit])].slice(0, this.#policy.backups) : [self]
-    this.#reviewAtMs = clock.elapsedMs() + REVIEW_MS
-    for (const unit of this.#units)
-      if (!this.#backupsFor(unit.owner).includes(unit.backup)) unit.moveTo(this.#emptiestBackup(unit.owner))
-    const [unit, backup] = (this.#units.size > 1 && this.#policy.reassign([...this.#units], this.#backups)) || []
-    if (backup !== undefined) unit?.moveTo(backup)
+    const before = this.#backups
+    this.#backups = new Map()
+    this.#reviewAtMs = this.#mesh.clock.elapsedMs() + REVIEW_MS
+    for (const unit of this.#units) {
+      if (!this.#backups.has(circleOf(unit))) this.#choose(unit, before.get(circleOf(unit)))
+      if (!this.#backupsFor(unit).includes(unit.backup)) unit.moveTo(this.#emptiestBackup(unit))
+    }
+    for (const [circle, backups] of this.#backups) {
+      const units = [...this.#units].filter(unit => circleOf(unit) === circle)
+      const [unit, backup] = (units.length > 1 && this.#policy.reassign(units, backups)) || []
+      if (backup !== undefined) unit?.moveTo(backup)
+    }
   }
 
-  #backupsFor(owner: PeerId): PeerId[] {
-    return this.#backups.length > 1 ? this.#backups.filter(peer => peer !== owner) : this.#backups
+  /** Keeps the backups that are still fit. A peer that is alone keeps its checkpoints itself, for a restart. */
+  #choose(needs: Needs, before: readonly PeerId[] = []): PeerId[] {
+    const { self } = this.#mesh
+    const isUnfit = (peer: PeerId): boolean =>
+      this.#shunning.has(peer) || !this.#membership.hasLabels(peer, needs.onlyOn)
+    const fit = standInsFor([self], this.#mesh, this.#membership, isUnfit)
+    const kept = before.filter(peer => fit.includes(peer))
+    const backups = fit.length > 0 ? [...new Set([...kept, ...fit])].slice(0, this.#policy.backups) : [self]
+    this.#backups.set(circleOf(needs), backups)
+    return backups
+  }
+
+  #backupsFor(needs: Needs): PeerId[] {
+    const backups = this.#backups.get(circleOf(needs)) ?? this.#choose(needs)
+    return backups.length > 1 ? backups.filter(peer => peer !== needs.owner) : backups
   }
 
   /** A new unit's load is not known yet. */
-  #emptiestBackup(owner: PeerId): PeerId {
+  #emptiestBackup(needs: Needs): PeerId {
     const countOn = (peer: PeerId): number => [...this.#units].filter(({ backup }) => backup === peer).length
-    return this.#backupsFor(owner).reduce((one, other) => (countOn(other) < countOn(one) ? other : one))
+    return this.#backupsFor(needs).reduce((one, other) => (countOn(other) < countOn(one) ? other : one))
   }
+}
+
+type Needs = Pick<Checkpointed, 'owner' | 'onlyOn'>
+
+function circleOf({ onlyOn = [] }: Needs): string {
+  return onlyOn.join()
 }

@@ -27,6 +27,8 @@ export interface Checkpointed {
   /** Unique to this instance. */
   readonly key: string
   readonly owner: PeerId
+  /** The labels that its backup must have. */
+  readonly onlyOn?: readonly string[]
   /** The work that has gone into its state so far, wherever that was done. */
   readonly effortMs: Meter
   /** Resolves at its next pause between steps, or to nothing if it stops first. */
@@ -66,6 +68,10 @@ export class Unit implements UnitCosts {
 
   get owner(): PeerId {
     return this.#operator.owner
+  }
+
+  get onlyOn(): readonly string[] | undefined {
+    return this.#operator.onlyOn
   }
 
   get load(): number {

@@ -1,7 +1,7 @@
 import { type Duration, parseDuration } from '../data/durations.ts'
 import { XFlowError } from '../data/errors.ts'
 import { timeOfText } from '../ingest/times.ts'
-import { type QueryRequest, RECOVERIES, WAIT_MS_DEFAULT } from '../protocol/query.ts'
+import { ONLY_ON_MAX, type QueryRequest, RECOVERIES, STRATEGIES, WAIT_MS_DEFAULT } from '../protocol/query.ts'
 
 export interface QuerySettings {
   /** `now` (the default), `start` for retained history first, or an event time. */
@@ -16,16 +16,18 @@ export interface QuerySettings {
   readonly detach?: boolean
   /** How it gets over the loss of a peer: `checkpoint` (the default), `upstream`, `standby` or `none`. */
   readonly recovery?: string
+  /** Bounds the network's delay from any source to the client's peer, such as `150ms`. */
+  readonly maxLatency?: Duration
+  /** Keeps its operators, their backups and its relays on peers with all these labels: `['region=eu']`. */
+  readonly onlyOn?: string | readonly string[]
+  /** Where it starts: `best` (the default), `client`, `edge`, `edge+` or `in-network`. */
+  readonly strategy?: string
 }
 
-export function requestOf(
-  sql: string,
-  { from = 'now', until, wait, name, detach = false, recovery = 'checkpoint' }: QuerySettings,
-): QueryRequest {
+export function requestOf(sql: string, settings: QuerySettings): QueryRequest {
+  const { from = 'now', until, wait, name, detach = false, recovery = 'checkpoint' } = settings
+  const { maxLatency, onlyOn = [], strategy } = settings
   if (typeof sql !== 'string') throw new XFlowError('usage', 'a query is a string of SQL')
-  const mode = RECOVERIES.find(known => known === recovery)
-  if (mode === undefined)
-    throw new XFlowError('usage', `--recovery takes one of ${RECOVERIES.join(', ')}, not '${recovery}'`)
   const request: QueryRequest = {
     sql,
     from: from === 'now' || from === 'start' ? from : timeOf(from, '--from takes now, start'),
@@ -33,12 +35,34 @@ export function requestOf(
     waitMs: wait === 'forever' ? Number.POSITIVE_INFINITY : parseDuration('--wait', wait ?? WAIT_MS_DEFAULT),
     name,
     detach,
-    recovery: mode,
+    recovery: oneOf('--recovery', RECOVERIES, recovery),
+    maxLatencyMs: maxLatency === undefined ? undefined : parseDuration('--max-latency', maxLatency),
+    onlyOn: labelsOf([onlyOn].flat()),
+    strategy: strategy === undefined ? undefined : oneOf('--strategy', STRATEGIES, strategy),
   }
   if (typeof request.from === 'number' && typeof request.until === 'number' && request.until < request.from) {
     throw new XFlowError('usage', '--until is before --from: swap them')
   }
   return request
+}
+
+function oneOf<Choice extends string>(option: string, choices: readonly Choice[], given: string): Choice {
+  const choice = choices.find(known => known === given)
+  if (choice !== undefined) return choice
+  throw new XFlowError('usage', `${option} takes one of ${choices.join(', ')}, not '${given}'`)
+}
+
+/** A number is spelt as a peer's card has it, so that `rack=07` finds the peer that was given `rack=07`. */
+function labelsOf(given: readonly string[]): string[] | undefined {
+  const labels = given
+    .flatMap(text => String(text).split(','))
+    .map(text => {
+      const [, name, value] = /^\s*([a-z][a-z0-9_]{0,63})\s*=\s*(\S{1,64})\s*$/.exec(text) ?? []
+      if (name !== undefined) return `${name}=${Number.isFinite(Number(value)) ? Number(value) : value}`
+      throw new XFlowError('usage', `--only-on takes a label with a lower-case name, such as region=eu, not '${text}'`)
+    })
+  if (labels.length > ONLY_ON_MAX) throw new XFlowError('usage', `--only-on takes at most ${ONLY_ON_MAX} labels`)
+  return labels.length === 0 ? undefined : [...new Set(labels)].sort()
 }
 
 function timeOf(value: string | Date, others: string): number {

@@ -7,8 +7,9 @@ import type { Schema } from './schema.ts'
  * - `late`: a row that windows leave out.
  * - `future`: a row dated far ahead of the clock.
  * - `lost`: frames that retention or damage took before they were read, or a source that never ended.
+ * - `slow`: results take longer than the query's latency bound. They lack nothing.
  */
-export const REPORT_KINDS = ['rejected', 'nulled', 'late', 'future', 'lost'] as const
+export const REPORT_KINDS = ['rejected', 'nulled', 'late', 'future', 'lost', 'slow'] as const
 
 /** Something that results lack. It travels with the rows, all the way to the subscriber. */
 export interface Report {

@@ -2,6 +2,7 @@ import { crc32 } from 'node:zlib'
 import * as v from 'valibot'
 import type { Shape } from '../../overlay/wire.ts'
 import { type Batch, EMPTY_BATCH, takeRows } from '../data/batch.ts'
+import type { Column } from '../data/column.ts'
 import { cellAt } from '../data/column.ts'
 import { FLOW_STATES, type FlowState, type Frame, type Stamp } from '../data/frame.ts'
 import { StampShape } from '../data/shapes.ts'
@@ -116,6 +117,15 @@ export function digestOf({ columns }: Batch, row: number): number {
     if (cell !== null) digest ^= crc32(`${name}=${cell}`)
   }
   return digest
+}
+
+/** An equal stage's frame as this one would have made it. `names` gives, for each of its columns, the other's name. */
+export function renamed(frame: Frame, names: readonly (readonly [string, string])[]): Frame {
+  const { stamp, batch: theirs } = frame
+  if (theirs.length === 0) return frame
+  const batch = { ...theirs, columns: new Map(names.map(([own, other]) => [own, theirs.columns.get(other) as Column])) }
+  if (stamp?.digest === undefined) return { ...frame, batch }
+  return { ...frame, batch, stamp: { ...stamp, digest: digestOf(batch, batch.length - 1) } }
 }
 
 /** Whether the batch has another row where the last that was seen should be, or leaves its time unfinished. */

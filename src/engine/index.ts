@@ -4,8 +4,10 @@
 //   run.open('access', 'paris')
 //   for (const result of run.push('access', 'paris', 0, frame)) show(result)
 
+export { type CanonicalForm, canonicalForms } from './canonical.ts'
 export { Combiner, isSplittable, keyColumns } from './combiner.ts'
-export { Cursor, CursorShape, type CursorSnapshot } from './cursor.ts'
+export { Cursor, CursorShape, type CursorSnapshot, RESULT_LANE, renamed } from './cursor.ts'
+export { Grid } from './grid.ts'
 export { LocalRun, type LocalScan } from './local-run.ts'
 export { narrow } from './narrow.ts'
 export type { SnapshotScope } from './operators/operator.ts'
@@ -13,7 +15,7 @@ export { parseProfile } from './parse-profile.ts'
 export { SliceShape, StageShape } from './parse-stage.ts'
 export { Pipeline, stampLane } from './pipeline.ts'
 export type { PlanNode, Profile } from './plan.ts'
-export { columnsRead } from './profile.ts'
+export { columnsRead, fingerprintOf } from './profile.ts'
 export { bucketsOf, KEY_BUCKETS, type Slice, sliceOf, slicesFor } from './slice.ts'
 export { type Stage, type StageInput, splitIntoStages } from './stages.ts'
 export { startAt, trim } from './start-at.ts'

@@ -36,14 +36,14 @@ export function compiledProfile(profile: Profile): CompiledProfile {
 function compilePredicate(expr: Expr): Predicate {
   const evaluate = compile(expr)
   return {
-    key: digestOf(canonicalText(expr)),
+    key: fingerprintOf(canonicalText(expr)),
     columns: [...new Map(columnsIn(expr).map(column => [column.name, column])).values()],
     test: (batch, reports) => truthOf(evaluate({ batch, reports }), batch.length),
   }
 }
 
 /** FNV-1a, 64 bits. It guards against chance and not against malice: peers of one overlay trust each other. */
-function digestOf(text: string): string {
+export function fingerprintOf(text: string): string {
   let hash = 0xcbf29ce484222325n
   for (let i = 0; i < text.length; i++) hash = BigInt.asUintN(64, (hash ^ BigInt(text.charCodeAt(i))) * 0x100000001b3n)
   return hash.toString(36)

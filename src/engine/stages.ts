@@ -1,7 +1,8 @@
 // Cuts a plan into the pieces that are placed on peers.
 
 import { describeStep } from './describe.ts'
-import type { PlanNode, Profile, Step } from './plan.ts'
+import { columnRef, columnsIn } from './expression.ts'
+import type { AggregateStep, PlanNode, Profile, ProjectStep, Step } from './plan.ts'
 
 export type StageInput =
   { readonly stream: string; readonly profile: Profile; readonly since?: number } | { readonly stage: number }
@@ -31,8 +32,11 @@ interface Draft {
 
 const aggregates = ({ trunk }: Draft): boolean => trunk.some(step => step.kind === 'aggregate')
 
-/** Upstream first. The last stage gives the result. */
-export function splitIntoStages(root: PlanNode): Stage[] {
+/**
+ * Upstream first. The last stage gives the result. With `isShared`, a stage ends at its aggregate and gives all its
+ * columns, so that it is of use to other queries whatever they go on to do.
+ */
+export function splitIntoStages(root: PlanNode, isShared = false): Stage[] {
   const stages: Stage[] = []
 
   /** A draft that can take an aggregate or join a union: one that has an aggregate becomes a stage, and is read. */
@@ -55,12 +59,32 @@ export function splitIntoStages(root: PlanNode): Stage[] {
       return { branches, trunk: [] }
     }
     const { input, ...step } = node
-    const { branches, trunk } = step.kind === 'aggregate' ? stateless(input) : draftOf(input)
+    if (isShared && node === root && step.kind === 'project' && input.kind === 'aggregate' && isRenaming(step)) {
+      const { branches, trunk } = draftOf(input)
+      return { branches, trunk: [...trunk, withTheRest(step, input)] }
+    }
+    const { branches, trunk } = isShared || step.kind === 'aggregate' ? stateless(input) : draftOf(input)
     return { branches, trunk: [...trunk, step] }
   }
 
   const last = stageOf(draftOf(root))
   return [...stages, last]
+}
+
+export function isRenaming({ columns }: ProjectStep): boolean {
+  return columns.every(({ expr }) => expr.op === 'column')
+}
+
+function withTheRest({ columns }: ProjectStep, { keys, aggregates, window }: AggregateStep): ProjectStep {
+  const bounds = window ? [window.startName, window.endName].map(name => columnRef(name, 'TIMESTAMP')) : []
+  const outputs = [
+    ...bounds,
+    ...keys.map(({ name, expr }) => columnRef(name, expr.type)),
+    ...aggregates.map(({ name, type }) => columnRef(name, type)),
+  ]
+  const selected = new Set(columns.flatMap(({ expr }) => columnsIn(expr).map(({ name }) => name)))
+  const rest = outputs.filter(({ name }) => !selected.has(name)).map(expr => ({ name: expr.name, expr }))
+  return { kind: 'project', columns: [...columns, ...rest] }
 }
 
 function stageOf(draft: Draft): Stage {

@@ -1,8 +1,10 @@
 // Answers clients' questions about the whole overlay by asking every peer. Nothing that runs depends on these.
+
 import * as v from 'valibot'
 import { type Call, Name, Nothing } from '../../overlay/wire.ts'
 import { XFlowError } from '../data/errors.ts'
 import { mergeSchemas } from '../data/schema.ts'
+import { Latencies } from '../placement/latency.ts'
 import type { Optimizer } from '../placement/optimizer.ts'
 import {
   CANCEL,
@@ -18,7 +20,7 @@ import {
 } from '../protocol/listings.ts'
 import { type Answers, DESCRIBE, type Site } from './catalog.ts'
 import type { PeerPorts } from './ports.ts'
-import { explain } from './queries/description.ts'
+import { operatorsOf } from './queries/description.ts'
 import type { Queries } from './queries/queries.ts'
 import type { Services } from './services.ts'
 
@@ -32,7 +34,7 @@ const EXPLAIN_OWN: Call<string, OperatorDetail[]> = {
 const CANCEL_OWN: Call<string, boolean> = { name: 'cancel-own', request: Name, answer: v.boolean() }
 
 export function serveListings(
-  { mesh, catalog, name }: Services,
+  { mesh, catalog, name, atlas }: Services,
   { links, processor }: PeerPorts,
   queries: Queries,
   optimizer: Optimizer,
@@ -41,10 +43,15 @@ export function serveListings(
     const load = Math.round(1000 * processor.load()) / 1000
     return { name, peerId: mesh.self, load, bytesSent: links.bytesSent, bytesReceived: links.bytesReceived }
   })
-  mesh.answer(OWN_QUERIES, () => queries.running.map(query => query.info))
-  mesh.answer(EXPLAIN_OWN, idOrName => {
+  mesh.answer(OWN_QUERIES, () => Promise.all(queries.running.map(query => query.info())))
+  mesh.answer(EXPLAIN_OWN, async idOrName => {
     const query = queries.find(idOrName)?.roaming
-    return query === undefined ? [] : explain(mesh, query, optimizer.costOf(query))
+    if (query === undefined) return []
+    const [client] = query.readers
+    const latencyMs = new Latencies(query, query.placement, atlas.estimate).at(client)
+    const bound = Number.isFinite(client.budgetMs) && { latencyMs, maxLatencyMs: client.budgetMs }
+    const cost = optimizer.costOf(query)
+    return (await operatorsOf(mesh, query, true)).map(operator => ({ ...operator, cost, ...bound }))
   })
   mesh.answer(CANCEL_OWN, idOrName => {
     const query = queries.find(idOrName)

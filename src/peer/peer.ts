@@ -7,6 +7,7 @@ import type { CheckpointPolicy } from '../availability/schedule.ts'
 import { Vault } from '../availability/vault.ts'
 import { XFlowError } from '../data/errors.ts'
 import { RETENTION_DEFAULT, type Retention } from '../log/durable-log.ts'
+import { Atlas } from '../placement/atlas.ts'
 import { serveVisits } from '../placement/claims.ts'
 import { Optimizer } from '../placement/optimizer.ts'
 import type { OperationKind } from '../placement/placement.ts'
@@ -22,8 +23,10 @@ import { Operators } from './operators/operators.ts'
 import type { PeerPorts } from './ports.ts'
 import { Queries } from './queries/queries.ts'
 import { Reception } from './queries/reception.ts'
+import type { Roaming } from './queries/roaming.ts'
 import type { Services } from './services.ts'
 import { SharedObjective } from './shared-objective.ts'
+import { Sharing } from './sharing/sharing.ts'
 import { FrameSieve } from './sieve.ts'
 import { PublisherProxy } from './sources/publisher-proxy.ts'
 import { Sources } from './sources/sources.ts'
@@ -51,6 +54,7 @@ export class Peer {
   readonly objective: SharedObjective
   readonly optimizer: Optimizer
   readonly #operators: Operators
+  readonly #sharing: Sharing
   readonly #vault: Vault
   readonly #cards: CardStore
   #markJoined = (): void => {}
@@ -71,20 +75,31 @@ export class Peer {
     })
     const checkpointer = new Checkpointer(mesh, membership, settings.checkpointPolicy)
     const catalog = new Catalog(mesh, membership, sources)
-    this.services = { name, processor, mesh, membership, resources, trees, catalog, sources, checkpointer }
+    const atlas = new Atlas(mesh)
+    this.services = { name, processor, mesh, membership, resources, atlas, trees, catalog, sources, checkpointer }
 
     const joined = new Promise<void>(resolve => {
       this.#markJoined = resolve
     })
     const operators = new Operators(this.services)
     this.#operators = operators
-    this.queries = new Queries(this.services, ports, joined, () => this.optimizer.wake())
-    this.optimizer = new Optimizer(mesh, membership, this.objective, () => this.queries.all, settings.operations)
+    this.queries = new Queries(this.services, ports, joined, {
+      started: () => {
+        this.optimizer.wake()
+        this.#sharing.wake()
+      },
+      stirred: query => this.optimizer.keeper.check(query),
+    })
+    const deployed = (): Roaming[] => this.queries.all
+    this.optimizer = new Optimizer(this.services, this.objective, deployed, settings.operations)
+    this.#sharing = new Sharing(this.services, ports.directory, deployed, () =>
+      this.optimizer.operations.includes('share'),
+    )
     this.#vault = new Vault(mesh, ports.disk, () => !operators.draining)
     this.#cards = new CardStore(ports, membership)
 
     mesh.serve(PUBLISH, link => new PublisherProxy(link, sources, name))
-    new Reception(this.services, ports.links, this.queries)
+    new Reception(this.services, ports.links, this.queries, this.optimizer)
     serveListings(this.services, ports, this.queries, this.optimizer)
     serveSteering(this.services, this.queries, operators, this.objective)
     serveZones({ mesh, membership, atlas: this.optimizer.atlas })
@@ -109,7 +124,7 @@ export class Peer {
   census(): Census {
     const { operators, nodes } = this.#operators.census
     return {
-      operators: [...operators, ...this.queries.all.map(({ id, deployment }) => deployment.results.count(id))],
+      operators: [...operators, ...this.queries.running.map(({ id, roaming }) => roaming.deployment.results.count(id))],
       nodes,
     }
   }
@@ -129,7 +144,8 @@ export class Peer {
     const { mesh, membership, trees, sources } = this.services
     this.queries.close()
     this.services.resources.listing.close()
-    for (const part of [this.optimizer, this.#cards, this.#vault, sources, membership, mesh, trees]) part.close()
+    for (const part of [this.optimizer, this.#sharing, this.#cards, this.#vault, sources, membership, mesh, trees])
+      part.close()
   }
 
   #announce(): Promise<void> {

@@ -2,6 +2,7 @@ import type { Membership } from '../../overlay/membership.ts'
 import type { Mesh } from '../../overlay/mesh/mesh.ts'
 import type { Trees } from '../../overlay/trees/trees.ts'
 import type { Checkpointer } from '../availability/checkpointer.ts'
+import type { Atlas } from '../placement/atlas.ts'
 import type { Resources } from '../placement/resources.ts'
 import type { Catalog } from './catalog.ts'
 import type { Processor } from './ports.ts'
@@ -15,6 +16,7 @@ export interface Services {
   readonly mesh: Mesh
   readonly membership: Membership
   readonly resources: Resources
+  readonly atlas: Atlas
   readonly trees: Trees<Want>
   readonly catalog: Catalog
   readonly sources: Sources

@@ -6,6 +6,7 @@ import { sleep } from '../../overlay/timing.ts'
 import { type Call, Nothing } from '../../overlay/wire.ts'
 import { XFlowError } from '../data/errors.ts'
 import { nearest } from '../data/nearest.ts'
+import { hostsOf } from '../placement/edits.ts'
 import { DRAIN, FORGET, MOVE, OBJECTIVE } from '../protocol/listings.ts'
 import { STATUS } from './listings.ts'
 import type { Operators } from './operators/operators.ts'
@@ -37,7 +38,7 @@ export function serveSteering(
   })
 
   mesh.answer(MOVE_OWN, async ({ operator, peer }) => {
-    const query = queries.all.find(({ id }) => operator.startsWith(`${id}.`))
+    const query = queries.all.find(({ placement, finalIds }) => hostsOf(placement, finalIds).has(operator))
     await query?.pin(operator, peer)
     return query !== undefined
   })

@@ -2,6 +2,7 @@ import * as v from 'valibot'
 import type { Mesh } from '../../overlay/mesh/mesh.ts'
 import type { PeerId } from '../../overlay/ports.ts'
 import { type Call, listOf, Name } from '../../overlay/wire.ts'
+import type { Delay } from './routes.ts'
 
 /** No link between two peers is free, not even on loopback, where what is measured is mostly noise. */
 export const DELAY_MS_MIN = 1
@@ -66,6 +67,17 @@ export class Atlas {
     }
     await Promise.all([...errands].map(([asker, targets]) => this.#probe(asker, [...targets])))
   }
+
+  /** Measures those that have not been lately. */
+  refresh(pairs: readonly Pair[], freshMs = FRESH_MS): Promise<void> {
+    const sinceMs = this.#mesh.clock.elapsedMs() - freshMs
+    const isStale = (pair: Pair): boolean =>
+      pair[0] !== pair[1] && (this.#measuredAtMs.get(pair.toSorted().join(' '))?.atMs ?? sinceMs) <= sinceMs
+    return this.measure(pairs.filter(isStale))
+  }
+
+  /** One that has not been measured is taken to be as long as the usual one. */
+  readonly estimate: Delay = (from, to) => this.known(from, to) ?? this.#meanMs
 
   forgetOld(): void {
     const nowMs = this.#mesh.clock.elapsedMs()

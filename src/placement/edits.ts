@@ -6,6 +6,17 @@ export function withStage(placement: Placement, index: number, change: Partial<S
   return { ...placement, stages: placement.stages.with(index, { ...placement.stages[index], ...change }) }
 }
 
+/** A replica beside its consumer would save nothing, so it goes. */
+export function withStageAt(placement: Placement, index: number, peer: PeerId): Placement {
+  const { replicas, role, peer: from } = placement.stages[index]
+  if (role !== undefined || peer === from) return placement
+  const beside = replicas.filter(replica => replica.peer === peer && replica.slice === undefined)
+  return withStage(placement, index, {
+    peer,
+    replicas: beside.reduce((rest, { id }) => withoutReplica(rest, id), replicas),
+  })
+}
+
 /** Replaces each replica, innermost first, by any number. One that is left with no input goes. */
 export function rewrite(replicas: readonly Replica[], replace: (replica: Replica) => readonly Replica[]): Replica[] {
   return replicas
@@ -33,7 +44,9 @@ export function withReplicaAt(replicas: readonly Replica[], id: string, peer: Pe
 export function hostsOf({ stages }: Placement, finalIds: readonly string[]): Map<string, PeerId> {
   return new Map(
     stages
-      .flatMap((stage, index) => [...everyReplica(stage), { id: finalIds[index], peer: stage.peer }])
+      .flatMap((stage, index) =>
+        stage.role ? [] : [...everyReplica(stage), { id: finalIds[index], peer: stage.peer }],
+      )
       .map(({ id, peer }) => [id, peer]),
   )
 }

@@ -1,5 +1,6 @@
 import { everyReplica, type FeedKey, type Placement } from './placement.ts'
-import { type FeedStats, type OperatorStats, sumOf } from './statistics.ts'
+import type { Flow } from './statistics.ts'
+import { type FeedStats, NO_FLOW, type OperatorStats, sumOf } from './statistics.ts'
 
 /** All that the owner of a query has been told about one of its stages. */
 export class StageFacts {
@@ -8,6 +9,8 @@ export class StageFacts {
   readonly operators = new Map<string, OperatorStats>()
   /** The last figures of its final operator that can be trusted. */
   final?: OperatorStats
+  /** While it is borrowed: its output, and how long rows take to get to where it runs. */
+  loan?: { readonly output: Flow; readonly latencyMs: number }
   readonly #slices = new Map<FeedKey, FeedStats[]>()
 
   learn(stats: OperatorStats): void {
@@ -17,6 +20,10 @@ export class StageFacts {
       const whole = feed.slice === undefined ? feed : this.#assemble(feed, feed.slice)
       if (whole !== undefined) this.feeds.set(feed.key, whole)
     }
+  }
+
+  get output(): Flow {
+    return (this.loan ?? this.final)?.output ?? NO_FLOW
   }
 
   /** Forgets replicas that are no more. */

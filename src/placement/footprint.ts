@@ -19,8 +19,20 @@ import { type FeedStats, type Flow, MERGE_WORK, NO_FLOW, sumOf, workOf, workPerR
 /** The cost of moving state is spread over this long. */
 const PAYBACK_SECONDS = 60
 
+/** Where a stage's output is wanted, other than by the query's next stage: by its client, or by another query. */
+export interface Reader {
+  readonly stage: number
+  readonly peer: PeerId
+  /** How long rows may take from any source to there. */
+  readonly budgetMs: number
+  readonly isClient?: boolean
+}
+
 export interface MeasuredQuery {
+  readonly id: string
+  readonly finalIds: readonly string[]
   readonly owner: PeerId
+  readonly readers: readonly Reader[]
   readonly stages: readonly Stage[]
   readonly facts: readonly StageFacts[]
 }
@@ -56,6 +68,14 @@ interface Sketch {
   consumer?: Edge
 }
 
+const IDLE = { cpuMsPerSecond: 0, output: NO_FLOW, stateBytes: 0, queue: 0 }
+
+/** The feeds that a final operator reads itself. */
+export function untaken(feeds: StageFacts['feeds'], replicas: readonly Replica[]): FeedStats[] {
+  const taken = new Set(everyReplica({ replicas }).flatMap(replica => replica.feeds))
+  return [...feeds.values()].filter(({ key }) => !taken.has(key))
+}
+
 export function footprintOf(
   query: MeasuredQuery,
   placement: Placement,
@@ -65,13 +85,11 @@ export function footprintOf(
   const sketcher = new Sketcher(query, placement, around.delayMs, options.observed ?? false)
   const finals: Sketch[] = []
   for (const index of query.stages.keys()) finals.push(sketcher.stage(index, finals))
-  sketcher.delivery(finals[finals.length - 1])
+  for (const { stage, peer } of query.readers) sketcher.delivery(finals[stage], peer)
   const transfers = finals.flatMap((final, index) => {
     const from = options.from?.stages[index].peer ?? final.peer
     const flow = { ...NO_FLOW, bytes: final.stateBytes / PAYBACK_SECONDS }
-    return from === final.peer
-      ? []
-      : [sketcher.direct(from, query.owner, flow), sketcher.direct(query.owner, final.peer, flow)]
+    return from === final.peer ? [] : sketcher.direct(from, final.peer, flow)
   })
   return recordsOf(sketcher.sketches, transfers, around)
 }
@@ -93,10 +111,10 @@ class Sketcher {
   stage(index: number, finals: readonly Sketch[]): Sketch {
     const stage = this.#query.stages[index]
     const { feeds, final } = this.#query.facts[index]
-    const { peer, replicas } = this.#placement.stages[index]
-    const taken = new Set(everyReplica({ replicas }).flatMap(replica => replica.feeds))
-    const own = [...feeds.values()].filter(({ key }) => !taken.has(key))
-    const { inputs, work } = this.#inputs(index, { peer, replicas }, own)
+    const { peer, replicas, role } = this.#placement.stages[index]
+    // Its cost is that of the query that runs it.
+    if (role !== undefined) return { ...IDLE, peer, inputs: [], output: this.#query.facts[index].output }
+    const { inputs, work } = this.#inputs(index, { peer, replicas }, untaken(feeds, replicas))
     let upstreamWork = 0
     for (const [input, source] of stage.inputs.entries()) {
       if (!('stage' in source)) continue
@@ -107,16 +125,8 @@ class Sketcher {
     return this.#add(index, { peer, inputs, output, stateBytes, queue }, work + upstreamWork)
   }
 
-  delivery(last: Sketch): void {
-    const { owner } = this.#query
-    this.sketches.push({
-      peer: owner,
-      inputs: [this.#connect(last, owner)],
-      cpuMsPerSecond: 0,
-      output: NO_FLOW,
-      stateBytes: 0,
-      queue: 0,
-    })
+  delivery(producer: Sketch, peer: PeerId): void {
+    this.sketches.push({ ...IDLE, peer, inputs: [this.#connect(producer, peer)] })
   }
 
   direct(from: PeerId, to: PeerId, flow: Flow): Edge {

@@ -1,16 +1,26 @@
 // The changes that the optimizer weighs for one query. They know its shape and its rates, and nothing of any cost.
+
 import type { PeerId, Random } from '../../overlay/ports.ts'
 import { isSplittable, KEY_BUCKETS, keyColumns, slicesFor } from '../engine/index.ts'
-import { withoutFeeds, withoutReplica, withReplicaAt, withStage } from './edits.ts'
+import { withoutFeeds, withoutReplica, withReplicaAt, withStage, withStageAt } from './edits.ts'
 import type { MeasuredQuery } from './footprint.ts'
-import { everyReplica, inputOf, type OperationKind, type Placement, type Replica, streamOf } from './placement.ts'
+import {
+  everyReplica,
+  inputOf,
+  type OperationKind,
+  ownStages,
+  type Placement,
+  type Replica,
+  streamOf,
+} from './placement.ts'
 import type { Delay } from './routes.ts'
+import type { Scout } from './scout.ts'
 import type { FeedStats } from './statistics.ts'
 
 /** How many of a stage's feeds, and of its replicas, are considered one by one in a step. */
 const SINGLES_MAX = 4
 /** Weighing an operation costs in step with a stage's feeds, so a stage with more than this has fewer weighed. */
-const WIDE_FEEDS = 32
+export const WIDE_FEEDS = 32
 const NEARBY_MAX = 6
 const MERGE_INPUTS = { min: 3, max: 16 }
 const PARTITION_WAYS = [2, 4]
@@ -27,10 +37,11 @@ export interface Operation {
 }
 
 export interface Situation {
-  readonly query: MeasuredQuery & { readonly finalIds: readonly string[] }
+  readonly query: MeasuredQuery
   readonly placement: Placement
   /** Peers that have nothing to do with the query, and may have room or lie well. */
   readonly strangers: readonly PeerId[]
+  readonly scout: Pick<Scout, 'candidates' | 'best'>
   readonly delayMs: Delay
   readonly random: Random
   /** Unused so far in this query. */
@@ -38,12 +49,19 @@ export interface Situation {
 }
 
 export function* operationsOn(situation: Situation): Iterable<Operation> {
-  const { query, placement } = situation
-  for (const index of query.stages.keys()) yield* new StageOperations(situation, index).all()
-  if (query.stages.length === 1) return
+  const { query, placement, scout } = situation
+  const own = ownStages(placement)
+  for (const index of own) yield* new StageOperations(situation, index).all()
+  if (own.length <= 1) return
+  const best = scout.best(placement)
+  if (best !== undefined && best !== placement) {
+    const describe: Operation['describe'] = name =>
+      `moved its stages to ${own.map(index => name(best.stages[index].peer)).join(', ')}`
+    yield { kind: 'migrate', placement: best, reach: 1, hope: 1, describe }
+  }
   // Stages that are close in a chain gain nothing by moving one at a time.
   for (const peer of nearbyPeers(situation)) {
-    const together = { ...placement, stages: placement.stages.map(stage => ({ ...stage, peer })) }
+    const together = own.reduce((edited, index) => withStageAt(edited, index, peer), placement)
     yield {
       kind: 'migrate',
       placement: together,
@@ -107,16 +125,13 @@ class StageOperations {
   }
 
   *#migrations(): Iterable<Operation> {
-    for (const peer of this.#hosts) {
+    for (const peer of new Set([...this.#hosts, ...this.#situation.scout.candidates])) {
       if (peer === this.#peer) continue
       const describe = (name: (peer: PeerId) => string): string =>
         `moved ${this.#id} from ${name(this.#peer)} to ${name(peer)}`
-      // A replica beside its consumer saves nothing.
-      const beside = this.#replicas.filter(replica => replica.peer === peer && replica.slice === undefined)
-      const replicas = beside.reduce((rest, { id }) => withoutReplica(rest, id), this.#replicas)
       yield {
         kind: 'migrate',
-        placement: withStage(this.#situation.placement, this.#index, { peer, replicas }),
+        placement: withStageAt(this.#situation.placement, this.#index, peer),
         reach: 1,
         hope: hopeFor(this.#feeds.length),
         describe,

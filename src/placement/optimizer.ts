@@ -4,17 +4,29 @@ import type { Mesh } from '../../overlay/mesh/mesh.ts'
 import type { PeerId, Random } from '../../overlay/ports.ts'
 import { Deferred } from '../../overlay/timing.ts'
 import { byPeer } from '../cost/index.ts'
-import { Atlas } from './atlas.ts'
+import type { Atlas } from './atlas.ts'
 import { Brokers } from './brokers.ts'
 import type { InForce } from './claims.ts'
 import { hostsOf } from './edits.ts'
+import type { Outlook } from './first.ts'
+import { firstPlacement, isWide } from './first.ts'
+import { isBounded, Latencies } from './latency.ts'
+import { Lookout } from './lookout.ts'
 import type { Decision, Movable } from './movable.ts'
+import { changedPeers } from './movable.ts'
 import { nearbyPeers, sample } from './operations.ts'
-import { OPERATION_KINDS, type OperationKind, type Placement } from './placement.ts'
+import { OPERATION_KINDS, type OperationKind, ownStages, type Placement } from './placement.ts'
+import { Keeper } from './plans/keeper.ts'
 import { Schedule } from './schedule.ts'
-import { changedPeers, type Plan, type SearchOptions, search } from './search.ts'
+import type { Placeable } from './scout.ts'
+import { Scout } from './scout.ts'
+import { type Plan, type SearchOptions, search } from './search.ts'
+import type { Explorer } from './trees/explore.ts'
+import type { TreeStrategy } from './trees/strategies.ts'
 import { View } from './view.ts'
 
+/** How long a query's candidates are good for. */
+const SCOUTING_MS = 600_000
 const ROUND_MS = 1500
 const STRANGERS = 4
 /** How often in one round it stops to measure links. */
@@ -24,6 +36,7 @@ const OBSERVE_AFTER_MS = 8000
 
 interface Tracked {
   readonly schedule: Schedule
+  readonly scout: Scout
   /** Where it is going, while a change of the optimizer's is under way. */
   target?: Placement
   observing?: { decision: Decision; costBefore: number; atMs: number }
@@ -36,6 +49,9 @@ interface Tracked {
 export class Optimizer {
   /** What it may do. With none, it only keeps its claims current. */
   operations: readonly OperationKind[]
+  readonly keeper: Keeper
+  readonly #explorer: Explorer
+  readonly #lookout: Lookout
   readonly #mesh: Mesh
   readonly #membership: Membership
   readonly #inForce: InForce
@@ -49,20 +65,36 @@ export class Optimizer {
   #closed = false
 
   constructor(
-    mesh: Mesh,
-    membership: Membership,
+    explorer: Explorer,
     inForce: InForce,
     queries: () => readonly Movable[],
     operations: readonly OperationKind[] = OPERATION_KINDS,
   ) {
+    const { mesh, membership, atlas } = explorer
     this.operations = operations
+    this.#explorer = explorer
     this.#mesh = mesh
     this.#membership = membership
     this.#inForce = inForce
     this.#queries = queries
-    this.atlas = new Atlas(mesh)
+    this.atlas = atlas
     this.#brokers = new Brokers(mesh, inForce)
     this.#nextRound = new Deferred(mesh.clock, () => void this.#runRound())
+    this.keeper = new Keeper(explorer, {
+      scoutOf: query => this.#track(query).scout,
+      gains: (query, placements) => this.#costs(query, placements).map(cost => -cost),
+      alone: query => this.place(query.guessed).catch(() => undefined),
+    })
+    this.#lookout = new Lookout(explorer, queries, query => this.keeper.check(query))
+  }
+
+  /** Where a new query should start. */
+  place(query: Placeable, strategy?: TreeStrategy): Promise<Placement> {
+    const costs: Outlook['costs'] = async (_, placements) => {
+      await this.#brokers.survey(new Set(placements.flatMap(each => [...hostsOf(each, query.finalIds).values()])))
+      return this.#costs(query, placements)
+    }
+    return firstPlacement(query, { explorer: this.#explorer, operations: this.operations, costs }, strategy)
   }
 
   /** To be called when a query starts. Rounds then go on for as long as there is one. */
@@ -92,15 +124,28 @@ export class Optimizer {
       const era = `${this.#inForce.version} ${this.operations}`
       for (const query of queries) this.#observe(query, nowMs)
       this.#renewClaims()
-      const due = queries.filter(
-        query => query.measured && !query.busy && this.#track(query).schedule.isDue(nowMs, query.version, era),
-      )
+      this.#lookout.tend(this.operations.length > 0)
+      const free = queries.filter(query => query.measured && !query.busy && ownStages(query.placement).length > 0)
+      if (this.operations.includes('migrate')) for (const query of free) this.#scout(query, nowMs)
+      const due = free.filter(query => this.#track(query).schedule.isDue(nowMs, query.version, era))
       if (due.length > 0 && this.operations.length > 0) await this.#optimize(due, era)
     } catch (error) {
       this.#mesh.logger.error({ err: error }, 'a round of the optimizer failed')
     }
     this.#running = false
     if (this.#queries().length > 0 || this.#claimsKey !== '') this.wake()
+  }
+
+  /** Those with a bound are scouted for their plans. */
+  #scout(query: Movable, nowMs: number): void {
+    const { scout } = this.#track(query)
+    if (nowMs - scout.searchedAtMs < SCOUTING_MS || isBounded(query) || (isWide(query) && !query.onlyOn)) return
+    void scout.search(query.placement).then(() => query.stir())
+  }
+
+  #costs(query: Placeable, placements: readonly Placement[]): number[] {
+    const view = this.#view()
+    return placements.map(placement => -view.ledger.weigh(query.id, view.predict(query, placement).footprint).gain)
   }
 
   async #optimize(due: readonly Movable[], era: string): Promise<void> {
@@ -110,6 +155,7 @@ export class Optimizer {
     const hosts = due.flatMap(query => [
       ...nearbyPeers({ query, placement: query.placement }),
       ...hostsOf(query.placement, query.finalIds).values(),
+      ...this.#track(query).scout.candidates,
     ])
     const sites = due.flatMap(({ facts }) =>
       facts.flatMap(({ feeds }) => [...feeds.values()].map(({ source }) => source.root)),
@@ -121,6 +167,7 @@ export class Optimizer {
     const options: SearchOptions = {
       kinds: this.operations,
       strangers,
+      scoutOf: query => this.#track(query).scout,
       isLast: true,
       randomFor: (query, step) => repeatable(seed + due.indexOf(query) / 7 + step / 1009),
       mayChange: (peer, gaining) => !gaining || this.#brokers.isOpen(peer),
@@ -181,12 +228,17 @@ export class Optimizer {
     return new View(objective, this.atlas, this.#brokers, placements)
   }
 
-  async #carryOut(query: Movable, { placement, operations, gain }: Plan): Promise<void> {
+  async #carryOut(query: Movable, { from, placement, operations, gain }: Plan): Promise<void> {
     const tracked = this.#track(query)
     const name = (peer: PeerId): string => this.#membership.cardOf(peer)?.name ?? peer
     const costBefore = this.costOf(query) ?? 0
     tracked.target = placement
     try {
+      // A query that it lends to may have been promised something since the search.
+      const brokenIn = (each: Placement): number => new Latencies(query, each, this.atlas.estimate).broken.length
+      const isLeased = !query.borrows || (await query.lease(placement, false)) === 'parallel'
+      if (!isLeased || query.placement !== from || brokenIn(placement) > brokenIn(from))
+        throw new Error('it conflicts with a change to a query that it shares with')
       const decision = await query.arrange(placement, operations.map(operation => operation.describe(name)).join('; '))
       decision.predictedGain = gain
       tracked.observing = { decision, costBefore, atMs: this.#mesh.clock.elapsedMs() }
@@ -213,7 +265,7 @@ export class Optimizer {
   }
 
   #track(query: Movable): Tracked {
-    const tracked = this.#tracked.get(query) ?? { schedule: new Schedule() }
+    const tracked = this.#tracked.get(query) ?? { schedule: new Schedule(), scout: new Scout(this.#explorer, query) }
     this.#tracked.set(query, tracked)
     return tracked
   }

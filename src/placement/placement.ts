@@ -38,6 +38,8 @@ export interface Replica {
 export interface StagePlacement {
   readonly peer: PeerId
   readonly replicas: readonly Replica[]
+  /** Set when the query has no operator of its own for it: it reads another query's at `peer`, or needs none. */
+  readonly role?: 'borrowed' | 'unused'
 }
 
 /** The parent that a peer should have in the trees of one site's sources of a stream. */
@@ -54,9 +56,23 @@ export interface Placement {
   readonly attachments: readonly Attachment[]
 }
 
-export const OPERATION_KINDS = ['migrate', 'replicate', 'partition', 'reparent'] as const
+export const OPERATION_KINDS = ['migrate', 'replicate', 'partition', 'reparent', 'share'] as const
 /** Each includes its inverse. */
 export type OperationKind = (typeof OPERATION_KINDS)[number]
+
+export function allAt(peer: PeerId, stages: readonly Stage[]): Placement {
+  return { stages: stages.map(() => ({ peer, replicas: [] })), attachments: [] }
+}
+
+/** The stages that a query runs itself. */
+export function ownStages({ stages }: Placement): number[] {
+  return [...stages.keys()].filter(index => stages[index].role === undefined)
+}
+
+/** A stage and all that it reads, however indirectly. Upstream first. */
+export function upTo(stages: readonly Stage[], index: number): number[] {
+  return [...stages[index].inputs.flatMap(input => ('stage' in input ? upTo(stages, input.stage) : [])), index]
+}
 
 /** Upstream first. */
 export function everyReplica({ replicas }: Pick<Replica, 'replicas'>): Replica[] {

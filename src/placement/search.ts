@@ -1,11 +1,14 @@
 // Best-first search over the operations on one peer's queries. It sees costs only as the ledger's verdicts.
+
 import type { PeerId, Random } from '../../overlay/ports.ts'
 import type { Verdict } from '../cost/index.ts'
 import type { Pair } from './atlas.ts'
-import { hostsOf } from './edits.ts'
+import { isBounded, Latencies } from './latency.ts'
 import type { Movable } from './movable.ts'
+import { changedPeers, isAllowed } from './movable.ts'
 import { type Operation, operationsOn } from './operations.ts'
 import { everyReplica, type OperationKind, type Placement } from './placement.ts'
+import type { Scout } from './scout.ts'
 import type { View } from './view.ts'
 
 const STEPS_PER_QUERY = 6
@@ -21,6 +24,7 @@ const FEAR = 4
 export interface SearchOptions {
   readonly kinds: readonly OperationKind[]
   readonly strangers: readonly PeerId[]
+  scoutOf(query: Movable): Scout
   /** Gives the same numbers each time, so that a search with more measured weighs the same operations. */
   randomFor(query: Movable, step: number): Random
   /** Its doubts will not be settled in this round. */
@@ -56,15 +60,6 @@ export function search(view: View, queries: readonly Movable[], options: SearchO
     choices.set(seeker, seeker.best())
   }
   return new Map(seekers.map(({ query, plan }) => [query, plan]))
-}
-
-/** The peers that gain or lose an operator between two placements. */
-export function changedPeers({ finalIds }: Movable, from: Placement, to: Placement): Map<PeerId, boolean> {
-  const [before, after] = [hostsOf(from, finalIds), hostsOf(to, finalIds)]
-  const gaining = new Map<PeerId, boolean>()
-  for (const [id, peer] of before) if (after.get(id) !== peer) gaining.set(peer, false)
-  for (const [id, peer] of after) if (before.get(id) !== peer) gaining.set(peer, true)
-  return gaining
 }
 
 /** Repairs come before gains. */
@@ -115,7 +110,7 @@ class Seeker {
   }
 
   #worthwhile(): (Choice & { guessed: readonly Pair[]; consulted: readonly Pair[] })[] {
-    const { kinds, strangers, randomFor } = this.#options
+    const { kinds, strangers, randomFor, scoutOf } = this.#options
     const { query } = this
     const { placement } = this.plan
     const serials = placement.stages.flatMap(everyReplica).map(({ id }) => 1 + Number(id.split('.').at(-1)))
@@ -123,7 +118,8 @@ class Seeker {
     const situation = {
       query,
       placement,
-      strangers,
+      strangers: strangers.filter(peer => !query.shuns(peer)),
+      scout: scoutOf(query),
       delayMs: this.#view.delayMs(0.3, asked),
       random: randomFor(query, this.#steps),
       serial: serials.reduce((most, serial) => Math.max(most, serial), query.serial),
@@ -141,10 +137,11 @@ class Seeker {
 
   #isAllowed(placement: Placement): boolean {
     const { query } = this
-    const hosts = hostsOf(placement, query.finalIds)
-    for (const [id, peer] of query.pins) if (hosts.get(id) !== peer) return false
-    const changes = [...changedPeers(query, this.plan.placement, placement)]
-    return changes.every(([peer, gaining]) => !(gaining && query.shuns(peer)) && this.#options.mayChange(peer, gaining))
+    const from = this.plan.placement
+    const changes = [...changedPeers(query, from, placement)]
+    return (
+      isAllowed(query, from, placement) && changes.every(([peer, gaining]) => this.#options.mayChange(peer, gaining))
+    )
   }
 
   #isWorthwhile({ placement, reach }: Operation, { gain, stake, repaired, strains }: Verdict): boolean {
@@ -158,7 +155,7 @@ class Seeker {
   /** Whether the verdict hangs on links that have not been measured. */
   #isDoubtful(placement: Placement): boolean {
     const [hoped, feared] = [1, FEAR].map(hope => this.#weigh(placement, hope).verdict)
-    return feared.gain !== hoped.gain || feared.repaired !== hoped.repaired
+    return feared.gain !== hoped.gain || feared.repaired !== hoped.repaired || feared.strains !== hoped.strains
   }
 
   #doubt(pairs: readonly Pair[]): void {
@@ -167,6 +164,13 @@ class Seeker {
 
   #weigh(placement: Placement, hope: number): { verdict: Verdict; guessed: readonly Pair[] } {
     const { footprint, guessed } = this.#view.predict(this.query, placement, hope, { from: this.query.placement })
-    return { verdict: this.#view.ledger.weigh(this.query.id, footprint), guessed }
+    const verdict = this.#view.ledger.weigh(this.query.id, footprint)
+    if (!isBounded(this.query)) return { verdict, guessed }
+    // Mending a latency bound is for stored plans. Here it is enough not to wear one.
+    const unknown = [...guessed]
+    const strainOf = (each: Placement): number =>
+      new Latencies(this.query, each, this.#view.delayMs(hope, unknown)).strain
+    const strains = strainOf(placement) > strainOf(this.plan.placement)
+    return { verdict: strains ? { ...verdict, strains, repaired: 0 } : verdict, guessed: unknown }
   }
 }

@@ -13,7 +13,7 @@ export const MERGE_WORK = 2
 const Rate = v.fallback(v.pipe(v.number(), v.finite(), v.minValue(0)), 0)
 
 /** All are per second, and bytes are as they would be on a link of their own. */
-const Flow = v.object({ frames: Rate, rows: Rate, bytes: Rate })
+export const Flow = v.object({ frames: Rate, rows: Rate, bytes: Rate })
 
 export const FeedStats = v.object({
   key: Name,

@@ -3,8 +3,8 @@ import { Ledger, type Objective } from '../cost/index.ts'
 import type { Broker, Footprint } from '../cost/records.ts'
 import type { Atlas, Pair } from './atlas.ts'
 import type { Brokers } from './brokers.ts'
+import type { MeasuredQuery } from './footprint.ts'
 import { type FootprintOptions, footprintOf } from './footprint.ts'
-import type { Movable } from './movable.ts'
 import type { Placement } from './placement.ts'
 
 export interface Prediction {
@@ -18,11 +18,11 @@ export class View {
   readonly ledger: Ledger
   readonly #atlas: Atlas
   readonly #brokers: Brokers
-  readonly #footprints = new Map<Movable, Footprint>()
+  readonly #footprints = new Map<MeasuredQuery, Footprint>()
   /** For each peer, the load of each of these queries there. */
-  readonly #loads = new Map<PeerId, Map<Movable, number>>()
+  readonly #loads = new Map<PeerId, Map<MeasuredQuery, number>>()
 
-  constructor(objective: Objective, atlas: Atlas, brokers: Brokers, placements: ReadonlyMap<Movable, Placement>) {
+  constructor(objective: Objective, atlas: Atlas, brokers: Brokers, placements: ReadonlyMap<MeasuredQuery, Placement>) {
     this.ledger = new Ledger(objective)
     this.#atlas = atlas
     this.#brokers = brokers
@@ -46,24 +46,24 @@ export class View {
     }
   }
 
-  predict(query: Movable, placement: Placement, hope = 1, options?: FootprintOptions): Prediction {
+  predict(query: MeasuredQuery, placement: Placement, hope = 1, options?: FootprintOptions): Prediction {
     const guessed: Pair[] = []
     const around = { broker: (peer: PeerId) => this.#brokerWithout(query, peer), delayMs: this.delayMs(hope, guessed) }
     return { footprint: footprintOf(query, placement, around, options), guessed }
   }
 
-  adopt(query: Movable, placement: Placement, options?: FootprintOptions): void {
+  adopt(query: MeasuredQuery, placement: Placement, options?: FootprintOptions): void {
     const { footprint } = this.predict(query, placement, 1, options)
     for (const { broker } of this.#footprints.get(query)?.operators ?? []) this.#loads.get(broker.peer)?.delete(query)
     for (const { broker, load } of footprint.operators) {
-      const loads = this.#loads.get(broker.peer) ?? new Map<Movable, number>()
+      const loads = this.#loads.get(broker.peer) ?? new Map<MeasuredQuery, number>()
       this.#loads.set(broker.peer, loads.set(query, load + (loads.get(query) ?? 0)))
     }
     this.#footprints.set(query, footprint)
     this.ledger.setQuery(query.id, footprint)
   }
 
-  #brokerWithout(query: Movable, peer: PeerId): Broker {
+  #brokerWithout(query: MeasuredQuery, peer: PeerId): Broker {
     const broker = this.#brokers.get(peer)
     let { cpu } = broker
     for (const [other, load] of this.#loads.get(peer) ?? []) if (other !== query) cpu += load

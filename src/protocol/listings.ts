@@ -61,11 +61,16 @@ export const OperatorDetail = v.object({
   steps: v.array(v.string()),
   ...Activity.entries,
   pinned: v.boolean(),
+  /** How many queries use it, not counting those that do so through a third one's operators. */
+  queries: v.optional(Count),
   /** For a final operator: the peers that have its latest checkpoint, and that run its standby. */
   backup: v.optional(Name),
   standby: v.optional(Name),
   /** The whole query's share of the objective, once its rates are known. */
   cost: v.optional(v.number()),
+  /** For a query with a bound: how long the network keeps its rows now, and at most. */
+  latencyMs: v.optional(v.number()),
+  maxLatencyMs: v.optional(v.number()),
   /** Why it runs where it does. */
   reason: v.string(),
   /** The latest that concern it, oldest first. */

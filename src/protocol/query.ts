@@ -11,6 +11,9 @@ export const WAIT_MS_DEFAULT = 10_000
 
 export const RECOVERIES = ['checkpoint', 'upstream', 'standby', 'none'] as const
 
+export const STRATEGIES = ['client', 'edge', 'edge+', 'in-network', 'best'] as const
+export const ONLY_ON_MAX = 16
+
 const Time = v.pipe(v.number(), v.finite())
 
 export const QueryRequest = v.object({
@@ -22,6 +25,11 @@ export const QueryRequest = v.object({
   name: v.optional(Name),
   detach: v.boolean(),
   recovery: v.picklist(RECOVERIES),
+  maxLatencyMs: v.optional(v.pipe(v.number(), v.minValue(0))),
+  /** Labels as `name=value`, in order. A peer must have them all to work for the query. */
+  onlyOn: v.optional(listOf(Name, ONLY_ON_MAX)),
+  /** How its first placement is found. */
+  strategy: v.optional(v.picklist(STRATEGIES)),
 })
 
 const Resume = v.object({

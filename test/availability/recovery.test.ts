@@ -23,7 +23,16 @@ async function running(sql: string, options = {}, settings = {}) {
     return overlay.finish(watched.done)
   }
   const { chains } = query.deployment.recovery
-  return { overlay, feed, query, final, chains, finish, reason: () => query.decisions.at(-1).reason, ...watched }
+  return {
+    overlay,
+    feed,
+    query,
+    final,
+    chains,
+    finish,
+    reason: () => query.journal.decisions.at(-1).reason,
+    ...watched,
+  }
 }
 
 const stored = (overlay: TestOverlay) => overlay.sim.running.flatMap(({ disk }) => disk.list('checkpoints'))
@@ -166,7 +175,7 @@ describe('when a host dies', () => {
     await overlay.publish('far', 's', [{ k: 'second' }])
     await feed.end()
     expect([total(await overlay.finish(done)), reports]).toEqual([feed.rows + 2, []])
-    expect(query.decisions.at(-1).reason).toMatch(/from a checkpoint/)
+    expect(query.journal.decisions.at(-1).reason).toMatch(/from a checkpoint/)
   })
 
   test('totals that are made again say so if retention has taken a whole source of theirs', async () => {

@@ -84,7 +84,7 @@ async function run(seed: number, disturb: (overlay: TestOverlay, dice: Dice, que
   await overlay.pass(10_000)
   for (const { peer, machine } of overlay.sim.peers.values())
     if (machine.alive) expect(peer.census().operators).toEqual([])
-  return { results, moves: queries.reduce((total, query) => total + query.moves, 0) }
+  return { results, moves: queries.reduce((total, query) => total + query.journal.moves, 0) }
 }
 
 function rearrange(dice: Dice, queries: Roaming[]): void {

@@ -1,16 +1,13 @@
 import { expect, test } from 'vitest'
 import { readObjective } from '../../src/node/objectives.ts'
 import { DRAIN, EXPLAIN, MOVE, OBJECTIVE } from '../../src/protocol/listings.ts'
-import { HISTORY, range, type TestOverlay } from '../support/overlays.ts'
-import { COUNTS, line, queryAt, steady, total } from './support.ts'
-
-const ask = (overlay: TestOverlay, peer: string, call, request) =>
-  overlay.finish(overlay.sim.session(overlay.peer(peer)).session.ask(call, request))
+import { HISTORY, range } from '../support/overlays.ts'
+import { ask, COUNTS, line, queryAt, steady, total } from './support.ts'
 
 test('an aggregate goes to its sources, says why, and then stays put', async () => {
   const overlay = await line({ a: 0, b: 30, home: 100 })
   const feeds = [await steady(overlay, 'a', 400), await steady(overlay, 'b', 400)]
-  const { id, done } = await overlay.watch('home', COUNTS, HISTORY)
+  const { id, done } = await overlay.watch('home', COUNTS, { ...HISTORY, strategy: 'client' })
   const { query, hosts } = queryAt(overlay, 'home')
   await overlay.pass(60_000)
   expect(hosts()).toEqual(expect.arrayContaining(['a', 'b']))
@@ -18,9 +15,9 @@ test('an aggregate goes to its sources, says why, and then stays put', async () 
   expect(decision.reason).toMatch(/replicated|moved/)
   expect(decision.observedGain / decision.predictedGain).toBeCloseTo(1, 0)
 
-  const { moves } = query
+  const { moves } = query.journal
   await overlay.pass(600_000)
-  expect(query.moves).toBe(moves)
+  expect(query.journal.moves).toBe(moves)
   for (const feed of feeds) await feed.end()
   expect(total(await overlay.finish(done))).toBe(total(feeds, 'rows'))
 })
@@ -95,7 +92,8 @@ test('a constraint is kept, and one that comes to be broken is repaired', async 
     `${readObjective('bandwidth')}\nrequire sum(1, OPERATORS) <= ${operators} for each broker`
   const overlay = await line({ a: 0, b: 10, c: 20, d: 30 }, 'bandwidth')
   await steady(overlay, 'a', 400)
-  for (const owner of ['b', 'c', 'd']) await overlay.watch(owner, COUNTS)
+  for (const owner of ['b', 'c', 'd'])
+    await overlay.watch(owner, COUNTS.replace('GROUP', `WHERE k <> '${owner}' GROUP`))
   const atSource = () => overlay.peer('a').peer.census().operators.length
   await overlay.pass(30_000)
   expect(atSource()).toBe(3)

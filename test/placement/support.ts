@@ -49,3 +49,10 @@ export function queryAt(overlay: TestOverlay, owner: string, index = 0) {
 }
 
 export const total = (rows, field = 'n') => rows.reduce((sum, row) => sum + row[field], 0)
+
+export const ask = (overlay: TestOverlay, peer: string, call, request?) =>
+  overlay.finish(overlay.sim.session(overlay.peer(peer)).session.ask(call, request))
+
+/** The ids of all that run anywhere, leaving out deliveries to clients. */
+export const operatorsIn = (overlay: TestOverlay): string[] =>
+  overlay.sim.running.flatMap(({ peer }) => peer.census().operators.flatMap(({ id, output }) => (output ? id : [])))

@@ -1,6 +1,6 @@
 import type { PeerId, Timer } from '../../../overlay/ports.ts'
 import { Queue } from '../../../overlay/queue.ts'
-import { decodeFrame } from '../../data/codec/frames.ts'
+import { XFlowError } from '../../data/errors.ts'
 import { type Frame, progressFrame, type Report } from '../../data/frame.ts'
 import type { Pipeline } from '../../engine/index.ts'
 import type { Services } from '../services.ts'
@@ -142,8 +142,9 @@ export class Inputs {
   #takeUpstream(input: number, limit: number): Arrival | undefined {
     const lane = this.#lanes.get(upstreamLane(input).id)
     const entry = lane !== undefined && lane.watermark <= limit ? this.upstreams.get(input)?.take() : undefined
+    if (this.upstreams.get(input)?.isAdrift) throw new XFlowError('storage', 'shared results could not be read')
     if (lane === undefined || entry === undefined) return undefined
-    const frame = decodeFrame(entry.payload)
+    const { frame } = entry
     lane.watermark = Math.max(lane.watermark, frame.watermark)
     lane.drained = frame.state === 'drained'
     return { type: 'frame', bytes: entry.payload.length, lane, position: entry.position, frame }

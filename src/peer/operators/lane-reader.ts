@@ -55,7 +55,7 @@ export class LaneReader {
     this.#job = job
     this.#profiles = [profile]
     this.subscription = trees.subscribe({
-      source,
+      source: { ...source, circle: job.onlyOn?.join() },
       position,
       down,
       parent,

@@ -3,7 +3,6 @@ import type { Timer } from '../../../overlay/ports.ts'
 import { Deferred } from '../../../overlay/timing.ts'
 import { keyOf } from '../../../overlay/trees/trees.ts'
 import { encode } from '../../../overlay/wire.ts'
-import { partsOf } from '../../availability/protocol.ts'
 import type { Capture, Unit } from '../../availability/unit.ts'
 import type { Frame } from '../../data/frame.ts'
 import { Pipeline, type SnapshotScope } from '../../engine/index.ts'
@@ -14,8 +13,11 @@ import type { Gatherer } from './gatherer.ts'
 import { Gauges } from './gauges.ts'
 import { type Deciding, Inputs } from './inputs.ts'
 import { Output } from './output.ts'
+import { progressOf } from './progress.ts'
+import type { Job, Progress } from './protocol.ts'
 import { type OperatorDown, type OperatorState, type OperatorUp, outputId, type Start } from './protocol.ts'
 import type { StartingState } from './revival.ts'
+import { Legacy } from './succession.ts'
 
 /** How many frames go in or out before other work gets a turn. */
 const TURN_STEPS = 32
@@ -23,6 +25,11 @@ const TURN_STEPS = 32
 const CATCH_UP_MS_MAX = 1000
 /** How long decisions wait for a new instance to reach the old one's watermark, in case a source is lost just then. */
 const DEFERRAL_MS_MAX = 5000
+
+/** How long its own consumer may hold up the queries that it is lent to. */
+const STALL_MS_MAX = 2000
+/** How long those have to turn to its successor, once it is retired. */
+const LINGER_MS = 2000
 
 /** For a simulated processor: the work of saving or loading a byte of state. A group is worth about three rows. */
 const WORK_PER_STATE_BYTE = 0.15
@@ -32,6 +39,11 @@ export class Operator {
   readonly id: string
   readonly outputId: string
   readonly gauges: Gauges
+  readonly legacy = new Legacy()
+  readonly #job: Job
+  readonly #stall: Deferred
+  #lossAtMs = Number.NEGATIVE_INFINITY
+  #isLingering = false
   readonly #services: Services
   readonly #owner: Conversation<OperatorDown>
   readonly #pipeline: Pipeline
@@ -43,6 +55,8 @@ export class Operator {
   /** When it must be ready at the latest, for one that has not said so yet. */
   #readyByMs?: number
   #owesState = false
+  /** The epoch of the latest instance that was to take over from it. */
+  #successor = -1
   #unit?: Unit
   #owedCapture?: { scope: SnapshotScope; give(capture?: Capture): void }
   #deferral?: { watermark: number; timer: Timer }
@@ -56,6 +70,8 @@ export class Operator {
     this.outputId = outputId(id, start.epoch)
     this.#services = services
     this.#owner = owner
+    this.#job = job
+    this.#stall = new Deferred(clock, () => this.#output.isLent && owner.send({ type: 'stalled' }))
     this.#pipeline = new Pipeline(job.stage)
     const startMs = clock.elapsedMs()
     if (state.pipeline !== undefined) this.#pipeline.restore(state.pipeline)
@@ -75,8 +91,9 @@ export class Operator {
       tell: stats => owner.send({ type: 'news', stats: [stats], lostReplicas: [] }),
     })
     this.#output = new Output(services, this.outputId, this.gauges.output)
+    this.#output.isLent = start.lent
     if (start.checkpointed) this.#beginCheckpoints()
-    if (start.frozen) {
+    if (start.predecessor) {
       this.#readyByMs = clock.elapsedMs() + CATCH_UP_MS_MAX
       this.#decide('held')
     }
@@ -98,12 +115,15 @@ export class Operator {
 
   obey(order: OperatorUp): void {
     if (order.type === 'arrange') this.#inputs.arrange(order.layout)
-    if (order.type === 'freeze') this.#owesState = true
+    if (order.type === 'freeze') [this.#owesState, this.#successor] = [true, order.successor]
+    if (order.type === 'lend') this.#output.isLent = true
+    if (order.type === 'orphan') this.#orphan(order.hasConsumer)
+    if (order.type === 'progress') this.#owner.send({ type: 'progress', progress: this.#progress() })
     if (order.type === 'thaw') this.#thaw(order.watermark)
     if (order.type === 'promote') this.#beginCheckpoints()
     if (order.type === 'retire') this.#retire(order.position)
     if (order.type === 'switch') {
-      this.#inputs.upstreams.get(order.input)?.switchTo(order.source, order.after)
+      this.#inputs.upstreams.get(order.input)?.switchTo(order.next, order.after)
       this.#owner.send({ type: 'switched', watermark: this.#inputs.watermarkOf(order.input) })
     }
     this.#turn.request()
@@ -121,6 +141,7 @@ export class Operator {
 
   stop(): void {
     this.#halt()
+    this.legacy.leave(Number.POSITIVE_INFINITY)
     this.#output.close()
   }
 
@@ -129,7 +150,7 @@ export class Operator {
       if (!this.#owner.open) return
       if (this.#lastPosition === undefined) {
         this.gauges.during(() => this.#takeTurn())
-      } else if (this.#output.span.first >= this.#lastPosition) {
+      } else if (this.#output.span.first >= this.#lastPosition && !this.#isLingering) {
         this.#owner.send({ type: 'retired' })
         this.#owner.drop()
       }
@@ -154,11 +175,14 @@ export class Operator {
         this.#work = undefined
       } else {
         this.#watermark = Math.max(this.#watermark, frame.watermark)
+        if (frame.reports?.some(({ kind }) => kind === 'lost')) this.#lossAtMs = this.#services.mesh.clock.elapsedMs()
         this.#output.write(frame)
       }
     }
     this.#output.flush()
     if (steps === TURN_STEPS) this.#turn.request()
+    if (this.#output.full) this.#stall.request(STALL_MS_MAX)
+    else if (steps < TURN_STEPS) this.#stall.cancel()
     const caughtUp = steps < TURN_STEPS || this.#services.mesh.clock.elapsedMs() > (this.#readyByMs ?? 0)
     if (this.#readyByMs === undefined || !caughtUp || !this.#inputs.hasContact()) return
     this.#readyByMs = undefined
@@ -174,7 +198,7 @@ export class Operator {
     this.#owesState = false
     this.#decide('held')
     this.#unit?.breakChain()
-    for (const part of partsOf(this.#capture('whole').state)) this.#owner.send(part)
+    this.legacy.leave(this.#successor, this.#capture('whole').state)
     this.#owner.send({ type: 'frozen', position: this.#output.span.head })
   }
 
@@ -189,10 +213,29 @@ export class Operator {
     return { state, tookMs, standing: { emitted: pipeline.emitted, consumed: pipeline.consumed } }
   }
 
+  #progress(): Progress | undefined {
+    const isAtRest = this.#work === undefined && this.#inputs.settled && !this.#output.full
+    const progress = isAtRest ? progressOf(this.#job.stage, this.#pipeline, this.#inputs.state) : undefined
+    const lossAgeMs = this.#services.mesh.clock.elapsedMs() - this.#lossAtMs
+    return progress && { ...progress, position: this.#output.span.head, lossAgeMs }
+  }
+
+  /** Its query will not be recovered, so it needs no checkpoints. */
+  #orphan(hasConsumer: boolean): void {
+    this.#endCheckpoints()
+    this.#output.hasConsumer = hasConsumer
+    if (!hasConsumer) this.#output.release(Number.POSITIVE_INFINITY)
+  }
+
+  #endCheckpoints(): void {
+    if (this.#unit !== undefined) this.#services.checkpointer.remove(this.#unit)
+  }
+
   #beginCheckpoints(): void {
     this.#unit ??= this.#services.checkpointer.add({
       key: this.outputId,
       owner: this.#owner.remote,
+      onlyOn: this.#job.onlyOn,
       effortMs: this.gauges.effortMs,
       capture: scope =>
         new Promise(give => {
@@ -207,6 +250,7 @@ export class Operator {
   #thaw(watermark: number): void {
     const timer = this.#services.mesh.clock.after(DEFERRAL_MS_MAX, () => this.#decide('free'))
     this.#owesState = false
+    this.legacy.leave(this.#successor)
     this.#decide('deferred')
     this.#deferral = { watermark, timer }
   }
@@ -222,10 +266,18 @@ export class Operator {
   #retire(position: number): void {
     this.#lastPosition = position
     this.#halt()
+    this.#owner.send({ type: 'retiring', watermark: this.#watermark })
+    this.#isLingering = this.#output.isLent
+    if (!this.#isLingering) return
+    this.#services.mesh.clock.after(LINGER_MS, () => {
+      this.#isLingering = false
+      this.#turn.request()
+    })
   }
 
   #halt(): void {
-    if (this.#unit !== undefined) this.#services.checkpointer.remove(this.#unit)
+    this.#endCheckpoints()
+    this.#stall.cancel()
     this.#owedCapture?.give()
     this.#deferral?.timer.cancel()
     this.#inputs.close()

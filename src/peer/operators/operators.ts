@@ -20,6 +20,7 @@ import {
 } from './protocol.ts'
 import { RunningReplica } from './replica.ts'
 import { revivedState, sentState } from './revival.ts'
+import { fetchState, serveStates } from './succession.ts'
 
 export const ACTIVITY: Call<string, Activity | undefined> = {
   name: 'activity',
@@ -40,6 +41,7 @@ export class Operators {
     const { mesh } = services
     this.#services = services
     mesh.serve(OPERATOR, owner => this.#serveOperator(owner))
+    serveStates(mesh, id => this.#operators.get(id)?.legacy)
     mesh.serve(REPLICA, consumer => this.#serveReplica(consumer))
     mesh.answer(RELEASE, ({ id, position }) => void this.#operators.get(id)?.release(position))
     mesh.answer(ACTIVITY, id => this.#activityOf(id))
@@ -88,16 +90,19 @@ export class Operators {
   }
 
   #serveOperator(owner: Conversation<OperatorDown>): Listener<OperatorUp> {
-    const { name } = this.#services
+    const { name, mesh, membership } = this.#services
     const parts: Uint8Array[] = []
     let operator: Operator | undefined
     const start = async (order: Start): Promise<void> => {
       try {
-        if (this.draining && order.frozen) throw new XFlowError('usage', `${name} is being drained`)
+        const { predecessor, epoch, job } = order
+        if (this.draining && predecessor) throw new XFlowError('usage', `${name} is being drained`)
+        // Its owner went by an old card, and takes this for the loss of a peer.
+        if (!membership.hasLabels(mesh.self, job.onlyOn)) return owner.close()
         owner.pause()
         const state = order.revival
           ? await revivedState(this.#services, order.revival)
-          : sentState(Buffer.concat(parts.splice(0)))
+          : sentState(predecessor ? await fetchState(mesh, predecessor, epoch) : Buffer.concat(parts.splice(0)))
         if (!owner.open) return
         operator = new Operator(this.#services, owner, order, state)
         this.#operators.set(operator.outputId, operator)
@@ -128,7 +133,9 @@ export class Operators {
     let replica: RunningReplica | undefined
     return {
       message: start => {
+        const { mesh, membership } = this.#services
         if (replica !== undefined) return
+        if (!membership.hasLabels(mesh.self, start.job.onlyOn)) return consumer.close()
         replica = new RunningReplica(this.#services, consumer, start)
         this.#replicas.add(replica)
         if (this.draining) replica.evict()

@@ -1,6 +1,9 @@
 import { Deferred } from '../../../overlay/timing.ts'
-import { type Entry, type SourceAddress, weightOf } from '../../../overlay/trees/source.ts'
+import { type Entry, weightOf } from '../../../overlay/trees/source.ts'
 import type { Subscription } from '../../../overlay/trees/subscription.ts'
+import { decodeFrame } from '../../data/codec/frames.ts'
+import type { Frame } from '../../data/frame.ts'
+import { renamed } from '../../engine/index.ts'
 import type { Services } from '../services.ts'
 import type { Want } from '../sieve.ts'
 import { RELEASE } from './output.ts'
@@ -9,16 +12,24 @@ import type { Segment } from './protocol.ts'
 const RELEASE_EVERY_BYTES = 256 << 10
 const RELEASE_RETRY_MS = 1000
 
+export interface Taken extends Entry {
+  readonly frame: Frame
+  /** Its frame has been renamed, and is no longer what its payload says. */
+  readonly isRenamed: boolean
+}
+
 /** Reads an operator's output, from one instance after another, and tells each how much has been used. */
 export class OutputReader {
   /** Keeps the output from being released, while a second instance of its consumer is also reading it. */
   held = false
+  /** It was reading another query's operator, and can no longer have all of that. It then gives nothing more. */
+  isAdrift = false
   readonly #services: Services
   readonly #ready: () => void
   readonly #segments: Segment[]
   readonly #releasing: Deferred
   #subscription: Subscription<Want>
-  #next?: Entry
+  #next?: Taken
   #unreleasedBytes = 0
   #closed = false
 
@@ -43,27 +54,25 @@ export class OutputReader {
   }
 
   /** The new instance repeats the old one's output from `after` on. The consumer's cursor drops what it has seen. */
-  switchTo(source: SourceAddress, after: number): void {
+  switchTo(next: Segment, after: number): void {
     this.#segments[this.#segments.length - 1].to = after
-    this.#segments.push({ source, position: 0 })
+    this.#segments.push({ ...next })
     this.#moveOn()
   }
 
-  peek(): Entry | undefined {
-    // An instance that is lost is for the query's owner to replace, and its last frame says itself that it is the end.
-    for (
-      let delivery = this.#next ? undefined : this.#subscription.take();
-      delivery;
-      delivery = this.#subscription.take()
-    ) {
-      if (delivery.type !== 'entry') continue
-      this.#next = delivery
-      break
+  peek(): Taken | undefined {
+    const [{ names }] = this.#segments
+    while (this.#next === undefined && !this.isAdrift) {
+      const delivery = this.#subscription.take()
+      if (delivery === undefined) break
+      // Its own query's owner replaces an instance that is lost, and the last frame says itself that it is the end.
+      if (delivery.type === 'entry') this.#next = taken(delivery, names)
+      else this.isAdrift = names !== undefined && (delivery.type === 'lost' || delivery.type === 'down')
     }
     return this.#next
   }
 
-  take(): Entry | undefined {
+  take(): Taken | undefined {
     if (this.#unreleasedBytes >= RELEASE_EVERY_BYTES && !this.held) this.#releasing.request()
     const delivery = this.peek()
     this.#next = undefined
@@ -97,7 +106,7 @@ export class OutputReader {
   #release(segment: Segment): void {
     const { mesh } = this.#services
     const retry = (): void => void mesh.clock.after(RELEASE_RETRY_MS, () => this.#release(segment))
-    if (this.#closed) return
+    if (this.#closed || segment.names !== undefined) return
     if (this.held) {
       retry()
       return
@@ -105,4 +114,11 @@ export class OutputReader {
     if (segment === this.#segments[0]) this.#unreleasedBytes = 0
     mesh.ask(segment.source.root, RELEASE, { id: segment.source.id, position: segment.position }).catch(retry)
   }
+}
+
+function taken({ position, payload }: Entry, names: Segment['names']): Taken {
+  const frame = decodeFrame(payload)
+  const isSame = names?.length === frame.batch.columns.size && names.every(([own, other]) => own === other)
+  const own = names === undefined || isSame ? frame : renamed(frame, names)
+  return { position, payload, frame: own, isRenamed: own !== frame }
 }

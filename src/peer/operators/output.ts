@@ -1,6 +1,9 @@
 // An operator's output is a source like any other, except that it is kept only until its consumer has used it.
+
 import * as v from 'valibot'
 import { MESSAGE_BYTES_MAX } from '../../../overlay/ports.ts'
+import type { Entry } from '../../../overlay/trees/source.ts'
+import { weightOf } from '../../../overlay/trees/source.ts'
 import type { Root } from '../../../overlay/trees/trees.ts'
 import { type Call, Count, Name, Nothing } from '../../../overlay/wire.ts'
 import { encodeFrame } from '../../data/codec/frames.ts'
@@ -12,6 +15,8 @@ import type { FlowMeter } from './meters.ts'
 
 /** With this much unused, an operator stops taking input, which then waits in its sources' logs. */
 const UNUSED_BYTES_MAX = 2 << 20
+/** This much is kept once it is used, for the queries that it is lent to. One that falls further behind goes on alone. */
+const LENT_BYTES_MAX = 4 << 20
 /** Leaves room for the message around it. */
 const FRAME_BYTES_MAX = MESSAGE_BYTES_MAX - 1024
 
@@ -22,23 +27,28 @@ export const RELEASE: Call<{ id: string; position: number }, undefined> = {
 }
 
 export class Output {
+  isLent = false
+  /** Without a consumer, all is taken to be used at once. */
+  hasConsumer = true
   readonly #log = new MemoryLog()
   readonly #root: Root
   readonly #meter: FlowMeter
   #progress?: Frame
+  #used = 0
+  #unusedBytes = 0
 
   constructor({ trees }: Services, id: string, meter: FlowMeter) {
     this.#meter = meter
     this.#root = trees.host(id, this.#log)
   }
 
-  /** The oldest position that is held, and the next to be written. */
+  /** The first position that its consumer has not used, and the next to be written. */
   get span(): { first: number; head: number } {
-    return this.#log
+    return { first: this.#used, head: this.#log.head }
   }
 
   get full(): boolean {
-    return this.#log.bytes >= UNUSED_BYTES_MAX
+    return this.#unusedBytes >= UNUSED_BYTES_MAX
   }
 
   /** Mere progress waits for `flush`, since the next frame may overtake it. */
@@ -53,7 +63,11 @@ export class Output {
   }
 
   release(position: number): void {
-    this.#log.release(position)
+    const log = this.#log
+    for (; this.#used < Math.min(position, log.head); this.#used++)
+      this.#unusedBytes -= weightOf(log.read(this.#used) as Entry)
+    const keptBytes = this.isLent ? LENT_BYTES_MAX : 0
+    while (log.first < this.#used && log.bytes - this.#unusedBytes > keptBytes) log.release(log.first + 1)
   }
 
   close(): void {
@@ -66,6 +80,8 @@ export class Output {
       throw new XFlowError('query', 'a batch of results is over 16 MiB: select fewer or shorter values')
     }
     this.#meter.add(frame.batch.length, payload.length)
+    this.#unusedBytes += weightOf({ payload })
     this.#root.push(this.#log.append(payload, frame.state === 'ended'))
+    if (!this.hasConsumer) this.release(this.#log.head)
   }
 }

@@ -9,7 +9,7 @@ import { OperatorStats } from '../../placement/statistics.ts'
 import { Failure } from '../../protocol/failure.ts'
 import { QueryRequest } from '../../protocol/query.ts'
 
-const Address = v.object({ root: Name, id: Name })
+export const Address = v.object({ root: Name, id: Name })
 
 /** One stage of one query, wherever its parts run. */
 const Job = v.object({
@@ -17,6 +17,7 @@ const Job = v.object({
   stage: StageShape,
   from: QueryRequest.entries.from,
   until: QueryRequest.entries.until,
+  onlyOn: QueryRequest.entries.onlyOn,
   /** For each input: it starts where its logs stood when the query began, and needs no history. */
   onlyNew: v.array(v.boolean()),
   /** After a failure: lanes whose earlier results are out already, and where they are read from. */
@@ -53,7 +54,26 @@ const LaneState = v.object({
 })
 
 /** Part of an operator's output. When it moves, its consumer reads the old instance up to `to`, and then the new. */
-const Segment = v.object({ source: Address, position: Count, to: v.optional(Count) })
+const Segment = v.object({
+  source: Address,
+  position: Count,
+  to: v.optional(Count),
+  /** Given when the operator is another query's: each column's name here, and there. */
+  names: v.optional(v.array(v.tuple([v.string(), v.string()]))),
+})
+
+/** How far an instance has come, at a position of its output. */
+export const Progress = v.object({
+  position: Count,
+  /** The event time up to which its results are out. */
+  reach: v.number(),
+  /** The same for each input that is another stage. */
+  upstream: v.array(v.nullable(v.number())),
+  /** Where rows pass straight through: the position of each lane, and the version of each site. */
+  marks: v.array(v.tuple([v.string(), v.number()])),
+  /** How long ago it reported a loss. */
+  lossAgeMs: v.number(),
+})
 
 const SiteState = v.object({
   peer: Name,
@@ -98,9 +118,11 @@ const Start = v.object({
   job: Job,
   layout: Layout,
   waitMs: v.number(),
-  /** It runs beside an older instance, until it is thawed. */
-  frozen: v.boolean(),
+  /** The instance that it takes its state from, and runs beside until it is thawed. */
+  predecessor: v.optional(Address),
   checkpointed: v.boolean(),
+  /** Other queries read it. */
+  lent: v.boolean(),
   /** Given when its state is not sent along: the checkpoint to fetch, and what has changed since that was taken. */
   revival: v.optional(
     v.object({ checkpoint: CheckpointAddress, ageMs: v.number(), upstream: v.array(v.nullable(Address)) }),
@@ -111,18 +133,21 @@ const OperatorUp = v.variant('type', [
   Part,
   Start,
   v.object({ type: v.literal('arrange'), layout: Layout }),
-  // It goes on running, but takes no decision that depends on timing, and sends its state.
-  v.object({ type: v.literal('freeze') }),
+  // It goes on running, but takes no decision that depends on timing, and keeps its state for its successor.
+  v.object({ type: v.literal('freeze'), successor: Count }),
   v.object({ type: v.literal('thaw'), watermark: v.number() }),
   // It was a standby, and is now to be checkpointed.
   v.object({ type: v.literal('promote') }),
   // It stops, and lasts until its consumer has read its output up to this position.
   v.object({ type: v.literal('retire'), position: Count }),
-  v.object({ type: v.literal('switch'), input: Count, source: Address, after: Count }),
+  v.object({ type: v.literal('switch'), input: Count, next: Segment, after: Count }),
+  v.object({ type: v.literal('progress') }),
+  v.object({ type: v.literal('lend') }),
+  // Its own query has ended, and it runs on for others. Without a consumer, nothing holds it back.
+  v.object({ type: v.literal('orphan'), hasConsumer: v.boolean() }),
 ])
 
 const OperatorDown = v.variant('type', [
-  Part,
   Ready,
   Evicted,
   News,
@@ -131,7 +156,12 @@ const OperatorDown = v.variant('type', [
   v.object({ type: v.literal('running') }),
   v.object({ type: v.literal('frozen'), position: Count }),
   v.object({ type: v.literal('switched'), watermark: v.number() }),
+  v.object({ type: v.literal('retiring'), watermark: v.number() }),
   v.object({ type: v.literal('retired') }),
+  // It has none to give in the middle of a step, or once it takes no more sources.
+  v.object({ type: v.literal('progress'), progress: v.optional(Progress) }),
+  // Its own consumer holds it up, and with it those that it is lent to.
+  v.object({ type: v.literal('stalled') }),
   v.object({ type: v.literal('chain'), peer: Name, key: ChainKey, standing: Standing }),
 ])
 
@@ -159,6 +189,7 @@ const ReplicaDown = v.variant('type', [
 export type Job = v.InferOutput<typeof Job>
 export type LaneState = v.InferOutput<typeof LaneState>
 export type Segment = v.InferOutput<typeof Segment>
+export type Progress = v.InferOutput<typeof Progress>
 export type SiteState = v.InferOutput<typeof SiteState>
 export type OperatorState = v.InferOutput<typeof OperatorState>
 export type Layout = v.InferOutput<typeof Layout>
@@ -174,7 +205,7 @@ const CLEAN_UP_MS = 30_000
 
 /** From a query's owner to the host of a stage's final operator. */
 export const OPERATOR: Protocol<OperatorUp, OperatorDown> = {
-  id: '/xflow/operator/1',
+  id: '/xflow/operator/2',
   up: OperatorUp,
   down: OperatorDown,
   patienceMs: { acceptor: CLEAN_UP_MS },

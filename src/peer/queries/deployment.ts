@@ -2,27 +2,43 @@ import { Condition } from '../../../overlay/condition.ts'
 import type { PeerId } from '../../../overlay/ports.ts'
 import { Shunning } from '../../../overlay/shunning.ts'
 import { REPARENT } from '../../../overlay/trees/protocol.ts'
+import type { SourceAddress } from '../../../overlay/trees/source.ts'
 import { asXFlowError, XFlowError } from '../../data/errors.ts'
 import { Cursor, type Stage } from '../../engine/index.ts'
 import { withoutPeer, withStage } from '../../placement/edits.ts'
-import type { Placement } from '../../placement/placement.ts'
-import type { News } from '../operators/protocol.ts'
+import type { Placement, StagePlacement } from '../../placement/placement.ts'
+import { allAt, upTo } from '../../placement/placement.ts'
+import type { News, Segment } from '../operators/protocol.ts'
 import type { Services } from '../services.ts'
 import { type Outset, Recovery, type RecoveryListener, type Resumption } from './recovery.ts'
+import { findRefuge } from './refuge.ts'
 import { Results } from './results.ts'
 import { Standby } from './standby.ts'
 import { type Charter, type Handover, Team, type TeamListener } from './team.ts'
 import type { Ticket } from './ticket.ts'
+import { finalIdsOf } from './ticket.ts'
 
 /** Far more than one owner ever starts. */
 const EPOCHS_PER_ATTEMPT = 1_000_000
+const ADRIFT = 'after what it was reading could no longer be had'
 
 export interface DeploymentListener extends RecoveryListener {
   news(stage: number, news: News): void
   evicted(peer: PeerId): void
-  /** Its operators have been started again. */
-  recovered(before: Placement, how: string, lost?: PeerId): void
+  stalled(stage: number): void
+  /** A stage has a new instance, whose output goes on from this position of the old one's. */
+  moved(stage: number, output: SourceAddress, after: number): void
+  /** Its operators have all stopped. */
+  halted(): void
+  /** They have been started again. */
+  recovered(before: Placement, reason: string): void
   failed(error: XFlowError): void
+}
+
+/** A new query has a placement. One that has run before finds its own. */
+export interface Beginning {
+  readonly placement?: Placement
+  readonly resumption?: Resumption
 }
 
 /** A query's running operators: starts them, changes where they run, and replaces them when they are lost. */
@@ -42,23 +58,28 @@ export class Deployment {
   readonly #teamListener: TeamListener
   #team?: Team
   /** Its team is up. */
-  #running = false
+  running = false
+  /** Its query has ended, and it runs only for others. */
+  isOrphan = false
   /** Rises whenever a team is given up, so that what was begun for it stops. */
   #era = 0
+  /** Its subscriber has been told that no peer can take it. */
+  #isHomeless = false
 
-  constructor(services: Services, ticket: Ticket, listener: DeploymentListener, resumption?: Resumption) {
+  constructor(services: Services, ticket: Ticket, listener: DeploymentListener, { resumption, placement }: Beginning) {
     const { mesh } = services
     const recovery = new Recovery(services, ticket, listener, resumption)
     let epoch = EPOCHS_PER_ATTEMPT * (resumption?.attempt ?? 0)
     this.recovery = recovery
     this.stages = recovery.first.jobs.map(({ stage }) => stage)
-    this.finalIds = this.stages.map((_, index) => `${ticket.id}.${index + 1}`)
-    this.placement = { stages: this.stages.map(() => ({ peer: mesh.self, replicas: [] })), attachments: [] }
+    this.finalIds = finalIdsOf(ticket, this.stages)
+    this.placement = placement ?? allAt(mesh.self, this.stages)
     this.results = new Results(
       services,
       resumption ? Cursor.at(resumption.cursor) : new Cursor(),
       () => recovery.ticket.lacks,
     )
+    this.results.adrift = () => this.restart(ADRIFT)
     this.shunning = new Shunning(mesh.clock)
     this.#services = services
     this.#listener = listener
@@ -67,7 +88,8 @@ export class Deployment {
     this.#teamListener = {
       news: listener.news,
       evicted: listener.evicted,
-      chain: record => recovery.chains.add(record, this.results.cursor),
+      stalled: listener.stalled,
+      chain: record => this.isOrphan || recovery.chains.add(record, this.results.cursor),
       lost: (peer, error) => this.#lose(peer, error),
     }
     if (ticket.request.recovery !== 'standby') return
@@ -78,31 +100,42 @@ export class Deployment {
       recovery,
       results,
       shunning,
+      shuns: this.shuns,
       placement: () => this.placement,
     })
   }
 
+  readonly shuns = (peer: PeerId): boolean =>
+    this.shunning.has(peer) || !this.#services.membership.hasLabels(peer, this.recovery.ticket.request.onlyOn)
+
   start(): void {
-    if (this.#isResumed) this.#recover()
+    if (this.#isResumed) this.#recover('after its owner was lost', this.#services.mesh.self)
     else void this.#raise(this.recovery.first)
   }
 
   /** One call at a time. If it rejects, the stages that had not moved yet run on where they were. */
   async change(edit: (placement: Placement) => Placement): Promise<Placement> {
-    await this.#changed.until(() => this.#running)
+    await this.#changed.until(() => this.running)
     const [team, era] = [this.#team as Team, this.#era]
     const target = edit(this.placement)
     for (const [index, stage] of target.stages.entries()) {
       if (this.#era !== era) throw new XFlowError('network', 'one of its peers was lost meanwhile')
       const before = this.placement.stages[index]
+      if (before.role !== undefined) continue
       const committed = (): void => {
         this.placement = withStage(this.placement, index, stage)
         this.standby?.rearrange(index, stage.replicas)
         this.standby?.tend()
       }
       if (stage.peer !== before.peer) {
-        const switchResults: Handover['switchResults'] = (source, after) => this.results.switchTo(source, after)
-        await team.move(index, stage, target.attachments, { committed, switchResults }).catch(error => {
+        const handover: Handover = {
+          switchResults: this.#switchResults,
+          committed: (output, after) => {
+            committed()
+            this.#listener.moved(index, output, after)
+          },
+        }
+        await team.move(index, stage, target.attachments, handover).catch(error => {
           this.shunning.add(stage.peer)
           throw error
         })
@@ -114,13 +147,56 @@ export class Deployment {
     return target
   }
 
-  reparent(peer: PeerId, source: { root: PeerId; id: string }, parent: PeerId): void {
-    this.#services.mesh.ask(peer, REPARENT, { ...source, parent }).catch(() => {})
+  reparent(peer: PeerId, source: SourceAddress, parent: PeerId): void {
+    const circle = this.recovery.ticket.request.onlyOn?.join()
+    this.#services.mesh.ask(peer, REPARENT, { ...source, circle, parent }).catch(() => {})
+  }
+
+  async progress(stage: number, isToLend: boolean): ReturnType<Team['progress']> {
+    const era = this.#era
+    const progress = this.running ? await this.#team?.progress(stage, isToLend) : undefined
+    return this.#era === era ? progress : undefined
+  }
+
+  /** A stage's consumer reads its output up to a position, and from there on another query's. */
+  async borrow(index: number, next: Segment, after: number): Promise<void> {
+    const [team, handover] = [this.#team as Team, { switchResults: this.#switchResults }]
+    const wasBorrowed = this.placement.stages[index].role === 'borrowed'
+    if (wasBorrowed) return void (await team.switchConsumer(index, next, after, handover))
+    this.#setRole(upTo(this.stages, index), 'unused')
+    this.placement = withStage(this.placement, index, { peer: next.source.root, role: 'borrowed' })
+    // They would grow ever older, and a replay from them ever longer.
+    if (!this.isOrphan) this.recovery.chains.keepOnly([])
+    await team.borrow(index, next, after, handover)
+  }
+
+  /** Its query has ended. These stages go on for other queries, with all that they read. */
+  keepOnly(lent: readonly number[]): void {
+    const needed = new Set(lent.flatMap(stage => upTo(this.stages, stage)))
+    this.isOrphan = true
+    this.results.close()
+    this.#team?.keepOnly(needed)
+    this.#setRole(
+      [...this.stages.keys()].filter(stage => !needed.has(stage)),
+      'unused',
+    )
+  }
+
+  /** Starts all its stages again, with nothing borrowed. `cause` goes on from "recovered from the logs". */
+  restart(cause: string, placement?: Placement): void {
+    if (placement !== undefined) this.placement = placement
+    this.#recover(cause)
   }
 
   close(): void {
     this.#abandon()
     this.#changed.fail(new XFlowError('cancelled', 'the query has ended'))
+  }
+
+  readonly #switchResults: Handover['switchResults'] = (next, after) => this.results.switchTo(next, after)
+
+  #setRole(stages: readonly number[], role: StagePlacement['role']): void {
+    for (const index of stages) this.placement = withStage(this.placement, index, { role, replicas: [] })
   }
 
   async #raise(outset: Outset): Promise<void> {
@@ -135,28 +211,30 @@ export class Deployment {
   #putInCharge(team: Team): void {
     this.#team = team
     this.stages = team.outset.jobs.map(({ stage }) => stage)
-    this.#running = true
+    this.running = true
+    this.#isHomeless = false
     this.#changed.notify()
     this.standby?.tend()
   }
 
   #abandon(): void {
     this.#era++
-    this.#running = false
+    this.running = false
     this.#team?.close()
     this.standby?.stop()
     this.results.close()
+    this.#listener.halted()
   }
 
   #lose(peer: PeerId, error?: XFlowError): void {
     if (error?.code === 'storage') {
-      this.recovery.chains.keepOnly([])
-      this.#recover()
+      if (!this.isOrphan) this.recovery.chains.keepOnly([])
+      this.#recover(ADRIFT)
     } else if (error !== undefined || peer === this.#services.mesh.self) {
       this.#listener.failed(error ?? new XFlowError('internal', `an operator of ${this.recovery.ticket.id} stopped`))
     } else {
       this.shunning.add(peer)
-      if (!this.#promoteStandby(peer)) this.#recover(peer)
+      if (!this.#promoteStandby(peer)) this.#recover(this.#afterLosing(peer), peer)
     }
   }
 
@@ -169,38 +247,53 @@ export class Deployment {
     promoted.team.listener = this.#teamListener
     for (const [index, { replicas }] of this.placement.stages.entries()) promoted.team.rearrange(index, replicas)
     this.#putInCharge(promoted.team)
-    this.#listener.recovered(before, 'its standby took over', lost)
+    this.#listener.recovered(before, `its standby took over ${this.#afterLosing(lost)}`)
     return true
   }
 
-  /** Every stage starts again. The cursor on the results drops what comes twice. */
-  #recover(lost?: PeerId): void {
-    const { self } = this.#services.mesh
+  #afterLosing(peer: PeerId): string {
+    return `after ${this.#services.membership.cardOf(peer)?.name ?? peer} was lost`
+  }
+
+  /** Every stage starts again. The cursor on the results drops what comes twice. `lost` is this peer at a resumption. */
+  #recover(cause: string, lost?: PeerId): void {
     const { recovery, results } = this
+    const { onlyOn } = recovery.ticket.request
+    const gone = lost === this.#services.mesh.self ? undefined : lost
     this.#abandon()
+    // Those that it ran for recover by themselves.
+    if (this.isOrphan) return
     const era = this.#era
-    const isWanted = (): boolean => this.#era === era
-    const restart = (outset: Outset): void => {
-      if (!isWanted()) return
+    const wanted = (): boolean => this.#era === era
+    const waiting = (): void => {
+      if (!this.#isHomeless)
+        results.report('slow', `no peer with ${onlyOn?.join(' and ')} can be used: results wait for one`)
+      this.#isHomeless = true
+    }
+    const restart = ([outset, refuge]: [Outset, PeerId]): void => {
+      if (!wanted()) return
       const { line, skips } = outset
       const before = this.placement
       // An operator that has lost its place goes to where its state is.
-      this.#place(lost, (stage, peer) => (peer === (lost ?? self) ? (line?.[stage].chain.peer ?? self) : peer))
+      this.#place(gone, (stage, { peer, role }) =>
+        peer === lost || role ? (line?.[stage].chain.peer ?? refuge) : peer,
+      )
       recovery.chains.keepOnly(line?.map(({ chain }) => chain) ?? [])
       if (skips) results.reportGap(recovery.ticket.present)
       const how = skips ? 'skipped to the present' : `recovered from ${line ? 'a checkpoint' : "the sources' logs"}`
-      this.#listener.recovered(before, how, lost)
+      this.#listener.recovered(before, `${how} ${cause}`)
       void this.#raise(outset)
     }
-    recovery
-      .after(results.cursor, lost, isWanted)
-      .then(restart, error => isWanted() && this.#listener.failed(asXFlowError(error)))
+    Promise.all([
+      recovery.after(results.cursor, gone, wanted),
+      findRefuge(this.#services, onlyOn, this.shuns, { wanted, waiting }),
+    ]).then(restart, error => wanted() && this.#listener.failed(asXFlowError(error)))
   }
 
-  #place(lost: PeerId | undefined, hostOf: (stage: number, peer: PeerId) => PeerId): void {
-    const stages = this.placement.stages.map(({ peer, replicas }, stage) => ({
-      peer: hostOf(stage, peer),
-      replicas: lost === undefined ? replicas : withoutPeer(replicas, lost),
+  #place(lost: PeerId | undefined, hostOf: (stage: number, placed: StagePlacement) => PeerId): void {
+    const stages = this.placement.stages.map((placed, stage) => ({
+      peer: hostOf(stage, placed),
+      replicas: lost === undefined ? placed.replicas : withoutPeer(placed.replicas, lost),
     }))
     this.placement = { stages, attachments: [] }
   }

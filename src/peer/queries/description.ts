@@ -1,10 +1,14 @@
 // A query's operators as listings show them.
+
 import type { Mesh } from '../../../overlay/mesh/mesh.ts'
 import type { PeerId } from '../../../overlay/ports.ts'
 import type { Stage } from '../../engine/index.ts'
-import { everyReplica, type Replica, siteOf, streamOf } from '../../placement/placement.ts'
+import { untaken } from '../../placement/footprint.ts'
+import { everyReplica, inputOf, type Replica, siteOf, streamOf, upTo } from '../../placement/placement.ts'
+import type { FeedStats } from '../../placement/statistics.ts'
 import type { Activity, OperatorDetail, OperatorInfo } from '../../protocol/listings.ts'
 import { ACTIVITY } from '../operators/operators.ts'
+import { LENT_OPERATORS } from '../sharing/protocol.ts'
 import type { Roaming } from './roaming.ts'
 
 const IDLE: Activity = {
@@ -24,56 +28,75 @@ interface Described {
   readonly steps: string[]
 }
 
-/** Upstream first. */
-export function describe(query: Roaming): Described[] {
-  return query.stages.flatMap((stage, index) => {
-    const { peer, replicas } = query.placement.stages[index]
-    const all = everyReplica({ replicas })
-    const taken = new Set(all.flatMap(({ feeds }) => feeds))
-    const feeds = [...query.facts[index].feeds.keys()]
-    const readsItself = (input: number): boolean => {
-      const own = feeds.filter(key => key.startsWith(`${input}/`))
-      return own.length === 0 || own.some(key => !taken.has(key))
+/**
+ * Those that lead up to a stage, upstream first. Borrowed ones go by their lender's ids. Their rates are asked for only
+ * `inDetail`.
+ */
+export async function operatorsOf(
+  mesh: Mesh,
+  query: Roaming,
+  inDetail: boolean,
+  last: number = query.stages.length - 1,
+): Promise<OperatorDetail[]> {
+  const detailOf = async (index: number, { info, host, steps }: Described): Promise<OperatorDetail> => {
+    const { journal, deployment, lender, pins } = query
+    const { recovery, standby, isOrphan } = deployment
+    const decisions = journal.decisions
+      .filter(({ operators }) => inDetail && operators.includes(info.id))
+      .map(({ at, reason, predictedGain, observedGain }) => ({
+        at: new Date(at).toISOString(),
+        reason,
+        predictedGain,
+        observedGain,
+      }))
+    const isFinal = info.id === query.finalIds[index]
+    const backup = recovery.chains.records.findLast(({ stage }) => isFinal && stage === index)?.peer
+    return {
+      ...info,
+      steps,
+      ...((inDetail && (await mesh.ask(host, ACTIVITY, info.id).catch(() => undefined))) || IDLE),
+      backup: backup && query.nameOf(backup),
+      standby: isFinal ? standby?.peer && query.nameOf(standby.peer) : undefined,
+      pinned: pins.has(info.id),
+      queries: inDetail ? lender.borrowersOf(index) + Number(!isOrphan) : undefined,
+      reason: decisions.at(-1)?.reason ?? journal.opening,
+      decisions,
     }
-    const inputs = stage.inputs.flatMap((input, i) =>
-      'stage' in input ? query.finalIds[input.stage] : readsItself(i) ? input.stream : [],
-    )
-    const info = {
-      id: query.finalIds[index],
-      kind: stage.kind,
-      peer: query.nameOf(peer),
-      inputs: [...replicas.map(({ id }) => id), ...new Set(inputs)],
-    }
-    return [
-      ...all.map(replica => describeReplica(query, stage, info.id, replica)),
-      { info, host: peer, steps: [...stage.steps] },
-    ]
-  })
+  }
+  const ofStage = (index: number): Promise<OperatorDetail[]> => {
+    const { lender, terms } = query.borrower.loans.get(index) ?? {}
+    if (lender === undefined || terms === undefined)
+      return Promise.all(describe(query, index).map(each => detailOf(index, each)))
+    return mesh
+      .ask(lender.peer, LENT_OPERATORS, { key: lender.key, operator: terms.operator, inDetail })
+      .catch(() => [])
+  }
+  const all = (await Promise.all(upTo(query.stages, last).map(ofStage))).flat()
+  return [...new Map(all.map(operator => [operator.id, operator])).values()]
 }
 
-export function explain(mesh: Mesh, query: Roaming, cost?: number): Promise<OperatorDetail[]> {
-  return Promise.all(
-    describe(query).map(async ({ info, host, steps }) => {
-      const activity = (await mesh.ask(host, ACTIVITY, info.id).catch(() => undefined)) ?? IDLE
-      const decisions = query.decisions
-        .filter(({ operators }) => operators.includes(info.id))
-        .map(({ at, reason, predictedGain, observedGain }) => ({
-          at: new Date(at).toISOString(),
-          reason,
-          predictedGain,
-          observedGain,
-        }))
-      const reason = decisions.at(-1)?.reason ?? 'started at its client'
-      const { recovery, standby } = query.deployment
-      const stage = query.finalIds.indexOf(info.id)
-      const backup = recovery.chains.records.findLast(chain => chain.stage === stage)?.peer
-      const standIns = {
-        backup: backup && query.nameOf(backup),
-        standby: stage < 0 ? undefined : standby?.peer && query.nameOf(standby.peer),
-      }
-      return { ...info, steps, ...activity, ...standIns, pinned: query.pins.has(info.id), cost, reason, decisions }
-    }),
-  )
+function describe(query: Roaming, index: number): Described[] {
+  const stage = query.stages[index]
+  const { peer, replicas, role } = query.placement.stages[index]
+  if (role !== undefined) return []
+  const { feeds } = query.facts[index]
+  const reads = (input: number, some: Iterable<FeedStats>): boolean =>
+    [...some].some(({ key }) => inputOf(key) === input)
+  const idOf = (other: number): string => query.borrower.loans.get(other)?.terms?.operator ?? query.finalIds[other]
+  const inputs = stage.inputs.flatMap((input, i) => {
+    if ('stage' in input) return idOf(input.stage)
+    return reads(i, untaken(feeds, replicas)) || !reads(i, feeds.values()) ? input.stream : []
+  })
+  const info = {
+    id: query.finalIds[index],
+    kind: stage.kind,
+    peer: query.nameOf(peer),
+    inputs: [...replicas.map(({ id }) => id), ...new Set(inputs)],
+  }
+  return [
+    ...everyReplica({ replicas }).map(replica => describeReplica(query, stage, info.id, replica)),
+    { info, host: peer, steps: [...stage.steps] },
+  ]
 }
 
 function describeReplica(

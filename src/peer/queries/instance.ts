@@ -5,17 +5,19 @@ import type { PeerId } from '../../../overlay/ports.ts'
 import type { SourceAddress } from '../../../overlay/trees/source.ts'
 import { partsOf } from '../../availability/protocol.ts'
 import { XFlowError } from '../../data/errors.ts'
+import type { Progress } from '../operators/protocol.ts'
 import { type News, OPERATOR, type OperatorDown, type OperatorUp, outputId, type Start } from '../operators/protocol.ts'
 
 /** Long enough for a large state to cross a slow link. */
 const ANSWER_MS_MAX = 20_000
 
-type Answer = Extract<OperatorDown, { type: 'running' | 'ready' | 'frozen' | 'switched' }>
+type Answer = Extract<OperatorDown, { type: 'running' | 'ready' | 'frozen' | 'switched' | 'retiring' | 'progress' }>
 
 export interface InstanceListener {
   news(instance: Instance, news: News): void
   chain(chain: Extract<OperatorDown, { type: 'chain' }>): void
   evicted(instance: Instance): void
+  stalled(): void
   /** With an error it has failed. Without one, its peer has gone. */
   lost(instance: Instance, error?: XFlowError): void
   retired(instance: Instance): void
@@ -31,7 +33,7 @@ export class Instance {
   readonly #link: Conversation<OperatorUp>
   readonly #changed = new Condition()
   readonly #answers = new Map<Answer['type'], Answer>()
-  #parts: Uint8Array[] = []
+  #asking?: Promise<Progress | undefined>
 
   constructor(mesh: Mesh, peer: PeerId, start: Start, state: Uint8Array, listener: InstanceListener) {
     const lose = (error?: XFlowError): void => {
@@ -48,7 +50,7 @@ export class Instance {
         else if (message.type === 'evicted') listener.evicted(this)
         else if (message.type === 'failure') lose(new XFlowError(message.code, message.message))
         else if (message.type === 'retired') listener.retired(this)
-        else if (message.type === 'part') this.#parts.push(message.bytes)
+        else if (message.type === 'stalled') listener.stalled()
         else this.#answers.set(message.type, message)
         this.#changed.notify()
       },
@@ -65,13 +67,24 @@ export class Instance {
     this.#link.send(order)
   }
 
-  /** Its state, and the position in its output that the state stands at. */
-  async freeze(): Promise<{ state: Uint8Array; position: number }> {
-    this.#parts = []
+  /** Resolves to the position in its output that its state stands at. */
+  async freeze(successor: number): Promise<number> {
     this.#answers.delete('frozen')
-    this.send({ type: 'freeze' })
-    const { position } = await this.answer('frozen')
-    return { state: Buffer.concat(this.#parts.splice(0)), position }
+    this.send({ type: 'freeze', successor })
+    return (await this.answer('frozen')).position
+  }
+
+  /** Those who ask at once get one answer. */
+  progress(): Promise<Progress | undefined> {
+    const ask = async (): Promise<Progress | undefined> => {
+      this.#answers.delete('progress')
+      this.send({ type: 'progress' })
+      const answer = await this.answer('progress').catch(() => undefined)
+      this.#asking = undefined
+      return answer?.progress
+    }
+    this.#asking ??= ask()
+    return this.#asking
   }
 
   async answer<Type extends Answer['type']>(type: Type): Promise<Extract<Answer, { type: Type }>> {

@@ -23,7 +23,7 @@ export async function issueTicket(
   }
   const streams = [...schemas].map(([name, schema]) => ({ name, schema }))
   check(services, { request, streams }, survey)
-  return { format: 1, id, request, streams, lacks: [], ...placeIn(survey, request) }
+  return { format: 1, id, request, streams, lacks: [], isShared: true, ...placeIn(survey, request) }
 }
 
 /** The same query from now on. Its columns are known, so it can go on though no site answers. */

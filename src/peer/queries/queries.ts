@@ -6,10 +6,15 @@ import type { CursorSnapshot } from '../../engine/index.ts'
 import type { QueryDown } from '../../protocol/query.ts'
 import type { PeerPorts } from '../ports.ts'
 import type { Services } from '../services.ts'
+import type { Beginning } from './deployment.ts'
 import { Query, type QueryOptions } from './query.ts'
-import type { Roaming } from './roaming.ts'
+import type { Roaming, RoamingListener } from './roaming.ts'
 import { Shelf, type Shelved } from './shelf.ts'
 import { nameOf, type Ticket } from './ticket.ts'
+
+export interface QueriesListener extends Pick<RoamingListener, 'stirred'> {
+  started(): void
+}
 
 /** The queries of the clients that are attached to this peer, and those that they left here detached. */
 export class Queries {
@@ -18,15 +23,16 @@ export class Queries {
   closed = false
   readonly #services: Services
   readonly #shelf: Shelf
-  readonly #started: () => void
+  readonly #listener: QueriesListener
   readonly #running = new Map<string, Query>()
+  readonly #deployed = new Set<Roaming>()
 
   /** No query is planned until `joined`, as it would miss the streams of other peers. */
-  constructor(services: Services, ports: PeerPorts, joined: Promise<void>, started: () => void) {
+  constructor(services: Services, ports: PeerPorts, joined: Promise<void>, listener: QueriesListener) {
     const { mesh } = services
     this.#services = services
     this.#shelf = new Shelf(ports)
-    this.#started = started
+    this.#listener = listener
     this.ready = joined.then(() => {
       for (const shelved of this.closed ? [] : this.#shelf.all) this.#unshelve(shelved)
     })
@@ -40,8 +46,9 @@ export class Queries {
     return [...this.#running.values()]
   }
 
+  /** With those that have ended, and whose operators others still read. */
   get all(): Roaming[] {
-    return this.running.map(query => query.roaming)
+    return [...this.#deployed]
   }
 
   find(idOrName: string): Query | undefined {
@@ -54,6 +61,7 @@ export class Queries {
   close(): void {
     this.closed = true
     for (const query of this.running) query.suspend()
+    for (const { deployment } of this.all) deployment.close()
   }
 
   /** It goes on from the last result that reached the disk. */
@@ -76,9 +84,10 @@ export class Queries {
 
   launch(
     ticket: Ticket,
-    { client, source, resumption }: { client?: Conversation<QueryDown> } & Pick<QueryOptions, 'source' | 'resumption'>,
+    { client, source, ...beginning }: { client?: Conversation<QueryDown> } & Pick<QueryOptions, 'source'> & Beginning,
   ): Query {
     const { clock, logger } = this.#services.mesh
+    const { resumption } = beginning
     if (this.closed) throw new XFlowError('network', `${this.#services.name} is stopping`)
     let shelved: Shelved = {
       ticket,
@@ -100,7 +109,10 @@ export class Queries {
           () => this.#shelf.remove(ticket.id),
         )
     }
-    const query = new Query(this.#services, { ticket, resumption, source, keep, stopped })
+    const released = (): void => void this.#deployed.delete(query.roaming)
+    const { stirred } = this.#listener
+    const query = new Query(this.#services, { ...beginning, ticket, source, keep, stopped, released, stirred })
+    this.#deployed.add(query.roaming)
     if (source !== undefined) keep(resumption?.chains ?? [])
     this.#running.set(ticket.id, query)
     try {
@@ -109,7 +121,7 @@ export class Queries {
       query.stop(error)
       throw error
     }
-    this.#started()
+    this.#listener.started()
     logger.info({ query: query.id, name: query.name }, resumption ? 'query resumed' : 'query started')
     return query
   }

@@ -8,21 +8,23 @@ import type { QueryInfo } from '../../protocol/listings.ts'
 import { CLIENT_PATIENCE_MS, type QueryDown } from '../../protocol/query.ts'
 import type { Services } from '../services.ts'
 import type { Feeder, Source } from '../sources/source.ts'
-import { describe } from './description.ts'
-import type { Resumption } from './recovery.ts'
+import type { Beginning } from './deployment.ts'
+import { operatorsOf } from './description.ts'
+import type { RoamingListener } from './roaming.ts'
 import { Roaming } from './roaming.ts'
 import { clientSink, Drain, type Sink, streamSink } from './sinks.ts'
 import type { Ticket } from './ticket.ts'
 
-export interface QueryOptions {
+export interface QueryOptions extends Beginning, Pick<RoamingListener, 'stirred'> {
   readonly ticket: Ticket
-  readonly resumption?: Resumption
   /** The stream that its results are published as. */
   readonly source?: Source
   /** Must keep these where a later owner will find them. */
   keep(chains: readonly ChainRecord[], ticket?: Ticket): void
   /** `isOver` is false if it may be resumed. */
   stopped(isOver: boolean): void
+  /** Its operators have stopped too. Those that other queries read outlive it. */
+  released(): void
 }
 
 /** A running query at its owner, the peer that acts for its client. */
@@ -39,10 +41,10 @@ export class Query {
   #stopped = false
 
   constructor(services: Services, options: QueryOptions) {
-    const { ticket, keep, resumption } = options
+    const { ticket, keep, stirred, resumption } = options
     this.id = ticket.id
     this.attempt = resumption?.attempt ?? 0
-    this.roaming = new Roaming(services, ticket, { keep, failed: error => this.stop(error) }, resumption)
+    this.roaming = new Roaming(services, ticket, { keep, stirred, failed: error => this.#fail(error) }, options)
     this.#services = services
     this.#options = options
     this.#abandonment = new Deferred(services.mesh.clock, () => this.cancel())
@@ -52,7 +54,8 @@ export class Query {
     return this.#options.source?.log.state.stream
   }
 
-  get info(): QueryInfo {
+  async info(): Promise<QueryInfo> {
+    const operators = await operatorsOf(this.#services.mesh, this.roaming, false)
     const { sql, detach, recovery } = this.#options.ticket.request
     return {
       id: this.id,
@@ -60,7 +63,7 @@ export class Query {
       name: this.name,
       detached: detach,
       recovery,
-      operators: describe(this.roaming).map(({ info }) => info),
+      operators: operators.map(({ id, kind, peer, inputs }) => ({ id, kind, peer, inputs })),
     }
   }
 
@@ -119,15 +122,23 @@ export class Query {
     else this.#services.mesh.logger.info({ query: this.id, cause: cause?.message }, 'query ended')
   }
 
+  #fail(error: XFlowError): void {
+    this.roaming.deployment.close()
+    this.stop(error)
+  }
+
   #halt(isOver: boolean): boolean {
     if (this.#stopped) return false
-    const { deployment } = this.roaming
+    const { deployment, lender } = this.roaming
     this.#stopped = true
     this.#abandonment.cancel()
     this.#results?.close()
-    deployment.close()
     if (isOver) deployment.recovery.chains.keepOnly([])
     this.#options.stopped(isOver)
+    lender.bequeath(() => {
+      deployment.close()
+      this.#options.released()
+    })
     return true
   }
 

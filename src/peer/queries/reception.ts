@@ -4,6 +4,7 @@ import { decode, encode } from '../../../overlay/wire.ts'
 import { standInsFor } from '../../availability/stand-ins.ts'
 import { XFlowError } from '../../data/errors.ts'
 import { randomId } from '../../data/ids.ts'
+import type { Optimizer } from '../../placement/optimizer.ts'
 import { failureOf } from '../../protocol/failure.ts'
 import {
   ALTERNATIVES,
@@ -17,6 +18,7 @@ import { streamsOf } from '../../sql/index.ts'
 import { sourcesIn, topicOf } from '../catalog.ts'
 import type { Services } from '../services.ts'
 import type { Source } from '../sources/source.ts'
+import { guessedQuery } from './guess.ts'
 import { issueTicket } from './planning.ts'
 import type { Queries } from './queries.ts'
 import type { Query } from './query.ts'
@@ -37,11 +39,13 @@ interface Attachment {
 export class Reception {
   readonly #services: Services
   readonly #queries: Queries
+  readonly #optimizer: Optimizer
 
-  constructor(services: Services, links: Links, queries: Queries) {
+  constructor(services: Services, links: Links, queries: Queries, optimizer: Optimizer) {
     const { mesh, membership } = services
     this.#services = services
     this.#queries = queries
+    this.#optimizer = optimizer
     mesh.serve(QUERY, client => this.#serve(client))
     mesh.answer(ALTERNATIVES, () => {
       if (queries.closed) throw new XFlowError('network', `${services.name} is stopping`)
@@ -84,10 +88,11 @@ export class Reception {
     const id = `q${randomId(mesh.random, 7)}`
     if (request.name !== undefined) await this.#checkFree(request.name, request.sql)
     const ticket = await issueTicket(this.#services, id, request, () => client.open)
+    const placement = await this.#optimizer.place(guessedQuery(mesh.self, ticket), request.strategy)
     const name = nameOf(ticket)
     const source = name === undefined ? undefined : sources.create(name, id)
     if (source !== undefined) await sources.announce()
-    const query = this.#queries.launch(ticket, { client, source })
+    const query = this.#queries.launch(ticket, { client, source, placement })
     return { query, echo: this.#greet(client, ticket, request.detach ? undefined : source, 0) }
   }
 

@@ -58,7 +58,7 @@ export class Recovery {
     this.#services = services
     this.#listener = listener
     this.#issuedAtMs = nowMs - (resumption?.ageMs ?? 0)
-    const consumers = consumersOf(splitIntoStages(this.plan.root))
+    const consumers = consumersOf(splitIntoStages(this.plan.root, ticket.isShared))
     this.chains = new Chains(mesh, consumers, ticket.present, resumption?.chains ?? [], () =>
       listener.keep(this.chains.records),
     )

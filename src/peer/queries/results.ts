@@ -1,11 +1,12 @@
 import type { SourceAddress } from '../../../overlay/trees/source.ts'
 import type { Delivery } from '../../../overlay/trees/subscription.ts'
 import { keyOf } from '../../../overlay/trees/trees.ts'
-import { decodeFrame, encodeFrame } from '../../data/codec/frames.ts'
+import { encodeFrame } from '../../data/codec/frames.ts'
 import { type Frame, progressFrame, type Report, timeClause } from '../../data/frame.ts'
 import type { Cursor } from '../../engine/index.ts'
 import type { OperatorCount } from '../census.ts'
 import { OutputReader } from '../operators/output-reader.ts'
+import type { Segment } from '../operators/protocol.ts'
 import type { Services } from '../services.ts'
 import type { Feed } from './sinks.ts'
 
@@ -15,6 +16,8 @@ const LOSSES_KEPT_MAX = 32
 export class Results implements Feed {
   readonly cursor: Cursor
   ready = (): void => {}
+  /** Told when it can no longer read the operator that it borrows. */
+  adrift = (): void => {}
   readonly #services: Services
   readonly #lacks: () => readonly string[]
   readonly #totals = { framesIn: 0, rowsIn: 0, bytesIn: 0 }
@@ -56,19 +59,19 @@ export class Results implements Feed {
   }
 
   /** Returns the watermark that the old instance has taken the results to. */
-  switchTo(source: SourceAddress, after: number): number {
-    this.#reader?.switchTo(source, after)
+  switchTo(next: Segment, after: number): number {
+    this.#reader?.switchTo(next, after)
     return this.cursor.watermark
   }
 
   /** Says that the results from where they stand up to this event time will not come. */
   reportGap(until: number): void {
     const span = `${timeClause('from', this.cursor.watermark)}${timeClause('to about', until)}`
-    this.#owed.push({
-      kind: 'lost',
-      count: 1,
-      message: `a peer failed, and with --recovery none the results${span} are skipped`,
-    })
+    this.report('lost', `a peer failed, and with --recovery none the results${span} are skipped`)
+  }
+
+  report(kind: Report['kind'], message: string): void {
+    this.#owed.push({ kind, count: 1, message })
     this.ready()
   }
 
@@ -79,18 +82,19 @@ export class Results implements Feed {
       return { type: 'entry', position: 0, payload }
     }
     for (let entry = this.#reader?.take(); entry !== undefined; entry = this.#reader?.take()) {
-      const frame = decodeFrame(entry.payload)
+      const { frame, position, payload, isRenamed } = entry
       const fresh = this.#marked(this.cursor.admit(frame))
       if (fresh === undefined) continue
       this.#ended = fresh.state === 'ended'
       if (fresh.reports) this.#noteLosses(fresh.reports, [])
       this.#totals.framesIn++
       this.#totals.rowsIn += fresh.batch.length
-      this.#totals.bytesIn += entry.payload.length
-      return { type: 'entry', ...entry, payload: fresh === frame ? entry.payload : encodeFrame(fresh) }
+      this.#totals.bytesIn += payload.length
+      return { type: 'entry', position, payload: fresh === frame && !isRenamed ? payload : encodeFrame(fresh) }
     }
+    if (this.#reader?.isAdrift) this.adrift()
     for (let next = this.#shadow?.peek(); next !== undefined; next = this.#shadow?.peek()) {
-      const frame = decodeFrame(next.payload)
+      const { frame } = next
       if (!this.cursor.hasPassed(frame)) break
       if (frame.reports) this.#noteLosses([], frame.reports)
       this.#shadow?.take()

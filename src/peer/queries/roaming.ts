@@ -4,62 +4,89 @@ import { XFlowError } from '../../data/errors.ts'
 import type { Stage } from '../../engine/index.ts'
 import { hostsOf, withoutFeeds, withoutPeer, withoutReplica, withReplicaAt, withStage } from '../../placement/edits.ts'
 import { StageFacts } from '../../placement/facts.ts'
+import type { Reader } from '../../placement/footprint.ts'
 import type { Decision, Movable } from '../../placement/movable.ts'
 import { nearbyPeers, sample } from '../../placement/operations.ts'
-import { everyReplica, inputOf, type Placement, siteOf, streamOf } from '../../placement/placement.ts'
+import { inputOf, ownStages, type Placement, siteOf, streamOf } from '../../placement/placement.ts'
+import type { LeaseOutcome } from '../../placement/plans/leases.ts'
+import type { Placeable } from '../../placement/scout.ts'
 import type { News } from '../operators/protocol.ts'
 import type { Services } from '../services.ts'
+import { Borrower } from '../sharing/borrower.ts'
+import { formsOf } from '../sharing/forms.ts'
+import { Lender } from '../sharing/lender.ts'
+import type { Terms } from '../sharing/protocol.ts'
+import type { Beginning } from './deployment.ts'
 import { Deployment, type DeploymentListener } from './deployment.ts'
-import type { Resumption } from './recovery.ts'
+import { guessedQuery } from './guess.ts'
+import { Journal, SOURCES_ENDED } from './journal.ts'
 import type { Ticket } from './ticket.ts'
 
-const DECISIONS_MAX = 32
 const REFUGES = 4
-const SOURCES_ENDED = 'sources ended'
+
+export interface RoamingListener extends Pick<DeploymentListener, 'failed' | 'keep'> {
+  stirred(query: Roaming): void
+}
 
 /** A query as something that moves: its deployment, what is known of its rates, and why it is where it is. */
 export class Roaming implements Movable {
   readonly id: string
   readonly owner: PeerId
   readonly deployment: Deployment
-  readonly facts: readonly StageFacts[]
+  readonly guessed: Placeable
+  readonly lender: Lender
+  readonly borrower: Borrower
+  readonly journal: Journal
   readonly pins = new Map<string, PeerId>()
-  readonly decisions: Decision[] = []
-  /** How many operators have been moved or made, and trees changed. */
-  moves = 0
+  /** Where it is going, while a change is under way. */
+  target?: Placement
   version = 0
-  serial = 1
+  /** For a stage that has not measured itself yet, they are guessed. */
+  facts: readonly StageFacts[]
   readonly #services: Services
+  readonly #listener: RoamingListener
+  readonly #learnt: readonly StageFacts[]
   /** For each stage, when its final operator has run long enough where it is to know its own output. */
   readonly #trustedFromMs: number[]
   #changes: Promise<unknown> = Promise.resolve()
   #changesWaiting = 0
+  #isSlow = false
 
-  constructor(
-    services: Services,
-    ticket: Ticket,
-    listener: Pick<DeploymentListener, 'failed' | 'keep'>,
-    resumption?: Resumption,
-  ) {
+  constructor(services: Services, ticket: Ticket, listener: RoamingListener, beginning: Beginning) {
+    const { keep, failed } = listener
     this.id = ticket.id
     this.owner = services.mesh.self
+    this.guessed = guessedQuery(this.owner, ticket)
     this.#services = services
+    this.#listener = listener
     this.deployment = new Deployment(
       services,
       ticket,
       {
-        ...listener,
+        keep,
+        failed,
         news: (stage, news) => this.#learn(stage, news),
         evicted: peer => void this.#evacuate(peer),
-        recovered: (before, how, lost) => this.#recovered(before, how, lost),
+        stalled: stage => this.lender.stall(stage),
+        moved: (stage, output, after) => this.lender.tellMoved(stage, output, after),
+        halted: () => {
+          this.borrower.giveBack()
+          this.lender.recall()
+        },
+        recovered: (before, reason) => this.record(before, reason, this.finalIds),
         sitesOf: (stage, input) => {
-          const sites = [...this.facts[stage].feeds.keys()].filter(key => inputOf(key) === input).map(siteOf)
+          const sites = [...this.#learnt[stage].feeds.keys()].filter(key => inputOf(key) === input).map(siteOf)
           return sites.map(peer => ({ peer, name: this.nameOf(peer) }))
         },
       },
-      resumption,
+      beginning,
     )
-    this.facts = this.stages.map(() => new StageFacts())
+    const forms = formsOf(ticket, this.stages)
+    this.lender = new Lender(services, this, forms)
+    this.borrower = new Borrower(services, this, forms)
+    this.journal = new Journal(services.mesh, this.id, this.finalIds, this.placement)
+    this.#learnt = this.stages.map(() => new StageFacts())
+    this.facts = this.guessed.facts
     this.#trustedFromMs = this.stages.map(() => 0)
   }
 
@@ -75,13 +102,35 @@ export class Roaming implements Movable {
     return this.deployment.placement
   }
 
+  get onlyOn(): readonly string[] | undefined {
+    return this.guessed.onlyOn
+  }
+
+  get readers(): readonly Reader[] {
+    return [...(this.deployment.isOrphan ? [] : this.guessed.readers), ...this.lender.readers]
+  }
+
   get measured(): boolean {
-    for (const index of this.facts.keys()) this.#trust(index)
-    return this.facts.every(({ final }) => final !== undefined) && this.facts.some(({ feeds }) => feeds.size > 0)
+    const own = ownStages(this.placement)
+    for (const index of own) this.#trust(index)
+    const isFed = this.borrows || own.some(index => this.#learnt[index].feeds.size > 0)
+    return isFed && own.every(index => this.#learnt[index].final !== undefined)
+  }
+
+  get running(): boolean {
+    return this.deployment.running
+  }
+
+  get borrows(): boolean {
+    return this.placement.stages.some(({ role }) => role === 'borrowed')
   }
 
   get busy(): boolean {
     return this.#changesWaiting > 0
+  }
+
+  get serial(): number {
+    return this.journal.serial
   }
 
   nameOf(peer: PeerId): string {
@@ -89,15 +138,57 @@ export class Roaming implements Movable {
   }
 
   shuns(peer: PeerId): boolean {
-    return this.deployment.shunning.has(peer)
+    return this.deployment.shuns(peer)
+  }
+
+  stir(): void {
+    this.version++
+    this.#listener.stirred(this)
+    this.lender.tellTerms()
+    this.borrower.tellClaims()
+  }
+
+  /** Takes note of what a borrowed stage's lender says of it. With nothing, the stage is its own again. */
+  learnLoan(index: number, terms?: Terms): void {
+    this.#learnt[index].loan = terms
+    this.#trust(index)
+    if (terms === undefined || terms.host === this.placement.stages[index].peer) return
+    this.deployment.placement = withStage(this.placement, index, { peer: terms.host })
   }
 
   arrange(placement: Placement, reason: string): Promise<Decision> {
     const from = this.placement
-    return this.#change(now => {
+    const done = this.#change(now => {
       if (now !== from) throw new XFlowError('network', 'it has been placed otherwise meanwhile')
       return placement
     }, reason)
+    this.target = placement
+    this.lender.tellTerms()
+    return done
+  }
+
+  lease(wish: Placement | undefined, isBroken: boolean): Promise<LeaseOutcome> {
+    return this.borrower.lease(wish, isBroken)
+  }
+
+  goAlone(placement: Placement): void {
+    this.deployment.restart('to run for itself what it had shared, and so keep its latency bound', placement)
+  }
+
+  tellSlow(message: string | undefined): void {
+    if (message !== undefined && !this.#isSlow) this.deployment.results.report('slow', message)
+    this.#isSlow = message !== undefined
+  }
+
+  /** Changes are made one at a time, each to the placement that the one before has left. */
+  inTurn<T>(change: () => Promise<T>): Promise<T> {
+    this.#changesWaiting++
+    const done = this.#changes.then(change).finally(() => {
+      if (--this.#changesWaiting === 0) this.target = undefined
+      this.stir()
+    })
+    this.#changes = done.catch(() => {})
+    return done
   }
 
   /** With no peer, the operator is left to the optimizer again. */
@@ -108,6 +199,13 @@ export class Roaming implements Movable {
         throw new XFlowError('usage', `there is no operator ${operator}: 'xflow queries' lists them`)
       }
       if (peer === undefined) return placement
+      if (!this.#services.membership.hasLabels(peer, this.onlyOn)) {
+        const labels = this.onlyOn?.join(' and ')
+        throw new XFlowError(
+          'usage',
+          `its query runs only on peers with ${labels}, and ${this.nameOf(peer)} is not one`,
+        )
+      }
       const { replicas } = placement.stages[index]
       return withStage(
         placement,
@@ -124,7 +222,6 @@ export class Roaming implements Movable {
     else this.pins.set(operator, peer)
   }
 
-  /** Changes are made one at a time, each to the placement that the one before has left. */
   #change(edit: (placement: Placement) => Placement, reason: string, subject?: string): Promise<Decision> {
     const change = async (): Promise<Decision> => {
       let before: Placement | undefined
@@ -135,17 +232,14 @@ export class Roaming implements Movable {
           return edited
         })
         this.#reparent(target)
-        return this.#record(before ?? target, reason, subject ? [subject] : [], target.attachments.length)
+        return this.record(before ?? target, reason, subject ? [subject] : [], target.attachments.length)
       } catch (error) {
         if (before === undefined) throw error
-        this.#record(before, `${reason} (in part)`)
+        this.record(before, `${reason} (in part)`)
         throw new XFlowError('network', `the operator could not move, and runs on where it was: ${messageOf(error)}`)
       }
     }
-    this.#changesWaiting++
-    const done = this.#changes.then(change).finally(() => this.#changesWaiting--)
-    this.#changes = done.catch(() => {})
-    return done
+    return this.inTurn(change)
   }
 
   #reparent({ attachments }: Placement): void {
@@ -160,38 +254,17 @@ export class Roaming implements Movable {
   }
 
   /** Takes note of whatever differs from the placement before. */
-  #record(before: Placement, reason: string, subjects: readonly string[] = [], reparented = 0): Decision {
-    const { mesh } = this.#services
-    const [was, is] = [hostsOf(before, this.finalIds), hostsOf(this.placement, this.finalIds)]
-    const placed = [...is.keys()].filter(id => was.get(id) !== is.get(id))
-    // A merge counts as one, though it only changes who reads whom.
-    const isChanged = JSON.stringify(before.stages) !== JSON.stringify(this.placement.stages)
-    const count = Math.max(
-      Number(isChanged),
-      placed.length + [...was.keys()].filter(id => !is.has(id)).length + reparented,
-    )
-    const touched = this.finalIds.filter(
-      (_, i) => reparented > 0 || JSON.stringify(before.stages[i]) !== JSON.stringify(this.placement.stages[i]),
-    )
-    const decision = {
-      at: mesh.clock.now(),
-      reason,
-      operators: [...new Set([...placed, ...touched, ...subjects])],
-    }
+  record(before: Placement, reason: string, subjects: readonly string[] = [], reparented = 0): Decision {
+    const decision = this.journal.record(before, this.placement, reason, subjects, reparented)
     if (decision.operators.length === 0) return decision
     for (const [index, stage] of this.placement.stages.entries()) {
-      this.facts[index].keep(this.finalIds[index], stage)
+      this.#learnt[index].keep(this.finalIds[index], stage)
       if (stage.peer !== before.stages[index].peer)
-        this.#trustedFromMs[index] = mesh.clock.elapsedMs() + 3 * this.#slowestPeriodMs
-      for (const { id } of everyReplica(stage)) this.serial = Math.max(this.serial, 1 + Number(id.split('.').at(-1)))
+        this.#trustedFromMs[index] = this.#services.mesh.clock.elapsedMs() + 3 * this.#slowestPeriodMs
     }
-    for (const [id, peer] of this.pins) if (is.get(id) !== peer) this.pins.delete(id)
-    // The sites of a large query end one by one.
-    if (reason === SOURCES_ENDED && this.decisions.at(-1)?.reason === reason) this.decisions.pop()
-    if (this.decisions.push(decision) > DECISIONS_MAX) this.decisions.shift()
-    this.moves += count
+    const hosts = hostsOf(this.placement, this.finalIds)
+    for (const [id, peer] of this.pins) if (hosts.get(id) !== peer) this.pins.delete(id)
     this.version++
-    mesh.logger.info({ query: this.id, reason }, 'placement changed')
     return decision
   }
 
@@ -202,8 +275,9 @@ export class Roaming implements Movable {
   }
 
   #learn(index: number, { stats, lostReplicas }: News): void {
-    for (const each of stats) this.facts[index].learn(each)
-    this.version++
+    for (const each of stats) this.#learnt[index].learn(each)
+    this.#trust(index)
+    this.stir()
     const ended = new Set(stats.flatMap(each => each.ended))
     if (ended.size + lostReplicas.length === 0) return
     for (const id of lostReplicas) {
@@ -220,34 +294,30 @@ export class Roaming implements Movable {
   }
 
   #trust(index: number): void {
-    const facts = this.facts[index]
+    const facts = this.#learnt[index]
     const isTrusted = this.#services.mesh.clock.elapsedMs() >= this.#trustedFromMs[index]
     if (isTrusted || facts.final === undefined) facts.final = facts.operators.get(this.finalIds[index]) ?? facts.final
-  }
-
-  #recovered(before: Placement, how: string, lost?: PeerId): void {
-    this.#record(before, `${how} after ${lost === undefined ? 'its owner' : this.nameOf(lost)} was lost`, this.finalIds)
+    const inUse = facts.final || facts.loan ? facts : this.guessed.facts[index]
+    if (this.facts[index] !== inUse) this.facts = this.facts.with(index, inUse)
   }
 
   /** Any place will do. The optimizer finds a good one afterwards. */
   async #evacuate(peer: PeerId): Promise<void> {
     const { membership, mesh } = this.#services
-    const others = sample(
-      membership.cards.map(card => card.peer),
-      REFUGES,
-      mesh.random,
-    )
+    const mayHost = (other: PeerId): boolean => other !== peer && membership.hasLabels(other, this.onlyOn)
+    const others = sample(membership.cards.map(card => card.peer).filter(mayHost), REFUGES, mesh.random)
     this.deployment.shunning.add(peer)
     for (const refuge of new Set([...nearbyPeers({ query: this, placement: this.placement }), ...others])) {
       const move = (placement: Placement): Placement => ({
         ...placement,
         stages: placement.stages.map(stage => ({
-          peer: stage.peer === peer ? refuge : stage.peer,
+          ...stage,
+          peer: stage.peer === peer && !stage.role ? refuge : stage.peer,
           replicas: withoutPeer(stage.replicas, peer),
         })),
       })
       const reason = `moved to ${this.nameOf(refuge)}, since ${this.nameOf(peer)} was drained`
-      if (refuge !== peer && (await this.#change(move, reason).catch(() => undefined))) return
+      if (mayHost(refuge) && (await this.#change(move, reason).catch(() => undefined))) return
     }
   }
 }

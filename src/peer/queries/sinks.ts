@@ -101,6 +101,7 @@ export function streamSink(
   /** A full disk holds the query up, and its input waits in the logs. */
   let isRefused = false
   let isClosed = false
+  const names = new Set(schema.map(({ name }) => name))
   const publish = (frame: Frame): void => {
     try {
       if (isClosed) return
@@ -125,7 +126,7 @@ export function streamSink(
     },
     write({ payload }) {
       const frame = decodeFrame(payload)
-      const columns = new Map(frame.batch.columns)
+      const columns = new Map([...frame.batch.columns].filter(([name]) => names.has(name)))
       if (!columns.has(PEER_COLUMN)) {
         columns.set(PEER_COLUMN, { type: 'VARCHAR', codes: new Int32Array(frame.batch.length), dictionary: [peer] })
       }

@@ -17,6 +17,7 @@ export interface StandbyOptions {
   readonly recovery: Recovery
   readonly results: Results
   readonly shunning: Shunning
+  shuns(peer: PeerId): boolean
   placement(): Placement
 }
 
@@ -38,9 +39,9 @@ export class Standby {
 
   /** To be called when the first team has started or moved. */
   tend(): void {
-    const { services, shunning, placement } = this.#options
+    const { services, shuns, placement } = this.#options
     const hosts = placement().stages.map(({ peer }) => peer)
-    const fit = standInsFor(hosts, services.mesh, services.membership, peer => shunning.has(peer))
+    const fit = standInsFor(hosts, services.mesh, services.membership, shuns)
     if (this.#held !== undefined && fit.includes(this.#held.peer)) return
     this.stop()
     if (fit.length > 0) void this.#raise(fit[0])
@@ -79,7 +80,13 @@ export class Standby {
     this.#held = held
     const outset = await recovery.after(Cursor.at(results.cursor.snapshot()), undefined, () => this.#held === held)
     if (this.#held !== held) return
-    held.team = new Team(charter, outset, false, { news() {}, chain() {}, evicted: replace, lost: replace })
+    held.team = new Team(charter, outset, false, {
+      news() {},
+      chain() {},
+      stalled() {},
+      evicted: replace,
+      lost: replace,
+    })
     const output = await held.team.raise(placement().stages.map(({ replicas }) => ({ peer, replicas })))
     if (output === undefined) return
     results.shadow(output)

@@ -21,19 +21,20 @@ export interface Restart {
  * had, where the plan allows.
  */
 export function jobsFor(
-  { id: query, request, present }: Ticket,
+  { id: query, request, present, isShared }: Ticket,
   { root, needsEnd }: QueryPlan,
   after: number,
   resumed?: { cursor: Cursor; ageMs: number },
 ): Job[] {
-  const original = splitIntoStages(startAt(root, present))
-  const stages = after === present ? original : splitIntoStages(startAt(root, after))
+  const original = splitIntoStages(startAt(root, present), isShared)
+  const stages = after === present ? original : splitIntoStages(startAt(root, after), isShared)
   const { seen = [] } = resumed?.cursor.snapshot() ?? {}
   const resume = seen.map(({ lane, position }): [string, number] => [lane.slice(lane.indexOf('/') + 1), position])
   return stages.map((stage, i) => ({
     query,
     stage,
     from: request.from,
+    onlyOn: request.onlyOn,
     until: request.until ?? (needsEnd ? 'end' : undefined),
     onlyNew: original[i].inputs.map(input => request.from === 'now' && 'stream' in input && input.since === undefined),
     recovered: resumed && {

@@ -4,8 +4,10 @@ import type { SourceAddress } from '../../../overlay/trees/source.ts'
 import { encode } from '../../../overlay/wire.ts'
 import type { ChainRecord } from '../../availability/chains.ts'
 import { XFlowError } from '../../data/errors.ts'
+import type { Stage } from '../../engine/index.ts'
 import type { Placement, StagePlacement } from '../../placement/placement.ts'
-import type { News, Start } from '../operators/protocol.ts'
+import { upTo } from '../../placement/placement.ts'
+import type { News, OperatorState, Progress, Segment, Start } from '../operators/protocol.ts'
 import { Instance } from './instance.ts'
 import { consumersOf, type Outset } from './recovery.ts'
 
@@ -13,6 +15,8 @@ export interface TeamListener {
   news(stage: number, news: News): void
   chain(record: ChainRecord): void
   evicted(peer: PeerId): void
+  /** A stage that is lent is held up by its own consumer. */
+  stalled(stage: number): void
   /** The team is closed by then. With an error an instance has failed. Without one, its peer has gone. */
   lost(peer: PeerId, error?: XFlowError): void
 }
@@ -26,10 +30,10 @@ export interface Charter {
 }
 
 export interface Handover {
-  /** There is no going back from here on. */
-  committed(): void
+  /** There is no going back from here on. The new output goes on from this position of the old. */
+  committed(output: SourceAddress, after: number): void
   /** Switches the reader of the last stage, and returns the watermark that it has reached. */
-  switchResults(source: SourceAddress, after: number): number
+  switchResults(next: Segment, after: number): number
 }
 
 /** An instance of each stage's final operator, reading one another. They move one by one, and are lost together. */
@@ -37,11 +41,15 @@ export class Team {
   readonly outset: Outset
   listener: TeamListener
   readonly #charter: Charter
-  /** The one in charge of each stage. */
-  readonly #current: Instance[] = []
+  /** The one in charge of each stage, unless that is borrowed or no longer needed. */
+  readonly #current: (Instance | undefined)[] = []
+  readonly #lent = new Set<number>()
   /** Those whose last output is still being read. */
   readonly #retiring = new Set<Instance>()
-  readonly #all = new Set<Instance>()
+  /** With the stage of each. */
+  readonly #all = new Map<Instance, number>()
+  /** Once its query has ended: the stages that go on for others. */
+  #needed?: ReadonlySet<number>
   #isCheckpointed: boolean
   #closed = false
 
@@ -55,17 +63,16 @@ export class Team {
   /** Starts them, upstream first. Resolves to the output of the last, or to nothing if the team is lost or closed. */
   async raise(stages: readonly StagePlacement[]): Promise<SourceAddress | undefined> {
     for (const [index, { stage }] of this.outset.jobs.entries()) {
-      const upstream = stage.inputs.map(input => ('stage' in input ? this.#current[input.stage].output : null))
+      const upstream = stage.inputs.map(input =>
+        'stage' in input ? (this.#current[input.stage] as Instance).output : null,
+      )
       const { state, revival } = this.outset.stateOf(index, upstream)
-      const instance = this.#launch(index, stages[index], [], state ? encode(state) : new Uint8Array(0), {
-        frozen: false,
-        revival,
-      })
+      const instance = this.#launch(index, stages[index], [], { epoch: this.#charter.nextEpoch(), revival }, state)
       this.#current.push(instance)
       await instance.answer('running').catch(() => this.#lose(instance))
       if (this.#closed) return undefined
     }
-    return this.#current[this.#current.length - 1].output
+    return this.#current.at(-1)?.output
   }
 
   /** Replicas hold nothing that cannot be had again, so they change without ceremony. */
@@ -77,7 +84,7 @@ export class Team {
 
   promote(): void {
     this.#isCheckpointed = true
-    for (const instance of this.#current) instance.send({ type: 'promote' })
+    for (const instance of this.#current) instance?.send({ type: 'promote' })
   }
 
   /** The old instance runs on until the new one has caught up. If this rejects, nothing has changed. */
@@ -87,62 +94,118 @@ export class Team {
     attachments: Placement['attachments'],
     handover: Handover,
   ): Promise<void> {
-    const old = this.#current[index]
-    let fresh: Instance | undefined
+    const old = this.#current[index] as Instance
+    const epoch = this.#charter.nextEpoch()
+    const fresh = this.#launch(index, stage, attachments, { epoch, predecessor: old.output })
     let position: number
     try {
-      const frozen = await old.freeze()
-      position = frozen.position
-      if (!this.#closed) fresh = this.#launch(index, stage, attachments, frozen.state, { frozen: true })
-      await fresh?.answer('ready')
-      if (!fresh?.open) throw new XFlowError('network', 'one of its peers does not answer')
+      ;[position] = await Promise.all([old.freeze(epoch), fresh.answer('ready')])
+      if (!fresh.open || !old.open) throw new XFlowError('network', 'one of its peers does not answer')
     } catch (error) {
-      if (fresh !== undefined) this.#discard(fresh)
+      this.#discard(fresh)
       old.send({ type: 'thaw', watermark: Number.NEGATIVE_INFINITY })
       throw error
     }
     this.#current[index] = fresh
     this.#retiring.add(old)
-    handover.committed()
+    handover.committed(fresh.output, position)
     for (const news of fresh.earlyNews.splice(0)) this.listener.news(index, news)
-    // A consumer that does not answer is lost, or will switch when it wakes.
-    const watermark = await this.#switchConsumer(index, fresh, position, handover).catch(() => Number.POSITIVE_INFINITY)
+    const watermark = await this.switchConsumer(index, { source: fresh.output, position: 0 }, position, handover)
     old.send({ type: 'retire', position })
-    fresh.send({ type: 'thaw', watermark })
+    // Those that it is lent to may have read all that the old one made.
+    const made = this.#lent.has(index) ? await old.answer('retiring').catch(() => undefined) : undefined
+    fresh.send({ type: 'thaw', watermark: Math.max(watermark, made?.watermark ?? watermark) })
+  }
+
+  /** How far a stage has come. From now on its output is kept a while, for other queries to read. */
+  async progress(index: number, isToLend: boolean): Promise<(Progress & { source: SourceAddress }) | undefined> {
+    const instance = this.#current[index]
+    if (isToLend && !this.#lent.has(index)) instance?.send({ type: 'lend' })
+    if (isToLend) this.#lent.add(index)
+    const progress = await instance?.progress()
+    return instance && progress && this.#current[index] === instance
+      ? { ...progress, source: instance.output }
+      : undefined
+  }
+
+  /** Its consumer reads a stage up to a position, and then another query's. All that led up to the stage goes. */
+  async borrow(index: number, next: Segment, after: number, handover: Pick<Handover, 'switchResults'>): Promise<void> {
+    const old = this.#current[index] as Instance
+    this.#current[index] = undefined
+    this.#retiring.add(old)
+    old.send({ type: 'retire', position: after })
+    const upstream = upTo(this.#stages, index).slice(0, -1)
+    this.#dismiss(stage => upstream.includes(stage))
+    await this.switchConsumer(index, next, after, handover)
+  }
+
+  /** Resolves to the watermark that the consumer has reached. One that does not answer is lost, or switches later. */
+  async switchConsumer(
+    index: number,
+    next: Segment,
+    after: number,
+    { switchResults }: Pick<Handover, 'switchResults'>,
+  ): Promise<number> {
+    const { stage, input } = consumersOf(this.#stages)[index] ?? {}
+    if (stage === undefined || input === undefined) return switchResults(next, after)
+    const consumer = this.#current[stage]
+    consumer?.send({ type: 'switch', input, next, after })
+    const answer = await consumer?.answer('switched').catch(() => ({ watermark: Number.POSITIVE_INFINITY }))
+    return answer?.watermark ?? Number.NEGATIVE_INFINITY
+  }
+
+  /** Its query has ended, and only these stages go on. */
+  keepOnly(needed: ReadonlySet<number>): void {
+    this.#needed = needed
+    this.#isCheckpointed = false
+    this.#dismiss(stage => !needed.has(stage))
+    for (const [instance, stage] of this.#all) this.#orphan(instance, stage)
   }
 
   /** Nothing more is heard from any of them, whatever they go on to do. */
   close(): void {
     this.#closed = true
-    for (const instance of this.#all) this.#discard(instance)
+    for (const instance of this.#all.keys()) this.#discard(instance)
   }
 
-  async #switchConsumer(index: number, { output }: Instance, after: number, handover: Handover): Promise<number> {
-    const consumer = consumersOf(this.outset.jobs.map(({ stage }) => stage))[index]
-    if (consumer === undefined) return handover.switchResults(output, after)
-    this.#current[consumer.stage].send({ type: 'switch', input: consumer.input, source: output, after })
-    return (await this.#current[consumer.stage].answer('switched')).watermark
+  get #stages(): Stage[] {
+    return this.outset.jobs.map(({ stage }) => stage)
+  }
+
+  #orphan(instance: Instance, stage: number): void {
+    instance.send({
+      type: 'orphan',
+      hasConsumer: this.#needed?.has(consumersOf(this.#stages)[stage]?.stage ?? -1) === true,
+    })
+  }
+
+  #dismiss(isGoing: (stage: number) => boolean): void {
+    for (const [instance, stage] of this.#all) {
+      if (!isGoing(stage)) continue
+      this.#discard(instance)
+      this.#current[stage] = undefined
+    }
   }
 
   #launch(
     index: number,
     { peer, replicas }: StagePlacement,
     attachments: Placement['attachments'],
-    state: Uint8Array,
-    how: Pick<Start, 'frozen' | 'revival'>,
+    how: Pick<Start, 'epoch' | 'predecessor' | 'revival'>,
+    state?: OperatorState,
   ): Instance {
-    const { mesh, finalIds, waitMs, nextEpoch } = this.#charter
+    const { mesh, finalIds, waitMs } = this.#charter
     const start: Start = {
       type: 'start',
       id: finalIds[index],
-      epoch: nextEpoch(),
       job: this.outset.jobs[index],
       layout: { replicas: [...replicas], attachments: [...attachments] },
       waitMs,
       checkpointed: this.#isCheckpointed,
+      lent: this.#lent.has(index),
       ...how,
     }
-    const instance = new Instance(mesh, peer, start, state, {
+    const instance = new Instance(mesh, peer, start, state ? encode(state) : new Uint8Array(0), {
       news: (instance, news) => {
         if (this.#current[index] === instance) this.listener.news(index, news)
         else if (!this.#retiring.has(instance)) instance.earlyNews.push(news)
@@ -150,10 +213,12 @@ export class Team {
       chain: ({ peer, key, standing }) =>
         this.listener.chain({ stage: index, peer, key, standing, after: this.outset.after }),
       evicted: instance => this.listener.evicted(instance.peer),
+      stalled: () => this.listener.stalled(index),
       retired: instance => this.#discard(instance),
       lost: (instance, error) => this.#lose(instance, error),
     })
-    this.#all.add(instance)
+    this.#all.set(instance, index)
+    if (this.#needed !== undefined) this.#orphan(instance, index)
     return instance
   }
 

@@ -4,6 +4,7 @@ import * as v from 'valibot'
 import { Name } from '../../../overlay/wire.ts'
 import { ChainRecord } from '../../availability/chains.ts'
 import { SchemaShape } from '../../data/shapes.ts'
+import type { Stage } from '../../engine/index.ts'
 import { QueryRequest } from '../../protocol/query.ts'
 import { planQuery, type QueryPlan } from '../../sql/index.ts'
 import { Site } from '../catalog.ts'
@@ -24,6 +25,8 @@ export const Ticket = v.object({
   present: v.number(),
   /** Sites whose earlier rows its totals lack, since it went on without recovering them. */
   lacks: v.array(Name),
+  /** Its stages are cut so that they can be shared. A stored ticket without this keeps its checkpoints' stages. */
+  isShared: v.optional(v.boolean()),
 })
 export type Ticket = v.InferOutput<typeof Ticket>
 
@@ -31,6 +34,10 @@ export const ChainRecords = v.array(ChainRecord)
 
 export function planOf({ request, streams }: Pick<Ticket, 'request' | 'streams'>): QueryPlan {
   return planQuery(request.sql, streams, { bounded: request.until !== undefined })
+}
+
+export function finalIdsOf({ id }: Ticket, stages: readonly Stage[]): string[] {
+  return stages.map((_, index) => `${id}.${index + 1}`)
 }
 
 /** The stream that its results are published as, if any. A detached query's have to go somewhere. */

@@ -51,7 +51,7 @@ export interface Solution<Site> {
 /** Sums of the same figures in another order must not tip a path over its bound, or a site over its capacity. */
 const ROUNDING = 1e-9
 
-export function boundOf({ maxLatencyMs = Number.POSITIVE_INFINITY }: TreeQuery<unknown>): number {
+export function boundOf({ maxLatencyMs = Number.POSITIVE_INFINITY }: { readonly maxLatencyMs?: number }): number {
   return maxLatencyMs + ROUNDING
 }
 
