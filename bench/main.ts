@@ -12,6 +12,7 @@ import { local } from './local.ts'
 import { baselines, constraints, operations } from './paper.ts'
 import { idle, pipeline } from './pipeline.ts'
 import { placement } from './placement.ts'
+import { plans } from './plans.ts'
 
 /** Each yields its findings, a line at a time, and may use the folder as it likes. */
 const BENCHMARKS: Record<string, (folder: string) => AsyncIterable<string>> = {
@@ -25,6 +26,7 @@ const BENCHMARKS: Record<string, (folder: string) => AsyncIterable<string>> = {
   constraints,
   operations,
   placement,
+  plans,
   failover,
   overhead,
   checkpoints,

@@ -8,10 +8,11 @@ const SIZES = [50, 100, 150]
 const OBJECTIVES = ['latency', 'max-load', 'bandwidth']
 /** A baseline is in place within a few seconds, and is measured over the last ten. */
 const SECONDS = { baseline: 20, optimizer: 60 }
-const NO_DATA = 'skipped: XFLOW_DATA must name a folder with latency/planetlab_490.csv'
+export const PLANETLAB = 'latency/planetlab_490.csv'
+export const NO_DATA = `skipped: XFLOW_DATA must name a folder with ${PLANETLAB}`
 
 function onPlanetLab(job: Partial<Job> & Pick<Job, 'objective'>): Promise<Simulated> {
-  const matrix = join(process.env.XFLOW_DATA ?? '', 'latency/planetlab_490.csv')
+  const matrix = join(process.env.XFLOW_DATA ?? '', PLANETLAB)
   return simulate({
     workload: 'feeds',
     queries: 500,
