@@ -89,7 +89,10 @@ export class Deployment {
       news: listener.news,
       evicted: listener.evicted,
       stalled: listener.stalled,
-      chain: record => this.isOrphan || recovery.chains.add(record, this.results.cursor),
+      chain: record => {
+        if (!this.isOrphan && !this.placement.stages[record.stage].role)
+          recovery.chains.add(record, this.results.cursor)
+      },
       lost: (peer, error) => this.#lose(peer, error),
     }
     if (ticket.request.recovery !== 'standby') return

@@ -23,6 +23,8 @@ import { Journal, SOURCES_ENDED } from './journal.ts'
 import type { Ticket } from './ticket.ts'
 
 const REFUGES = 4
+/** Replicas that a query starts with tell their rates one by one, and a part of those would mislead. */
+const REPLICAS_WARM_UP_MS = 6000
 
 export interface RoamingListener extends Pick<DeploymentListener, 'failed' | 'keep'> {
   stirred(query: Roaming): void
@@ -48,6 +50,7 @@ export class Roaming implements Movable {
   readonly #learnt: readonly StageFacts[]
   /** For each stage, when its final operator has run long enough where it is to know its own output. */
   readonly #trustedFromMs: number[]
+  readonly #warmAtMs: number
   #changes: Promise<unknown> = Promise.resolve()
   #changesWaiting = 0
   #isSlow = false
@@ -87,6 +90,8 @@ export class Roaming implements Movable {
     this.journal = new Journal(services.mesh, this.id, this.finalIds, this.placement)
     this.#learnt = this.stages.map(() => new StageFacts())
     this.facts = this.guessed.facts
+    const hasReplicas = this.placement.stages.some(({ replicas }) => replicas.length > 0)
+    this.#warmAtMs = hasReplicas ? services.mesh.clock.elapsedMs() + REPLICAS_WARM_UP_MS : 0
     this.#trustedFromMs = this.stages.map(() => 0)
   }
 
@@ -114,7 +119,8 @@ export class Roaming implements Movable {
     const own = ownStages(this.placement)
     for (const index of own) this.#trust(index)
     const isFed = this.borrows || own.some(index => this.#learnt[index].feeds.size > 0)
-    return isFed && own.every(index => this.#learnt[index].final !== undefined)
+    const isWarm = this.#services.mesh.clock.elapsedMs() >= this.#warmAtMs
+    return isWarm && isFed && own.every(index => this.#learnt[index].final !== undefined)
   }
 
   get running(): boolean {
