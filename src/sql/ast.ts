@@ -19,8 +19,32 @@ export interface TypeName extends Name {
   readonly modifiers: readonly number[]
 }
 
+export interface Sorting {
+  readonly node: Node
+  readonly isDescending: boolean
+  readonly nullsFirst: boolean
+}
+
+export interface Over {
+  readonly partitionBy: readonly Node[]
+  readonly orderBy: readonly Sorting[]
+}
+
+/** What may go with a call of an aggregate or of a window function. */
+export interface Modifiers {
+  readonly isDistinct?: boolean
+  /** Within its parentheses. */
+  readonly orderBy?: readonly Sorting[]
+  readonly filter?: Node
+  readonly over?: Over
+}
+
 export type NameNode = Placed & { readonly kind: 'name'; readonly path: readonly string[]; readonly isQuoted?: boolean }
-export type CallNode = Placed & { readonly kind: 'call'; readonly name: string; readonly args: readonly Node[] }
+export type CallNode = Placed & {
+  readonly kind: 'call'
+  readonly name: string
+  readonly args: readonly Node[]
+} & Modifiers
 export type CastNode = Placed & {
   readonly kind: 'cast'
   readonly operand: Node

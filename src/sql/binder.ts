@@ -1,9 +1,9 @@
-import { AGGREGATES } from '../engine/aggregate/catalogue.ts'
 import { type ColumnRef, call, canonicalText, columnsIn, type Expr, literal } from '../engine/expression.ts'
 import { EXPRESSION_DEPTH_MAX } from '../engine/limits.ts'
 import type { AggregateCall } from '../engine/plan.ts'
 import type { CallNode, NameNode, Node } from './ast.ts'
-import { bindCall, resolve, UNSUPPORTED_FUNCTIONS } from './bind-call.ts'
+import { bindAggregate, isAggregate } from './bind-aggregate.ts'
+import { bindCall, UNSUPPORTED_FUNCTIONS } from './bind-call.ts'
 import { bindCast } from './coerce.ts'
 import { NO_COLUMNS_YET, unknownName } from './errors.ts'
 import { extentOf, type Planning, TOO_DEEP } from './planning.ts'
@@ -105,13 +105,13 @@ export class Binder {
           'Months and years have no fixed length: they can only be added to or taken from a timestamp.',
         )
       case 'call':
-        return AGGREGATES.has(node.name)
-          ? this.#bindAggregate(node)
-          : (this.#bindMonths(node) ?? this.#bindFunction(node))
+        return isAggregate(node.name) ? this.#bindAggregate(node) : (this.#bindMonths(node) ?? this.#bindFunction(node))
     }
   }
 
-  #bindFunction({ name, args, at }: CallNode): Expr {
+  #bindFunction({ name, args, at, isDistinct, orderBy, filter }: CallNode): Expr {
+    if (isDistinct || orderBy || filter)
+      throw this.#planning.error(at, `DISTINCT, ORDER BY and FILTER go with an aggregate, and ${name} is not one.`)
     return bindCall({ planning: this.#planning, name, args: args.map(arg => this.bind(arg)), at })
   }
 
@@ -126,18 +126,16 @@ export class Binder {
   }
 
   #bindAggregate(node: CallNode): Expr {
-    const { name, at, label } = node
     const [planning, wasInAggregate] = [this.#planning, this.#isInAggregate]
     this.#isInAggregate = true
-    const given = node.args.map(arg => this.bind(arg))
+    const { name, args, type } = bindAggregate(planning, node, arg => this.bind(arg))
     this.#isInAggregate = wasInAggregate
-    if (given.some(arg => this.hasAggregate(arg)))
-      throw planning.error(at, 'An aggregate cannot hold another. Use a subquery.')
-    const { overload, args } = resolve({ planning, name, args: given, at }, AGGREGATES.get(name) ?? [])
-    for (const arg of args) planning.spend(extentOf(arg).terms, at)
-    const key = canonicalText(call(name, args, overload.returns))
-    const column = this.#aggregates.get(key)?.column ?? planning.newColumn(label, overload.returns)
-    this.#aggregates.set(key, { column, call: { name: column.name, type: column.type, function: name, args } })
+    if (args.some(arg => this.hasAggregate(arg)))
+      throw planning.error(node.at, 'An aggregate cannot hold another. Use a subquery.')
+    for (const arg of args) planning.spend(extentOf(arg).terms, node.at)
+    const key = canonicalText(call(name, args, type))
+    const column = this.#aggregates.get(key)?.column ?? planning.newColumn(node.label, type)
+    this.#aggregates.set(key, { column, call: { name: column.name, type, function: name, args } })
     return column
   }
 }

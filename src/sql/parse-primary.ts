@@ -7,6 +7,7 @@ import { parseSpan } from '../engine/functions/time-text.ts'
 import { integerCell } from '../engine/values.ts'
 import { callNode, literalNode, type Node, type TypeName } from './ast.ts'
 import { parseExpression, parseOperand } from './parse-expression.ts'
+import { orderLabel, parseSortings, withSuffixes } from './parse-modifiers.ts'
 import type { Tokens } from './tokens.ts'
 import { typeLabel } from './types.ts'
 
@@ -15,7 +16,7 @@ const RESERVED = new Set('select from where having union as and or not when then
 const TYPED_LITERALS = new Set(['timestamp', 'timestamptz', 'datetime', 'date'])
 /** Keywords that are also functions. DuckDB quotes them in a column's name. */
 const QUOTED_FUNCTIONS = new Set(
-  'left right replace position nullif year quarter month week day hour minute second millisecond microsecond decade'.split(
+  'first last left right replace position nullif year quarter month week day hour minute second millisecond microsecond decade'.split(
     ' ',
   ),
 )
@@ -50,9 +51,7 @@ export function parsePrimary(tokens: Tokens): Node {
   if (following.key !== '(') return parseName(tokens)
   tokens.next()
   tokens.next()
-  const node = closed(tokens, parseCall(tokens, text.toLowerCase(), at))
-  if (tokens.sees('over') || tokens.sees('filter', '(')) throw tokens.unexpected('an operator')
-  return node
+  return withSuffixes(tokens, closed(tokens, parseCall(tokens, text.toLowerCase(), at)))
 }
 
 function closed(tokens: Tokens, node: Node): Node {
@@ -165,7 +164,13 @@ function parseCall(tokens: Tokens, name: string, at: number): Node {
     const args = [parseExpression(tokens), part]
     return callNode(name, args, at, `main.${spelled}(${labelsOf(args)})`)
   }
+  const isDistinct = tokens.accept('distinct')
   const args = tokens.sees(')') ? [] : tokens.list(() => parseExpression(tokens))
+  const orderBy = tokens.accept('order', 'by') ? parseSortings(tokens) : undefined
+  if (isDistinct || orderBy) {
+    const inside = `${isDistinct ? 'DISTINCT ' : ''}${labelsOf(args)}${orderBy ? ` ${orderLabel(orderBy)}` : ''}`
+    return { ...callNode(name, args, at, `${spelled}(${inside})`), isDistinct, orderBy }
+  }
   if (name === 'substring') return parseSubstring(tokens, args, at)
   if (name === 'if' && args.length === 3) return caseNode(args, at)
   if (name === 'coalesce' || name === 'ifnull') return callNode('coalesce', args, at, `COALESCE(${labelsOf(args)})`)
