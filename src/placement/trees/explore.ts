@@ -13,7 +13,7 @@ import { type Solution, sourcesOf, type TreeQuery, takes } from './tree.ts'
 import { placeByZones } from './zones.ts'
 
 const SHORTLIST = 16
-const ROUNDS = 8
+const ROUNDS = 10
 /** How many peers each round adds to the candidates. */
 const NEWCOMERS = 8
 
@@ -59,13 +59,13 @@ export async function explore(
     return placeByZones(strategy, survey.query, survey.hosts, explorer)
   }
   await Promise.all([enlist(), survey.measureDirect()])
-  await survey.refine()
 
-  const strangers = membership.cards.filter(card => hasLabels(card, labels) && !survey.hosts.includes(card.peer))
+  const known = new Set(survey.hosts)
+  const strangers = membership.cards.filter(card => hasLabels(card, labels) && !known.has(card.peer))
   const untried = sample(strangers, rounds * NEWCOMERS, mesh.random).map(({ peer }) => peer)
-  for (let round = 0; round < rounds; round++) {
-    survey.admit(matching(await resources.offersOf(untried.splice(0, NEWCOMERS))))
-    await survey.refine()
+  for (let round = 0; round <= rounds; round++) {
+    const [newcomers] = await Promise.all([resources.offersOf(untried.splice(0, NEWCOMERS)), survey.refine()])
+    survey.admit(matching(newcomers))
   }
   return survey.best()
 }

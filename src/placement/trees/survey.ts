@@ -1,17 +1,26 @@
-import { type Coordinate, distanceMs } from '../../../overlay/mesh/vivaldi.ts'
+import { adjusted, type Coordinate, distanceMs } from '../../../overlay/mesh/vivaldi.ts'
 import type { PeerId, Random } from '../../../overlay/ports.ts'
 import type { Atlas, Pair } from '../atlas.ts'
+import { sample } from '../operations.ts'
 import type { Offer } from '../resources.ts'
 import { placeBest } from './best.ts'
 import { type Delays, operatorsOf, type Solution, solutionOf, sourcesOf, type TreeQuery } from './tree.ts'
 
 /** If no more links than this could matter, it measures them all, and the answer is exact. */
 const FEW_LINKS = 64
-const DRAWS = 4
+const DRAWS = 16
+/** How many candidates a draw sets against the hosts chosen so far. */
+const RIVALS = 10
 /** A step makes no further draw once it has this many links to measure. */
-const LINKS_PER_STEP = 64
-/** A draw takes an unmeasured link for between these shares of what coordinates foretell. */
-const GUESS = { least: 0.6, most: 1.1 }
+const LINKS_PER_STEP = 128
+/**
+ * A draw takes an unmeasured link for between these shares of what coordinates foretell. The links worth finding are
+ * the short cuts that coordinates cannot show, so it is hopeful. More hope gives better hosts for more probes.
+ */
+const GUESS = { least: 0.3, most: 0.8 }
+const FITTINGS = 3
+/** Links that cannot be used, which the atlas gives as very long, say nothing about where their ends are. */
+const FITTED_MS_MAX = 2000
 
 /** The candidate hosts of one query, and the choice of which links among them to measure. */
 export class Survey {
@@ -20,6 +29,7 @@ export class Survey {
   readonly #atlas: Atlas
   readonly #random: Random
   readonly #coordinates = new Map<PeerId, Coordinate>()
+  readonly #links: Pair[] = []
   readonly #spare = new Map<PeerId, number>()
 
   constructor(query: TreeQuery<PeerId>, atlas: Atlas, random: Random) {
@@ -52,7 +62,7 @@ export class Survey {
   /** The links from the sources to the client, so that no answer is worse than placing everything there. */
   measureDirect(): Promise<void> {
     const { plan, client } = this.query
-    return this.#atlas.measure(this.#missing(sourcesOf(plan).map(source => [source, client])))
+    return this.#measure(this.#missing(sourcesOf(plan).map(source => [source, client])))
   }
 
   /**
@@ -60,22 +70,30 @@ export class Survey {
    * probes go to links that could matter, under the query's bound and the sites' capacities too.
    */
   async refine(): Promise<void> {
-    const all = this.#missing(this.#usable())
-    if (all.length <= FEW_LINKS) return this.#atlas.measure(all)
-    let links: Pair[] = []
-    for (let i = 0; i < DRAWS && links.length < LINKS_PER_STEP; i++) links = this.#missing([...links, ...this.#draw()])
-    await this.#atlas.measure(links)
+    let links = this.#missing(this.#usable())
+    if (links.length > FEW_LINKS) {
+      const incumbents = [...(this.best()?.hosts.values() ?? [])]
+      const expected = this.#expectations()
+      links = []
+      for (let i = 0; i < DRAWS && links.length < LINKS_PER_STEP; i++) {
+        const rivals = sample(this.hosts, RIVALS, this.#random)
+        links = this.#missing([...links, ...this.#draw([...new Set([...incumbents, ...rivals])], expected)])
+      }
+    }
+    await this.#measure(links)
   }
 
-  #draw(): Pair[] {
-    const { hosts, query } = this
-    const guesses = new Map<PeerId, Map<PeerId, number>>()
-    const guessed: Delays<PeerId> = (from, to) => {
-      const row = guesses.get(from) ?? new Map<PeerId, number>()
-      const delayMs = row.get(to) ?? this.#atlas.known(from, to) ?? this.#guess(from, to)
-      guesses.set(from, row.set(to, delayMs))
-      return delayMs
-    }
+  async #measure(links: readonly Pair[]): Promise<void> {
+    await this.#atlas.measure(links)
+    for (const link of links) this.#links.push(link)
+  }
+
+  #draw(hosts: readonly PeerId[], expected: Delays<PeerId>): Pair[] {
+    const guessed = remembered(
+      (from, to) =>
+        this.#atlas.known(from, to) ?? expected(from, to) * (GUESS.least + (GUESS.most - GUESS.least) * this.#random()),
+    )
+    const { query } = this
     // A bound that the guesses miss may yet be met.
     const found = placeBest(query, hosts, guessed) ?? placeBest({ ...query, maxLatencyMs: undefined }, hosts, guessed)
     const links: Pair[] = []
@@ -83,10 +101,20 @@ export class Survey {
     return links
   }
 
-  #guess(from: PeerId, to: PeerId): number {
-    const [one, other] = [this.#coordinates.get(from), this.#coordinates.get(to)]
-    const expectedMs = one && other ? distanceMs(one, other) / 2 : this.#atlas.typicalMs
-    return expectedMs * (GUESS.least + (GUESS.most - GUESS.least) * this.#random())
+  /** What coordinates foretell, once they have been fitted to the links measured here, which are the ones that count. */
+  #expectations(): Delays<PeerId> {
+    const fitted = new Map(this.#coordinates)
+    for (let i = 0; i < FITTINGS; i++) {
+      for (const [from, to] of this.#links.flatMap(link => [link, link.toReversed()])) {
+        const [one, other, delayMs] = [fitted.get(from), fitted.get(to), this.#atlas.known(from, to)]
+        if (one && other && delayMs && delayMs < FITTED_MS_MAX)
+          fitted.set(from, adjusted({ ...one, error: 0.5 }, { ...other, error: 1 }, 2 * delayMs, this.#random))
+      }
+    }
+    return (from, to) => {
+      const [one, other] = [fitted.get(from), fitted.get(to)]
+      return one && other ? distanceMs(one, other) / 2 : this.#atlas.typicalMs
+    }
   }
 
   /** Every link that some placement uses. */
@@ -100,5 +128,15 @@ export class Survey {
   #missing(links: readonly Pair[]): Pair[] {
     const unknown = links.filter(([one, other]) => this.#atlas.known(one, other) === undefined)
     return [...new Map(unknown.map(link => [link.toSorted().join(' '), link])).values()]
+  }
+}
+
+function remembered(delayMs: Delays<PeerId>): Delays<PeerId> {
+  const rows = new Map<PeerId, Map<PeerId, number>>()
+  return (from, to) => {
+    if (!rows.has(from)) rows.set(from, new Map())
+    const row = rows.get(from) as Map<PeerId, number>
+    if (!row.has(to)) row.set(to, delayMs(from, to))
+    return row.get(to) as number
   }
 }
