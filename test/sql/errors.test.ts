@@ -64,7 +64,6 @@ test.each([
   ['SELECT n FROM s ▸ORDER BY n', 'ORDER BY is not supported'],
   ['SELECT n FROM s ▸LIMIT 1', 'LIMIT is not supported'],
   ['SELECT ▸DISTINCT n FROM s', 'DISTINCT is not supported'],
-  ['SELECT count(▸DISTINCT n) FROM s', 'DISTINCT is not supported'],
   ['SELECT n FROM s ▸QUALIFY true', 'QUALIFY is not supported'],
   ['SELECT sum(n) ▸OVER () FROM s', 'OVER are not supported'],
   ["SELECT n FROM ▸SESSION(s, '1s')", 'SESSION windows are not supported'],

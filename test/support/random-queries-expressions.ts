@@ -92,9 +92,19 @@ export function randomExpression(dice: Dice, columns: Columns, kind: Kind, depth
 }
 
 const EXACT_AGGREGATES: Columns = {
-  int: ['count(*)', 'count($text)', 'sum($int)', 'min($int)', 'max($int)'],
-  real: ['sum($real)', 'min($real)', 'max($real)'],
-  text: ['min($text)', 'max($text)'],
+  int: [
+    'count(*)',
+    'count($text)',
+    'sum($int)',
+    'min($int)',
+    'max($int)',
+    'count(DISTINCT $text)',
+    'count(DISTINCT $real)',
+    'count(DISTINCT $time)',
+    'sum(DISTINCT $int)',
+  ],
+  real: ['sum($real)', 'min($real)', 'max($real)', 'sum(DISTINCT $real)'],
+  text: ['min($text)', 'max($text)', 'max(DISTINCT $text)'],
   bool: ['bool_and($bool)', 'bool_or($bool)'],
   time: ['min($time)', 'max($time)'],
 }
@@ -103,6 +113,7 @@ const EXACT_AGGREGATES: Columns = {
 const ROUNDED_AGGREGATES = [
   'avg($int)',
   'avg($real)',
+  'avg(DISTINCT $int)',
   'stddev($real)',
   'stddev_pop($int)',
   'var_samp($real)',
@@ -111,5 +122,6 @@ const ROUNDED_AGGREGATES = [
 
 export function randomAggregate(dice: Dice, columns: Columns, kind: Kind | 'rounded'): string {
   const form = dice.pick(kind === 'rounded' ? ROUNDED_AGGREGATES : EXACT_AGGREGATES[kind])
-  return form.replace(/\$(\w+)/g, (_, hole: Kind) => randomExpression(dice, columns, hole, dice.below(3)))
+  const filter = dice.oneIn(4) ? ' FILTER (WHERE $bool)' : ''
+  return `${form}${filter}`.replace(/\$(\w+)/g, (_, hole: Kind) => randomExpression(dice, columns, hole, dice.below(3)))
 }

@@ -9,13 +9,17 @@ export type State = ReadonlyMap<string, Column>
  * `add` and `state` are its partial form; `merge` and `result` are its final form.
  */
 export interface Accumulator {
+  /** An estimate of its memory, which is cheap to read. */
+  readonly bytes: number
   grow(capacity: number): void
-  /** Row `i` of the argument belongs to `slots[i]`. `count(*)` has no argument. */
-  add(slots: Uint32Array, argument: Column | undefined): void
+  /** Row `i` of the arguments belongs to `slots[i]`. `count(*)` has no argument. */
+  add(slots: Uint32Array, argument: Column | undefined, others: readonly Column[]): void
   state(slots: Uint32Array): State
   /** Row `i` of the state belongs to `slots[i]`. */
   merge(slots: Uint32Array, state: State): void
   result(slots: Uint32Array, reports: Reports): Column
+  /** Frees what it can of groups that will not be used again. */
+  release?(slots: readonly number[]): void
 }
 
 export function doublesAt(values: Float64Array, slots: Uint32Array): Column {

@@ -6,6 +6,10 @@ import { grown } from './exact-sum.ts'
 export class Count implements Accumulator {
   counts: Float64Array = new Float64Array(0)
 
+  get bytes(): number {
+    return this.counts.byteLength
+  }
+
   grow(capacity: number): void {
     this.counts = grown(this.counts, capacity)
   }

@@ -32,6 +32,10 @@ export class ExactSums {
   /** The first is for terms that are not finite, or nearly so. */
   readonly limbs: Float64Array[] = [new Float64Array(0), new Float64Array(0), new Float64Array(0)]
 
+  get bytes(): number {
+    return this.limbs.length * this.limbs[0].byteLength
+  }
+
   grow(capacity: number): void {
     this.limbs.forEach((limb, i) => {
       this.limbs[i] = grown(limb, capacity)

@@ -14,6 +14,7 @@ export function extremeOf(type: ExprType, direction: Direction): Accumulator {
 }
 
 abstract class Extreme implements Accumulator {
+  abstract readonly bytes: number
   abstract grow(capacity: number): void
   abstract add(slots: Uint32Array, argument: Column | undefined): void
   abstract result(slots: Uint32Array): Column
@@ -38,6 +39,10 @@ class NumberExtreme extends Extreme {
     super()
     this.#type = storedType(type) as NumberColumn['type']
     this.#direction = direction
+  }
+
+  get bytes(): number {
+    return this.#values.byteLength + this.#residues.byteLength + this.#nulls.byteLength
   }
 
   grow(capacity: number): void {
@@ -70,6 +75,7 @@ class NumberExtreme extends Extreme {
 }
 
 class TextExtreme extends Extreme {
+  bytes = 0
   readonly #best: (string | null)[] = []
   readonly #type: TextColumn['type']
   readonly #direction: Direction
@@ -81,6 +87,7 @@ class TextExtreme extends Extreme {
   }
 
   grow(capacity: number): void {
+    this.bytes += 8 * (capacity - this.#best.length)
     while (this.#best.length < capacity) this.#best.push(null)
   }
 
@@ -91,7 +98,9 @@ class TextExtreme extends Extreme {
       if (codes[row] === NULL_CODE) continue
       const text = dictionary[codes[row]]
       const best = this.#best[slots[row]]
-      if (best === null || compare(text, best) * this.#direction > 0) this.#best[slots[row]] = text
+      if (best !== null && compare(text, best) * this.#direction <= 0) continue
+      this.#best[slots[row]] = text
+      this.bytes += text.length - (best?.length ?? 0)
     }
   }
 

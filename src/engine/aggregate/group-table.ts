@@ -14,6 +14,7 @@ import { pieces, rowRange } from '../values.ts'
 import type { Accumulator } from './accumulator.ts'
 import { AGGREGATES } from './catalogue.ts'
 import { type KeyCodec, keyCodecOf } from './key-codec.ts'
+import { complaintAbout, settingIn } from './overload.ts'
 import { SlotIndex } from './slot-index.ts'
 
 /** Leaves a frame room for very many aggregates. */
@@ -22,11 +23,17 @@ export const STATE_ROWS_MAX = 1024
 /** Groups' states, as encoded frames. */
 export type SavedGroups = readonly Uint8Array[]
 
+interface CompiledAggregate {
+  readonly argument?: Evaluator
+  readonly others: readonly Evaluator[]
+  readonly create: () => Accumulator
+}
+
 /** An aggregate step, compiled once for all of its tables. */
 export class Grouping {
   readonly step: AggregateStep
   readonly keys: readonly Evaluator[]
-  readonly aggregates: readonly { readonly argument?: Evaluator; readonly create: () => Accumulator }[]
+  readonly aggregates: readonly CompiledAggregate[]
 
   constructor(step: AggregateStep) {
     this.step = step
@@ -35,7 +42,11 @@ export class Grouping {
       const overload = overloadFor(AGGREGATES.get(name), args, type)
       if (!overload)
         throw new XFlowError('query', `This peer has no aggregate ${name}. Run the same version everywhere.`)
-      return { argument: args.map(compile).at(0), create: overload.create }
+      const complaint = complaintAbout(overload, args)
+      if (complaint) throw new XFlowError('query', `In ${name}: ${complaint}.`)
+      const [argument, ...others] = (overload.setting ? args.slice(0, -1) : args).map(compile)
+      const setting = settingIn(args)
+      return { argument, others, create: () => overload.create(setting) }
     })
   }
 }
@@ -73,6 +84,14 @@ export class GroupTable {
     return this.#index.size
   }
 
+  /** An estimate of its memory. Reading it costs the same however many groups there are. */
+  get bytes(): number {
+    let bytes = this.#index.bytes + this.#changed.length
+    for (const { codec } of this.#keys) bytes += codec.bytes()
+    for (const accumulator of this.#accumulators) bytes += accumulator.bytes
+    return bytes
+  }
+
   timeAt(slot: number): number {
     return this.#index.tuples[slot * this.#width]
   }
@@ -83,7 +102,15 @@ export class GroupTable {
       times,
       keys.map(key => key(scope)),
     )
-    for (const [i, { argument }] of aggregates.entries()) this.#accumulators[i].add(slots, argument?.(scope))
+    for (const [i, { argument, others }] of aggregates.entries()) {
+      const columns = others.map(other => other(scope))
+      this.#accumulators[i].add(slots, argument?.(scope), columns)
+    }
+  }
+
+  /** Frees the large parts of groups that will not be used again. They keep their slots. */
+  release(slots: readonly number[]): void {
+    for (const accumulator of this.#accumulators) accumulator.release?.(slots)
   }
 
   /** Makes the one group of an aggregate without keys, which has a result even if it has no rows. */

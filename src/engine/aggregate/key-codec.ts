@@ -7,6 +7,8 @@ import { isTextType, storedType, textOrderOf, tidied } from '../values.ts'
 export interface KeyCodec {
   /** How many doubles of a tuple it takes. */
   readonly width: number
+  /** An estimate of the memory that it holds outside the tuples. */
+  bytes(): number
   /** The key of row `i` goes to `tuples[at + i * stride]`. */
   write(column: Column, tuples: Float64Array, at: number, stride: number): void
   read(slots: Uint32Array, tuples: Float64Array, at: number, stride: number): Column
@@ -25,6 +27,7 @@ const NULL_MARK = 2
 function numberCodec(type: NumberColumn['type']): KeyCodec {
   return {
     width: 2,
+    bytes: () => 0,
     write(column, tuples, at, stride) {
       const { values, nulls, residues } = column as NumberColumn
       for (let row = 0, place = at; place < tuples.length; row++, place += stride) {
@@ -49,19 +52,24 @@ function numberCodec(type: NumberColumn['type']): KeyCodec {
   }
 }
 
+const TEXT_ENTRY_BYTES = 64
+
 /** A text is its number among all that have been seen. NULL is 0. */
 function textCodec(type: TextColumn['type']): KeyCodec {
   const texts = ['']
   const ids = new Map<string, number>()
   const order = textOrderOf(type)
+  let bytes = 0
   const idOf = (text: string): number => {
     const known = ids.get(text)
     if (known !== undefined) return known
+    bytes += TEXT_ENTRY_BYTES + text.length
     ids.set(text, texts.length)
     return texts.push(text) - 1
   }
   return {
     width: 1,
+    bytes: () => bytes,
     write(column, tuples, at, stride) {
       const { codes, dictionary } = column as TextColumn
       const idOfCode = new Int32Array(dictionary.length)

@@ -53,6 +53,10 @@ export class Moments implements Accumulator {
     this.#type = type
   }
 
+  get bytes(): number {
+    return this.#count.bytes + this.#sums.bytes + this.#squares.bytes
+  }
+
   grow(capacity: number): void {
     this.#count.grow(capacity)
     this.#sums.grow(capacity)

@@ -25,6 +25,11 @@ export class Panes {
     this.table = new GroupTable(grouping)
   }
 
+  /** An estimate of its memory, which is cheap to read. */
+  get bytes(): number {
+    return this.table.bytes + 8 * this.size
+  }
+
   /** No row may be for a pane that has been dropped. */
   add(starts: Float64Array, scope: Scope): void {
     const known = this.table.size
@@ -67,6 +72,7 @@ export class Panes {
     const firstKept = this.starts().findIndex(start => start >= time)
     for (const start of this.#starts.splice(0, firstKept < 0 ? Infinity : firstKept)) {
       this.size -= this.slotsOf(start).length
+      this.table.release(this.slotsOf(start))
       this.#slotsByStart.delete(start)
     }
     this.earliest = this.#starts[0] ?? Infinity

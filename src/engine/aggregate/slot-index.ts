@@ -29,6 +29,10 @@ export class SlotIndex {
     return this.#buckets.length / 2
   }
 
+  get bytes(): number {
+    return this.tuples.byteLength + this.#buckets.byteLength
+  }
+
   slotsOf(tuples: Float64Array): Uint32Array {
     const slots = new Uint32Array(tuples.length / this.#width)
     const words = new Int32Array(tuples.buffer, tuples.byteOffset, tuples.length * 2)

@@ -49,6 +49,11 @@ export class PartialAggregate {
     return this.#table.size
   }
 
+  /** An estimate of its memory, which its flushed frames seldom exceed by more than a third. */
+  get bytes(): number {
+    return this.#table.bytes
+  }
+
   /** Takes the frame's rows, and gives back the rest of it. */
   add(frame: Frame): Frame {
     if (frame.batch.length === 0) return frame

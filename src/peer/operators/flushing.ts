@@ -4,6 +4,7 @@ import { type Frame, REPORT_KINDS, type Report } from '../../data/frame.ts'
 /** These bound a parcel's size, and the work that is done again if the replica is lost. */
 export const FLUSH_GROUPS_MAX = 16_384
 export const FLUSH_INPUT_BYTES_MAX = 4 << 20
+export const FLUSH_STATE_BYTES_MAX = 4 << 20
 export const FLUSH_MS_MAX = 300_000
 export const REPORT_DELAY_MS = 1000
 export const PROGRESS_DELAY_MS = 100

@@ -10,6 +10,7 @@ import {
   FLUSH_GROUPS_MAX,
   FLUSH_INPUT_BYTES_MAX,
   FLUSH_MS_MAX,
+  FLUSH_STATE_BYTES_MAX,
   PROGRESS_DELAY_MS,
   REPORT_DELAY_MS,
   supersede,
@@ -128,7 +129,10 @@ export class RunningReplica {
     this.#unflushedBytes += arrival.bytes
 
     const frames = marks.map(({ frame }) => frame)
-    const isFull = this.#groupsHeld >= FLUSH_GROUPS_MAX || this.#unflushedBytes >= FLUSH_INPUT_BYTES_MAX
+    const isFull =
+      this.#groupsHeld >= FLUSH_GROUPS_MAX ||
+      this.#unflushedBytes >= FLUSH_INPUT_BYTES_MAX ||
+      (partial?.bytes ?? 0) >= FLUSH_STATE_BYTES_MAX
     const cannotWait = partial ? frames.some(({ state }) => state !== 'open') : !frames.every(isMereProgress)
     if (isFull || cannotWait) this.#flush()
     else if (partial === undefined) this.#flushSoon.request(PROGRESS_DELAY_MS)
