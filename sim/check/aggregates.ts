@@ -7,11 +7,36 @@ type Value = Exclude<Cell, null>
 const FRACTION_BITS = 160
 const ONE = 2 ** FRACTION_BITS
 
-export function aggregate({ function: name, type }: AggregateCall, cells: readonly Cell[]): Cell {
-  const values = cells.filter(cell => cell !== null)
+/** One row of a group. */
+export interface Operands {
+  readonly time: number
+  readonly args: readonly Cell[]
+}
+
+export function aggregate(call: AggregateCall, rows: readonly Operands[]): Cell {
+  const [name, ...words] = call.function.split(' ')
+  if (call.args.length === 0) return rows.length
+  if (['first', 'last', 'any_value'].includes(name)) return atEnd(name, words, rows)
+  const present = rows.filter(({ args }) => !args.includes(null))
+  if (['arg_min', 'min_by'].includes(name)) return atEnd('first', [], present)
+  if (['arg_max', 'max_by'].includes(name)) return atEnd('last', [], present)
+  if (name === 'increase' || name === 'rate') return ofCounter(call, present)
+  const all = present.map(({ args }) => args[0] as Value)
+  const values = words.includes('distinct') ? [...new Set(all)] : all
   if (name === 'count') return values.length
-  if (values.length === 0) return null
+  return values.length === 0 ? null : ofValues(name, call, values, Number(present[0].args[1] ?? 0.5))
+}
+
+function ofValues(name: string, { type }: AggregateCall, values: readonly Value[], fraction: number): Cell {
   switch (name) {
+    case 'median':
+    case 'quantile_cont':
+      return type === 'DOUBLE' || type === 'TIMESTAMP' ? between(values, fraction, type) : reaching(values, fraction)
+    case 'quantile':
+    case 'quantile_disc':
+      return reaching(values, fraction)
+    case 'mode':
+      return mostFrequent(values)
     case 'min':
     case 'bool_and':
       return values.reduce((least, value) => (precedes(value, least) ? value : least))
@@ -44,6 +69,61 @@ function precedes(one: Value, other: Value): boolean {
   if (typeof one === 'string' || typeof other === 'string')
     return Buffer.compare(Buffer.from(`${one}`), Buffer.from(`${other}`)) < 0
   return one < other || (Number.isNaN(other) && !Number.isNaN(one))
+}
+
+/** NULL comes last. */
+function compare(one: Cell, other: Cell): number {
+  if (one === null || other === null) return Number(one === null) - Number(other === null)
+  return Number(precedes(other, one)) - Number(precedes(one, other))
+}
+
+/** The arguments are the value, the key to sort by, and perhaps a condition. */
+function atEnd(name: string, words: readonly string[], rows: readonly Operands[]): Cell {
+  const counted = rows
+    .map(({ args }) => args)
+    .filter(([value, , passes = 1]) => passes === 1 && (value !== null || name !== 'any_value'))
+  const keys = counted.map(([, key]) => key).filter(key => key !== null)
+  const sorted: Cell[] = words.includes('desc') ? keys.sort(compare).reverse() : keys.sort(compare)
+  if (keys.length < counted.length) sorted.splice(words.includes('nulls') ? 0 : keys.length, 0, null)
+  const end = name === 'last' ? -1 : 0
+  const tied = counted.filter(([value, key]) => value !== null && compare(key, sorted.at(end) ?? null) === 0)
+  const values = tied.map(([value]) => value).sort(compare)
+  return values.at(end) ?? null
+}
+
+function ofCounter({ function: name, type }: AggregateCall, rows: readonly Operands[]): Cell {
+  const readings = rows
+    .map(({ time, args }) => ({ time, value: args[0] as number | bigint }))
+    .filter(({ value }) => Number.isFinite(Number(value)))
+    .sort((one, other) => one.time - other.time || compare(one.value, other.value))
+  if (readings.length < 2) return null
+  const steps = readings.slice(1).flatMap(({ value }, i) => {
+    const before = readings[i].value
+    return value < before ? [value] : [value, -before]
+  })
+  if (name === 'increase') return type === 'BIGINT' ? integerSum(steps) : quotient(steps, 1)
+  const seconds = (readings[readings.length - 1].time - readings[0].time) / 1000
+  return seconds === 0 ? null : quotient(steps, 1) / seconds
+}
+
+/** The least value that this fraction of the values do not exceed. */
+function reaching(values: readonly Value[], fraction: number): Cell {
+  return values.toSorted(compare).find((_, i) => (i + 1) / values.length >= fraction) ?? null
+}
+
+function between(values: readonly Value[], fraction: number, type: 'DOUBLE' | 'TIMESTAMP'): number {
+  const sorted = values.toSorted(compare).map(Number)
+  const place = fraction * (values.length - 1)
+  const [low, high, share] = [sorted[Math.floor(place)], sorted[Math.ceil(place)], place % 1]
+  if (low === high) return low
+  if (type === 'TIMESTAMP') return low + Math.floor(Number(((high - low) * share).toFixed(3)))
+  return low * (1 - share) + high * share
+}
+
+function mostFrequent(values: readonly Value[]): Value {
+  const counts = new Map<Value, number>()
+  for (const value of values) counts.set(value, (counts.get(value) ?? 0) + 1)
+  return [...counts].sort(([one, ones], [other, others]) => others - ones || compare(one, other))[0][0]
 }
 
 function integerSum(values: readonly Value[]): number | bigint {

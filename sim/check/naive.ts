@@ -98,7 +98,7 @@ function perPeriod(table: Table, step: AggregateStep, periodMs: number): Table {
 
 function grouped(table: Table, { keys, aggregates }: AggregateStep, time: number): Table {
   const keyed = select(table, keys).map(({ cells }) => cells)
-  const operands = aggregates.map(({ args }) => (args.length > 0 ? valuesOf(table, args[0]) : table.map(() => 1)))
+  const operands = aggregates.map(({ args }) => args.map(arg => valuesOf(table, arg)))
   const textOf = (cell: Cell): string => (typeof cell === 'string' ? JSON.stringify(cell) : String(cell))
   const groups = groupBy(table.keys(), row => Object.values(keyed[row]).map(textOf).join())
   if (keys.length === 0 && groups.size === 0) groups.set('', [])
@@ -107,7 +107,7 @@ function grouped(table: Table, { keys, aggregates }: AggregateStep, time: number
       call.name,
       aggregate(
         call,
-        rows.map(row => operands[i][row]),
+        rows.map(row => ({ time: table[row].time, args: operands[i].map(cells => cells[row]) })),
       ),
     ])
     return { time, cells: { ...keyed[rows[0]], ...Object.fromEntries(totals) } }

@@ -29,10 +29,8 @@ export const UNSUPPORTED_FUNCTIONS: ReadonlyMap<string, string> = new Map([
     .map(name => [name, ` here: ${WINDOWS}`] as const),
   ...'printf format'.split(' ').map(name => [name, ': build text with ||, lpad and round'] as const),
   ...'date_format to_char'.split(' ').map(name => [name, ': use strftime'] as const),
-  ...'any_value max_by min_by mode array_agg md5 sha256 hash'.split(' ').map(name => [name, ''] as const),
-  ...'median quantile quantile_cont quantile_disc approx_quantile approx_count_distinct first last arg_min arg_max string_agg list unnest lag'
-    .split(' ')
-    .map(name => [name, ' yet'] as const),
+  ...'array_agg md5 sha256 hash'.split(' ').map(name => [name, ''] as const),
+  ...'string_agg list unnest lag'.split(' ').map(name => [name, ' yet'] as const),
 ])
 
 export function bindCall(site: Site): Expr {

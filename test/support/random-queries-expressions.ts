@@ -91,6 +91,7 @@ export function randomExpression(dice: Dice, columns: Columns, kind: Kind, depth
   )
 }
 
+/** Each `$value` is the same expression, so that rows which tie give the same result. */
 const EXACT_AGGREGATES: Columns = {
   int: [
     'count(*)',
@@ -102,17 +103,36 @@ const EXACT_AGGREGATES: Columns = {
     'count(DISTINCT $real)',
     'count(DISTINCT $time)',
     'sum(DISTINCT $int)',
+    'quantile_disc($int, 0.3)',
+    'first($value ORDER BY $value DESC)',
+    'arg_max($value, $value)',
   ],
-  real: ['sum($real)', 'min($real)', 'max($real)', 'sum(DISTINCT $real)'],
-  text: ['min($text)', 'max($text)', 'max(DISTINCT $text)'],
-  bool: ['bool_and($bool)', 'bool_or($bool)'],
-  time: ['min($time)', 'max($time)'],
+  real: [
+    'sum($real)',
+    'min($real)',
+    'max($real)',
+    'sum(DISTINCT $real)',
+    'median($int)',
+    'quantile_cont($real, 0.75)',
+    'any_value($value ORDER BY $value)',
+  ],
+  text: [
+    'min($text)',
+    'max($text)',
+    'max(DISTINCT $text)',
+    'median($text)',
+    'last($value ORDER BY $value)',
+    'min_by($value, $value)',
+  ],
+  bool: ['bool_and($bool)', 'bool_or($bool)', 'quantile($bool, 0.6)'],
+  time: ['min($time)', 'max($time)', 'quantile_disc($time, 0.9)', 'first($value ORDER BY $value NULLS FIRST)'],
 }
 
 /** Their last digits differ from DuckDB's, so nothing may be built on them. */
 const ROUNDED_AGGREGATES = [
   'avg($int)',
   'avg($real)',
+  'quantile_cont($int, 0.99)',
   'avg(DISTINCT $int)',
   'stddev($real)',
   'stddev_pop($int)',
@@ -123,5 +143,12 @@ const ROUNDED_AGGREGATES = [
 export function randomAggregate(dice: Dice, columns: Columns, kind: Kind | 'rounded'): string {
   const form = dice.pick(kind === 'rounded' ? ROUNDED_AGGREGATES : EXACT_AGGREGATES[kind])
   const filter = dice.oneIn(4) ? ' FILTER (WHERE $bool)' : ''
-  return `${form}${filter}`.replace(/\$(\w+)/g, (_, hole: Kind) => randomExpression(dice, columns, hole, dice.below(3)))
+  // DuckDB refuses to sort by a literal.
+  const value =
+    kind !== 'rounded' && form.includes('$value')
+      ? `coalesce(${randomExpression(dice, columns, kind, dice.below(3))}, NULL)`
+      : ''
+  return `${form}${filter}`
+    .replaceAll('$value', value)
+    .replace(/\$(\w+)/g, (_, hole: Kind) => randomExpression(dice, columns, hole, dice.below(3)))
 }

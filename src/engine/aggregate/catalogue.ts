@@ -1,28 +1,19 @@
-import type { ExprType } from '../expression.ts'
 import { ORDERED_TYPES } from '../functions/comparison.ts'
 import { Count } from './count.ts'
-import { DISTINCT_COUNT, ofDistinct } from './distinct.ts'
-import { extremeOf } from './extreme.ts'
-import { INTEGER_SUM, MEAN, Moments, type Statistic, SUM, spread, WHOLE_MEAN } from './moments.ts'
+import { increase, RATE } from './counter.ts'
+import { DISTINCT_COUNT } from './distinct.ts'
+import { counter, distinct, extremes, lists, medians, moments, ordered, picks, quantiles, summarised } from './forms.ts'
+import { INTEGER_SUM, MEAN, SUM, spread, WHOLE_MEAN } from './moments.ts'
 import type { AggregateOverload } from './overload.ts'
-import { Summaries, type Summarising, type Summary } from './summaries.ts'
+import { APPROXIMATE_COUNT } from './sketches/hyperloglog.ts'
+import { approximateQuantile } from './sketches/log-histogram.ts'
+import { SAMPLE_SIZE_MAX, sample } from './sketches/sample.ts'
+import { approximateTop, TOP_K_MAX } from './sketches/top-k.ts'
+import { continuousQuantile, discreteQuantile, mode } from './tally.ts'
 
-function moments(param: ExprType, returns: ExprType, statistic: Statistic): AggregateOverload {
-  return { params: [param], returns, create: () => new Moments(statistic, returns) }
-}
-
-function extremes(types: readonly ExprType[], direction: 1 | -1): AggregateOverload[] {
-  return types.map(type => ({ params: [type], returns: type, create: () => extremeOf(type, direction) }))
-}
-
-function summarised<S extends Summary>(params: ExprType[], returns: ExprType, kind: Summarising<S>): AggregateOverload {
-  return { params, returns, create: () => new Summaries(kind, returns) }
-}
-
-function distinct(param: ExprType, returns: ExprType, statistic: Statistic): AggregateOverload {
-  return summarised([param], returns, ofDistinct(statistic, param))
-}
-
+const leastBy = picks({ keys: -1, values: -1, nullKeys: 'skip', nullValues: 'skip' })
+const greatestBy = picks({ keys: 1, values: 1, nullKeys: 'skip', nullValues: 'skip' })
+const discrete = quantiles(ORDERED_TYPES, discreteQuantile)
 const sums = (form: typeof moments): AggregateOverload[] => [
   form('BIGINT', 'BIGINT', INTEGER_SUM),
   form('DOUBLE', 'DOUBLE', SUM),
@@ -59,5 +50,26 @@ export const AGGREGATES: ReadonlyMap<string, readonly AggregateOverload[]> = new
     variance: sampleVariance,
     var_samp: sampleVariance,
     var_pop: [moments('DOUBLE', 'DOUBLE', spread(0, Number))],
+    ...ordered('first', -1, 'lose'),
+    ...ordered('last', 1, 'lose'),
+    ...ordered('any_value', -1, 'skip'),
+    arg_min: leastBy,
+    min_by: leastBy,
+    arg_max: greatestBy,
+    max_by: greatestBy,
+    median: [
+      ...medians(['DOUBLE', 'TIMESTAMP'], continuousQuantile),
+      ...medians(['VARCHAR', 'BOOLEAN', 'INTERVAL'], discreteQuantile),
+    ],
+    quantile_cont: quantiles(['DOUBLE', 'TIMESTAMP'], continuousQuantile),
+    quantile_disc: discrete,
+    quantile: discrete,
+    mode: ORDERED_TYPES.map(type => summarised([type], type, mode(type))),
+    increase: [counter('BIGINT', 'BIGINT', increase(INTEGER_SUM)), counter('DOUBLE', 'DOUBLE', increase(SUM))],
+    rate: [counter('BIGINT', 'DOUBLE', RATE), counter('DOUBLE', 'DOUBLE', RATE)],
+    approx_count_distinct: ORDERED_TYPES.map(type => summarised([type], 'BIGINT', APPROXIMATE_COUNT)),
+    approx_quantile: quantiles(['BIGINT', 'DOUBLE', 'INTERVAL'], (_, fraction) => approximateQuantile(fraction)),
+    approx_top_k: lists(TOP_K_MAX, approximateTop),
+    sample: lists(SAMPLE_SIZE_MAX, sample),
   }),
 )

@@ -3,6 +3,7 @@
 import type { ByteReader, ByteWriter } from '../../data/codec/bytes.ts'
 import { type Cell, type Column, cellAt } from '../../data/column.ts'
 import type { ExprType } from '../expression.ts'
+import { readingOf } from '../functions/cast.ts'
 import { buildColumn, compareNumbers, isTextType, textOrderOf, type Value } from '../values.ts'
 
 export type Order = (a: Value, b: Value) => number
@@ -14,13 +15,18 @@ export function plainCellAt(column: Column, row: number): Cell {
 }
 
 /** A plain cell as a column of this type has it. */
-export function storedCell(type: ExprType, cell: Cell): Cell {
+function storedCell<C extends Cell>(type: ExprType, cell: C): C | bigint {
   const isLarge = typeof cell === 'number' && Math.abs(cell) >= 2 ** 53 && Math.abs(cell) < 2 ** 104
   return isLarge && type === 'BIGINT' ? BigInt(cell) : cell
 }
 
 export function plainColumn(type: ExprType, cells: readonly Cell[]): Column {
   return buildColumn(type, type === 'BIGINT' ? cells.map(cell => storedCell(type, cell)) : cells)
+}
+
+export function jsonArrayOf(type: ExprType, values: readonly Value[]): string {
+  const toJson = readingOf(type, 'JSON')
+  return `[${values.map(value => toJson(storedCell(type, value))).join()}]`
 }
 
 export function orderOf(type: ExprType): Order {
@@ -40,7 +46,7 @@ export function termsOf(value: Value): number[] {
 
 /** About what a value takes in memory, beside the reference to it. */
 export function bytesOf(cell: Cell): number {
-  return typeof cell === 'string' ? 16 + cell.length : 16
+  return typeof cell === 'string' ? 16 + 2 * cell.length : 16
 }
 
 const FLOAT = 0

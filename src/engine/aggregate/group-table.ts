@@ -6,6 +6,7 @@ import { progressFrame } from '../../data/frame.ts'
 import { distinctRows } from '../distinct-rows.ts'
 import { compile } from '../evaluate/compile.ts'
 import type { Evaluator, Scope } from '../evaluate/scope.ts'
+import { EVENT_TIME } from '../expression.ts'
 import { overloadFor } from '../functions/overload.ts'
 import type { SnapshotScope } from '../operators/operator.ts'
 import type { AggregateStep } from '../plan.ts'
@@ -44,7 +45,8 @@ export class Grouping {
         throw new XFlowError('query', `This peer has no aggregate ${name}. Run the same version everywhere.`)
       const complaint = complaintAbout(overload, args)
       if (complaint) throw new XFlowError('query', `In ${name}: ${complaint}.`)
-      const [argument, ...others] = (overload.setting ? args.slice(0, -1) : args).map(compile)
+      const perRow = overload.setting ? args.slice(0, -1) : args
+      const [argument, ...others] = (overload.readsTime ? [...perRow, EVENT_TIME] : perRow).map(compile)
       const setting = settingIn(args)
       return { argument, others, create: () => overload.create(setting) }
     })

@@ -10,6 +10,8 @@ export interface Setting {
 
 export interface AggregateOverload extends Signature {
   readonly setting?: Setting
+  /** It is given each row's event time as a second argument, which a plan does not show. */
+  readonly readsTime?: boolean
   readonly create: (setting: number) => Accumulator
 }
 

@@ -12,7 +12,7 @@ import { plainCellAt, plainColumn } from './cells.ts'
 export interface Summary {
   /** An estimate of its memory. */
   readonly bytes: number
-  /** The time is 0 unless the aggregate takes one as its second argument. */
+  /** The event time is 0 unless the aggregate's overload `readsTime`. */
   add(value: Value, time: number): void
   write(out: ByteWriter): void
   /** Takes in what another has written. */

@@ -49,7 +49,7 @@ export class PartialAggregate {
     return this.#table.size
   }
 
-  /** An estimate of its memory, which its flushed frames seldom exceed by more than a third. */
+  /** An estimate of its memory, which is seldom less than its flushed frames take. */
   get bytes(): number {
     return this.#table.bytes
   }

@@ -21,6 +21,8 @@ import type { Arrival, Mark, SourceLane } from './lane-reader.ts'
 import type { LaneState, ReplicaDown, ReplicaUp } from './protocol.ts'
 
 const TURN_STEPS = 32
+/** Leaves a message room for its envelope. */
+const PARCEL_BYTES_MAX = MESSAGE_BYTES_MAX - (1 << 20)
 
 /** The partial form of a stage, running for some of its lanes. It holds nothing that its consumer cannot get again. */
 export class RunningReplica {
@@ -164,7 +166,7 @@ export class RunningReplica {
       encodeFrame(frame),
     ])
     const bytes = [...states, ...marks.map(([, , payload]) => payload)].reduce((total, { length }) => total + length, 0)
-    if (bytes > MESSAGE_BYTES_MAX / 2) throw new RangeError('a parcel is too large to send')
+    if (bytes > PARCEL_BYTES_MAX) throw new RangeError('a parcel is too large to send')
     this.#marks.clear()
     this.#unflushedBytes = 0
     this.gauges.output.add(rows, bytes)
