@@ -5,6 +5,7 @@ import type { Schema, Type } from '../../src/data/schema.ts'
 import { AGGREGATES } from '../../src/engine/aggregate/catalogue.ts'
 import { FUNCTIONS } from '../../src/engine/functions/index.ts'
 import { expectSameRows, isSameValue, openOracle, type Row } from '../support/duckdb.ts'
+import { EVERY_CALL } from './aggregate-support.ts'
 import { frameOf, rowsOf, runFrames, runRows } from './harness.ts'
 
 const oracle = await openOracle()
@@ -228,7 +229,7 @@ test.each(['i', 'd', 's', 'b', 't'])('column %s groups as in DuckDB', async colu
 })
 
 test('the lists above leave out no function', () => {
-  const tested = [...EXPRESSIONS, ...AGGREGATE_CALLS].join(' ').toLowerCase().match(/\w+/g)
+  const tested = [...EXPRESSIONS, ...AGGREGATE_CALLS, ...EVERY_CALL].join(' ').toLowerCase().match(/\w+/g)
   expect(
     [...FUNCTIONS.keys(), ...AGGREGATES.keys()].filter(name => /^\w+$/.test(name) && !tested?.includes(name)),
   ).toEqual([])
