@@ -1,5 +1,5 @@
 import * as v from 'valibot'
-import { Refusal } from '../errors.ts'
+import { Refusal, Unreachable } from '../errors.ts'
 import type { Clock, PeerId, Random } from '../ports.ts'
 import { type Call, Count } from '../wire.ts'
 import { adjusted, type Coordinate, ORIGIN, Packed, packed, ROUND_TRIP_MS_MAX, unpacked } from './vivaldi.ts'
@@ -118,7 +118,7 @@ export class Distances {
     const last: Sounding[1] = known ? [known.roundTripMs, Math.ceil(startMs - known.atMs)] : null
     const coordinate = await this.#ping(peer, [packed(this.coordinate), last]).then(unpacked, error => {
       // A peer from before coordinates refuses the call, which takes a round trip all the same.
-      if (error instanceof Refusal) return undefined
+      if (error instanceof Refusal && !(error instanceof Unreachable)) return undefined
       throw error
     })
     return { roundTripMs: Math.min(ROUND_TRIP_MS_MAX, this.#clock.elapsedMs() - startMs), coordinate }

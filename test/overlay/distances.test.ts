@@ -28,8 +28,17 @@ test('coordinates come to foretell links that were never measured, access delays
 function linked() {
   const link = { delayMs: 10 }
   const sim = new Simulation({ seed: 1, network: { delayMs: () => link.delayMs, jitter: 0 } })
-  const [a, b] = ['a', 'b'].map((id, site) => new Mesh(sim.bind(new Machine(sim.time, id, site))))
-  return { link, a, b, finish: promise => sim.time.finish(promise), pass: ms => sim.time.finish(sleep(a.clock, ms)) }
+  const machines = ['a', 'b'].map((id, site) => new Machine(sim.time, id, site))
+  const [a, b] = machines.map(machine => new Mesh(sim.bind(machine)))
+  return {
+    sim,
+    machines,
+    link,
+    a,
+    b,
+    finish: promise => sim.time.finish(promise),
+    pass: ms => sim.time.finish(sleep(a.clock, ms)),
+  }
 }
 
 test('both ends of a conversation see its link become slow', async () => {
@@ -63,4 +72,13 @@ test('a peer that does not know the call is measured all the same', async () => 
   b.answer(SOUND, () => Promise.reject(new Refusal('network', 'upgrade it')))
   expect(await finish(a.distances.roundTripMs('b'))).toBeCloseTo(20, 0)
   expect(a.distances.coordinate).toBe(ORIGIN)
+})
+
+test.each(['dead', 'frozen'])('the time that it takes to give up on a %s peer is no round trip', async how => {
+  const { sim, machines, a, finish } = linked()
+  await finish(a.distances.roundTripMs('b'))
+  if (how === 'dead') sim.network.kill(machines[1])
+  else machines[1].freeze()
+  expect(await finish(a.distances.roundTripMs('b', 0))).toBe(Infinity)
+  expect(a.distances.known('b')).toBeCloseTo(20, 0)
 })
