@@ -76,6 +76,12 @@ export class Atlas {
     return this.measure(pairs.filter(isStale))
   }
 
+  /** For the links that a query is using. One that has failed is not slow: recovery and `--wait` see to it. */
+  working(from: PeerId, to: PeerId): number | undefined {
+    const delayMs = this.known(from, to)
+    return delayMs === UNREACHABLE_MS ? undefined : delayMs
+  }
+
   /** One that has not been measured is taken to be as long as the usual one. */
   readonly estimate: Delay = (from, to) => this.known(from, to) ?? this.#meanMs
 

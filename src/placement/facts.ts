@@ -47,6 +47,6 @@ export class StageFacts {
       ? part.weights?.map((_, i) => parts.reduce((total, each) => total + (each.weights?.[i] ?? 0), 0))
       : before.weights
     // Slices repeat each other's groups to a degree that is not known, so the last figure for the whole stands.
-    return { ...before, raw, weights }
+    return { ...before, raw, weights, isDown: part.isDown }
   }
 }

@@ -77,7 +77,7 @@ export class Latencies {
 
   #gathered(index: number, peer: PeerId, feeds: readonly FeedStats[], replicas: readonly Replica[]): number {
     let most = 0
-    for (const feed of feeds) {
+    for (const feed of feeds.filter(isHeard)) {
       const hops = routeTo(peer, feed, this.#delayMs)
       const links = hops.slice(1).map((hop, i) => this.#delayMs(hops[i].peer, hop.peer))
       most = Math.max(
@@ -89,6 +89,11 @@ export class Latencies {
       most = Math.max(most, this.atReplica(index, replica) + this.#delayMs(replica.peer, peer))
     return most
   }
+}
+
+/** A site that is down is a matter for `--wait`. Counted as slow, it would rule out every plan for the others. */
+export function isHeard({ isDown }: FeedStats): boolean {
+  return isDown !== true
 }
 
 export function isBounded({ readers }: MeasuredQuery): boolean {

@@ -5,7 +5,7 @@ import type { PeerId } from '../../overlay/ports.ts'
 import { withStageAt } from './edits.ts'
 import type { MeasuredQuery } from './footprint.ts'
 import { untaken } from './footprint.ts'
-import { Latencies, upstreamOf } from './latency.ts'
+import { isHeard, Latencies, upstreamOf } from './latency.ts'
 import type { Placement, Replica } from './placement.ts'
 import { everyReplica, inputOf, ownStages } from './placement.ts'
 import type { Delay } from './routes.ts'
@@ -31,7 +31,9 @@ export function treesOf(query: MeasuredQuery, placement: Placement, delayMs: Del
         .flatMap(each => each.feeds)
         .reduce((total, key) => total + (feeds.get(key)?.reduced.bytes ?? 0), 0)
     const inputs: TreeNode<PeerId>[] = [
-      ...untaken(feeds, replicas).map(({ source, raw }) => ({ source: source.root, rate: raw.bytes })),
+      ...untaken(feeds, replicas)
+        .filter(isHeard)
+        .map(({ source, raw }) => ({ source: source.root, rate: raw.bytes })),
       ...replicas.map(each => ({
         source: each.peer,
         rate: rateOfReplica(each),

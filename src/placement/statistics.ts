@@ -29,6 +29,8 @@ export const FeedStats = v.object({
   weights: v.optional(v.array(Rate)),
   /** From the source's peer to its reader. Empty while it is read from the log. */
   path: v.array(Hop),
+  /** None of its sources can be heard. */
+  isDown: v.optional(v.boolean()),
 })
 
 export const OperatorStats = v.object({

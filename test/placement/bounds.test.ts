@@ -144,3 +144,18 @@ test('when no place serves both, the operator is replicated', async () => {
   ])
   await finish()
 })
+
+test.each(['dead', 'frozen'])('a %s site breaks no bound, and the bound is still kept for the others', async how => {
+  const { overlay, setDelay } = await mesh(['site', 'home', 'other', 'x'])
+  await steady(overlay, 'other', 50)
+  const { reports } = await overlay.watch('home', COUNTS, { maxLatency: '50ms' })
+  const { query, final } = queryAt(overlay, 'home')
+  await overlay.pass(10_000)
+  if (how === 'dead') overlay.kill('other')
+  else overlay.peer('other').machine.freeze()
+  await overlay.pass(130_000)
+  expect(reasonsOf(query)).toEqual([])
+  setDelay('site', ['home'], 100)
+  await overlay.pass(3000)
+  expect([final(), reports.map(({ kind }) => kind)]).toEqual(['x', ['lost']])
+})

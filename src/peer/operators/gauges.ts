@@ -199,6 +199,7 @@ export class Gauges {
     for (const reader of readers) reader.subscription.setDemand(measured.raw.bytes / readers.length)
     const slice = lane.slice && { index: lane.slice.index, count: lane.slice.count }
     const stats: FeedStats = { key: feed.key, source: lane.source, slice, ...measured, path: [...subscription.path] }
+    if (readers.every(reader => reader.lane.down)) stats.isDown = true
     if (feed.told !== undefined && !feedIsNews(feed.told, stats, share)) return undefined
     feed.told = stats
     return stats

@@ -8,6 +8,7 @@ export function feedIsNews(told: FeedStats, now: FeedStats, share: number): bool
     if (old?.peer !== peer || old.full !== full) return true
     return isNews(old.delayMs, delayMs, 1, share) || isNews(old.overlap, overlap, 0, share)
   }
+  if (told.isDown !== now.isDown) return true
   return (
     now.path.some(hopIsNews) || flowIsNews(told.raw, now.raw, share) || flowIsNews(told.reduced, now.reduced, share)
   )

@@ -159,8 +159,9 @@ export class Keeper {
       return query.goAlone(alone)
     }
     const latencyMs = this.#latencies(query, query.placement).at(reader)
-    const fastest = this.#judge.scoutOf(query).best(query.placement) ?? query.placement
-    const fastestMs = this.#latencies(query, fastest).at(reader)
+    const scout = this.#judge.scoutOf(query)
+    const fastest = scout.best(query.placement) ?? query.placement
+    const fastestMs = new Latencies(query, fastest, scout.delayMs).at(reader)
     const isNearer = fastestMs < NEARER_SHARE * latencyMs && isAllowed(query, query.placement, fastest)
     const takes = `results take ${Math.round(isNearer ? fastestMs : latencyMs)} ms on the network`
     query.tellSlow(`${takes}, and no placement that can be had meets the bound of ${reader.budgetMs} ms; they go on`)
@@ -169,6 +170,6 @@ export class Keeper {
 
   #latencies(query: Movable, placement: Placement): Latencies {
     // A link that is not known yet is no reason to move.
-    return new Latencies(query, placement, (from, to) => this.#explorer.atlas.known(from, to) ?? 0)
+    return new Latencies(query, placement, (from, to) => this.#explorer.atlas.working(from, to) ?? 0)
   }
 }
