@@ -89,3 +89,21 @@ test('a query does not share with one that may run anywhere', async () => {
   await overlay.pass(10_000)
   expect(overlay.peer('home').peer.queries.all.map(({ borrows }) => borrows)).toEqual([false, false, true])
 })
+
+test('a query that is sent to a host that has just died loses nothing, and the next is not sent there', async () => {
+  const { overlay, feed } = await regions()
+  await overlay.watch('home', 'SELECT count(*) FROM s', OPTIONS).then(({ client }) => overlay.finish(client.close()))
+  await overlay.pass(3000)
+  overlay.kill('eu1')
+  const start = () => overlay.watch('home', COUNTS, { ...OPTIONS, recovery: 'none' })
+  const { done, reports } = await start()
+  await overlay.pass(3000)
+  await start()
+  await overlay.pass(3000)
+  const decisions = overlay
+    .peer('home')
+    .peer.queries.all.map(({ journal }) => journal.decisions.map(each => each.reason))
+  expect(decisions).toEqual([[expect.stringMatching(/eu1 was lost/)], []])
+  await feed.end()
+  expect([total(await overlay.finish(done)), reports]).toEqual([feed.rows, []])
+})

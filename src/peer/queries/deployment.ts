@@ -53,7 +53,6 @@ export class Deployment {
   readonly #services: Services
   readonly #listener: DeploymentListener
   readonly #charter: Charter
-  readonly #isResumed: boolean
   readonly #changed = new Condition()
   readonly #teamListener: TeamListener
   #team?: Team
@@ -63,6 +62,8 @@ export class Deployment {
   isOrphan = false
   /** Rises whenever a team is given up, so that what was begun for it stops. */
   #era = 0
+  /** No team of its has been up yet, so there is nothing to recover. */
+  #isNew: boolean
   /** Its subscriber has been told that no peer can take it. */
   #isHomeless = false
 
@@ -83,7 +84,7 @@ export class Deployment {
     this.shunning = new Shunning(mesh.clock)
     this.#services = services
     this.#listener = listener
-    this.#isResumed = resumption !== undefined
+    this.#isNew = resumption === undefined
     this.#charter = { mesh, finalIds: this.finalIds, waitMs: ticket.request.waitMs, nextEpoch: () => epoch++ }
     this.#teamListener = {
       news: listener.news,
@@ -111,9 +112,15 @@ export class Deployment {
   readonly shuns = (peer: PeerId): boolean =>
     this.shunning.has(peer) || !this.#services.membership.hasLabels(peer, this.recovery.ticket.request.onlyOn)
 
+  /** It has failed or is being drained, so what it last offered no longer holds for other queries either. */
+  shun(peer: PeerId): void {
+    this.shunning.add(peer)
+    this.#services.resources.offers.forget([peer])
+  }
+
   start(): void {
-    if (this.#isResumed) this.#recover('after its owner was lost', this.#services.mesh.self)
-    else void this.#raise(this.recovery.first)
+    if (this.#isNew) void this.#raise(this.recovery.first)
+    else this.#recover('after its owner was lost', this.#services.mesh.self)
   }
 
   /** One call at a time. If it rejects, the stages that had not moved yet run on where they were. */
@@ -139,7 +146,7 @@ export class Deployment {
           },
         }
         await team.move(index, stage, target.attachments, handover).catch(error => {
-          this.shunning.add(stage.peer)
+          this.shun(stage.peer)
           throw error
         })
       } else if (JSON.stringify(stage.replicas) !== JSON.stringify(before.replicas)) {
@@ -215,6 +222,7 @@ export class Deployment {
     this.#team = team
     this.stages = team.outset.jobs.map(({ stage }) => stage)
     this.running = true
+    this.#isNew = false
     this.#isHomeless = false
     this.#changed.notify()
     this.standby?.tend()
@@ -236,7 +244,7 @@ export class Deployment {
     } else if (error !== undefined || peer === this.#services.mesh.self) {
       this.#listener.failed(error ?? new XFlowError('internal', `an operator of ${this.recovery.ticket.id} stopped`))
     } else {
-      this.shunning.add(peer)
+      this.shun(peer)
       if (!this.#promoteStandby(peer)) this.#recover(this.#afterLosing(peer), peer)
     }
   }
@@ -288,7 +296,7 @@ export class Deployment {
       void this.#raise(outset)
     }
     Promise.all([
-      recovery.after(results.cursor, gone, wanted),
+      this.#isNew ? recovery.afresh : recovery.after(results.cursor, gone, wanted),
       findRefuge(this.#services, onlyOn, this.shuns, { wanted, waiting }),
     ]).then(restart, error => wanted() && this.#listener.failed(asXFlowError(error)))
   }

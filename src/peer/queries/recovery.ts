@@ -2,7 +2,7 @@ import type { PeerId } from '../../../overlay/ports.ts'
 import { retryDelayMs, sleep } from '../../../overlay/timing.ts'
 import type { SourceAddress } from '../../../overlay/trees/source.ts'
 import { type Candidate, type ChainRecord, Chains, type Consumers } from '../../availability/chains.ts'
-import { type Cursor, type CursorSnapshot, type Stage, splitIntoStages } from '../../engine/index.ts'
+import { Cursor, type CursorSnapshot, type Stage, splitIntoStages } from '../../engine/index.ts'
 import type { QueryPlan } from '../../sql/index.ts'
 import { sourcesIn } from '../catalog.ts'
 import type { Job, OperatorState, Start } from '../operators/protocol.ts'
@@ -70,6 +70,11 @@ export class Recovery {
 
   get first(): Outset {
     return this.#fromLogs(this.ticket.present)
+  }
+
+  /** For a query whose first host failed it. It has skipped nothing, even with `--recovery none`. */
+  get afresh(): Outset {
+    return this.#fromLogs(this.ticket.present, new Cursor())
   }
 
   /** For a query whose results have come as far as the cursor. `lost` is a peer that need not be asked. */

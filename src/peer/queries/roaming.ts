@@ -312,7 +312,7 @@ export class Roaming implements Movable {
     const { membership, mesh } = this.#services
     const mayHost = (other: PeerId): boolean => other !== peer && membership.hasLabels(other, this.onlyOn)
     const others = sample(membership.cards.map(card => card.peer).filter(mayHost), REFUGES, mesh.random)
-    this.deployment.shunning.add(peer)
+    this.deployment.shun(peer)
     for (const refuge of new Set([...nearbyPeers({ query: this, placement: this.placement }), ...others])) {
       const move = (placement: Placement): Placement => ({
         ...placement,
