@@ -163,3 +163,35 @@ test('a thousand equal queries use one set of operators', async () => {
   await feed.end()
   expect(new Set(await overlay.finish(Promise.all(totals)))).toEqual(new Set([feed.rows]))
 })
+
+test('a query does not take over totals that lack rows which came too late for another', async () => {
+  const { overlay, finish } = await twoSites()
+  const [sql, options] = [`SELECT sum(n) + 0 AS n FROM (${COUNTS})`, { ...HISTORY, recovery: 'upstream' }]
+  const first = await overlay.watch('c', sql, options)
+  await overlay.pass(10_000)
+  await overlay.publish('b', 's', [{ ts: overlay.now - 8000, k: 'old', v: 1 }])
+  await overlay.pass(20_000)
+  await ask(overlay, 'a', MOVE, { operator: `${first.id}.3`, peer: 'e' })
+  const second = await overlay.watch('d', sql, options)
+  await overlay.pass(20_000)
+  expect(finalsIn(overlay)).not.toContain(`${second.id}.1`)
+  const count = await finish()
+  expect([await overlay.finish(first.done), first.reports.map(({ kind }) => kind)]).toEqual([[{ n: count }], ['late']])
+  expect(await overlay.finish(second.done)).toEqual([{ n: count + 1 }])
+})
+
+test('an operator that has reported a loss is not lent, even once it has moved', async () => {
+  const { overlay } = await twoSites()
+  const [sql, options] = ['SELECT count(*) AS n FROM s', { ...HISTORY, recovery: 'upstream' }]
+  await overlay.source('e', 's', [{ ts: overlay.now }])
+  const first = await overlay.watch('c', sql, options)
+  await overlay.pass(5000)
+  overlay.kill('e')
+  await overlay.pass(20_000)
+  await overlay.restart('e')
+  await overlay.pass(20_000)
+  await ask(overlay, 'a', MOVE, { operator: `${first.id}.1`, peer: 'd' })
+  const second = await overlay.watch('d', sql, options)
+  await overlay.pass(20_000)
+  expect(finalsIn(overlay)).toContain(`${second.id}.1`)
+})

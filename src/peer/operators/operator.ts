@@ -9,6 +9,7 @@ import { Pipeline, type SnapshotScope } from '../../engine/index.ts'
 import { failureOf } from '../../protocol/failure.ts'
 import type { OperatorCount } from '../census.ts'
 import type { Services } from '../services.ts'
+import { Blemishes } from './blemishes.ts'
 import type { Gatherer } from './gatherer.ts'
 import { Gauges } from './gauges.ts'
 import { type Deciding, Inputs } from './inputs.ts'
@@ -42,7 +43,7 @@ export class Operator {
   readonly legacy = new Legacy()
   readonly #job: Job
   readonly #stall: Deferred
-  #lossAtMs = Number.NEGATIVE_INFINITY
+  readonly #blemishes: Blemishes
   #isLingering = false
   readonly #services: Services
   readonly #owner: Conversation<OperatorDown>
@@ -71,6 +72,7 @@ export class Operator {
     this.#services = services
     this.#owner = owner
     this.#job = job
+    this.#blemishes = new Blemishes(clock, state.blemishAgesMs)
     this.#stall = new Deferred(clock, () => this.#output.isLent && owner.send({ type: 'stalled' }))
     this.#pipeline = new Pipeline(job.stage)
     const startMs = clock.elapsedMs()
@@ -175,7 +177,7 @@ export class Operator {
         this.#work = undefined
       } else {
         this.#watermark = Math.max(this.#watermark, frame.watermark)
-        if (frame.reports?.some(({ kind }) => kind === 'lost')) this.#lossAtMs = this.#services.mesh.clock.elapsedMs()
+        this.#blemishes.note(frame)
         this.#output.write(frame)
       }
     }
@@ -207,7 +209,13 @@ export class Operator {
     this.#output.flush()
     const [state, tookMs] = this.gauges.aside(() => {
       const snapshot = pipeline.snapshot(scope)
-      const state = encode({ format: 1, pipeline: snapshot, ...this.#inputs.state } satisfies OperatorState)
+      const blemishAgesMs = this.#blemishes.agesMs
+      const state = encode({
+        format: 1,
+        pipeline: snapshot,
+        blemishAgesMs,
+        ...this.#inputs.state,
+      } satisfies OperatorState)
       return [state, WORK_PER_STATE_BYTE * state.length]
     })
     return { state, tookMs, standing: { emitted: pipeline.emitted, consumed: pipeline.consumed } }
@@ -216,8 +224,7 @@ export class Operator {
   #progress(): Progress | undefined {
     const isAtRest = this.#work === undefined && this.#inputs.settled && !this.#output.full
     const progress = isAtRest ? progressOf(this.#job.stage, this.#pipeline, this.#inputs.state) : undefined
-    const lossAgeMs = this.#services.mesh.clock.elapsedMs() - this.#lossAtMs
-    return progress && { ...progress, position: this.#output.span.head, lossAgeMs }
+    return progress && { ...progress, position: this.#output.span.head, blemishAgesMs: this.#blemishes.agesMs }
   }
 
   /** Its query will not be recovered, so it needs no checkpoints. */

@@ -62,6 +62,9 @@ const Segment = v.object({
   names: v.optional(v.array(v.tuple([v.string(), v.string()]))),
 })
 
+/** How long ago an operator last made each kind of report. */
+const BlemishAges = v.object({ lost: v.number(), late: v.number() })
+
 /** How far an instance has come, at a position of its output. */
 export const Progress = v.object({
   position: Count,
@@ -71,8 +74,7 @@ export const Progress = v.object({
   upstream: v.array(v.nullable(v.number())),
   /** Where rows pass straight through: the position of each lane, and the version of each site. */
   marks: v.array(v.tuple([v.string(), v.number()])),
-  /** How long ago it reported a loss. */
-  lossAgeMs: v.number(),
+  blemishAgesMs: BlemishAges,
 })
 
 const SiteState = v.object({
@@ -91,6 +93,7 @@ export const OperatorState = v.object({
   inputs: v.array(v.object({ sealed: v.boolean(), sites: v.array(SiteState), upstream: v.optional(v.array(Segment)) })),
   /** How long ago the query began. */
   ageMs: v.number(),
+  blemishAgesMs: v.optional(BlemishAges),
 })
 
 const ReplicaShape: Shape<Replica> = v.object({
@@ -189,6 +192,7 @@ const ReplicaDown = v.variant('type', [
 export type Job = v.InferOutput<typeof Job>
 export type LaneState = v.InferOutput<typeof LaneState>
 export type Segment = v.InferOutput<typeof Segment>
+export type BlemishAges = v.InferOutput<typeof BlemishAges>
 export type Progress = v.InferOutput<typeof Progress>
 export type SiteState = v.InferOutput<typeof SiteState>
 export type OperatorState = v.InferOutput<typeof OperatorState>

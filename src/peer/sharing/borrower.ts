@@ -28,7 +28,7 @@ export class Borrower {
   readonly #services: Services
   readonly #query: Roaming
   readonly #forms: readonly Form[]
-  /** The lenders that it has tried in vain, by key. */
+  /** The lenders that it has tried in vain, by stage and key. One may yet lend an earlier stage. */
   readonly #tried: Shunning
   #leasing = 0
 
@@ -45,14 +45,14 @@ export class Borrower {
     if (query.busy || !query.running || query.pins.size > 0 || !this.#forms.at(0)?.mayBorrow) return undefined
     for (const stage of ownStages(query.placement).reverse()) {
       const lender = runnersOf(this.#forms[stage].topic).find(
-        runner => bySeniority(runner, query.lender.runner) < 0 && !this.#tried.has(runner.key),
+        runner => bySeniority(runner, query.lender.runner) < 0 && !this.#tried.has(`${stage} ${runner.key}`),
       )
       if (lender === undefined) continue
       const loan = new Loan(this.#services.mesh, lender, this.#forms[stage].text)
       if (await query.inTurn(() => this.#take(stage, loan))) return undefined
       const wasRefused = !loan.open
       loan.close()
-      this.#tried.add(lender.key)
+      this.#tried.add(`${stage} ${lender.key}`)
       return wasRefused ? lender : undefined
     }
     return undefined

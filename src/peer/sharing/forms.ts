@@ -10,6 +10,8 @@ import type { Ticket } from '../queries/ticket.ts'
 
 /** A query that borrows has no checkpoints. Unless it asked for none, its windows must be short enough to replay. */
 const REPLAY_MS_MAX = 3_600_000
+/** After a loss, the windows that it touched must be out, with this to spare, before another query may take them. */
+const BLEMISH_REST_MS = 10_000
 
 export interface Form extends CanonicalForm {
   /** What the directory has it under. */
@@ -17,6 +19,8 @@ export interface Form extends CanonicalForm {
   readonly mayBorrow: boolean
   /** How far back in its input a result can reach. */
   readonly spanMs: number
+  /** It aggregates another aggregate's results. A row that was late for those is lacking from its open windows too. */
+  readonly isNested: boolean
 }
 
 /** One for each stage, or none if the query keeps to itself. */
@@ -29,7 +33,14 @@ export function formsOf(ticket: Ticket, stages: readonly Stage[]): Form[] {
   return canonicalForms(stages).map(({ text, columns }, index) => {
     const spanMs = spanOf(stages, index)
     const whole = JSON.stringify([...terms, spanMs > 0 && originOf(ticket, spanMs), text])
-    return { text: whole, columns, topic: `work/${fingerprintOf(whole)}`, mayBorrow, spanMs }
+    return {
+      text: whole,
+      columns,
+      topic: `work/${fingerprintOf(whole)}`,
+      mayBorrow,
+      spanMs,
+      isNested: depthOf(stages, index) > 1,
+    }
   })
 }
 
@@ -49,6 +60,16 @@ function spanOf(stages: readonly Stage[], index: number): number {
     return step.window === undefined || step.window.offsetMs === null ? Number.POSITIVE_INFINITY : step.window.sizeMs
   })
   return Math.max(0, ...spans) + Math.max(0, ...upstreamOf(stages[index]).map(stage => spanOf(stages, stage)))
+}
+
+function depthOf(stages: readonly Stage[], index: number): number {
+  const upstream = upstreamOf(stages[index]).map(stage => depthOf(stages, stage))
+  return Number(stages[index].kind === 'aggregate') + Math.max(0, ...upstream)
+}
+
+/** Whether its results from here on lack nothing that a query with operators of its own would have, or be told of. */
+export function isWhole({ spanMs, isNested }: Form, { blemishAgesMs: { lost, late } }: Progress): boolean {
+  return Math.min(lost, isNested ? late : lost) >= 2 * spanMs + BLEMISH_REST_MS
 }
 
 /** Comparable between equal stages, however they are placed. Each only ever rises. */

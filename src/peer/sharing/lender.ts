@@ -11,13 +11,11 @@ import { settle } from '../../placement/plans/leases.ts'
 import type { Roaming } from '../queries/roaming.ts'
 import type { Services } from '../services.ts'
 import type { Form } from './forms.ts'
-import { milestonesOf } from './forms.ts'
+import { isWhole, milestonesOf } from './forms.ts'
 import type { Claim, LoanDown, LoanUp, Runner, Terms } from './protocol.ts'
 
 /** A query whose own client has held up its borrowers lends nothing for this long. */
 const STALL_REST_MS = 30_000
-/** After a loss, the windows that it touched must be out, with this to spare, before another query may take them. */
-const LOSS_REST_MS = 10_000
 
 interface Lent {
   readonly link: Conversation<LoanDown>
@@ -122,13 +120,13 @@ export class Lender {
     }
     // An offer from an instance that is being replaced could lie past where its successor takes over.
     const progress = query.target ? undefined : await query.deployment.progress(stage, true)
-    const { spanMs, columns } = this.forms[stage]
-    const isSound = progress !== undefined && progress.lossAgeMs >= 2 * spanMs + LOSS_REST_MS && !query.target
+    const form = this.forms[stage]
+    const isSound = progress !== undefined && isWhole(form, progress) && !query.target
     const offer = isSound && {
       source: progress.source,
       position: progress.position,
       milestones: milestonesOf(query.stages, stage, progress),
-      columns: [...columns].map(([name, canonical]): [string, string] => [canonical, name]),
+      columns: [...form.columns].map(([name, canonical]): [string, string] => [canonical, name]),
       terms: this.#termsFor(stage, claim, this.#planned()),
     }
     link.send({ type: 'offer', offer: offer || undefined })
