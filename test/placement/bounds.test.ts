@@ -159,3 +159,19 @@ test.each(['dead', 'frozen'])('a %s site breaks no bound, and the bound is still
   await overlay.pass(3000)
   expect([final(), reports.map(({ kind }) => kind)]).toEqual(['x', ['lost']])
 })
+
+test('results of a shared operator come to a query with a bound by the way that the bound counts', async () => {
+  const owners = ['p', 'q', 'r', 's']
+  const network = { delayMs: (from, to) => (from === to ? 0.1 : 20), jitter: 0 }
+  const overlay = await TestOverlay.of(['site', ...owners], { network, operations: ['share'], fanOut: 1 })
+  const source = await overlay.source('site', 's', [{ n: 0 }])
+  const watched = [await overlay.watch('site', 'SELECT n FROM s')]
+  for (const owner of owners) watched.push(await overlay.watch(owner, 'SELECT n FROM s', { maxLatency: '30ms' }))
+  await overlay.pass(30_000)
+  expect(operatorsIn(overlay)).toHaveLength(1)
+  void source.write([{ n: 1 }])
+  const arrivals = []
+  for (const { rows } of watched.slice(1))
+    arrivals.push(await overlay.until(() => rows.length > 0).then(() => overlay.now))
+  expect(arrivals.at(-1) - arrivals[0]).toBeLessThan(10)
+})

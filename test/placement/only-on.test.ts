@@ -107,3 +107,16 @@ test('a query that is sent to a host that has just died loses nothing, and the n
   await feed.end()
   expect([total(await overlay.finish(done)), reports]).toEqual([feed.rows, []])
 })
+
+test("clients' peers without the labels do not relay a shared operator's results", async () => {
+  const { overlay, feed } = await regions()
+  const watched = []
+  for (const owner of ['home', 'us1', 'us2', ...EU]) watched.push(await overlay.watch(owner, COUNTS, OPTIONS))
+  await overlay.pass(15_000)
+  expect(overlay.sim.running.filter(({ peer }) => peer.queries.all.at(0)?.borrows)).toHaveLength(5)
+  const paths = overlay.sim.running.flatMap(({ peer }) => peer.services.trees.places.map(({ path }) => path))
+  const relays = paths.flatMap(path => path.slice(1, -1).map(({ peer }) => peer))
+  expect([relays.length > 0, relays.filter(peer => !EU.includes(peer))]).toEqual([true, []])
+  await feed.end()
+  for (const { done } of watched) expect(total(await overlay.finish(done))).toBe(feed.rows)
+})

@@ -76,7 +76,8 @@ export class Inputs {
       miss: (id: string) => this.#decide(() => this.#miss(this.#lanes.get(id))),
     }
     for (const [input, { sites, upstream }] of state.inputs.entries()) {
-      if (upstream !== undefined) this.upstreams.set(input, new OutputReader(services, upstream, listener.wake))
+      if (upstream !== undefined)
+        this.upstreams.set(input, new OutputReader(services, start.job, upstream, listener.wake))
       else if (!this.#sealed[input])
         this.#streams.set(input, new StreamInput(services, start.job, input, keeper, sites, this.#startMs))
       if (isFresh) this.#decide(() => this.#sealIfDrained(input))

@@ -7,7 +7,7 @@ import { renamed } from '../../engine/index.ts'
 import type { Services } from '../services.ts'
 import type { Want } from '../sieve.ts'
 import { RELEASE } from './output.ts'
-import type { Segment } from './protocol.ts'
+import type { Job, Segment } from './protocol.ts'
 
 const RELEASE_EVERY_BYTES = 256 << 10
 const RELEASE_RETRY_MS = 1000
@@ -18,6 +18,9 @@ export interface Taken extends Entry {
   readonly isRenamed: boolean
 }
 
+/** What a query asks of the way by which it reads an operator. */
+export type Way = Pick<Job, 'onlyOn' | 'maxLatencyMs'>
+
 /** Reads an operator's output, from one instance after another, and tells each how much has been used. */
 export class OutputReader {
   /** Keeps the output from being released, while a second instance of its consumer is also reading it. */
@@ -25,6 +28,7 @@ export class OutputReader {
   /** It was reading another query's operator, and can no longer have all of that. It then gives nothing more. */
   isAdrift = false
   readonly #services: Services
+  readonly #circle?: string
   readonly #ready: () => void
   readonly #segments: Segment[]
   readonly #releasing: Deferred
@@ -33,8 +37,9 @@ export class OutputReader {
   #unreleasedBytes = 0
   #closed = false
 
-  constructor(services: Services, segments: readonly Segment[], ready: () => void) {
+  constructor(services: Services, way: Way, segments: readonly Segment[], ready: () => void) {
     this.#services = services
+    this.#circle = circleFor(services, way)
     this.#ready = ready
     this.#segments = segments.map(segment => ({ ...segment }))
     this.#subscription = this.#subscribe()
@@ -100,7 +105,8 @@ export class OutputReader {
 
   #subscribe(): Subscription<Want> {
     const [{ source, position }] = this.#segments
-    return this.#services.trees.subscribe({ source, profile: null, position, ready: this.#ready })
+    const tree = { ...source, circle: this.#circle }
+    return this.#services.trees.subscribe({ source: tree, profile: null, position, ready: this.#ready })
   }
 
   #release(segment: Segment): void {
@@ -114,6 +120,12 @@ export class OutputReader {
     if (segment === this.#segments[0]) this.#unreleasedBytes = 0
     mesh.ask(segment.source.root, RELEASE, { id: segment.source.id, position: segment.position }).catch(retry)
   }
+}
+
+/** Alone in its circle, a peer neither relays, which takes the labels, nor is relayed to, which no bound counts. */
+function circleFor({ mesh, membership }: Services, { onlyOn, maxLatencyMs }: Way): string | undefined {
+  const isAlone = maxLatencyMs !== undefined || !membership.hasLabels(mesh.self, onlyOn)
+  return isAlone ? `@${mesh.self}` : onlyOn?.join()
 }
 
 function taken({ position, payload }: Entry, names: Segment['names']): Taken {

@@ -18,6 +18,7 @@ const Job = v.object({
   from: QueryRequest.entries.from,
   until: QueryRequest.entries.until,
   onlyOn: QueryRequest.entries.onlyOn,
+  maxLatencyMs: QueryRequest.entries.maxLatencyMs,
   /** For each input: it starts where its logs stood when the query began, and needs no history. */
   onlyNew: v.array(v.boolean()),
   /** After a failure: lanes whose earlier results are out already, and where they are read from. */

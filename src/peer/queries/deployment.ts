@@ -77,6 +77,7 @@ export class Deployment {
     this.placement = placement ?? allAt(mesh.self, this.stages)
     this.results = new Results(
       services,
+      ticket.request,
       resumption ? Cursor.at(resumption.cursor) : new Cursor(),
       () => recovery.ticket.lacks,
     )

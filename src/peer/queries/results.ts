@@ -5,7 +5,7 @@ import { encodeFrame } from '../../data/codec/frames.ts'
 import { type Frame, progressFrame, type Report, timeClause } from '../../data/frame.ts'
 import type { Cursor } from '../../engine/index.ts'
 import type { OperatorCount } from '../census.ts'
-import { OutputReader } from '../operators/output-reader.ts'
+import { OutputReader, type Way } from '../operators/output-reader.ts'
 import type { Segment } from '../operators/protocol.ts'
 import type { Services } from '../services.ts'
 import type { Feed } from './sinks.ts'
@@ -19,6 +19,7 @@ export class Results implements Feed {
   /** Told when it can no longer read the operator that it borrows. */
   adrift = (): void => {}
   readonly #services: Services
+  readonly #way: Way
   readonly #lacks: () => readonly string[]
   readonly #totals = { framesIn: 0, rowsIn: 0, bytesIn: 0 }
   #reader?: OutputReader
@@ -32,9 +33,10 @@ export class Results implements Feed {
   #ended = false
 
   /** `lacks` gives the peers that every result is to be marked with. */
-  constructor(services: Services, cursor: Cursor, lacks: () => readonly string[]) {
+  constructor(services: Services, way: Way, cursor: Cursor, lacks: () => readonly string[]) {
     this.cursor = cursor
     this.#services = services
+    this.#way = way
     this.#lacks = lacks
   }
 
@@ -114,7 +116,7 @@ export class Results implements Feed {
   }
 
   #readerOf(source: SourceAddress): OutputReader {
-    return new OutputReader(this.#services, [{ source, position: 0 }], () => this.ready())
+    return new OutputReader(this.#services, this.#way, [{ source, position: 0 }], () => this.ready())
   }
 
   /** A loss that both teams have had is told once. */

@@ -35,6 +35,7 @@ export function jobsFor(
     stage,
     from: request.from,
     onlyOn: request.onlyOn,
+    maxLatencyMs: request.maxLatencyMs,
     until: request.until ?? (needsEnd ? 'end' : undefined),
     onlyNew: original[i].inputs.map(input => request.from === 'now' && 'stream' in input && input.since === undefined),
     recovered: resumed && {
