@@ -96,6 +96,7 @@ function textOf(expr: Expr, columns: CanonicalForm['columns']): string {
   const operands = (part: Expr): readonly Expr[] => (isChain(part) ? part.args.flatMap(operands) : [part])
   const args = expr.args.flatMap(operands).map(arg => textOf(arg, columns))
   if (UNORDERED.has(name)) args.sort()
+  if (name === 'in') args.push(...setOf(args.splice(1)))
   if (MIRRORED.has(name)) args.reverse()
   return `${type}:${MIRRORED.get(name) ?? name}(${args})`
 }

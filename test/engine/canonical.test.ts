@@ -53,3 +53,10 @@ test('whatever could change a row, or the order of rows, changes the form', () =
   const texts = [BASE, ...changes.map(([from, to]) => BASE.replace(from, to)), ...others].map(sql => textsOf(sql)[0])
   expect(new Set(texts).size).toBe(texts.length)
 })
+
+test('the order of a list makes no difference', () => {
+  const [one, other, third] = ["k IN ('x', 'y')", "k IN ('y', 'x', 'y')", "k IN ('x', 'z')"].map(
+    condition => textsOf(`SELECT a FROM s WHERE ${condition}`)[0],
+  )
+  expect([one === other, one === third]).toEqual([true, false])
+})
