@@ -39,7 +39,7 @@ export async function firstPlacement(query: Placeable, outlook: Outlook, strateg
   const home = allAt(query.owner, query.stages)
   const mayStay = membership.hasLabels(query.owner, query.onlyOn)
   const isFree = mayStay && !isBounded(query)
-  if (strategy !== undefined && strategy !== 'best') return placedBy(strategy, query, explorer)
+  if (strategy !== undefined && strategy !== 'best') return placedBy(strategy, query, outlook)
   if (isFree && strategy === undefined && !operations.includes('migrate')) return home
 
   const shapes = operations.includes('replicate') ? [home, atSources(query, home, membership)] : [home]
@@ -70,14 +70,18 @@ export function isWide({ facts }: MeasuredQuery): boolean {
   return facts.some(({ feeds }) => feeds.size > WIDE_FEEDS)
 }
 
-async function placedBy(strategy: TreeStrategy, query: Placeable, explorer: Explorer): Promise<Placement> {
+async function placedBy(strategy: TreeStrategy, query: Placeable, outlook: Outlook): Promise<Placement> {
+  const { explorer } = outlook
   const home = allAt(query.owner, query.stages)
   const tree = treesOf(query, home, () => 0).whole as TreeQuery<PeerId>
   const mayHost = (peer: PeerId): boolean => explorer.membership.hasLabels(peer, query.onlyOn)
   const found = await explore(strategy, { ...tree, mayHost }, explorer, { labels: query.onlyOn })
   if (found !== undefined) return withHosts(home, found.hosts)
-  const message = `${strategy} found no placement that meets --max-latency and --only-on on peers that answer`
-  throw new XFlowError('usage', `${message}: leave --strategy out`)
+  // If no strategy can, the refusal should say why.
+  await firstPlacement(query, outlook, 'best')
+  const needs = [isBounded(query) && '--max-latency', query.onlyOn && '--only-on'].filter(Boolean).join(' and ')
+  const what = needs === '' ? 'on peers that take work' : `that meets ${needs}`
+  throw new XFlowError('usage', `${strategy} found no placement ${what}, but there is one: leave --strategy out`)
 }
 
 /** Each aggregate has a replica at every site that it reads. */

@@ -175,3 +175,12 @@ test('results of a shared operator come to a query with a bound by the way that 
     arrivals.push(await overlay.until(() => rows.length > 0).then(() => overlay.now))
   expect(arrivals.at(-1) - arrivals[0]).toBeLessThan(10)
 })
+
+test('a strategy that finds nothing says whether anything would do', async () => {
+  const { overlay, setDelay } = await mesh(['site', 'home', 'x'])
+  setDelay('site', ['home'], 100)
+  await overlay.pass(70_000)
+  const start = maxLatency => overlay.watch('home', COUNTS, { maxLatency, strategy: 'client' })
+  await expect(start('30ms')).rejects.toThrow(/30 ms cannot be met.* takes 4[01] ms/)
+  await expect(start('50ms')).rejects.toThrow(/meets --max-latency, but there is one: leave --strategy out/)
+})
