@@ -184,3 +184,16 @@ test('a strategy that finds nothing says whether anything would do', async () =>
   await expect(start('30ms')).rejects.toThrow(/30 ms cannot be met.* takes 4[01] ms/)
   await expect(start('50ms')).rejects.toThrow(/meets --max-latency, but there is one: leave --strategy out/)
 })
+
+test('a latency that hovers about its bound is one spell', async () => {
+  const { overlay, setDelay } = await mesh(['site', 'home'])
+  const { reports } = await overlay.watch('home', COUNTS, { maxLatency: '25ms' })
+  const spell = async calmMs => {
+    setDelay('site', ['home'], 30)
+    await overlay.pass(5000)
+    setDelay('site', ['home'], 20)
+    await overlay.pass(calmMs)
+    return reports.length
+  }
+  expect([await spell(5000), await spell(5000), await spell(70_000), await spell(5000)]).toEqual([1, 1, 1, 2])
+})

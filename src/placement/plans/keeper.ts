@@ -16,6 +16,8 @@ const LOOK_AHEAD = 3
 const REFRESH_MS = 60_000
 /** While a bound stays broken, the pause between searches doubles from this up to the usual. */
 const RETRY_MS_MIN = 2000
+/** A bound must hold this long for its next breach to be news, or a latency that hovers about it would warn without end. */
+const CALM_MS = 60_000
 const LEASE_TRIES = 3
 /** A plan that cannot meet a bound is still worth a move if it takes no more than this share of the time. */
 const NEARER_SHARE = 0.8
@@ -36,6 +38,8 @@ interface Kept {
   /** Since its bound was last met. */
   failures: number
   retryAtMs: number
+  /** When it was last seen to be broken. */
+  brokenAtMs: number
 }
 
 /** Keeps the latency bounds of one peer's queries: stores plans for each, and applies one when a bound breaks. */
@@ -55,16 +59,27 @@ export class Keeper {
   check(query: Movable): void {
     if (!isBounded(query) || !query.running) return
     const { mesh } = this.#explorer
-    const kept = this.#kept.get(query) ?? { plans: [], isPlanning: false, isMending: false, failures: 0, retryAtMs: 0 }
+    const kept = this.#kept.get(query) ?? {
+      plans: [],
+      isPlanning: false,
+      isMending: false,
+      failures: 0,
+      retryAtMs: 0,
+      brokenAtMs: 0,
+    }
     const fail = (error: unknown): void =>
       mesh.logger.info({ query: query.id, cause: messageOf(error) }, 'a change was not made')
     this.#kept.set(query, kept)
     if (kept.isMending || query.busy) return
-    if (this.#latencies(query, query.placement).broken.length > 0) return void this.#mend(query, kept).catch(fail)
+    const nowMs = mesh.clock.elapsedMs()
+    if (this.#latencies(query, query.placement).broken.length > 0) {
+      kept.brokenAtMs = nowMs
+      return void this.#mend(query, kept).catch(fail)
+    }
     kept.failures = 0
     kept.retryAtMs = 0
-    query.tellSlow(undefined)
-    const isOld = mesh.clock.elapsedMs() - this.#judge.scoutOf(query).searchedAtMs > REFRESH_MS
+    if (nowMs - kept.brokenAtMs >= CALM_MS) query.tellSlow(undefined)
+    const isOld = nowMs - this.#judge.scoutOf(query).searchedAtMs > REFRESH_MS
     if (this.storesPlans && isOld && !kept.isPlanning) this.#plan(query, kept, REFRESH_MS).catch(fail)
   }
 
