@@ -35,7 +35,7 @@ export interface Outlook {
 /** Throws if its labels or its bound cannot be met. */
 export async function firstPlacement(query: Placeable, outlook: Outlook, strategy?: TreeStrategy): Promise<Placement> {
   const { explorer, operations } = outlook
-  const { mesh, membership } = explorer
+  const { mesh, membership, resources } = explorer
   const home = allAt(query.owner, query.stages)
   const mayStay = membership.hasLabels(query.owner, query.onlyOn)
   const isFree = mayStay && !isBounded(query)
@@ -50,7 +50,10 @@ export async function firstPlacement(query: Placeable, outlook: Outlook, strateg
   const feasible = (): Placement[] => found().filter(placement => latenciesOf(placement).broken.length === 0)
   if (!isFree) await scout.search(home)
   else if (!isWide(query)) await Promise.race([scout.search(home), sleep(mesh.clock, SEARCH_MS_MAX)])
-  if (feasible().length === 0) await scout.search(home, 0, LAST_RESORTS)
+  if (feasible().length === 0) {
+    resources.offers.forgetAbsences()
+    await scout.search(home, 0, LAST_RESORTS)
+  }
 
   const options = feasible()
   if (options.length === 0)
@@ -112,7 +115,7 @@ function refusal({ onlyOn, readers }: Placeable, latenciesMs: readonly number[])
   const leastMs = Math.min(...latenciesMs)
   const peers = onlyOn ? ` on peers with ${onlyOn.join(' and ')}` : ''
   if (!Number.isFinite(leastMs)) {
-    const message = `no peer that answers has ${onlyOn?.join(' and ')}: start one with --label, or leave --only-on out`
+    const message = `no peer with ${onlyOn?.join(' and ')} is up and takes work: start one with --label, or leave --only-on out`
     return new XFlowError('usage', message)
   }
   const best = `the best placement${peers} takes ${Math.ceil(leastMs)} ms`

@@ -100,6 +100,11 @@ export class Offers {
     for (const peer of peers) if (!this.#inquiries.get(peer)?.pending) this.#inquiries.forget(peer)
   }
 
+  /** Has those asked again that were down or drained. */
+  forgetAbsences(): void {
+    this.forget(this.#inquiries.values.flatMap(({ peer, found }) => (found ? [] : peer)))
+  }
+
   /** Puts back the cards of these peers, if others have since pushed them out of the membership's cache. */
   async recall(peers: readonly PeerId[]): Promise<void> {
     const lost = peers.filter(peer => this.#membership.cardOf(peer) === undefined)

@@ -1,6 +1,6 @@
 import { expect, test } from 'vitest'
 import { OPERATION_KINDS } from '../../src/placement/placement.ts'
-import { EXPLAIN } from '../../src/protocol/listings.ts'
+import { DRAIN, EXPLAIN } from '../../src/protocol/listings.ts'
 import { HISTORY, TestOverlay } from '../support/overlays.ts'
 import { ask, COUNTS, line, operatorsIn, queryAt, steady, total } from './support.ts'
 
@@ -196,4 +196,15 @@ test('a latency that hovers about its bound is one spell', async () => {
     return reports.length
   }
   expect([await spell(5000), await spell(5000), await spell(70_000), await spell(5000)]).toEqual([1, 1, 1, 2])
+})
+
+test('a bound is not refused for want of a peer that is no longer drained', async () => {
+  const { overlay, setDelay } = await mesh(['site', 'home', 'x'])
+  setDelay('site', ['home'], 100)
+  await overlay.pass(70_000)
+  await ask(overlay, 'home', DRAIN, { peer: 'x', undo: false })
+  await expect(overlay.watch('home', COUNTS, { maxLatency: '50ms' })).rejects.toThrow(/cannot be met/)
+  await ask(overlay, 'home', DRAIN, { peer: 'x', undo: true })
+  await overlay.watch('home', COUNTS, { maxLatency: '50ms' })
+  expect(queryAt(overlay, 'home').final()).toBe('x')
 })
