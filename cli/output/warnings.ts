@@ -10,7 +10,7 @@ const WORDING: Record<Report['kind'], { readonly one: string; readonly many: str
   late: { one: 'late row', many: 'late rows' },
   future: { one: 'future row', many: 'future rows' },
   lost: { one: 'lost', many: 'lost' },
-  slow: { one: 'slow', many: 'spells over the latency bound' },
+  slow: { one: 'slow', many: 'slow spells' },
 }
 
 interface Tally {

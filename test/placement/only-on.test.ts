@@ -120,3 +120,14 @@ test("clients' peers without the labels do not relay a shared operator's results
   await feed.end()
   for (const { done } of watched) expect(total(await overlay.finish(done))).toBe(feed.rows)
 })
+
+test('a query goes on as soon as a labelled peer is back, however long they were all away', async () => {
+  const { overlay } = await regions()
+  const { rows } = await overlay.watch('home', COUNTS, OPTIONS)
+  await overlay.pass(5000)
+  for (const name of EU) overlay.kill(name)
+  await overlay.pass(700_000)
+  const count = rows.length
+  await overlay.restart('eu2')
+  await overlay.until(() => rows.length > count, 30_000)
+})

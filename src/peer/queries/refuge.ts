@@ -16,8 +16,10 @@ export async function findRefuge(
   if (membership.hasLabels(mesh.self, labels)) return mesh.self
   for (let failures = 0; wanted(); failures++) {
     // The directory teaches it the cards of those that it finds.
-    if (failures > 0) await resources.find({ labels }, 4)
-    const [refuge] = standInsFor([], mesh, membership, shuns)
+    const offers = failures > 0 ? await resources.find({ labels }, 4) : []
+    // One that has been down for long is shunned for minutes more, which is too long when there is no other.
+    const returned = failures > 1 ? offers.at(0)?.peer : undefined
+    const refuge = standInsFor([], mesh, membership, shuns).at(0) ?? returned
     if (refuge !== undefined) return refuge
     if (failures === 1) waiting()
     if (failures > 0) await sleep(mesh.clock, retryDelayMs(failures + 4, mesh.random))
