@@ -1,7 +1,7 @@
 import { expect, test } from 'vitest'
 import { EXPLAIN, LIST_QUERIES, MOVE } from '../../src/protocol/listings.ts'
 import { HISTORY, range } from '../support/overlays.ts'
-import { ask, COUNTS, line, operatorsIn, steady, total } from './support.ts'
+import { ask, COUNTS, line, operatorsIn, queryAt, steady, total } from './support.ts'
 
 const RESPELT =
   "SELECT sum(v) AS s, count(*) AS rows, k AS key, window_end FROM TUMBLE(s, INTERVAL '2 seconds') GROUP BY k, window_end"
@@ -194,4 +194,22 @@ test('an operator that has reported a loss is not lent, even once it has moved',
   const second = await overlay.watch('d', sql, options)
   await overlay.pass(20_000)
   expect(finalsIn(overlay)).toContain(`${second.id}.1`)
+})
+
+test('an operator that is first lent while it moves is still lent afterwards', async () => {
+  const overlay = await line({ a: 0, b: 50, c: 100 }, 'system cost = 0')
+  const row = n => ({ n, note: `${n}`.padEnd(2000, 'x') })
+  const source = await overlay.source('a', 's', [row(0)])
+  await overlay.finish(overlay.client('b').query('SELECT n, note FROM s', HISTORY).started)
+  await overlay.pass(2000)
+  const { query } = queryAt(overlay, 'b')
+  const moved = query.pin(query.finalIds[0], 'c')
+  await overlay.pass(10)
+  await overlay.finish(Promise.all([moved, query.deployment.progress(0, true)]))
+  const { done } = await overlay.watch('b', 'SELECT n, note FROM s', HISTORY)
+  await overlay.pass(10_000)
+  expect(finalsIn(overlay)).toHaveLength(1)
+  for (const batch of range(100)) await overlay.finish(source.write(range(100, 1 + 100 * batch).map(row)))
+  await overlay.finish(source.end())
+  expect(await overlay.finish(done)).toHaveLength(10_001)
 })

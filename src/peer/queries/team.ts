@@ -120,8 +120,7 @@ export class Team {
   /** How far a stage has come. From now on its output is kept a while, for other queries to read. */
   async progress(index: number, isToLend: boolean): Promise<(Progress & { source: SourceAddress }) | undefined> {
     const instance = this.#current[index]
-    if (isToLend && !this.#lent.has(index)) instance?.send({ type: 'lend' })
-    if (isToLend) this.#lent.add(index)
+    if (isToLend) this.#lend(index)
     const progress = await instance?.progress()
     return instance && progress && this.#current[index] === instance
       ? { ...progress, source: instance.output }
@@ -170,6 +169,13 @@ export class Team {
 
   get #stages(): Stage[] {
     return this.outset.jobs.map(({ stage }) => stage)
+  }
+
+  /** One that is about to take over is told too. */
+  #lend(index: number): void {
+    if (this.#lent.has(index)) return
+    this.#lent.add(index)
+    for (const [instance, stage] of this.#all) if (stage === index) instance.send({ type: 'lend' })
   }
 
   #orphan(instance: Instance, stage: number): void {
