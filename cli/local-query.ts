@@ -138,7 +138,11 @@ async function* resultsOf(run: LocalRun, feeds: readonly Feed[], mayGoOn = () =>
       const frame = await feed.take()
       if (frame === undefined || !mayGoOn()) return
       if (frame.state === 'ended') lanes.delete(feed)
-      yield* run.push(feed.stream, lane, position, frame)
+      for (const result of run.push(feed.stream, lane, position, frame)) {
+        yield result
+        // A query with a LIMIT can end before its input does.
+        if (result.state === 'ended') return
+      }
     }
   } finally {
     closeAll(feeds)

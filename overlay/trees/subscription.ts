@@ -5,8 +5,7 @@ import { Queue } from '../queue.ts'
 import { Deferred, retryDelayMs } from '../timing.ts'
 import type { Member, Status } from './branch.ts'
 import { HISTORY, type HistoryDown, type HistoryUp, type Hop } from './protocol.ts'
-import type { TreeAddress } from './source.ts'
-import { type Entry, weightOf } from './source.ts'
+import { type Entry, type TreeAddress, weightOf } from './source.ts'
 
 /** With this much waiting, reading the log pauses. */
 const READ_AHEAD_BYTES = 256 << 10

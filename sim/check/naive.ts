@@ -1,20 +1,13 @@
 // Runs a plan on whole tables, a row at a time. It borrows the engine's scalar expressions and nothing else of it:
 // no frames, watermarks, panes, group tables or operators.
-import { type Cell, cellAt } from '../../src/data/column.ts'
-import { compile } from '../../src/engine/evaluate/compile.ts'
-import { columnsIn, type Expr } from '../../src/engine/expression.ts'
+
+import type { Cell } from '../../src/data/column.ts'
+import type { Expr } from '../../src/engine/expression.ts'
 import type { AggregateStep, NamedExpr, PlanNode, WindowSpec } from '../../src/engine/plan.ts'
-import { Reports } from '../../src/engine/reports.ts'
-import { buildColumn } from '../../src/engine/values.ts'
 import { groupBy } from '../group-by.ts'
 import { aggregate } from './aggregates.ts'
-
-export interface TableRow {
-  readonly time: number
-  readonly cells: Readonly<Record<string, Cell>>
-}
-
-export type Table = readonly TableRow[]
+import { filled, joined, numbered, reordered, runsOf } from './naive-ordered.ts'
+import { type Table, valuesOf } from './table.ts'
 
 export function evaluate(node: PlanNode, tableOf: (stream: string) => Table): Table {
   if (node.kind === 'scan') return where(tableOf(node.stream), node.profile.predicate)
@@ -27,6 +20,31 @@ export function evaluate(node: PlanNode, tableOf: (stream: string) => Table): Ta
       return select(table, node.columns)
     case 'window':
       return inWindows(table, node.window)
+    case 'unnest': {
+      const lists = valuesOf(table, node.list).map(list => JSON.parse(String(list)))
+      return table.flatMap((row, i) =>
+        (Array.isArray(lists[i]) ? lists[i] : []).map((each: unknown) => ({
+          ...row,
+          cells: { ...row.cells, [node.name]: each === null ? null : JSON.stringify(each) },
+        })),
+      )
+    }
+    case 'join':
+      return joined(table, node)
+    case 'rank':
+    case 'sequence':
+      return numbered(table, node)
+    case 'reorder':
+      return reordered(table, node)
+    case 'fill':
+      return filled(table, node)
+    case 'runs':
+      return runsOf(table, node).flatMap(({ rows, time, cells }) =>
+        grouped(rows, { kind: 'aggregate', keys: [], aggregates: node.aggregates }, time).map(totals => ({
+          time,
+          cells: { ...cells, ...totals.cells },
+        })),
+      )
     case 'aggregate':
       if (node.window !== undefined) return perWindow(table, node, node.window)
       if (node.emitEveryMs !== undefined && table.length > 0) return perPeriod(table, node, node.emitEveryMs)
@@ -36,15 +54,6 @@ export function evaluate(node: PlanNode, tableOf: (stream: string) => Table): Ta
         table.reduce((latest, { time }) => Math.max(latest, time), 0),
       )
   }
-}
-
-function valuesOf(table: Table, expr: Expr): Cell[] {
-  if (table.length === 0) return []
-  const columnOf = (name: string): Cell[] => table.map(({ cells }) => cells[name] ?? null)
-  const columns = new Map(columnsIn(expr).map(({ name, type }) => [name, buildColumn(type, columnOf(name))]))
-  const batch = { length: table.length, times: Float64Array.from(table, ({ time }) => time), columns }
-  const values = compile(expr)({ batch, reports: new Reports() })
-  return table.map((_, row) => cellAt(values, row))
 }
 
 function where(table: Table, predicate?: Expr): Table {
@@ -76,6 +85,7 @@ function inWindows(table: Table, { time, sizeMs, slideMs, assigned, startName, e
 
 function perWindow(table: Table, step: AggregateStep, window: WindowSpec): Table {
   const { startName, endName, sizeMs } = window
+  if (window.zone || window.isCumulative) throw new Error('the simulator cannot check CUMULATE or time zones')
   const windows = groupBy(inWindows(table, window), ({ cells }) => Number(cells[startName]))
   return [...windows].flatMap(([start, rows]) =>
     grouped(rows, step, start + sizeMs - 1).map(({ time, cells }) => ({

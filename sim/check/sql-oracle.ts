@@ -2,8 +2,9 @@ import type { Cell } from '../../src/data/column.ts'
 import { mergeSchemas, PEER_COLUMN, pathOfName, type Schema, type Type } from '../../src/data/schema.ts'
 import { planQuery, type QueryPlan, type Stream } from '../../src/sql/index.ts'
 import { groupBy } from '../group-by.ts'
-import { evaluate, type Table } from './naive.ts'
+import { evaluate } from './naive.ts'
 import type { Oracle, Origin, Result } from './oracle.ts'
+import type { Table } from './table.ts'
 
 type Described = Origin & { readonly schema: Schema }
 
@@ -46,15 +47,19 @@ export class SqlOracle implements Oracle {
     const schema = this.#streams.find(({ name }) => name === stream)?.schema ?? []
     const fields = schema.map(field => ({ ...field, path: pathOfName(field.name) }))
     const timeField = schema.find(({ timeOffsetMs }) => timeOffsetMs === 0)?.name ?? ''
-    return this.#seen
-      .filter(batch => batch.stream === stream)
-      .flatMap(({ rows, peer }) =>
-        rows.map(row => {
-          const cells: Record<string, Cell> = { [PEER_COLUMN]: peer }
-          for (const { name, type, path } of fields) cells[name] = cellOf(valueAt(row, path), type)
-          return { time: Number(cells[timeField]), cells }
-        }),
-      )
+    return (
+      this.#seen
+        .filter(batch => batch.stream === stream)
+        // Rows with one time go by their source.
+        .sort((a, b) => (a.peer === b.peer ? 0 : a.peer < b.peer ? -1 : 1))
+        .flatMap(({ rows, peer }) =>
+          rows.map(row => {
+            const cells: Record<string, Cell> = { [PEER_COLUMN]: peer }
+            for (const { name, type, path } of fields) cells[name] = cellOf(valueAt(row, path), type)
+            return { time: Number(cells[timeField]), cells }
+          }),
+        )
+    )
   }
 }
 

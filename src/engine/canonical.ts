@@ -1,7 +1,8 @@
 // One spelling for all the ways to write a stage, so that queries can tell when they do the same work.
 
 import { conjunctsOf, type Expr } from './expression.ts'
-import type { Step, WindowSpec } from './plan.ts'
+import { madeBy } from './ordered-steps.ts'
+import { labelOf, type OrderedStep, type Step, type WindowSpec } from './plan.ts'
 import { isRenaming, type Stage } from './stages.ts'
 
 const UNORDERED = new Set(['and', 'or', '=', '!=', '+', '*', 'is distinct from'])
@@ -47,6 +48,8 @@ function after(input: CanonicalForm, step: Step): CanonicalForm {
     }
     case 'window':
       return numbered(`${input.text} assign`, [...input.columns, ...boundsOf(step.window, spell)])
+    case 'unnest':
+      return numbered(`${input.text} unnest`, [...input.columns, [step.name, `each of ${spell(step.list)}`]])
     case 'aggregate': {
       const { keys, aggregates, window, emitEveryMs } = step
       return numbered(`${input.text} aggregate every ${emitEveryMs}`, [
@@ -55,7 +58,23 @@ function after(input: CanonicalForm, step: Step): CanonicalForm {
         ...aggregates.map(({ name, args, ...call }): Meaning => [name, `${call.function}(${args.map(spell)})`]),
       ])
     }
+    default:
+      return afterOrdered(input, step, spell)
   }
+}
+
+/** Its settings are spelt as they come, and the columns that it makes go by their place. */
+function afterOrdered(input: CanonicalForm, step: OrderedStep, spell: (expr: Expr) => string): CanonicalForm {
+  const made = madeBy(step).map(({ name }, i): Meaning => [name, `made ${i}`])
+  const kept =
+    step.kind === 'runs' ? [] : step.columns.map(({ name }): Meaning => [name, input.columns.get(name) ?? ''])
+  const names = new Map([...kept, ...made])
+  const spelt = (key: string, value: unknown): unknown => {
+    if (key === 'columns' || key === 'since' || key === 'after') return undefined
+    if (typeof value === 'string') return value === labelOf(value) ? value : names.get(value)
+    return typeof value === 'object' && value !== null && 'op' in value ? spell(value as Expr) : value
+  }
+  return numbered(`${input.text} ${JSON.stringify(step, spelt)}`, [...kept, ...made])
 }
 
 /** A column's name, and what it holds. */
@@ -72,14 +91,14 @@ function numbered(text: string, columns: readonly Meaning[]): CanonicalForm {
 }
 
 function unionOf(parts: readonly CanonicalForm[]): CanonicalForm {
-  const names = [...(parts.at(0)?.columns.keys() ?? [])]
+  const names = [...new Set(parts.flatMap(({ columns }) => [...columns.keys()]))]
   const columns = names.map((name): Meaning => [name, parts.map(part => part.columns.get(name)).join(' ')])
   return numbered(`union(${parts.map(({ text }) => `(${text})`)})`, columns)
 }
 
 function boundsOf(window: WindowSpec, spell: (expr: Expr) => string): Meaning[] {
-  const { time, sizeMs, slideMs, offsetMs, assigned = false, startName, endName } = window
-  const text = [spell(time), sizeMs, slideMs, offsetMs, assigned].join(' ')
+  const { time, sizeMs, slideMs, offsetMs, assigned = false, isCumulative = false, zone, startName, endName } = window
+  const text = [spell(time), sizeMs, slideMs, offsetMs, assigned, isCumulative, zone].join(' ')
   return [
     [startName, `start of ${text}`],
     [endName, `end of ${text}`],

@@ -1,22 +1,24 @@
 // The partial form of a stage: what a replica runs on some of the stage's sources, ahead of its final form.
+
 import type { Frame } from '../data/frame.ts'
 import { columnsIn } from './expression.ts'
 import { flow, operatorFor } from './operators/index.ts'
 import type { Operator } from './operators/operator.ts'
 import { PartialAggregate } from './operators/partial-aggregate.ts'
+import { isOrdered } from './ordered-steps.ts'
 import type { Step } from './plan.ts'
-import type { Stage } from './stages.ts'
+import { hasState, type Stage } from './stages.ts'
 
 /** The steps that an input's rows pass before they meet those of other sources. */
 export function stepsAhead({ branches, trunk }: Stage, input: number): Step[] {
-  const aggregate = trunk.findIndex(step => step.kind === 'aggregate')
-  return [...branches[input], ...(aggregate < 0 ? trunk : trunk.slice(0, aggregate))]
+  const stateful = trunk.findIndex(hasState)
+  return [...branches[input], ...(stateful < 0 ? trunk : trunk.slice(0, stateful))]
 }
 
 /** Without an aggregate a replica hands on a frame for each frame, which a window's repeated rows would not fit. */
 export function isSplittable(stage: Stage, input: number): boolean {
-  const repeatsRows = stepsAhead(stage, input).some(step => step.kind === 'window')
-  return 'stream' in stage.inputs[input] && (stage.kind === 'aggregate' || !repeatsRows)
+  const repeatsRows = stepsAhead(stage, input).some(step => step.kind === 'window' || step.kind === 'unnest')
+  return 'stream' in stage.inputs[input] && !stage.trunk.some(isOrdered) && (stage.kind === 'aggregate' || !repeatsRows)
 }
 
 /** The columns of an input's sources that its group keys are plain copies of. */

@@ -2,8 +2,9 @@
 
 import type { Cell } from '../data/column.ts'
 import { cellOf, type Expr, type ExprType } from './expression.ts'
+import { DAY_MS } from './functions/calendar.ts'
 import { textOf } from './functions/cast.ts'
-import { type AggregateStep, labelOf, type NamedExpr, type Step, type WindowSpec } from './plan.ts'
+import { type AggregateStep, labelOf, type NamedExpr, type OrderedStep, type Step, type WindowSpec } from './plan.ts'
 
 const VALUE_LENGTH_MAX = 60
 const LINE_LENGTH_MAX = 240
@@ -37,8 +38,10 @@ function describeColumn({ name, expr }: NamedExpr): string {
   return text === labelOf(name) ? text : `${text} AS ${labelOf(name)}`
 }
 
-function describeWindow({ sizeMs, slideMs, assigned }: WindowSpec): string {
+function describeWindow({ sizeMs, slideMs, assigned, zone, isCumulative }: WindowSpec): string {
   if (assigned) return 'window'
+  if (zone !== undefined) return `${sizeMs / DAY_MS}d in ${zone}`
+  if (isCumulative) return `window that grows by ${slideMs / 1000}s up to ${sizeMs / 1000}s`
   return `window of ${sizeMs / 1000}s${slideMs === sizeMs ? '' : ` every ${slideMs / 1000}s`}`
 }
 
@@ -51,6 +54,35 @@ function describeAggregate({ aggregates, keys, window, emitEveryMs }: AggregateS
     emitEveryMs && `emitted every ${emitEveryMs / 1000}s`,
   ]
   return parts.filter(Boolean).join(' ')
+}
+
+function describeOrdered(step: OrderedStep): (string | false | undefined)[] {
+  const seconds = (ms: number | null): string => (ms === null ? 'any time' : `${ms / 1000}s`)
+  const order = 'order' in step ? step.order.map(key => describeExpr(key.expr) + (key.isDescending ? ' DESC' : '')) : []
+  const ordering = order.length > 0 && `in order of ${order.join(', ')}`
+  switch (step.kind) {
+    case 'join':
+      return [
+        `${step.mode} join from ${seconds(step.fromMs)} to ${seconds(step.toMs)}`,
+        step.condition && `where ${describeExpr(step.condition)}`,
+      ]
+    case 'rank':
+    case 'sequence':
+      return [
+        step.keep === undefined ? 'number the rows' : `keep the first ${step.keep}`,
+        step.kind === 'sequence' && 'as they come',
+        ordering,
+      ]
+    case 'reorder':
+      return [`sort ${step.slack + 1} rows at a time`, ordering]
+    case 'runs': {
+      const { shape, aggregates } = step
+      const per = 'gapMs' in shape ? `session with gaps under ${seconds(shape.gapMs)}` : `${shape.size} rows`
+      return ['aggregate', aggregates.map(({ name }) => labelOf(name)).join(', '), `per ${per}`]
+    }
+    case 'fill':
+      return [`fill empty windows for ${seconds(step.withinMs)}`]
+  }
 }
 
 function fullDescription(step: Step): string {
@@ -68,6 +100,15 @@ function fullDescription(step: Step): string {
       return `assign to each ${describeWindow(step.window)}`
     case 'aggregate':
       return describeAggregate(step)
+    case 'unnest':
+      return `unnest ${describeExpr(step.list)}`
+    default:
+      return [
+        ...describeOrdered(step),
+        step.keys.length > 0 && `by ${step.keys.map(key => describeExpr(key)).join(', ')}`,
+      ]
+        .filter(Boolean)
+        .join(' ')
   }
 }
 

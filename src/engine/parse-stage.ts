@@ -3,8 +3,9 @@ import { COLUMNS_MAX } from '../data/limits.ts'
 import { paneSizeOf } from './grid.ts'
 import { PANES_PER_WINDOW_MAX } from './limits.ts'
 import { parseExpr, parseProfile, TypedNameShape } from './parse-profile.ts'
+import { ANALYTICS, JOIN_MODES } from './plan.ts'
 import { IN_TURN, KEY_BUCKETS, type Slice } from './slice.ts'
-import type { Stage } from './stages.ts'
+import { STAGE_KINDS, type Stage } from './stages.ts'
 
 const SLICES_MAX = 64
 
@@ -21,6 +22,9 @@ const Window = v.pipe(
     slideMs: Span,
     offsetMs: v.nullable(v.number()),
     assigned: v.optional(v.boolean()),
+    slackMs: v.optional(v.number()),
+    isCumulative: v.optional(v.boolean()),
+    zone: v.optional(v.string()),
     startName: v.string(),
     endName: v.string(),
     after: v.optional(v.number()),
@@ -29,6 +33,27 @@ const Window = v.pipe(
 )
 
 const Scan = { stream: v.string(), profile: Profile, since: v.optional(v.number()) }
+
+const Names = v.array(v.string())
+const Aggregates = v.array(v.object({ ...TypedNameShape.entries, function: v.string(), args: v.array(Expr) }))
+const Order = v.array(v.object({ expr: Expr, isDescending: v.boolean(), nullsFirst: v.boolean() }))
+
+const Ordered = {
+  columns: v.array(TypedNameShape),
+  keys: v.array(Expr),
+  isPrompt: v.optional(v.boolean()),
+  since: v.optional(v.number()),
+  after: v.optional(v.number()),
+}
+
+const Analytic = {
+  ...Ordered,
+  order: Order,
+  calls: v.array(
+    v.object({ ...TypedNameShape.entries, function: v.picklist(ANALYTICS), args: v.array(Expr), distance: Index }),
+  ),
+  keep: v.optional(Index),
+}
 
 const Steps = v.array(
   v.variant('kind', [
@@ -39,9 +64,46 @@ const Steps = v.array(
     v.object({
       kind: v.literal('aggregate'),
       keys: NamedExprs,
-      aggregates: v.array(v.object({ ...TypedNameShape.entries, function: v.string(), args: v.array(Expr) })),
+      aggregates: Aggregates,
       window: v.optional(Window),
       emitEveryMs: v.optional(Span),
+    }),
+    v.object({ kind: v.literal('unnest'), list: Expr, name: v.string() }),
+    v.object({
+      kind: v.literal('join'),
+      ...Ordered,
+      mode: v.picklist(JOIN_MODES),
+      isRight: Expr,
+      fromMs: v.nullable(v.number()),
+      toMs: v.nullable(v.number()),
+      condition: v.optional(Expr),
+    }),
+    v.object({
+      kind: v.literal('rank'),
+      ...Analytic,
+      due: v.optional(Expr),
+      waitMs: v.nullable(Index),
+      timeName: v.string(),
+    }),
+    v.object({ kind: v.literal('sequence'), ...Analytic, withinMs: v.optional(Span) }),
+    v.object({ kind: v.literal('reorder'), ...Ordered, order: Order, slack: Index, timeName: v.string() }),
+    v.object({
+      kind: v.literal('runs'),
+      ...Ordered,
+      shape: v.union([v.object({ gapMs: Span }), v.object({ size: Span, advance: Span, timeoutMs: v.optional(Span) })]),
+      keyNames: Names,
+      aggregates: Aggregates,
+      startName: v.string(),
+      endName: v.string(),
+    }),
+    v.object({
+      kind: v.literal('fill'),
+      ...Ordered,
+      slideMs: Span,
+      withinMs: Span,
+      bounds: Names,
+      kept: Names,
+      zeros: Names,
     }),
   ]),
 )
@@ -49,7 +111,7 @@ const Steps = v.array(
 /** A stage from the network. Whether its types agree shows when it is compiled. */
 export const StageShape: v.GenericSchema<unknown, Stage> = v.pipe(
   v.object({
-    kind: v.picklist(['aggregate', 'union', 'select']),
+    kind: v.picklist(STAGE_KINDS),
     steps: v.array(v.string()),
     inputs: v.array(v.union([v.object({ stage: Index }), v.object(Scan)])),
     branches: v.array(Steps),

@@ -3,8 +3,9 @@ import { Cursor, type CursorSnapshot, RESULT_LANE } from './cursor.ts'
 import { Frontier, type FrontierSnapshot } from './frontier.ts'
 import { flow, operatorFor } from './operators/index.ts'
 import type { FinalForm, Operator, SnapshotScope } from './operators/operator.ts'
+import { isOrdered } from './ordered-steps.ts'
 import { Outlet, type OutletSnapshot } from './outlet.ts'
-import type { Stage } from './stages.ts'
+import { isStateful, type Stage } from './stages.ts'
 
 interface Snapshot {
   readonly frontier: FrontierSnapshot
@@ -21,7 +22,8 @@ interface Snapshot {
 export class Pipeline {
   readonly #branches: readonly (readonly Operator[])[]
   readonly #trunk: readonly Operator[]
-  readonly #aggregates: boolean
+  readonly #isStateful: boolean
+  readonly #isOrdered: boolean
   /** For the inputs that are other stages. */
   #cursors: readonly (Cursor | undefined)[]
   #frontier: Frontier
@@ -30,7 +32,8 @@ export class Pipeline {
   constructor(stage: Stage) {
     this.#branches = stage.branches.map(steps => steps.map(operatorFor))
     this.#trunk = stage.trunk.map(operatorFor)
-    this.#aggregates = stage.kind === 'aggregate'
+    this.#isStateful = isStateful(stage)
+    this.#isOrdered = stage.trunk.some(isOrdered)
     this.#cursors = stage.inputs.map(input => ('stage' in input ? new Cursor() : undefined))
     this.#frontier = new Frontier(stage.inputs.length)
   }
@@ -137,12 +140,14 @@ export class Pipeline {
   *#run(operators: readonly Operator[], frame: Frame, cause?: Stamp, stageInput?: number): Iterable<Frame> {
     if (this.#outlet.hasEnded) return
     const { givenUp, ...progress } = this.#frontier.progress()
-    const resultLane = this.#aggregates
+    const resultLane = this.#isStateful
       ? RESULT_LANE
       : stageInput === undefined
         ? undefined
         : `${RESULT_LANE}${stageInput}`
-    yield* this.#outlet.emit(flow(operators, { ...frame, ...progress }), { cause, resultLane, givenUp })
+    // An ordered step cannot take a source's rows once it has passed them, so it must know whom it has gone on without.
+    const ordered = this.#isOrdered && { stamp: cause, missing: [...progress.missing, ...givenUp] }
+    yield* this.#outlet.emit(flow(operators, { ...frame, ...progress, ...ordered }), { cause, resultLane, givenUp })
   }
 }
 

@@ -27,6 +27,12 @@ export interface WindowSpec {
   readonly offsetMs: number | null
   /** Set when the rows are in windows already: `time` is then the start of each row's one window. */
   readonly assigned?: boolean
+  /** A row's time can be this much further ahead of its event time than `offsetMs` says. */
+  readonly slackMs?: number
+  /** Each window starts with a period of `sizeMs`, and ends one more `slideMs` into it. */
+  readonly isCumulative?: boolean
+  /** Windows are whole days in this time zone. */
+  readonly zone?: string
   readonly startName: string
   readonly endName: string
   /** Windows that end at or before this are not wanted. */
@@ -71,8 +77,115 @@ export interface AggregateStep {
   readonly emitEveryMs?: number
 }
 
+/** Repeats each row for every element of a JSON array. */
+export interface UnnestStep {
+  readonly kind: 'unnest'
+  readonly list: Expr
+  readonly name: string
+}
+
+export interface SortKey {
+  readonly expr: Expr
+  readonly isDescending: boolean
+  readonly nullsFirst: boolean
+}
+
+/** What the steps have in common that take their rows in order of event time, once the watermark has passed them. */
+export interface Ordered {
+  /** The columns of its input that it keeps. */
+  readonly columns: readonly TypedName[]
+  /** Rows with other keys have nothing to do with each other. */
+  readonly keys: readonly Expr[]
+  /** Its input's rows are all there as soon as the watermark reaches their time. */
+  readonly isPrompt?: boolean
+  /** Input before this time is left out. */
+  readonly since?: number
+  /** Results before this time are not wanted. */
+  readonly after?: number
+}
+
+export const JOIN_MODES = ['inner', 'left', 'semi', 'anti', 'asof', 'asof left', 'resample'] as const
+
+/** Its input is the union of its two sides, whose columns differ in all but `isRight` and the keys. */
+export interface JoinStep extends Ordered {
+  readonly kind: 'join'
+  readonly mode: (typeof JOIN_MODES)[number]
+  readonly isRight: Expr
+  /** The least and the most by which a right row's time is after its match's. Null is no bound. */
+  readonly fromMs: number | null
+  readonly toMs: number | null
+  readonly condition?: Expr
+}
+
+export const ANALYTICS = ['row_number', 'rank', 'dense_rank', 'lag', 'lead'] as const
+
+export interface AnalyticCall extends TypedName {
+  readonly function: (typeof ANALYTICS)[number]
+  /** For lag and lead: the value and the default, and how many rows away. */
+  readonly args: readonly Expr[]
+  readonly distance: number
+}
+
+interface Analytic extends Ordered {
+  readonly order: readonly SortKey[]
+  readonly calls: readonly AnalyticCall[]
+  /** Only the first so many rows of each key are wanted. */
+  readonly keep?: number
+}
+
+/** Sorts the rows that fall due together, and gives them out with that time. With no `due`, all do at the end. */
+export interface RankStep extends Analytic {
+  readonly kind: 'rank'
+  readonly due?: Expr
+  /** How long a row can wait for its time, if there is a limit. */
+  readonly waitMs: number | null
+  /** The column that has each row's own event time. */
+  readonly timeName: string
+}
+
+/** Numbers each key's rows as they come. `order` only settles ties in time. */
+export interface SequenceStep extends Analytic {
+  readonly kind: 'sequence'
+  /** A key is forgotten once it has had no row for this long. */
+  readonly withinMs?: number
+}
+
+/** Aurora's BSort: holds so many rows of each key, and gives out the least for each that comes. */
+export interface ReorderStep extends Ordered {
+  readonly kind: 'reorder'
+  readonly order: readonly SortKey[]
+  readonly slack: number
+  readonly timeName: string
+}
+
+/** Windows that each key's own rows mark out: sessions, or so many rows at a time. */
+export type RunShape =
+  { readonly gapMs: number } | { readonly size: number; readonly advance: number; readonly timeoutMs?: number }
+
+export interface RunsStep extends Ordered {
+  readonly kind: 'runs'
+  readonly shape: RunShape
+  readonly keyNames: readonly string[]
+  readonly aggregates: readonly AggregateCall[]
+  readonly startName: string
+  readonly endName: string
+}
+
+/** Follows a windowed aggregate. For a while after a key's last result, it gives one for each window that had no rows. */
+export interface FillStep extends Ordered {
+  readonly kind: 'fill'
+  readonly slideMs: number
+  readonly withinMs: number
+  /** Of its columns: those that move with the window, those that stay, and those that are 0. The rest are NULL. */
+  readonly bounds: readonly string[]
+  readonly kept: readonly string[]
+  readonly zeros: readonly string[]
+}
+
+export type OrderedStep = JoinStep | RankStep | SequenceStep | ReorderStep | RunsStep | FillStep
+
 /** What one operator does, apart from where its input comes from. */
-export type Step = ScanStep | FilterStep | ProjectStep | WindowStep | AggregateStep
+export type Step = ScanStep | FilterStep | ProjectStep | WindowStep | UnnestStep | AggregateStep | OrderedStep
 
 export type PlanNode =
   | ScanStep

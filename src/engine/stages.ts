@@ -2,14 +2,17 @@
 
 import { describeStep } from './describe.ts'
 import { columnRef, columnsIn } from './expression.ts'
+import { isOrdered } from './ordered-steps.ts'
 import type { AggregateStep, PlanNode, Profile, ProjectStep, Step } from './plan.ts'
 
 export type StageInput =
   { readonly stream: string; readonly profile: Profile; readonly since?: number } | { readonly stage: number }
 
-/** A chain of fused operators with at most one aggregate. Plain data. */
+export const STAGE_KINDS = ['aggregate', 'join', 'order', 'union', 'select'] as const
+
+/** A chain of fused operators, of which at most one has state. Plain data. */
 export interface Stage {
-  readonly kind: 'aggregate' | 'union' | 'select'
+  readonly kind: (typeof STAGE_KINDS)[number]
   /** A line for each operator, for people to read. */
   readonly steps: readonly string[]
   readonly inputs: readonly StageInput[]
@@ -30,7 +33,10 @@ interface Draft {
   readonly trunk: readonly Step[]
 }
 
-const aggregates = ({ trunk }: Draft): boolean => trunk.some(step => step.kind === 'aggregate')
+export const hasState = (step: { readonly kind: string }): boolean => step.kind === 'aggregate' || isOrdered(step)
+
+/** Its results go by their times, and not by the rows of input that they came from. */
+export const isStateful = ({ trunk }: Pick<Stage, 'trunk'>): boolean => trunk.some(hasState)
 
 /**
  * Upstream first. The last stage gives the result. With `isShared`, a stage ends at its aggregate and gives all its
@@ -39,10 +45,10 @@ const aggregates = ({ trunk }: Draft): boolean => trunk.some(step => step.kind =
 export function splitIntoStages(root: PlanNode, isShared = false): Stage[] {
   const stages: Stage[] = []
 
-  /** A draft that can take an aggregate or join a union: one that has an aggregate becomes a stage, and is read. */
+  /** A draft that can take state or join a union: one that has state becomes a stage, and is read. */
   function stateless(node: PlanNode): Draft {
     const draft = draftOf(node)
-    if (!aggregates(draft)) return draft
+    if (!isStateful(draft)) return draft
     return { branches: [{ input: { stage: stages.push(stageOf(draft)) - 1 }, steps: [] }], trunk: [] }
   }
 
@@ -63,7 +69,9 @@ export function splitIntoStages(root: PlanNode, isShared = false): Stage[] {
       const { branches, trunk } = draftOf(input)
       return { branches, trunk: [...trunk, withTheRest(step, input)] }
     }
-    const { branches, trunk } = isShared || step.kind === 'aggregate' ? stateless(input) : draftOf(input)
+    // The operators after an ordered one are few and cheap, and there is little chance that it is shared without them.
+    const { branches, trunk } =
+      hasState(step) || (isShared && input.kind === 'aggregate') ? stateless(input) : draftOf(input)
     return { branches, trunk: [...trunk, step] }
   }
 
@@ -87,11 +95,17 @@ function withTheRest({ columns }: ProjectStep, { keys, aggregates, window }: Agg
   return { kind: 'project', columns: [...columns, ...rest] }
 }
 
+function kindOf({ branches, trunk }: Draft): Stage['kind'] {
+  const kind = trunk.find(hasState)?.kind
+  if (kind === undefined) return branches.length > 1 ? 'union' : 'select'
+  return kind === 'aggregate' || kind === 'runs' ? 'aggregate' : kind === 'join' ? 'join' : 'order'
+}
+
 function stageOf(draft: Draft): Stage {
   const { branches, trunk } = draft
-  const union = branches.length > 1 ? [`union of ${branches.length} inputs`] : []
+  const union = branches.length > 1 && trunk.at(0)?.kind !== 'join' ? [`union of ${branches.length} inputs`] : []
   return {
-    kind: aggregates(draft) ? 'aggregate' : branches.length > 1 ? 'union' : 'select',
+    kind: kindOf(draft),
     steps: [...branches.flatMap(({ steps }) => steps.map(describeStep)), ...union, ...trunk.map(describeStep)],
     inputs: branches.map(({ input }) => input),
     branches: branches.map(({ steps }) => steps),

@@ -1,6 +1,5 @@
 import { everyReplica, type FeedKey, type Placement } from './placement.ts'
-import type { Flow } from './statistics.ts'
-import { type FeedStats, NO_FLOW, type OperatorStats, sumOf } from './statistics.ts'
+import { type FeedStats, type Flow, NO_FLOW, type OperatorStats, sumOf } from './statistics.ts'
 
 /** All that the owner of a query has been told about one of its stages. */
 export class StageFacts {

@@ -4,17 +4,15 @@ import type { Membership } from '../../overlay/membership.ts'
 import type { PeerId } from '../../overlay/ports.ts'
 import { sleep } from '../../overlay/timing.ts'
 import { XFlowError } from '../data/errors.ts'
+import { isSplittable } from '../engine/index.ts'
 import { withoutPeer } from './edits.ts'
 import type { MeasuredQuery } from './footprint.ts'
 import { isBounded, Latencies } from './latency.ts'
 import { WIDE_FEEDS } from './operations.ts'
-import type { FeedKey, OperationKind, Placement } from './placement.ts'
-import { allAt } from './placement.ts'
-import type { Placeable } from './scout.ts'
-import { Scout } from './scout.ts'
+import { allAt, type FeedKey, inputOf, type OperationKind, type Placement } from './placement.ts'
+import { type Placeable, Scout } from './scout.ts'
 import { treesOf, withHosts } from './sketch.ts'
-import type { Explorer } from './trees/explore.ts'
-import { explore } from './trees/explore.ts'
+import { type Explorer, explore } from './trees/explore.ts'
 import type { TreeStrategy } from './trees/strategies.ts'
 import type { TreeQuery } from './trees/tree.ts'
 
@@ -92,7 +90,7 @@ function atSources(query: Placeable, home: Placement, membership: Membership): P
   const stages = home.stages.map((placed, index) => {
     const bySite = new Map<PeerId, FeedKey[]>()
     for (const { key, source } of query.stages[index].kind === 'aggregate' ? query.facts[index].feeds.values() : []) {
-      if (membership.hasLabels(source.root, query.onlyOn))
+      if (membership.hasLabels(source.root, query.onlyOn) && isSplittable(query.stages[index], inputOf(key)))
         bySite.set(source.root, [...(bySite.get(source.root) ?? []), key])
     }
     const replicas = [...bySite].map(([peer, feeds], i) => ({

@@ -1,14 +1,10 @@
 // How long the network keeps a query's rows, from the furthest source to each of its readers.
 import type { PeerId } from '../../overlay/ports.ts'
 import type { Stage } from '../engine/index.ts'
-import type { Pair } from './atlas.ts'
-import { DELAY_MS_MIN } from './atlas.ts'
-import type { MeasuredQuery, Reader } from './footprint.ts'
-import { untaken } from './footprint.ts'
-import type { Placement, Replica } from './placement.ts'
-import { ownStages } from './placement.ts'
-import type { Delay } from './routes.ts'
-import { routeTo } from './routes.ts'
+import { DELAY_MS_MIN, type Pair } from './atlas.ts'
+import { type MeasuredQuery, type Reader, untaken } from './footprint.ts'
+import { ownStages, type Placement, type Replica } from './placement.ts'
+import { type Delay, routeTo } from './routes.ts'
 import type { FeedStats } from './statistics.ts'
 
 /** Changes leave this share of a bound free, so that noise does not break it. */

@@ -3,15 +3,12 @@
 
 import type { PeerId } from '../../overlay/ports.ts'
 import { withStageAt } from './edits.ts'
-import type { MeasuredQuery } from './footprint.ts'
-import { untaken } from './footprint.ts'
+import { type MeasuredQuery, untaken } from './footprint.ts'
 import { isHeard, Latencies, upstreamOf } from './latency.ts'
-import type { Placement, Replica } from './placement.ts'
-import { everyReplica, inputOf, ownStages } from './placement.ts'
+import { everyReplica, inputOf, ownStages, type Placement, type Replica } from './placement.ts'
 import type { Delay } from './routes.ts'
 import { workOf, workPerRow } from './statistics.ts'
-import type { TreeNode, TreeOperator, TreeQuery } from './trees/tree.ts'
-import { rateOf } from './trees/tree.ts'
+import { rateOf, type TreeNode, type TreeOperator, type TreeQuery } from './trees/tree.ts'
 
 export interface QueryTrees {
   /** One for each stage that no other of its own reads. Operators go by the number of their stage. */

@@ -3,8 +3,7 @@ import { Ledger, type Objective } from '../cost/index.ts'
 import type { Broker, Footprint } from '../cost/records.ts'
 import type { Atlas, Pair } from './atlas.ts'
 import type { Brokers } from './brokers.ts'
-import type { MeasuredQuery } from './footprint.ts'
-import { type FootprintOptions, footprintOf } from './footprint.ts'
+import { type FootprintOptions, footprintOf, type MeasuredQuery } from './footprint.ts'
 import type { Placement } from './placement.ts'
 
 export interface Prediction {

@@ -7,10 +7,8 @@ import type { Mesh } from '../../overlay/mesh/mesh.ts'
 import { isNews } from '../../overlay/meter.ts'
 import type { PeerId } from '../../overlay/ports.ts'
 import { every } from '../../overlay/timing.ts'
-import type { Protocol } from '../../overlay/wire.ts'
-import { listOf, Name } from '../../overlay/wire.ts'
-import type { Pair } from './atlas.ts'
-import { DELAY_MS_MIN } from './atlas.ts'
+import { listOf, Name, type Protocol } from '../../overlay/wire.ts'
+import { DELAY_MS_MIN, type Pair } from './atlas.ts'
 
 const LINKS_MAX = 4096
 /** A link that some bound depends on is measured this often. The others go by the traffic that they carry anyway. */

@@ -2,6 +2,7 @@
 
 import type { Literal } from '../engine/expression.ts'
 import type { Span } from '../engine/functions/calendar.ts'
+import type { JoinStep } from '../engine/plan.ts'
 
 export interface Name {
   readonly text: string
@@ -74,22 +75,53 @@ export interface Alias {
   readonly columns: readonly Name[]
 }
 
+export const WINDOW_SHAPES = ['TUMBLE', 'HOP', 'CUMULATE', 'SESSION', 'ROWS'] as const
+
 export interface WindowTable {
   readonly kind: 'window'
   readonly at: number
   readonly input: Table
-  readonly time?: Node
-  readonly slide: Node
-  readonly size: Node
+  readonly shape: (typeof WINDOW_SHAPES)[number]
+  /** All that follow the stream. */
+  readonly args: readonly Node[]
+}
+
+export interface JoinTable {
+  readonly kind: 'join'
+  readonly at: number
+  readonly mode: JoinStep['mode']
+  readonly left: Table
+  readonly right: Table
+  /** With neither of these, its condition is in WHERE. */
+  readonly on?: Node
+  readonly using?: readonly Name[]
+}
+
+export interface UnnestTable {
+  readonly kind: 'unnest'
+  readonly at: number
+  readonly input: Table
+  readonly list: Node
+  readonly as?: Alias
 }
 
 export type Table = (
   | { readonly kind: 'named'; readonly name: Name }
   | { readonly kind: 'subquery'; readonly query: Query }
   | WindowTable
+  | JoinTable
+  | UnnestTable
 ) & { readonly alias?: Alias }
 
-export interface Select {
+/** The clauses that may also follow a union. */
+export interface Arrangement {
+  readonly orderBy?: readonly Sorting[]
+  readonly slack?: Node
+  readonly limit?: Node
+  readonly offset?: Node
+}
+
+export interface Select extends Arrangement {
   readonly kind: 'select'
   readonly at: number
   readonly items: readonly SelectItem[]
@@ -97,6 +129,12 @@ export interface Select {
   readonly where?: Node
   readonly groupBy?: readonly Node[] | 'all'
   readonly having?: Node
+  readonly distinct?: { readonly at: number; readonly on?: readonly Node[] }
+  /** Where FILL stands. */
+  readonly fillAt?: number
+  readonly qualify?: Node
+  /** How long a key is remembered. */
+  readonly within?: Node
 }
 
 export interface Definition extends Alias {

@@ -1,11 +1,13 @@
-import { type ColumnRef, call, canonicalText, columnsIn, type Expr, literal } from '../engine/expression.ts'
+import { type ColumnRef, call, canonicalText, columnRef, columnsIn, type Expr, literal } from '../engine/expression.ts'
 import { EXPRESSION_DEPTH_MAX } from '../engine/limits.ts'
-import type { AggregateCall } from '../engine/plan.ts'
-import type { CallNode, NameNode, Node } from './ast.ts'
+import { type AggregateCall, ANALYTICS, type AnalyticCall, type SortKey } from '../engine/plan.ts'
+import type { CallNode, NameNode, Node, Sorting } from './ast.ts'
 import { bindAggregate, isAggregate } from './bind-aggregate.ts'
+import { bindAnalytic } from './bind-analytic.ts'
 import { bindCall, UNSUPPORTED_FUNCTIONS } from './bind-call.ts'
 import { bindCast } from './coerce.ts'
 import { NO_COLUMNS_YET, unknownName } from './errors.ts'
+import { asList } from './plan-unnest.ts'
 import { extentOf, type Planning, TOO_DEEP } from './planning.ts'
 import { type Binding, matching, membersOf, namesIn, type Relation, visible } from './relation.ts'
 import { resolveName } from './resolve-name.ts'
@@ -17,11 +19,23 @@ export interface Mention extends Binding {
   readonly at: number
 }
 
+/** A call of a window function. Its value is a column that is computed later, as an aggregate's is. */
+export interface OverCall {
+  readonly at: number
+  readonly call: AnalyticCall
+  readonly keys: readonly Expr[]
+  readonly order: readonly SortKey[]
+}
+
 /** Gives the expressions of one SELECT their meaning and types. An aggregate becomes a column that is computed later. */
 export class Binder {
   /** The select items so far. Their names stand for them wherever no column has that name. */
   readonly aliases: Binding[] = []
   readonly mentions: Mention[] = []
+  /** By their canonical text. */
+  readonly overs = new Map<string, OverCall>()
+  /** The array that the select list takes apart, and the column of its elements. */
+  unnested?: { readonly list: Expr; readonly column: ColumnRef; readonly at: number }
   /** Set for HAVING, where an alias comes before a column that is not a key. */
   isKey: ((expr: Expr) => boolean) | undefined
   readonly #planning: Planning
@@ -46,6 +60,16 @@ export class Binder {
     return names.size > 0 && columnsIn(expr).some(({ name }) => names.has(name))
   }
 
+  /** Whether it reads a column that is made after any aggregate. */
+  isLater(expr: Expr): boolean {
+    const names = [...[...this.overs.values()].map(({ call }) => call.name), this.unnested?.column.name]
+    return columnsIn(expr).some(({ name }) => names.includes(name))
+  }
+
+  sortKeys(sortings: readonly Sorting[], bind = (node: Node): Expr => this.bind(node)): SortKey[] {
+    return sortings.map(({ node, isDescending, nullsFirst }) => ({ expr: bind(node), isDescending, nullsFirst }))
+  }
+
   bind(node: Node): Expr {
     if (++this.#depth > EXPRESSION_DEPTH_MAX) throw this.#planning.error(node.at, TOO_DEEP)
     const expr = this.#bound.get(node) ?? this.#bindNode(node)
@@ -62,6 +86,8 @@ export class Binder {
     const expr = this.bind(node)
     this.mentions.length = length
     if (this.hasAggregate(expr)) throw this.#planning.error(node.at, `${clause} cannot use an aggregate. HAVING can.`)
+    if (this.isLater(expr))
+      throw this.#planning.error(node.at, `${clause} cannot use OVER or unnest(). Use QUALIFY, or a subquery.`)
     return expr
   }
 
@@ -80,7 +106,7 @@ export class Binder {
       throw this.#planning.error(at, NO_COLUMNS_YET)
     const known = [...namesIn(this.#relation.columns), ...this.aliases.map(each => each.name)]
     const textHint = isQuoted ? ` If it is text, write '${name}'.` : ''
-    const hint = WINDOW_BOUND.test(name) ? ' It comes from TUMBLE or HOP in FROM.' : textHint
+    const hint = WINDOW_BOUND.test(name) ? ' It comes from a window in FROM, such as TUMBLE or HOP.' : textHint
     throw this.#planning.error(at, `${unknownName('column', name, [...new Set(known)])}${hint}`)
   }
 
@@ -105,6 +131,8 @@ export class Binder {
           'Months and years have no fixed length: they can only be added to or taken from a timestamp.',
         )
       case 'call':
+        if (node.over || ANALYTICS.some(name => name === node.name)) return this.#bindOver(node)
+        if (node.name === 'unnest' && node.args.length === 1) return this.#bindUnnest(node)
         return isAggregate(node.name) ? this.#bindAggregate(node) : (this.#bindMonths(node) ?? this.#bindFunction(node))
     }
   }
@@ -125,12 +153,48 @@ export class Binder {
     return shift.span.ms === 0 ? moved : call(name, [moved, literal(shift.span.ms, 'INTERVAL')], 'TIMESTAMP')
   }
 
+  #bindOver(node: CallNode): Expr {
+    const { at, over, label } = node
+    const planning = this.#planning
+    const { name, args, type, distance } = bindAnalytic(planning, this, node)
+    const keys = over?.partitionBy.map(key => this.bind(key)) ?? []
+    const order = this.sortKeys(over?.orderBy ?? [])
+    const operands = [...args, ...keys, ...order.map(({ expr }) => expr)]
+    if (this.#isInAggregate || operands.some(expr => this.isLater(expr)))
+      throw planning.error(at, 'OVER cannot be used inside an aggregate or another OVER. Use a subquery.')
+    const text = JSON.stringify([
+      name,
+      distance,
+      keys.length,
+      operands.map(canonicalText),
+      order.map(key => [key.isDescending, key.nullsFirst]),
+    ])
+    const call = this.overs.get(text)?.call ?? {
+      name: planning.newColumn(label, type).name,
+      type,
+      function: name,
+      args,
+      distance,
+    }
+    this.overs.set(text, { at, call, keys, order })
+    return columnRef(call.name, type)
+  }
+
+  #bindUnnest({ args: [arg], at, label }: CallNode): Expr {
+    const list = asList(this.#planning, this.bind(arg), at)
+    const isOther = this.unnested !== undefined && canonicalText(this.unnested.list) !== canonicalText(list)
+    if (isOther || this.#isInAggregate)
+      throw this.#planning.error(at, 'Write this one in FROM, as in FROM s, UNNEST(tags) AS t(tag).')
+    this.unnested ??= { list, column: this.#planning.newColumn(label, 'JSON'), at }
+    return this.unnested.column
+  }
+
   #bindAggregate(node: CallNode): Expr {
     const [planning, wasInAggregate] = [this.#planning, this.#isInAggregate]
     this.#isInAggregate = true
     const { name, args, type } = bindAggregate(planning, node, arg => this.bind(arg))
     this.#isInAggregate = wasInAggregate
-    if (args.some(arg => this.hasAggregate(arg)))
+    if (args.some(arg => this.hasAggregate(arg) || this.isLater(arg)))
       throw planning.error(node.at, 'An aggregate cannot hold another. Use a subquery.')
     for (const arg of args) planning.spend(extentOf(arg).terms, node.at)
     const key = canonicalText(call(name, args, type))

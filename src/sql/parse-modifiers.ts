@@ -1,6 +1,5 @@
 // The words in and after a call that make it more than a function of one row.
-import type { Modifiers, Node, Sorting } from './ast.ts'
-import { LABEL_LENGTH_MAX } from './ast.ts'
+import { LABEL_LENGTH_MAX, type Modifiers, type Node, type Sorting } from './ast.ts'
 import { parseExpression } from './parse-expression.ts'
 import type { Tokens } from './tokens.ts'
 

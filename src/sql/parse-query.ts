@@ -1,10 +1,10 @@
-import type { Alias, Definition, Name, Node, Query, Select, SelectItem, Star, Statement, Table } from './ast.ts'
+import type { Arrangement, Definition, Node, Query, Select, SelectItem, Star, Statement } from './ast.ts'
 import { parseExpression } from './parse-expression.ts'
+import { parseAliasName, parseColumnNames, parseFrom } from './parse-from.ts'
+import { parseSortings } from './parse-modifiers.ts'
 import { Tokens } from './tokens.ts'
 
-/** Words that end a select item or a table, and so are no alias unless AS comes first. */
-const CLAUSE_WORDS = new Set('select from where group having union emit on using'.split(' '))
-const LIST_ENDS = new Set('from where having union ) ;'.split(' '))
+const LIST_ENDS = new Set('from where having union qualify order limit ) ;'.split(' '))
 
 export function parseStatement(sql: string): Statement {
   const tokens = new Tokens(sql)
@@ -34,7 +34,7 @@ function parseDefinition(tokens: Tokens): Definition {
   return { name, columns, query: parseParenthesized(tokens) }
 }
 
-function parseParenthesized(tokens: Tokens): Query {
+export function parseParenthesized(tokens: Tokens): Query {
   tokens.expect('(')
   const query = parseQuery(tokens)
   if (tokens.sees('emit')) throw tokens.error('EMIT belongs at the end of the whole query.')
@@ -45,10 +45,28 @@ function parseParenthesized(tokens: Tokens): Query {
 function parseUnion(tokens: Tokens): Query {
   const { at } = tokens.peek()
   const parts: Query[] = []
+  const isEnclosed = tokens.sees('(')
   do parts.push(tokens.sees('(') ? parseParenthesized(tokens) : parseSelect(tokens))
   while (tokens.accept('union', 'all'))
-  if (tokens.sees('union')) throw tokens.error('UNION without ALL is not supported. Use UNION ALL.')
-  return parts.length === 1 ? parts[0] : { kind: 'union', at, parts }
+  if (tokens.sees('union'))
+    throw tokens.error('UNION without ALL is not supported. Use UNION ALL, and SELECT DISTINCT around it.')
+  const [first] = parts
+  const query: Query = parts.length === 1 ? first : { kind: 'union', at, parts }
+  const arrangement = parseArrangement(tokens)
+  if (arrangement === undefined) return query
+  if (query.kind === 'select' && !isEnclosed) return { ...query, ...arrangement }
+  return { kind: 'select', at, items: [starAt(at)], from: { kind: 'subquery', query }, ...arrangement }
+}
+
+function parseArrangement(tokens: Tokens): Arrangement | undefined {
+  const after = (word: string): Node | undefined => (tokens.accept(word) ? parseExpression(tokens) : undefined)
+  const orderBy = tokens.accept('order', 'by') ? parseSortings(tokens) : undefined
+  const [slack, limit, offset] = [orderBy && after('slack'), after('limit'), after('offset')]
+  return orderBy || limit || offset ? { orderBy, slack, limit, offset } : undefined
+}
+
+function starAt(at: number): Star {
+  return { kind: 'star', at, path: [], excluded: [] }
 }
 
 function parseSelect(tokens: Tokens): Select {
@@ -56,24 +74,26 @@ function parseSelect(tokens: Tokens): Select {
   // As in DuckDB, FROM may come first, and SELECT * may then be left out.
   const leading = tokens.sees('from') ? parseFrom(tokens) : undefined
   const isStarImplied = leading !== undefined && !tokens.sees('select')
-  const items: SelectItem[] = isStarImplied ? [{ kind: 'star', at, path: [], excluded: [] }] : parseItems(tokens)
+  if (!isStarImplied) tokens.expect('select')
+  const distinct = parseDistinct(tokens)
+  const items = isStarImplied ? [starAt(at)] : clauseList(tokens, () => parseItem(tokens))
   const from = leading ?? parseFrom(tokens)
   const where = tokens.accept('where') ? parseExpression(tokens) : undefined
   const groupBy = tokens.accept('group') ? parseGroupBy(tokens) : undefined
+  const fillAt = groupBy && tokens.sees('fill') ? tokens.next().at : undefined
   const having = tokens.accept('having') ? parseExpression(tokens) : undefined
-  return { kind: 'select', at, items, from, where, groupBy, having }
+  const qualify = tokens.accept('qualify') ? parseExpression(tokens) : undefined
+  const within = tokens.accept('within') ? parseExpression(tokens) : undefined
+  return { kind: 'select', at, distinct, items, from, where, groupBy, fillAt, having, qualify, within }
 }
 
-function parseItems(tokens: Tokens): SelectItem[] {
-  tokens.expect('select')
-  return clauseList(tokens, () => parseItem(tokens))
-}
-
-function parseFrom(tokens: Tokens): Table {
-  tokens.expect('from')
-  const table = parseTable(tokens)
-  if (tokens.sees(',')) throw tokens.error('JOIN is not supported yet, and so neither is a list of tables.')
-  return table
+function parseDistinct(tokens: Tokens): Select['distinct'] {
+  const { at } = tokens.peek()
+  if (!tokens.accept('distinct')) return undefined
+  if (!tokens.accept('on', '(')) return { at }
+  const on = tokens.list(() => parseExpression(tokens))
+  tokens.expect(')')
+  return { at, on }
 }
 
 function parseGroupBy(tokens: Tokens): Select['groupBy'] {
@@ -107,63 +127,4 @@ function parseStar(tokens: Tokens): Star {
   }
   if (!tokens.accept('exclude')) return { kind: 'star', at, path, excluded: [] }
   return { kind: 'star', at, path, excluded: tokens.sees('(') ? parseColumnNames(tokens) : [tokens.name('a column')] }
-}
-
-function parseAliasName(tokens: Tokens): Name | undefined {
-  if (tokens.accept('as')) return tokens.peek().kind === 'string' ? tokens.next() : tokens.name('a name')
-  return tokens.seesName() && !CLAUSE_WORDS.has(tokens.peek().key) && !tokens.seesUnsupported()
-    ? tokens.next()
-    : undefined
-}
-
-function parseColumnNames(tokens: Tokens): Name[] {
-  if (!tokens.accept('(')) return []
-  const names = tokens.list(() => tokens.name('a column name'))
-  tokens.expect(')')
-  return names
-}
-
-function parseTable(tokens: Tokens): Table {
-  const table = parseBareTable(tokens)
-  const name = parseAliasName(tokens)
-  const alias: Alias | undefined = name && { name, columns: parseColumnNames(tokens) }
-  return { ...table, alias }
-}
-
-function parseBareTable(tokens: Tokens): Table {
-  if (tokens.sees('(')) return { kind: 'subquery', query: parseParenthesized(tokens) }
-  if (CLAUSE_WORDS.has(tokens.peek().key)) throw tokens.unexpected('the name of a stream')
-  if (tokens.peek().kind === 'string')
-    throw tokens.error('FROM takes the name of a stream. To read a file, name it with --input NAME=FILE.')
-  // Flink writes TABLE(TUMBLE(TABLE s, DESCRIPTOR(ts), …)).
-  if (tokens.accept('table', '(')) {
-    const table = tokens.nested(() => parseBareTable(tokens))
-    tokens.expect(')')
-    return table
-  }
-  const name = tokens.name('the name of a stream')
-  if (tokens.sees('-') || tokens.sees('.'))
-    throw tokens.error('A stream name with "-" or "." in it needs double quotes.', name.at)
-  return tokens.accept('(') ? tokens.nested(() => parseWindow(tokens, name)) : { kind: 'named', name }
-}
-
-function parseWindow(tokens: Tokens, { text, at }: Name): Table {
-  const name = text.toUpperCase()
-  if (name === 'SESSION') throw tokens.error('SESSION windows are not supported yet.', at)
-  if (name !== 'TUMBLE' && name !== 'HOP') throw tokens.error(`Unknown window "${text}". Use TUMBLE or HOP.`, at)
-  if (tokens.sees('table') && tokens.seesName(1)) tokens.next()
-  const input = parseBareTable(tokens)
-  const args = tokens.accept(',') ? tokens.list(() => withoutDescriptor(parseExpression(tokens))) : []
-  tokens.expect(')')
-  const lengths = name === 'HOP' ? 2 : 1
-  if (args.length !== lengths && args.length !== lengths + 1) {
-    const form = name === 'HOP' ? 'a slide and a size' : 'a size'
-    throw tokens.error(`${name} takes a stream, an optional time column, and ${form} such as INTERVAL '1 minute'.`, at)
-  }
-  const time = args.length > lengths ? args.shift() : undefined
-  return { kind: 'window', at, input, time, slide: args[0], size: args[lengths - 1] }
-}
-
-function withoutDescriptor(node: Node): Node {
-  return node.kind === 'call' && node.name === 'descriptor' && node.args.length === 1 ? node.args[0] : node
 }

@@ -5,6 +5,7 @@ import { storedType } from '../engine/values.ts'
 import { Binder } from './binder.ts'
 import { coerce } from './coerce.ts'
 import { parseStatement } from './parse-query.ts'
+import { cadenceOf } from './plan-order.ts'
 import { planRelation } from './plan-relation.ts'
 import { lengthOf } from './plan-window.ts'
 import { Planning, type Stream } from './planning.ts'
@@ -33,7 +34,7 @@ export function planQuery(sql: string, streams: readonly Stream[], { bounded }: 
   const planning = new Planning(sql, streams, bounded)
   const emitEveryMs = emitEvery && lengthOf(planning, new Binder(planning, NO_COLUMNS), emitEvery)
   const relation = planRelation(planning, query, { definitions: [], depth: 0, emitEveryMs })
-  if (emitEvery && !emitsPeriodically(relation.node)) {
+  if (emitEvery && cadenceOf(relation.node) !== 'periodic') {
     throw planning.error(emitEvery.at, 'EMIT EVERY needs an aggregate without a window in the outermost SELECT.')
   }
   const columns = visible(relation.columns).map(({ name, expr }) => ({ name, expr: printable(planning, expr) }))
@@ -43,12 +44,6 @@ export function planQuery(sql: string, streams: readonly Stream[], { bounded }: 
   })
   const root = prune({ kind: 'project', input: relation.node, columns }, schema)
   return { root, schema, needsEnd: planning.needsEnd, needsWholeSchema: planning.needsWholeSchema }
-}
-
-function emitsPeriodically(node: PlanNode): boolean {
-  return node.kind === 'filter'
-    ? emitsPeriodically(node.input)
-    : node.kind === 'aggregate' && node.emitEveryMs !== undefined
 }
 
 /** A schema has no intervals, so a result gives them as text. */

@@ -1,10 +1,12 @@
 // Walks a query from the outside in, and plans it from the inside out.
 
 import { NESTING_DEPTH_MAX } from '../data/limits.ts'
-import type { Alias, Definition, Name, Query, Table } from './ast.ts'
+import type { Alias, Definition, Name, Node, Query, Table } from './ast.ts'
+import { planJoin } from './plan-join.ts'
 import { planSelect } from './plan-select.ts'
 import { planStream } from './plan-stream.ts'
 import { planUnion } from './plan-union.ts'
+import { planUnnest } from './plan-unnest.ts'
 import { planWindow } from './plan-window.ts'
 import type { Planning } from './planning.ts'
 import { type Relation, sameName, withUniqueNames } from './relation.ts'
@@ -34,7 +36,7 @@ export function planRelation(planning: Planning, query: Query, around: Surroundi
         query.parts.map(({ at }) => at),
       )
     case 'select':
-      return planSelect(planning, query, planTable(planning, query.from, inside), around.emitEveryMs)
+      return planSelect(planning, query, planTable(planning, query.from, inside, query.where), around.emitEveryMs)
   }
 }
 
@@ -44,17 +46,24 @@ function deeper(planning: Planning, { definitions, depth }: Surroundings, at: nu
   return { definitions, depth: depth + 1 }
 }
 
-function planTable(planning: Planning, table: Table, around: Surroundings): Relation {
-  const relation = planBareTable(planning, table, around)
+/** `where` is the condition of a join that has none of its own. */
+function planTable(planning: Planning, table: Table, around: Surroundings, where?: Node): Relation {
+  const relation = planBareTable(planning, table, around, where)
   return table.alias ? renamed(planning, relation, table.alias) : relation
 }
 
-function planBareTable(planning: Planning, table: Table, around: Surroundings): Relation {
+function planBareTable(planning: Planning, table: Table, around: Surroundings, where?: Node): Relation {
   switch (table.kind) {
     case 'subquery':
       return planRelation(planning, table.query, around)
     case 'window':
       return planWindow(planning, table, planTable(planning, table.input, deeper(planning, around, table.at)))
+    case 'join': {
+      const [left, right] = [table.left, table.right].map(side => planTable(planning, side, around, where))
+      return planJoin(planning, table, left, right, where)
+    }
+    case 'unnest':
+      return planUnnest(planning, table, planTable(planning, table.input, around, where))
     case 'named':
       return planNamed(planning, table.name, around)
   }

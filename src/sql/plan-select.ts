@@ -4,7 +4,10 @@ import { LABEL_LENGTH_MAX, type Node, type Select, type SelectItem, type Star } 
 import { asCondition } from './bind-call.ts'
 import { Binder } from './binder.ts'
 import { NO_COLUMNS_YET, unknownName } from './errors.ts'
-import { planAggregate } from './plan-aggregate.ts'
+import { type Aggregation, planAggregate, readsBounds, withFill } from './plan-aggregate.ts'
+import { arrange, bindClauses } from './plan-arrangement.ts'
+import { Arranger } from './plan-order.ts'
+import { lengthOf, unfinished } from './plan-window.ts'
 import { extentOf, type Planning } from './planning.ts'
 import { withFilter } from './push-down.ts'
 import { type Binding, matching, membersOf, type Relation, sameName, visible, withUniqueNames } from './relation.ts'
@@ -28,20 +31,42 @@ export function planSelect(planning: Planning, select: Select, from: Relation, e
   const keyTexts = new Set(keys.map(({ expr }) => canonicalText(expr)))
   binder.isKey = expr => keyTexts.has(canonicalText(expr))
   const having = select.having && asCondition(planning, binder.bind(select.having), select.having.at)
-  if (keys.length === 0 && binder.aggregates.length === 0 && having === undefined) {
-    return relationOf(
-      input,
-      items,
-      from.columns.filter(({ name, isHidden }) => isHidden || name === '_peer'),
-    )
-  }
+  if (having && binder.isLater(having))
+    throw planning.error(select.having?.at ?? select.at, 'HAVING cannot use OVER. QUALIFY can.')
+  const clauses = bindClauses(planning, binder, select, items)
+  const withinMs = select.within && lengthOf(planning, binder, select.within)
+  const { pending } = from
+  const isGrouped = keys.length > 0 || binder.aggregates.length > 0 || having !== undefined
+  if (pending && (!isGrouped || (where && readsBounds(where, pending)))) throw unfinished(planning, pending)
 
-  const { node, lift } = planAggregate(planning, binder, input, keys)
-  if (node.window === undefined && emitEveryMs === undefined) planning.needsEnd = true
-  const aggregate = node.window === undefined && emitEveryMs !== undefined ? { ...node, emitEveryMs } : node
+  let node = input
+  let lift: Aggregation['lift'] = expr => expr
+  if (isGrouped) {
+    const aggregation = planAggregate(planning, binder, { node: input, pending }, keys)
+    const isTotal = aggregation.node.kind === 'aggregate' && aggregation.node.window === undefined
+    lift = aggregation.lift
+    node = aggregation.node
+    if (node.kind === 'aggregate' && isTotal && emitEveryMs !== undefined) node = { ...node, emitEveryMs }
+    planning.needsEnd ||= isTotal && emitEveryMs === undefined
+    if (select.fillAt !== undefined) node = withFill(planning, aggregation.node, select.fillAt, withinMs)
+    if (having) node = withFilter(node, lift(having, select.having?.at ?? select.at))
+  }
   const columns = items.map(({ name, expr, at }) => ({ name, expr: lift(expr, at) }))
-  const output = having ? withFilter(aggregate, lift(having, select.having?.at ?? select.at)) : aggregate
-  return relationOf(output, columns, [{ name: '_time', expr: EVENT_TIME }])
+  const hidden = isGrouped
+    ? [{ name: '_time', expr: EVENT_TIME }]
+    : from.columns.filter(({ name, isHidden }) => isHidden || name === '_peer')
+
+  const arranger = new Arranger(
+    planning,
+    node,
+    (isGrouped ? columns : from.columns).map(({ expr }) => expr),
+    withinMs,
+  )
+  arrange(planning, arranger, binder, select, clauses, lift)
+  if (select.within && !arranger.usesHorizon && select.fillAt === undefined)
+    throw planning.error(select.within.at, 'WITHIN goes with FILL, or with DISTINCT or OVER on rows as they come.')
+  const current = (binding: Binding): Binding => ({ ...binding, expr: arranger.current(binding.expr) })
+  return relationOf(arranger.node, columns.map(current), hidden.map(current))
 }
 
 function relationOf(node: Relation['node'], items: readonly Binding[], hidden: readonly Binding[]): Relation {
@@ -75,8 +100,10 @@ function expandStar(
   from: Relation,
   { path, excluded, at }: Star,
 ): readonly Binding[] {
-  const isTable = path.length === 0 || (path.length === 1 && sameName(path[0], from.name ?? ''))
-  const columns = isTable ? visible(from.columns) : membersOf(binder.lookUp({ kind: 'name', path, at, label: '' }).expr)
+  const named = [from, ...(from.parts ?? [])].find(({ name }) => path.length === 1 && sameName(path[0], name ?? ''))
+  const table = path.length === 0 ? from : named
+  const isTable = table !== undefined
+  const columns = table ? visible(table.columns) : membersOf(binder.lookUp({ kind: 'name', path, at, label: '' }).expr)
   if (columns === undefined)
     throw planning.error(at, `"${path.join('.')}" is not a table or an object with known fields.`)
   if (isTable && columns.length === 0) throw planning.error(at, NO_COLUMNS_YET)
@@ -97,11 +124,13 @@ function expandStar(
 }
 
 function bindKeys(planning: Planning, binder: Binder, { groupBy = [] }: Select, items: readonly Item[]): Binding[] {
-  if (groupBy === 'all') return items.filter(({ expr, isPerRow }) => isPerRow && !binder.hasAggregate(expr))
+  if (groupBy === 'all')
+    return items.filter(({ expr, isPerRow }) => isPerRow && !binder.hasAggregate(expr) && !binder.isLater(expr))
   const atOrdinal = (ordinal: number, node: Node): Binding => {
     const item = items[ordinal - 1]
     if (item === undefined) throw planning.error(node.at, `GROUP BY takes a position from 1 to ${items.length}.`)
-    if (binder.hasAggregate(item.expr)) throw planning.error(node.at, 'GROUP BY cannot use an aggregate.')
+    if (binder.hasAggregate(item.expr) || binder.isLater(item.expr))
+      throw planning.error(node.at, 'GROUP BY cannot use an aggregate.')
     planning.spend(extentOf(item.expr).terms, node.at)
     return item
   }

@@ -2,6 +2,7 @@
 
 import { columnsIn, conjunction, conjunctsOf, type Expr, rewrite } from '../engine/expression.ts'
 import { EXPRESSION_DEPTH_MAX } from '../engine/limits.ts'
+import { laterExprsOf, madeBy, operandsOf } from '../engine/ordered-steps.ts'
 import type { NamedExpr, PlanNode, TypedName } from '../engine/plan.ts'
 import { extentOf } from './planning.ts'
 
@@ -40,12 +41,41 @@ export function withFilter(node: PlanNode, predicate: Expr, termsMax = COPIED_TE
       if (terms > termsMax || depth > EXPRESSION_DEPTH_MAX) return filtered(node, [predicate])
       return { ...node, input: withFilter(node.input, inlined, termsMax) }
     }
-    case 'aggregate':
+    case 'join': {
+      const sides = node.input.kind === 'union' ? [...node.input.inputs] : []
+      const rest = conjunctsOf(predicate).filter(conjunct => {
+        // A row that fails on the right of any other join still decides what becomes of the left one.
+        const side = sides
+          .slice(0, node.mode === 'inner' ? 2 : 1)
+          .findIndex(
+            each => each.kind === 'project' && readsOnly(conjunct, new Set(each.columns.map(({ name }) => name))),
+          )
+        if (side >= 0) sides[side] = withFilter(sides[side], conjunct, termsMax)
+        return side < 0
+      })
+      return filtered({ ...node, input: { kind: 'union', inputs: sides } }, rest)
+    }
+    case 'unnest': {
+      const readsElement = (expr: Expr): boolean => columnsIn(expr).some(({ name }) => name === node.name)
+      const below = conjunctsOf(predicate).filter(conjunct => !readsElement(conjunct))
+      const input = below.length === 0 ? node.input : withFilter(node.input, conjunction(below), termsMax)
+      return filtered({ ...node, input }, conjunctsOf(predicate).filter(readsElement))
+    }
+    default:
       return filtered(node, [predicate])
   }
 }
 
-function inline(expr: Expr, columns: readonly NamedExpr[]): Expr {
+/** Whether it reads some of these columns, and nothing else of its row. */
+export function readsOnly(expr: Expr, names: ReadonlySet<string>): boolean {
+  const isOwn = (part: Expr): boolean =>
+    part.op === 'call'
+      ? part.args.every(isOwn)
+      : part.op === 'literal' || (part.op === 'column' && names.has(part.name))
+  return isOwn(expr) && columnsIn(expr).length > 0
+}
+
+export function inline(expr: Expr, columns: readonly NamedExpr[]): Expr {
   return rewrite(expr, part =>
     part.op === 'column' ? columns.find(({ name }) => name === part.name)?.expr : undefined,
   )
@@ -56,10 +86,8 @@ export function prune(node: PlanNode, wanted: readonly TypedName[]): PlanNode {
   const names = new Set(wanted.map(({ name }) => name))
   const isWanted = ({ name }: { name: string }): boolean => names.has(name)
   switch (node.kind) {
-    case 'scan': {
-      const columns = [...new Map(wanted.map(({ name, type }) => [name, { name, type }])).values()]
-      return { ...node, profile: { ...node.profile, columns } }
-    }
+    case 'scan':
+      return { ...node, profile: { ...node.profile, columns: unique(wanted) } }
     case 'filter':
       return { ...node, input: prune(node.input, [...wanted, ...columnsIn(node.predicate)]) }
     case 'window': {
@@ -86,5 +114,23 @@ export function prune(node: PlanNode, wanted: readonly TypedName[]): PlanNode {
       if (node.window) read.push(node.window.time)
       return { ...node, aggregates, input: prune(node.input, read.flatMap(columnsIn)) }
     }
+    case 'unnest':
+      return {
+        ...node,
+        input: prune(node.input, [...wanted.filter(({ name }) => name !== node.name), ...columnsIn(node.list)]),
+      }
+    default: {
+      const step = node.kind === 'runs' ? { ...node, aggregates: node.aggregates.filter(isWanted) } : node
+      const made = new Set(madeBy(step).map(({ name }) => name))
+      const columns = unique([
+        ...wanted.filter(({ name }) => !made.has(name)),
+        ...laterExprsOf(step).flatMap(columnsIn),
+      ])
+      return { ...step, columns, input: prune(node.input, [...columns, ...operandsOf(step).flatMap(columnsIn)]) }
+    }
   }
+}
+
+function unique(columns: readonly TypedName[]): TypedName[] {
+  return [...new Map(columns.map(({ name, type }) => [name, { name, type }])).values()]
 }

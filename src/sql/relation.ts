@@ -1,7 +1,8 @@
 // A table as the planner sees it, and how names are found in it.
 
 import { call, type Expr, literal } from '../engine/expression.ts'
-import type { PlanNode } from '../engine/plan.ts'
+import type { PlanNode, RunShape, WindowSpec } from '../engine/plan.ts'
+import type { WindowTable } from './ast.ts'
 
 export interface Binding {
   readonly name: string
@@ -16,6 +17,18 @@ export interface Relation {
   readonly columns: readonly Binding[]
   /** The name that its columns may be qualified with. */
   readonly name?: string
+  /** For a join: its tables, with the columns that they have in it. */
+  readonly parts?: readonly Pick<Relation, 'name' | 'columns'>[]
+  /** Windows that only the aggregate above can make. The node does not have their bounds. */
+  readonly pending?: Pending
+}
+
+export interface Pending {
+  readonly at: number
+  readonly shape: WindowTable['shape']
+  readonly start: Expr
+  readonly end: Expr
+  readonly windows: { readonly runs: RunShape } | { readonly panes: Omit<WindowSpec, 'startName' | 'endName'> }
 }
 
 export const sameName = (a: string, b: string): boolean => a.toLowerCase() === b.toLowerCase()

@@ -5,7 +5,7 @@ import { type Binding, matching, membersOf, type Relation, sameName } from './re
 /** The column or nested field that a dotted name stands for, under the name that it has there. */
 export function resolveName(
   planning: Planning,
-  relation: Relation,
+  relation: Pick<Relation, 'name' | 'columns' | 'parts'>,
   path: readonly string[],
   at: number,
 ): Binding | undefined {
@@ -31,6 +31,17 @@ export function resolveName(
     return { name: keys[keys.length - 1], expr: member }
   }
 
+  const part = path.length > 1 ? relation.parts?.find(({ name }) => sameName(name ?? '', path[0])) : undefined
+  if (part !== undefined) return resolveName(planning, part, path, at)
+  if (relation.parts && relation.columns.filter(({ name }) => sameName(name, path[0])).length > 1) {
+    const choices = relation.parts.flatMap(({ name, columns }) =>
+      name && matching(columns, path[0]).length > 0 ? `${name}.${path[0]}` : [],
+    )
+    throw planning.error(
+      at,
+      `"${path[0]}" is in more than one table. Write ${choices.join(' or ') || 'its table before it'}.`,
+    )
+  }
   const isQualified = path.length > 1 && relation.name !== undefined && sameName(relation.name, path[0])
   const readings = isQualified ? [path.slice(1), path] : [path]
   for (const keys of [...readings, ...readings.map(reading => reading.flatMap(key => key.split('.')))]) {

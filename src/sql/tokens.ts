@@ -4,19 +4,12 @@ import type { Name } from './ast.ts'
 import { errorAt } from './errors.ts'
 import { type Token, tokenize } from './lexer.ts'
 
-const JOIN_WORDS = ['join', 'inner', 'left', 'right', 'full', 'cross', 'natural', 'asof']
-
 /** SQL that we know and do not run, by the word it starts with. */
 const UNSUPPORTED = new Map([
-  ...JOIN_WORDS.map(word => [word, 'JOIN is not supported yet.'] as const),
-  ['order', 'ORDER BY is not supported yet. Windows come in order of time, and their groups in order of key.'],
-  ['limit', 'LIMIT is not supported yet. To see the first rows, pipe the output through head.'],
-  ['offset', 'OFFSET is not supported.'],
-  ['distinct', 'DISTINCT is not supported yet. GROUP BY gives each value once.'],
-  ['qualify', 'QUALIFY is not supported yet.'],
-  ['over', 'Window functions with OVER are not supported yet.'],
-  ['window', 'WINDOW clauses are not supported. Use TUMBLE or HOP in FROM.'],
-  ['filter', 'FILTER is not supported yet. Use count_if(…), or CASE inside the aggregate.'],
+  ['full', 'FULL JOIN is not supported. Use a LEFT JOIN, UNION ALL, and an ANTI JOIN the other way round.'],
+  ['right', 'RIGHT JOIN is not supported. Swap the two sides, and use LEFT JOIN.'],
+  ['natural', 'NATURAL JOIN is not supported. Name the columns with USING.'],
+  ['window', 'WINDOW clauses are not supported. Write OVER (…) in full.'],
   ['similar', 'SIMILAR TO is not supported. Use ~, which also matches the whole text.'],
   ['except', 'EXCEPT is not supported.'],
   ['intersect', 'INTERSECT is not supported.'],

@@ -3,13 +3,26 @@
 import { pack, unpack } from 'msgpackr'
 import { afterAll, expect, test } from 'vitest'
 import type { Frame } from '../../src/data/frame.ts'
-import { Cursor, LocalRun, narrow, type PlanNode, parseProfile, startAt, trim } from '../../src/engine/index.ts'
+import type { Schema } from '../../src/data/schema.ts'
+import {
+  Cursor,
+  LocalRun,
+  narrow,
+  needsAllHistory,
+  type PlanNode,
+  parseProfile,
+  startAt,
+  trim,
+} from '../../src/engine/index.ts'
+import { hasState } from '../../src/engine/stages.ts'
 import { planQuery } from '../../src/sql/index.ts'
 import { expectSameRows, openOracle, type Row } from '../support/duckdb.ts'
+import { ORDERED_QUERIES } from '../support/ordered-queries.ts'
 import { Dice, ROW_SCHEMA, randomQuery, randomRows } from '../support/random-queries.ts'
 import { logOf, reportsOf, rowsOf } from './harness.ts'
 
-const SEEDS = Array.from({ length: Number(process.env.SEEDS ?? 60) }, (_, seed) => seed)
+const SEEDS = Array.from({ length: Number(process.env.SEEDS ?? 130) }, (_, seed) => seed)
+const SCHEMA: Schema = [...ROW_SCHEMA, { name: 'id', type: 'BIGINT' }]
 const STREAMS = ['s1', 's2']
 const LANES = ['p', 'q', 'r']
 
@@ -38,17 +51,17 @@ interface Trial {
 }
 
 function planOf(sql: string): PlanNode {
-  const streams = STREAMS.map(name => ({ name, schema: ROW_SCHEMA }))
+  const streams = STREAMS.map(name => ({ name, schema: SCHEMA }))
   return JSON.parse(JSON.stringify(planQuery(sql, streams, { bounded: false }).root))
 }
 
 function trialOf(seed: number): Trial {
   const dice = new Dice(seed)
-  const query = randomQuery(dice, STREAMS)
+  const query = seed % 2 ? ORDERED_QUERIES[(seed >> 1) % ORDERED_QUERIES.length](dice) : randomQuery(dice, STREAMS)
   const sources = STREAMS.flatMap(stream =>
-    LANES.map(lane => {
-      const rows = randomRows(dice, dice.below(50))
-      return { stream, lane, rows, log: logOf(dice, ROW_SCHEMA, rows) }
+    LANES.map((lane, place) => {
+      const rows = randomRows(dice, dice.below(50)).map((row, i) => ({ ...row, id: 100 * place + i }))
+      return { stream, lane, rows, log: logOf(dice, SCHEMA, rows) }
     }),
   )
   return { ...query, dice, sources, root: planOf(query.sql), context: `seed ${seed}: ${query.sql}` }
@@ -80,9 +93,9 @@ function finish(run: LocalRun, deliveries: readonly Delivery[]): Frame[] {
 
 const outputOf = (trial: Trial): Frame[] => finish(opened(trial.root), interleaved(trial))
 
-/** Only an aggregate promises an order across sources, and a union of aggregates does not. */
+/** Only a step with state promises an order across sources, and a union of them does not. */
 function expectSameOutput(actual: readonly Frame[], expected: readonly Frame[], { root, context }: Trial): void {
-  const isOrdered = (node: PlanNode): boolean => node.kind === 'aggregate' || ('input' in node && isOrdered(node.input))
+  const isOrdered = (node: PlanNode): boolean => hasState(node) || ('input' in node && isOrdered(node.input))
   if (isOrdered(root)) expect(rowsOf(actual), context).toEqual(rowsOf(expected))
   else expectSameRows(rowsOf(actual), rowsOf(expected), context)
 }
@@ -93,7 +106,7 @@ test('results equal those of DuckDB', async () => {
     for (const name of STREAMS.filter(stream => trial.sql.includes(stream))) {
       await oracle.load(
         name,
-        ROW_SCHEMA,
+        SCHEMA,
         trial.sources.flatMap(({ stream, rows }) => (stream === name ? rows : [])),
       )
     }
@@ -163,6 +176,7 @@ test('frames that were narrowed on their way give the same results', () => {
 test('a query that starts in the middle gives the later windows whole, from only the history it asks for', () => {
   const watermark = Date.UTC(2026, 0, 1, 0, 0, 20, 250)
   const isWindowed = (node: PlanNode, isOutermost = true): boolean => {
+    if (hasState(node) && node.kind !== 'aggregate') return !needsAllHistory(node)
     if (node.kind === 'aggregate') return node.window !== undefined && isWindowed(node.input, false)
     if (node.kind === 'union') return node.inputs.every(input => isWindowed(input, isOutermost))
     return node.kind === 'scan'

@@ -24,7 +24,7 @@ function partsOf(json: string): string[] {
 }
 
 const isArray = (json: string): boolean => json.trimStart().startsWith('[')
-const elementsOf = (json: string): string[] => (isArray(json) ? partsOf(json) : [])
+export const elementsOf = (json: string): string[] => (isArray(json) ? partsOf(json) : [])
 
 /** Keys and values in turn. */
 const entriesOf = (json: string): string[] => (json.trimStart().startsWith('{') ? partsOf(json) : [])

@@ -3,8 +3,7 @@ import { gather, type NumberColumn } from '../../data/column.ts'
 import type { Frame } from '../../data/frame.ts'
 import { compile } from '../evaluate/compile.ts'
 import type { Evaluator } from '../evaluate/scope.ts'
-import { floorTo } from '../functions/calendar.ts'
-import { Grid } from '../grid.ts'
+import { type Grid, gridOf } from '../grid.ts'
 import type { WindowSpec } from '../plan.ts'
 import type { Reports } from '../reports.ts'
 import { flaggedRows } from '../values.ts'
@@ -24,7 +23,7 @@ export class Admission {
   readonly #time: Evaluator
 
   constructor(window: WindowSpec) {
-    this.grid = new Grid(window)
+    this.grid = gridOf(window)
     this.#window = window
     this.#time = compile(window.time)
   }
@@ -33,13 +32,12 @@ export class Admission {
   admit({ batch, floor }: Frame, closedThrough: number, reports: Reports): Admitted {
     const { values, nulls } = this.#time({ batch, reports }) as NumberColumn
     const { length, late } = batch
-    const { paneMs } = this.grid
     const panes = new Float64Array(length)
     const flags = new Uint8Array(length)
     for (let from = 0, to = 0; from < length; from = to) {
-      const pane = floorTo(values[from], paneMs)
+      const pane = this.grid.paneOf(values[from])
       const verdict = this.#judge(pane, floor, closedThrough)
-      to = endOfRun(values, from, pane, pane + paneMs)
+      to = endOfRun(values, from, pane, this.grid.paneAfter(pane))
       panes.fill(pane, from, to)
       if (verdict === 'admitted') flags.fill(1, from, to)
       if (verdict !== 'late') continue
@@ -66,10 +64,10 @@ export class Admission {
   }
 
   #judge(pane: number, floor: number, closedThrough: number): Verdict {
-    const { sizeMs, offsetMs, assigned, after = -Infinity } = this.#window
-    const lastEnd = this.grid.lastWindowAt(pane) + sizeMs
+    const { offsetMs, assigned, after = -Infinity } = this.#window
+    const lastEnd = this.grid.endOf(this.grid.lastWindowAt(pane))
     if (lastEnd <= pane || lastEnd <= after) return 'unwanted'
-    const paneEnd = assigned ? lastEnd : pane + this.grid.paneMs
+    const paneEnd = assigned ? lastEnd : this.grid.paneAfter(pane)
     return lastEnd <= closedThrough || paneEnd <= floor + (offsetMs ?? -Infinity) ? 'late' : 'admitted'
   }
 }

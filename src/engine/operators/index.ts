@@ -1,10 +1,18 @@
 import type { Frame } from '../../data/frame.ts'
+import { Fill } from '../ordered/fill.ts'
+import { Join } from '../ordered/join.ts'
+import { Rank } from '../ordered/rank.ts'
+import { Reorder } from '../ordered/reorder.ts'
+import { Runs } from '../ordered/runs.ts'
+import { Sequence } from '../ordered/sequence.ts'
 import type { Step } from '../plan.ts'
 import { filter } from './filter.ts'
+import { InOrder } from './in-order.ts'
 import type { Operator } from './operator.ts'
 import { project } from './project.ts'
 import { RunningAggregate } from './running-aggregate.ts'
 import { scan } from './scan.ts'
+import { unnest } from './unnest.ts'
 import { assignWindows } from './window.ts'
 import { WindowAggregate } from './window-aggregate.ts'
 
@@ -18,6 +26,20 @@ export function operatorFor(step: Step): Operator {
       return project(step)
     case 'window':
       return assignWindows(step)
+    case 'unnest':
+      return unnest(step)
+    case 'join':
+      return new InOrder(step, layout => new Join(step, layout))
+    case 'rank':
+      return new InOrder(step, layout => new Rank(step, layout))
+    case 'sequence':
+      return new InOrder(step, layout => new Sequence(step, layout))
+    case 'reorder':
+      return new InOrder(step, layout => new Reorder(step, layout))
+    case 'runs':
+      return new InOrder(step, layout => new Runs(step, layout))
+    case 'fill':
+      return new InOrder(step, layout => new Fill(step, layout))
     case 'aggregate':
       return step.window ? new WindowAggregate(step, step.window) : new RunningAggregate(step)
   }

@@ -10,8 +10,10 @@ export type SnapshotScope = 'whole' | 'changes'
  * one or more, and the last of them says how far its own output has come.
  */
 export interface Operator {
-  /** The groups it holds. */
+  /** The groups or rows that it holds. */
   readonly stateSize: number
+  /** About what they take in memory. */
+  readonly stateBytes?: number
   push(frame: Frame): Iterable<Frame>
   /** Plain data. Valid only when the last `push` has been read to its end. */
   snapshot(scope: SnapshotScope): unknown

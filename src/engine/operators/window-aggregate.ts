@@ -77,7 +77,7 @@ export class WindowAggregate implements Operator, FinalForm {
       this.#lack(frame.missing, frame.state === 'ended' ? Infinity : Math.max(reached, greatestOf(panes) + 1))
     // Windows that no watermark speaks of wait for the end, whether or not the sources so far have ended.
     const state = frame.state === 'drained' && this.#window.offsetMs === null ? 'open' : frame.state
-    const begunThrough = Math.max(reached, this.#grid.lastWindowAt(reached) + this.#grid.sizeMs)
+    const begunThrough = Math.max(reached, this.#grid.endOf(this.#grid.lastWindowAt(reached)))
     const through = { open: reached, drained: begunThrough, ended: Infinity }[state]
     let watermark = state === 'open' ? reached : Math.max(reached, begunThrough - 1)
     for (const result of this.#close(through, reports)) {
@@ -97,8 +97,12 @@ export class WindowAggregate implements Operator, FinalForm {
     const saved = snapshots.flatMap(({ panes }) => panes)
     // After a failure, its plan leaves out the windows that have gone out since the snapshot.
     this.#closedThrough = Math.max(this.#closedThrough, closedThrough)
-    this.#panes.load(saved, this.#grid.firstWindowAfter(this.#closedThrough))
+    this.#panes.load(saved, this.#firstOpenPane)
     this.#lacking = new Map(lacking)
+  }
+
+  get #firstOpenPane(): number {
+    return this.#grid.startOf(this.#grid.firstWindowAfter(this.#closedThrough))
   }
 
   *#close(through: number, reports: Reports): Iterable<Frame> {
@@ -110,27 +114,27 @@ export class WindowAggregate implements Operator, FinalForm {
       }
     }
     this.#closedThrough = through
-    this.#panes.dropBefore(this.#grid.firstWindowAfter(through))
+    this.#panes.dropBefore(this.#firstOpenPane)
   }
 
   /** Steps from pane to pane, so that stretches without rows cost nothing. */
   *#dueWindows(through: number): Iterable<Due> {
     const grid = this.#grid
     let start = Math.max(grid.firstWindowAfter(this.#closedThrough), grid.firstWindowOf(this.#panes.earliest))
-    if (start === Infinity || start + grid.sizeMs > through) return
+    if (start === Infinity || grid.endOf(start) > through) return
     const panes = this.#panes.starts()
     let due: Due = { slots: [], starts: [], missing: [] }
-    for (let first = 0; ; start += grid.slideMs) {
-      while (panes[first] < start) first++
+    for (let first = 0; ; start = grid.next(start)) {
+      while (panes[first] < grid.startOf(start)) first++
       if (first === panes.length) break
       start = Math.max(start, grid.firstWindowOf(panes[first]))
-      if (start + grid.sizeMs > through) break
-      const missing = this.#missingFrom(start)
+      if (grid.endOf(start) > through) break
+      const missing = this.#missingFrom(grid.startOf(start))
       if (due.slots.length >= BATCH_ROWS_MAX || missing.length !== due.missing.length) {
         yield due
         due = { slots: [], starts: [], missing }
       }
-      for (let i = first; panes[i] < start + grid.spanMs; i++) {
+      for (let i = first; panes[i] < grid.panesEndOf(start); i++) {
         for (const slot of this.#panes.slotsOf(panes[i])) {
           due.slots.push(slot)
           due.starts.push(start)
@@ -143,7 +147,7 @@ export class WindowAggregate implements Operator, FinalForm {
   /** The groups of whole windows, in order. Where a window is one pane they are the pane's own. */
   #groupsOf({ slots, starts }: Due): { table: GroupTable; slots: Uint32Array } {
     const { table } = this.#panes
-    if (this.#grid.spanMs === this.#grid.paneMs) return { table, slots: table.sorted(slots) }
+    if (this.#grid.isPlain) return { table, slots: table.sorted(slots) }
     const merged = new GroupTable(this.#grouping)
     merged.merge({ ...table.state(new Uint32Array(slots)), times: new Float64Array(starts) })
     return { table: merged, slots: merged.sorted() }
@@ -151,8 +155,8 @@ export class WindowAggregate implements Operator, FinalForm {
 
   /** A window's results have the last instant of the window as their event time. */
   #dated(results: Batch): Batch {
-    const times = results.times.map(start => start + this.#grid.sizeMs - 1)
-    return withBounds({ ...results, times }, results.times, this.#window)
+    const times = results.times.map(window => this.#grid.endOf(window) - 1)
+    return withBounds({ ...results, times }, results.times, this.#window, this.#grid)
   }
 
   #lack(peers: readonly string[] | undefined, until: number): void {

@@ -1,15 +1,16 @@
 import { type Batch, EMPTY_BATCH, takeRows } from '../../data/batch.ts'
 import type { Frame } from '../../data/frame.ts'
 import { BATCH_ROWS_MAX } from '../../data/limits.ts'
+import type { Grid } from '../grid.ts'
 import type { WindowSpec, WindowStep } from '../plan.ts'
 import { Reports } from '../reports.ts'
 import { Admission } from './admission.ts'
 import { type Operator, stateless } from './operator.ts'
 
-export function withBounds(batch: Batch, starts: Float64Array, { startName, endName, sizeMs }: WindowSpec): Batch {
+export function withBounds(batch: Batch, windows: Float64Array, { startName, endName }: WindowSpec, grid: Grid): Batch {
   const columns = new Map(batch.columns)
-  columns.set(startName, { type: 'TIMESTAMP', values: starts })
-  columns.set(endName, { type: 'TIMESTAMP', values: starts.map(start => start + sizeMs) })
+  columns.set(startName, { type: 'TIMESTAMP', values: windows.map(window => grid.startOf(window)) })
+  columns.set(endName, { type: 'TIMESTAMP', values: windows.map(window => grid.endOf(window)) })
   return { ...batch, columns }
 }
 
@@ -25,10 +26,10 @@ export function assignWindows({ window }: WindowStep): Operator {
     const rows: number[] = []
     const starts: number[] = []
     const flush = (): Batch =>
-      withBounds(takeRows(batch, new Uint32Array(rows.splice(0))), new Float64Array(starts.splice(0)), window)
+      withBounds(takeRows(batch, new Uint32Array(rows.splice(0))), new Float64Array(starts.splice(0)), window, grid)
     for (let row = 0; row < batch.length; row++) {
       const first = Math.max(grid.firstWindowOf(panes[row]), firstWanted)
-      for (let start = first; start <= panes[row]; start += grid.slideMs) {
+      for (let start = first; start <= panes[row]; start = grid.next(start)) {
         if (rows.length === BATCH_ROWS_MAX) yield { ...frame, batch: flush(), ...NO_PROGRESS }
         rows.push(row)
         starts.push(start)
@@ -40,4 +41,5 @@ export function assignWindows({ window }: WindowStep): Operator {
   return stateless(push)
 }
 
-const NO_PROGRESS = { watermark: -Infinity, state: 'open', reports: undefined } as const
+/** For all but the last of the frames that one is made into. */
+export const NO_PROGRESS = { watermark: -Infinity, state: 'open', reports: undefined } as const

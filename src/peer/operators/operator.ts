@@ -15,8 +15,15 @@ import { Gauges } from './gauges.ts'
 import { type Deciding, Inputs } from './inputs.ts'
 import { Output } from './output.ts'
 import { progressOf } from './progress.ts'
-import type { Job, Progress } from './protocol.ts'
-import { type OperatorDown, type OperatorState, type OperatorUp, outputId, type Start } from './protocol.ts'
+import {
+  type Job,
+  type OperatorDown,
+  type OperatorState,
+  type OperatorUp,
+  outputId,
+  type Progress,
+  type Start,
+} from './protocol.ts'
 import type { StartingState } from './revival.ts'
 import { Legacy } from './succession.ts'
 

@@ -2,8 +2,7 @@
 
 import * as v from 'valibot'
 import { MESSAGE_BYTES_MAX } from '../../../overlay/ports.ts'
-import type { Entry } from '../../../overlay/trees/source.ts'
-import { weightOf } from '../../../overlay/trees/source.ts'
+import { type Entry, weightOf } from '../../../overlay/trees/source.ts'
 import type { Root } from '../../../overlay/trees/trees.ts'
 import { type Call, Count, Name, Nothing } from '../../../overlay/wire.ts'
 import { encodeFrame } from '../../data/codec/frames.ts'

@@ -1,5 +1,4 @@
-import type { CursorSnapshot, Pipeline, Stage } from '../../engine/index.ts'
-import { RESULT_LANE } from '../../engine/index.ts'
+import { type CursorSnapshot, isStateful, type Pipeline, RESULT_LANE, type Stage } from '../../engine/index.ts'
 import type { Inputs } from './inputs.ts'
 import type { Progress } from './protocol.ts'
 
@@ -19,7 +18,7 @@ export function progressOf(
   return {
     reach: reachOf(pipeline.emitted),
     upstream: pipeline.consumed.map(cursor => cursor && reachOf(cursor)),
-    marks: stage.kind === 'aggregate' ? [] : marks,
+    marks: isStateful(stage) ? [] : marks,
   }
 }
 

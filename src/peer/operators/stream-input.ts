@@ -2,6 +2,7 @@ import type { Card } from '../../../overlay/card.ts'
 import type { PeerId, Timer } from '../../../overlay/ports.ts'
 import { every, retryDelayMs, sleep } from '../../../overlay/timing.ts'
 import type { Report } from '../../data/frame.ts'
+import { isStateful } from '../../engine/index.ts'
 import { DESCRIBE, type Site, topicOf } from '../catalog.ts'
 import type { Services } from '../services.ts'
 import { scanOf, seekTime } from './lane-reader.ts'
@@ -30,7 +31,7 @@ export interface LaneKeeper {
 export function lanesAt(job: Job, input: number, root: PeerId, { name, streams }: Site): LaneState[] {
   const { stream } = scanOf(job, input)
   // Rows from the start are simply those that are retained, but a total over them would pass for a whole one.
-  const wantsAll = job.from === 'start' && job.stage.kind === 'aggregate'
+  const wantsAll = job.from === 'start' && isStateful(job.stage)
   const neededFrom = seekTime(job, input) ?? (wantsAll ? Number.MIN_SAFE_INTEGER : Number.POSITIVE_INFINITY)
   const sources = streams.find(each => each.name === stream)?.sources ?? []
   const resume = new Map(job.resume)
@@ -163,7 +164,7 @@ export class StreamInput {
 
   #discardedAt({ name, discardedThrough = Number.NEGATIVE_INFINITY }: Site): Report[] | undefined {
     const neededFrom = seekTime(this.#job, this.#input) ?? Number.MIN_SAFE_INTEGER
-    if (this.#job.stage.kind !== 'aggregate' || discardedThrough < neededFrom) return undefined
+    if (!isStateful(this.#job.stage) || discardedThrough < neededFrom) return undefined
     const what = `${this.#stream} at ${name} up to ${new Date(discardedThrough).toJSON()}`
     return [
       { kind: 'lost', count: 1, message: `retention has dropped whole sources of ${what}, and results may lack them` },

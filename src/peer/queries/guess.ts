@@ -6,13 +6,10 @@ import { StageFacts } from '../../placement/facts.ts'
 import { upstreamOf } from '../../placement/latency.ts'
 import { feedKey } from '../../placement/placement.ts'
 import type { Placeable } from '../../placement/scout.ts'
-import type { FeedStats, Flow } from '../../placement/statistics.ts'
-import { sumOf } from '../../placement/statistics.ts'
-import type { SourceFacts } from '../catalog.ts'
-import { topicOf } from '../catalog.ts'
+import { type FeedStats, type Flow, sumOf } from '../../placement/statistics.ts'
+import { type SourceFacts, topicOf } from '../catalog.ts'
 import { jobsFor } from './starting.ts'
-import type { Ticket } from './ticket.ts'
-import { finalIdsOf, planOf } from './ticket.ts'
+import { finalIdsOf, planOf, type Ticket } from './ticket.ts'
 
 /** History is weighed as if it came over this long. */
 const HISTORY_SECONDS = 60

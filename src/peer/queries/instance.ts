@@ -5,8 +5,15 @@ import type { PeerId } from '../../../overlay/ports.ts'
 import type { SourceAddress } from '../../../overlay/trees/source.ts'
 import { partsOf } from '../../availability/protocol.ts'
 import { XFlowError } from '../../data/errors.ts'
-import type { Progress } from '../operators/protocol.ts'
-import { type News, OPERATOR, type OperatorDown, type OperatorUp, outputId, type Start } from '../operators/protocol.ts'
+import {
+  type News,
+  OPERATOR,
+  type OperatorDown,
+  type OperatorUp,
+  outputId,
+  type Progress,
+  type Start,
+} from '../operators/protocol.ts'
 
 /** Long enough for a large state to cross a slow link. */
 const ANSWER_MS_MAX = 20_000

@@ -1,8 +1,7 @@
 import type { Mesh } from '../../../overlay/mesh/mesh.ts'
 import { hostsOf } from '../../placement/edits.ts'
 import type { Decision } from '../../placement/movable.ts'
-import type { Placement } from '../../placement/placement.ts'
-import { everyReplica } from '../../placement/placement.ts'
+import { everyReplica, type Placement } from '../../placement/placement.ts'
 
 const DECISIONS_MAX = 32
 export const SOURCES_ENDED = 'sources ended'

@@ -2,7 +2,7 @@
 
 import type { PeerId } from '../../../overlay/ports.ts'
 import type { SourceAddress } from '../../../overlay/trees/source.ts'
-import { type Cursor, type PlanNode, type Stage, splitIntoStages, startAt } from '../../engine/index.ts'
+import { type Cursor, isStateful, type Stage, splitIntoStages, startAt } from '../../engine/index.ts'
 import type { QueryPlan } from '../../sql/index.ts'
 import { type Answers, type Site, topicOf } from '../catalog.ts'
 import { upstreamLane } from '../operators/inputs.ts'
@@ -43,8 +43,7 @@ export function jobsFor(
       since: original[i].inputs.map(input => ('stream' in input ? input.since : undefined) ?? Number.NEGATIVE_INFINITY),
     },
     // Only rows that pass straight through are stamped with their place in their source.
-    resume:
-      i === stages.length - 1 && stage.kind !== 'aggregate' ? resume.filter(([lane]) => /^\d+:.+\/./.test(lane)) : [],
+    resume: i === stages.length - 1 && !isStateful(stage) ? resume.filter(([lane]) => /^\d+:.+\/./.test(lane)) : [],
   }))
 }
 
@@ -81,12 +80,4 @@ export function firstState(
     inputs: parts.map(({ sites, upstream }) => ({ sealed: false, sites, upstream })),
     ageMs: restart?.ageMs ?? 0,
   }
-}
-
-/** The results' watermark says which input is spent only where they come from windows that close by it. */
-export function needsAllHistory(node: PlanNode, isAggregated = false): boolean {
-  if (node.kind === 'scan') return false
-  if (node.kind === 'union') return node.inputs.some(input => needsAllHistory(input, isAggregated))
-  if (node.kind === 'aggregate') return node.window === undefined || needsAllHistory(node.input, true)
-  return (node.kind === 'window' && !isAggregated) || needsAllHistory(node.input, isAggregated)
 }

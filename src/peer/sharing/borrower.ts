@@ -1,19 +1,15 @@
 import { Shunning } from '../../../overlay/shunning.ts'
 import { sleep } from '../../../overlay/timing.ts'
 import { HEADROOM, Latencies } from '../../placement/latency.ts'
-import type { Placement } from '../../placement/placement.ts'
-import { ownStages, upTo } from '../../placement/placement.ts'
+import { ownStages, type Placement, upTo } from '../../placement/placement.ts'
 import type { LeaseOutcome } from '../../placement/plans/leases.ts'
 import type { Segment } from '../operators/protocol.ts'
 import { consumersOf } from '../queries/recovery.ts'
 import type { Roaming } from '../queries/roaming.ts'
 import type { Services } from '../services.ts'
-import type { Form, Milestones } from './forms.ts'
-import { hasPassed, milestonesOf } from './forms.ts'
-import type { LoanListener } from './loan.ts'
-import { Loan } from './loan.ts'
-import type { Claim, Runner, Terms } from './protocol.ts'
-import { bySeniority } from './protocol.ts'
+import { type Form, hasPassed, type Milestones, milestonesOf } from './forms.ts'
+import { Loan, type LoanListener } from './loan.ts'
+import { bySeniority, type Claim, type Runner, type Terms } from './protocol.ts'
 
 /** Two instances of the same work are asked this often how far they have come, until one has passed the other. */
 const POLLS = { count: 5, pauseMs: 200 }

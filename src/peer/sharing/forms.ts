@@ -1,7 +1,15 @@
 // What makes two queries' stages the same work, and how far each has come with it.
 
-import type { CanonicalForm, Stage } from '../../engine/index.ts'
-import { canonicalForms, fingerprintOf, Grid } from '../../engine/index.ts'
+import {
+  type CanonicalForm,
+  canonicalForms,
+  fingerprintOf,
+  gridOf,
+  isOrdered,
+  isStateful,
+  lookBackOf,
+  type Stage,
+} from '../../engine/index.ts'
 import type { AggregateStep } from '../../engine/plan.ts'
 import { upstreamOf } from '../../placement/latency.ts'
 import { sourcesIn } from '../catalog.ts'
@@ -56,7 +64,7 @@ function spanOf(stages: readonly Stage[], index: number): number {
   const { branches, trunk } = stages[index]
   const spans = [...branches.flat(), ...trunk].map(step => {
     if (step.kind === 'window') return Number.POSITIVE_INFINITY
-    if (step.kind !== 'aggregate') return 0
+    if (step.kind !== 'aggregate') return isOrdered(step) ? lookBackOf(step) + 1 : 0
     return step.window === undefined || step.window.offsetMs === null ? Number.POSITIVE_INFINITY : step.window.sizeMs
   })
   return Math.max(0, ...spans) + Math.max(0, ...upstreamOf(stages[index]).map(stage => spanOf(stages, stage)))
@@ -80,8 +88,8 @@ export function milestonesOf(
   index: number,
   { reach, upstream, marks }: Progress,
 ): Milestones {
-  const { kind, inputs } = stages[index]
-  if (kind === 'aggregate') return [['results', nextResultAfter(stages[index], reach)]]
+  const { inputs } = stages[index]
+  if (isStateful(stages[index])) return [['results', nextResultAfter(stages[index], reach)]]
   const read = inputs.flatMap((input, i): Milestones => {
     return 'stage' in input
       ? [[String(i), nextResultAfter(stages[input.stage], upstream[i] ?? Number.NEGATIVE_INFINITY)]]
@@ -98,11 +106,13 @@ export function hasPassed(one: Milestones, other: Milestones): boolean {
 
 /** Watermarks would not do: one that is fed by replicas moves only a pane at a time. */
 function nextResultAfter(stage: Stage, reach: number): number {
+  const ordered = stage.trunk.find(isOrdered)
+  if (ordered !== undefined) return Math.max(reach, ordered.after ?? reach)
   const { window, emitEveryMs } = aggregateOf(stage) ?? {}
   const time = Math.max(reach, window?.after ?? reach)
   if (!Number.isFinite(time)) return time
   return window
-    ? new Grid(window).firstWindowAfter(time)
+    ? gridOf(window).firstWindowAfter(time)
     : Math.floor((time + 1) / (emitEveryMs ?? Number.POSITIVE_INFINITY))
 }
 

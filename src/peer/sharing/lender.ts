@@ -10,8 +10,7 @@ import { ownStages, upTo } from '../../placement/placement.ts'
 import { settle } from '../../placement/plans/leases.ts'
 import type { Roaming } from '../queries/roaming.ts'
 import type { Services } from '../services.ts'
-import type { Form } from './forms.ts'
-import { isWhole, milestonesOf } from './forms.ts'
+import { type Form, isWhole, milestonesOf } from './forms.ts'
 import type { Claim, LoanDown, LoanUp, Runner, Terms } from './protocol.ts'
 
 /** A query whose own client has held up its borrowers lends nothing for this long. */

@@ -3,8 +3,7 @@ import type { Mesh } from '../../../overlay/mesh/mesh.ts'
 import { Queue } from '../../../overlay/queue.ts'
 import type { SourceAddress } from '../../../overlay/trees/source.ts'
 import type { LeaseOutcome } from '../../placement/plans/leases.ts'
-import type { Claim, LoanDown, LoanUp, Offer, Runner, Terms } from './protocol.ts'
-import { LOAN } from './protocol.ts'
+import { type Claim, LOAN, type LoanDown, type LoanUp, type Offer, type Runner, type Terms } from './protocol.ts'
 
 export interface LoanListener {
   terms(terms: Terms): void

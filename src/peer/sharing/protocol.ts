@@ -1,8 +1,7 @@
 // Between the owners of queries that do the same work. The one that began first lends its operator to the others.
 
 import * as v from 'valibot'
-import type { Call, Protocol } from '../../../overlay/wire.ts'
-import { Count, listOf, Name } from '../../../overlay/wire.ts'
+import { type Call, Count, listOf, Name, type Protocol } from '../../../overlay/wire.ts'
 import { LEASE_OUTCOMES } from '../../placement/plans/leases.ts'
 import { Flow } from '../../placement/statistics.ts'
 import { OperatorDetail } from '../../protocol/listings.ts'

@@ -1,8 +1,7 @@
 import type { Mesh } from '../../../overlay/mesh/mesh.ts'
 import type { Directory, PeerId } from '../../../overlay/ports.ts'
 import { sample } from '../../placement/operations.ts'
-import type { Runner } from './protocol.ts'
-import { bySeniority, RUNNERS, RUNNERS_MAX } from './protocol.ts'
+import { bySeniority, RUNNERS, RUNNERS_MAX, type Runner } from './protocol.ts'
 
 /** The pauses between looks for others who run some work. The first few make up for records that were not there yet. */
 const LOOKS_MS = [2000, 6000, 30_000, 120_000, 600_000]

@@ -4,8 +4,7 @@ import { Deferred } from '../../../overlay/timing.ts'
 import { operatorsOf } from '../queries/description.ts'
 import type { Roaming } from '../queries/roaming.ts'
 import type { Services } from '../services.ts'
-import type { LoanUp, Runner } from './protocol.ts'
-import { LENT_OPERATORS, LOAN } from './protocol.ts'
+import { LENT_OPERATORS, LOAN, type LoanUp, type Runner } from './protocol.ts'
 import { Registry } from './registry.ts'
 
 /** Also how long a query runs before it is worth a look in the directory. */

@@ -1,8 +1,7 @@
 // Deployments that are worked out before they are needed, from section 3.3 of "Adaptive Overlays for Shared Stream
 // Processing Environments" by Papaemmanouil, Basu and Banerjee.
 
-import type { Delays, Placed, TreeNode, TreeOperator } from '../trees/tree.ts'
-import { boundOf, rateOf } from '../trees/tree.ts'
+import { boundOf, type Delays, type Placed, rateOf, type TreeNode, type TreeOperator } from '../trees/tree.ts'
 
 /** Of the unbeaten plans with one host for an operator, this many of the cheapest are kept, and as many of the fastest. */
 const PLANS_PER_HOST_MAX = 8

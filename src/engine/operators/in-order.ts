@@ -1,0 +1,157 @@
+import { type Frame, progressFrame } from '../../data/frame.ts'
+import { compile } from '../evaluate/compile.ts'
+import type { Evaluator } from '../evaluate/scope.ts'
+import type { Machine } from '../ordered/machine.ts'
+import { batchFrom, Layout, loadRows, type Row, rowsFrom, type SavedRows, saveRows } from '../ordered/rows.ts'
+import { Waiting } from '../ordered/waiting.ts'
+import { lookBackOf, madeBy, operandsOf } from '../ordered-steps.ts'
+import type { OrderedStep, TypedName } from '../plan.ts'
+import { Reports } from '../reports.ts'
+import { greatestOf } from '../values.ts'
+import type { Operator } from './operator.ts'
+
+/** About what a row takes in memory, and each of its cells. */
+const ROW_BYTES = 96
+const CELL_BYTES = 16
+const OUTPUT_ROWS_MAX = 4096
+
+interface Snapshot {
+  readonly waiting: SavedRows
+  readonly machine: unknown
+  readonly closedThrough: number
+  readonly greatest: number
+  readonly rowBytes: number
+  readonly lacking: readonly (readonly [string, number])[]
+}
+
+/** Holds rows until the watermark passes them, and so gives its machine the same order however they came. */
+export class InOrder implements Operator {
+  readonly #step: OrderedStep
+  readonly #layout: Layout
+  readonly #machine: Machine
+  readonly #operands: readonly Evaluator[]
+  readonly #outputs: readonly TypedName[]
+  readonly #waiting = new Waiting()
+  /** All results before this time are out. */
+  #closedThrough = -Infinity
+  #greatest = -Infinity
+  #rowBytes = 0
+  /** Results before the given time may lack the peer's rows. */
+  #lacking = new Map<string, number>()
+
+  constructor(step: OrderedStep, machineFor: (layout: Layout) => Machine) {
+    this.#step = step
+    this.#layout = new Layout(step)
+    this.#machine = machineFor(this.#layout)
+    this.#operands = operandsOf(step).map(compile)
+    this.#outputs = [...(step.kind === 'runs' ? [] : step.columns), ...madeBy(step)]
+  }
+
+  get stateSize(): number {
+    return this.#waiting.size + this.#machine.size
+  }
+
+  get stateBytes(): number {
+    return this.stateSize * this.#rowBytes + (this.#machine.extraBytes ?? 0)
+  }
+
+  *push(frame: Frame): Iterable<Frame> {
+    const reports = new Reports()
+    const { watermark, state } = frame
+    const machine = this.#machine
+    this.#admit(frame, reports)
+    const end = Math.max(this.#greatest, watermark) + 1
+    const reached = state === 'open' ? watermark + Number(this.#step.isPrompt ?? false) : end
+    this.#lack(frame.missing, Math.max(reached, greatestOf(frame.batch.times) + 1))
+    const through = Math.max(this.#closedThrough, reached)
+    if (through > this.#closedThrough)
+      yield* this.#framesOf(machine.take(this.#waiting.takeBefore(through), through, reports))
+    this.#closedThrough = through
+    // What waits for the very end is not given out for a pause.
+    const isHeld = state === 'drained' && waitsForEnd(this.#step)
+    if (state !== 'open' && !isHeld)
+      yield* this.#framesOf(machine.finish(Number.isFinite(through) ? through : 0, reports))
+
+    const flow = machine.isDone ? 'ended' : isHeld ? 'open' : state
+    const missing = this.#missingFrom(this.#closedThrough)
+    yield reports.attachTo({ ...progressFrame(this.#closedThrough, flow), reports: frame.reports, missing })
+  }
+
+  snapshot(): Snapshot {
+    return {
+      waiting: saveRows(this.#waiting.rows, this.#layout.types),
+      machine: this.#machine.save(),
+      closedThrough: this.#closedThrough,
+      greatest: this.#greatest,
+      rowBytes: this.#rowBytes,
+      lacking: [...this.#lacking],
+    }
+  }
+
+  /** Each of its snapshots is whole. */
+  restore([{ waiting, machine, closedThrough, greatest, rowBytes, lacking }]: readonly Snapshot[]): void {
+    this.#waiting.add(loadRows(waiting, this.#layout.types))
+    this.#machine.load(machine)
+    this.#closedThrough = closedThrough
+    this.#greatest = greatest
+    this.#rowBytes = rowBytes
+    this.#lacking = new Map(lacking)
+  }
+
+  #admit({ batch, floor, stamp }: Frame, reports: Reports): void {
+    if (batch.length === 0) return
+    const { since = -Infinity, columns: kept } = this.#step
+    const scope = { batch, reports }
+    const columns = [
+      ...kept.map(({ name }) => batch.columns.get(name)),
+      ...this.#operands.map(operand => operand(scope)),
+    ]
+    const earliest = Math.max(floor, this.#closedThrough)
+    const rows = rowsFrom(batch, columns, stamp?.lane ?? '').filter(({ time }, row) => {
+      if (time < since || batch.late?.[row]) return false
+      if (time < earliest)
+        reports.add('late', 'order', () => `a row dated ${new Date(time).toJSON()} came after its turn`)
+      return time >= earliest
+    })
+    for (const { time } of rows) this.#greatest = Math.max(this.#greatest, time)
+    const bytes = (rows.at(0)?.cells ?? []).reduce<number>(
+      (total, cell) => total + CELL_BYTES + (typeof cell === 'string' ? cell.length : 0),
+      ROW_BYTES,
+    )
+    if (rows.length > 0) this.#rowBytes += (bytes - this.#rowBytes) / (this.#rowBytes === 0 ? 1 : 8)
+    this.#waiting.add(rows)
+  }
+
+  *#framesOf(results: Iterable<Row>): Iterable<Frame> {
+    const { after = -Infinity } = this.#step
+    const rows: Row[] = []
+    const flush = (): Frame => ({
+      ...progressFrame(-Infinity),
+      missing: this.#missingFrom(rows[0].time),
+      batch: batchFrom(rows.splice(0), this.#outputs),
+    })
+    for (const row of results) {
+      this.#closedThrough = Math.max(this.#closedThrough, row.time + 1)
+      if (row.time >= after && rows.push(row) === OUTPUT_ROWS_MAX) yield flush()
+    }
+    if (rows.length > 0) yield flush()
+  }
+
+  /** Rows that it lacks would have borne on results for a while after their own time. */
+  #lack(peers: readonly string[] | undefined, until: number): void {
+    const step = this.#step
+    const spanMs = step.kind === 'runs' && 'gapMs' in step.shape ? step.shape.gapMs : lookBackOf(step)
+    for (const peer of peers ?? [])
+      this.#lacking.set(peer, Math.max(this.#lacking.get(peer) ?? -Infinity, until + spanMs))
+  }
+
+  #missingFrom(time: number): string[] | undefined {
+    return this.#lacking.size === 0
+      ? undefined
+      : [...this.#lacking].filter(([, until]) => time < until).map(([peer]) => peer)
+  }
+}
+
+function waitsForEnd(step: OrderedStep): boolean {
+  return (step.kind === 'rank' && step.due === undefined) || (step.kind === 'join' && step.toMs === null)
+}

@@ -1,0 +1,19 @@
+import type { Reports } from '../reports.ts'
+import type { Row } from './rows.ts'
+
+/** The heart of an ordered step. It is given rows in their one canonical order, and gives its own in order of time. */
+export interface Machine {
+  /** The rows that it holds. */
+  readonly size: number
+  /** What it holds besides. */
+  readonly extraBytes?: number
+  /** It will give no more, whatever comes. */
+  readonly isDone?: boolean
+  /** Takes the next rows, which are all that there are before `through`, and gives all its results before that. */
+  take(rows: readonly Row[], through: number, reports: Reports): Iterable<Row>
+  /** Its input has ended, at least for now. What has no time of its own gets this one, which is after all the rest. */
+  finish(time: number, reports: Reports): Iterable<Row>
+  /** Plain data. */
+  save(): unknown
+  load(saved: unknown): void
+}

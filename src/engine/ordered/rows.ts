@@ -1,0 +1,128 @@
+// Joins, ranks and sessions go a row at a time, so they take their batches apart.
+
+import type { Batch } from '../../data/batch.ts'
+import { decodeFrame, encodeFrame } from '../../data/codec/frames.ts'
+import { type Cell, type Column, cellAt, columnOf } from '../../data/column.ts'
+import { progressFrame } from '../../data/frame.ts'
+import type { ExprType } from '../expression.ts'
+import { operandsOf } from '../ordered-steps.ts'
+import type { OrderedStep, SortKey, TypedName } from '../plan.ts'
+import { buildColumn, compareNumbers, isTextType, textOrderOf } from '../values.ts'
+
+export interface Row {
+  readonly time: number
+  /** The source that it came from. Rows with one time go by this, and then by their place in it. */
+  readonly lane: string
+  readonly cells: Cell[]
+}
+
+/** Rows, as encoded frames. */
+export type SavedRows = readonly Uint8Array[]
+
+const LANE = 'lane'
+const SAVED_ROWS_MAX = 4096
+
+export function rowsFrom({ length, times }: Batch, columns: readonly (Column | undefined)[], lane: string): Row[] {
+  const rows = new Array<Row>(length)
+  for (let row = 0; row < length; row++) {
+    const cells = new Array<Cell>(columns.length)
+    for (let i = 0; i < cells.length; i++) cells[i] = cellAt(columns[i], row)
+    rows[row] = { time: times[row], lane, cells }
+  }
+  return rows
+}
+
+/** Of their first cells. */
+export function batchFrom(rows: readonly Row[], columns: readonly TypedName[]): Batch {
+  const columnAt = (type: ExprType, i: number): Column =>
+    buildColumn(
+      type,
+      rows.map(({ cells }) => cells[i]),
+    )
+  return {
+    length: rows.length,
+    times: Float64Array.from(rows.map(({ time }) => time)),
+    columns: new Map(columns.map(({ name, type }, i) => [name, columnAt(type, i)])),
+  }
+}
+
+export function saveRows(rows: readonly Row[], types: readonly ExprType[]): SavedRows {
+  const columns = types.map((type, i) => ({ name: String(i), type }))
+  const saved: Uint8Array[] = []
+  for (let from = 0; from < rows.length; from += SAVED_ROWS_MAX) {
+    const some = rows.slice(from, from + SAVED_ROWS_MAX)
+    const batch = batchFrom(some, columns)
+    const lanes = columnOf(
+      'VARCHAR',
+      some.map(({ lane }) => lane),
+    )
+    saved.push(
+      encodeFrame({ ...progressFrame(0), batch: { ...batch, columns: new Map(batch.columns).set(LANE, lanes) } }),
+    )
+  }
+  return saved
+}
+
+export function loadRows(saved: SavedRows, types: readonly ExprType[]): Row[] {
+  return saved.flatMap(bytes => {
+    const { batch } = decodeFrame(bytes)
+    const lanes = batch.columns.get(LANE)
+    const rows = rowsFrom(
+      batch,
+      types.map((_, i) => batch.columns.get(String(i))),
+      '',
+    )
+    return rows.map(({ time, cells }, row) => ({ time, lane: String(cellAt(lanes, row)), cells }))
+  })
+}
+
+/** Where things are among the cells of one step's rows: the columns that it keeps, and then its operands. */
+export class Layout {
+  readonly types: readonly ExprType[]
+  readonly keysAt: number
+  readonly argsAt: number
+  readonly #orderAt: number
+  readonly #order: readonly SortKey[]
+
+  constructor(step: OrderedStep) {
+    this.types = [...step.columns, ...operandsOf(step)].map(({ type }) => type)
+    this.#order = 'order' in step ? step.order : []
+    this.keysAt = step.columns.length
+    this.#orderAt = this.keysAt + step.keys.length
+    this.argsAt = this.#orderAt + this.#order.length
+  }
+
+  /** Equal, in a Map, for rows with equal keys. */
+  keyOf({ cells }: Row): Cell {
+    if (this.#orderAt === this.keysAt + 1) return cells[this.keysAt]
+    let key = ''
+    for (let i = this.keysAt; i < this.#orderAt; i++) {
+      const cell = cells[i]
+      key += typeof cell === 'string' ? `${cell.length}:${cell}` : `${cell},`
+    }
+    return key
+  }
+
+  keysOf({ cells }: Row): Cell[] {
+    return cells.slice(this.keysAt, this.#orderAt)
+  }
+
+  keptOf({ cells }: Row): Cell[] {
+    return cells.slice(0, this.keysAt)
+  }
+
+  readonly compare = (one: Row, other: Row): number => {
+    for (let i = 0; i < this.#order.length; i++) {
+      const { expr, isDescending, nullsFirst } = this.#order[i]
+      const a = one.cells[this.#orderAt + i]
+      const b = other.cells[this.#orderAt + i]
+      if (a === b) continue
+      if (a === null || b === null) return (a === null) === nullsFirst ? -1 : 1
+      const order = isTextType(expr.type)
+        ? textOrderOf(expr.type)(String(a), String(b))
+        : compareNumbers(a as number, b as number)
+      if (order !== 0) return isDescending ? -order : order
+    }
+    return 0
+  }
+}

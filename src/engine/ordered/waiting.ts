@@ -1,0 +1,28 @@
+import type { Row } from './rows.ts'
+
+const inOrder = (a: Row, b: Row): number => a.time - b.time || (a.lane === b.lane ? 0 : a.lane < b.lane ? -1 : 1)
+
+/** Rows that the watermark has not passed yet. Each frame's stay apart, so that a source far ahead costs little. */
+export class Waiting {
+  size = 0
+  #runs: { readonly rows: Row[]; from: number }[] = []
+
+  /** Rows with one time and source stay in the order of their coming. */
+  get rows(): Row[] {
+    return this.#runs.flatMap(({ rows, from }) => rows.slice(from))
+  }
+
+  add(rows: Row[]): void {
+    if (rows.length > 0) this.#runs.push({ rows: rows.sort(inOrder), from: 0 })
+    this.size += rows.length
+  }
+
+  takeBefore(time: number): Row[] {
+    const due: Row[] = []
+    for (const run of this.#runs)
+      while (run.from < run.rows.length && run.rows[run.from].time < time) due.push(run.rows[run.from++])
+    if (due.length > 0) this.#runs = this.#runs.filter(({ rows, from }) => from < rows.length)
+    this.size -= due.length
+    return due.sort(inOrder)
+  }
+}

@@ -1,0 +1,113 @@
+import { NESTING_DEPTH_MAX } from '../data/limits.ts'
+import { type Alias, type JoinTable, type Name, type Node, type Table, WINDOW_SHAPES } from './ast.ts'
+import { parseExpression } from './parse-expression.ts'
+import { parseParenthesized } from './parse-query.ts'
+import type { Tokens } from './tokens.ts'
+
+/** Words that end a select item or a table, and so are no alias unless AS comes first. */
+const CLAUSE_WORDS = new Set('select from where group having union emit on using'.split(' '))
+const LATER_WORDS = new Set('qualify order limit offset distinct join inner left cross asof over filter'.split(' '))
+
+const JOINS: readonly (readonly [string, JoinTable['mode']])[] = [
+  ['join', 'inner'],
+  ['inner join', 'inner'],
+  ['cross join', 'inner'],
+  [',', 'inner'],
+  ['left join', 'left'],
+  ['left outer join', 'left'],
+  ['semi join', 'semi'],
+  ['anti join', 'anti'],
+  ['asof join', 'asof'],
+  ['asof left join', 'asof left'],
+  ['resample join', 'resample'],
+]
+
+export function parseFrom(tokens: Tokens): Table {
+  tokens.expect('from')
+  let table = parseTable(tokens)
+  for (let count = 0; ; count++) {
+    const { at } = tokens.peek()
+    const [words, mode] = JOINS.find(([words]) => tokens.accept(...words.split(' '))) ?? []
+    if (words === undefined || mode === undefined) return table
+    if (count === NESTING_DEPTH_MAX) throw tokens.error(`A query may join at most ${NESTING_DEPTH_MAX} tables.`, at)
+    const isBare = words === ',' || words === 'cross join'
+    table =
+      isBare && tokens.accept('unnest', '(')
+        ? parseUnnest(tokens, table, at)
+        : parseJoin(tokens, { kind: 'join', at, mode, left: table }, isBare)
+  }
+}
+
+export function parseAliasName(tokens: Tokens): Name | undefined {
+  if (tokens.accept('as')) return tokens.peek().kind === 'string' ? tokens.next() : tokens.name('a name')
+  const { key } = tokens.peek()
+  const beginsClause =
+    tokens.sees('within', 'interval') ||
+    JOINS.some(([words]) => words.endsWith(' join') && tokens.sees(...words.split(' ')))
+  const isTaken = CLAUSE_WORDS.has(key) || LATER_WORDS.has(key) || tokens.seesUnsupported() || beginsClause
+  return tokens.seesName() && !isTaken ? tokens.next() : undefined
+}
+
+export function parseColumnNames(tokens: Tokens): Name[] {
+  if (!tokens.accept('(')) return []
+  const names = tokens.list(() => tokens.name('a column name'))
+  tokens.expect(')')
+  return names
+}
+
+function parseJoin(tokens: Tokens, start: Omit<JoinTable, 'right'>, isBare: boolean): Table {
+  const join = { ...start, right: parseTable(tokens) }
+  if (isBare) return join
+  if (tokens.sees('using', '(')) {
+    tokens.next()
+    return { ...join, using: parseColumnNames(tokens) }
+  }
+  tokens.expect('on')
+  return { ...join, on: parseExpression(tokens) }
+}
+
+function parseUnnest(tokens: Tokens, input: Table, at: number): Table {
+  const list = parseExpression(tokens)
+  tokens.expect(')')
+  return { kind: 'unnest', at, input, list, as: parseAlias(tokens) }
+}
+
+function parseAlias(tokens: Tokens): Alias | undefined {
+  const name = parseAliasName(tokens)
+  return name && { name, columns: parseColumnNames(tokens) }
+}
+
+function parseTable(tokens: Tokens): Table {
+  return { ...parseBareTable(tokens), alias: parseAlias(tokens) }
+}
+
+function parseBareTable(tokens: Tokens): Table {
+  if (tokens.sees('(')) return { kind: 'subquery', query: parseParenthesized(tokens) }
+  if (CLAUSE_WORDS.has(tokens.peek().key)) throw tokens.unexpected('the name of a stream')
+  if (tokens.peek().kind === 'string')
+    throw tokens.error('FROM takes the name of a stream. To read a file, name it with --input NAME=FILE.')
+  // Flink writes TABLE(TUMBLE(TABLE s, DESCRIPTOR(ts), …)).
+  if (tokens.accept('table', '(')) {
+    const table = tokens.nested(() => parseBareTable(tokens))
+    tokens.expect(')')
+    return table
+  }
+  const name = tokens.name('the name of a stream')
+  if (tokens.sees('-') || tokens.sees('.'))
+    throw tokens.error('A stream name with "-" or "." in it needs double quotes.', name.at)
+  return tokens.accept('(') ? tokens.nested(() => parseWindow(tokens, name)) : { kind: 'named', name }
+}
+
+function parseWindow(tokens: Tokens, { text, at }: Name): Table {
+  const shape = WINDOW_SHAPES.find(known => known === text.toUpperCase())
+  if (shape === undefined) throw tokens.error(`Unknown window "${text}". Use one of ${WINDOW_SHAPES.join(', ')}.`, at)
+  if (tokens.sees('table') && tokens.seesName(1)) tokens.next()
+  const input = parseBareTable(tokens)
+  const args = tokens.accept(',') ? tokens.list(() => withoutDescriptor(parseExpression(tokens))) : []
+  tokens.expect(')')
+  return { kind: 'window', at, shape, input, args }
+}
+
+function withoutDescriptor(node: Node): Node {
+  return node.kind === 'call' && node.name === 'descriptor' && node.args.length === 1 ? node.args[0] : node
+}
