@@ -213,3 +213,13 @@ test('an operator that is first lent while it moves is still lent afterwards', a
   await overlay.finish(source.end())
   expect(await overlay.finish(done)).toHaveLength(10_001)
 })
+
+test('a query keeps its checkpoints where the logs are too short to replay its windows', async () => {
+  const overlay = await line(PLACES, 'network-usage', { retention: { bytes: 2 ** 30, ageMs: 120_000 } })
+  await steady(overlay, 'a', 2)
+  await overlay.pass(400_000)
+  for (const size of ['2 seconds', '5 minutes'])
+    for (const _ of range(2)) await overlay.watch('c', COUNTS.replace('2 seconds', size))
+  await overlay.pass(1_000_000)
+  expect(overlay.peer('c').peer.queries.all.map(({ borrows }) => borrows)).toEqual([false, true, false, false])
+})

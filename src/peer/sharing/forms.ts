@@ -18,6 +18,8 @@ import type { Ticket } from '../queries/ticket.ts'
 
 /** A query that borrows has no checkpoints. Unless it asked for none, its windows must be short enough to replay. */
 const REPLAY_MS_MAX = 3_600_000
+/** Of the time that a log holds. It is trimmed a segment at a time, and rates change. */
+const REPLAY_SHARE_MAX = 0.5
 /** After a loss, the windows that it touched must be out, with this to spare, before another query may take them. */
 const BLEMISH_REST_MS = 10_000
 
@@ -35,7 +37,7 @@ export interface Form extends CanonicalForm {
 export function formsOf(ticket: Ticket, stages: readonly Stage[]): Form[] {
   const { from, until, waitMs, recovery, onlyOn } = ticket.request
   if (!ticket.isShared || recovery === 'none' || recovery === 'standby') return []
-  const mayBorrow = recovery === 'upstream' || spanOf(stages, stages.length - 1) <= REPLAY_MS_MAX
+  const mayBorrow = recovery === 'upstream' || spanOf(stages, stages.length - 1) <= replayableMs(ticket)
   const isBounded = until !== undefined || stages.some(stage => aggregateOf(stage) && periodOf(stage) === undefined)
   const terms = [typeof from === 'number' && from, until ?? (isBounded && 'end'), String(waitMs), onlyOn]
   return canonicalForms(stages).map(({ text, columns }, index) => {
@@ -50,6 +52,15 @@ export function formsOf(ticket: Ticket, stages: readonly Stage[]): Form[] {
       isNested: depthOf(stages, index) > 1,
     }
   })
+}
+
+/** Only a log that retention has begun to trim shows how much it holds. */
+function replayableMs({ survey }: Ticket): number {
+  const trimmed = survey
+    .flatMap(([, sites]) => sourcesIn(sites))
+    .filter(({ ended, watermark, droppedThrough }) => !ended && Number.isFinite(watermark - droppedThrough))
+  const heldMs = trimmed.map(({ watermark, droppedThrough }) => Math.max(0, watermark - droppedThrough))
+  return heldMs.reduce((least, each) => Math.min(least, REPLAY_SHARE_MAX * each), REPLAY_MS_MAX)
 }
 
 /** Aggregates from now are whole only in windows that began after something was live. Others depend on their start. */
