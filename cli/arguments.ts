@@ -41,7 +41,7 @@ export function parseArguments<Name extends CommandName>(name: Name, words: read
   }
   const missing = usage.operands.find((operand, i) => !operand.startsWith('[') && i >= operands.length)
   if (missing !== undefined) throw wrong(`${missing} is missing`)
-  if (operands.length > usage.operands.length) {
+  if (operands.length > usage.operands.length && !usage.operands.at(-1)?.endsWith('…')) {
     const takes =
       usage.operands.length === 0 ? 'only options' : `${usage.operands.join(' ')}; quote one that has spaces`
     throw wrong(`too many arguments: '${name}' takes ${takes}`)

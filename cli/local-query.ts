@@ -1,10 +1,12 @@
 // A query on files and pipes, in this process alone.
+
 import { isDeepStrictEqual } from 'node:util'
 import { type InputOptions, openInput, type Start } from '../src/connectors/index.ts'
 import { XFlowError } from '../src/data/errors.ts'
 import type { Frame } from '../src/data/frame.ts'
 import { mergeSchemas, type Schema } from '../src/data/schema.ts'
-import { columnsRead, LocalRun } from '../src/engine/index.ts'
+import { columnsRead, Ledger, LocalRun } from '../src/engine/index.ts'
+import type { QueryRequest } from '../src/protocol/query.ts'
 import { planQuery, type QueryPlan, streamsOf } from '../src/sql/index.ts'
 import { bytesOf, Feed, HELD_BYTES_MAX, type NamedInput } from './local/feed.ts'
 import { type Results, Warnings } from './output/index.ts'
@@ -14,6 +16,8 @@ const PEER = 'local'
 const UNSURVEYED_GROUPS_MAX = 50_000
 /** How long a pipe is read ahead, and how long it may pause, for a plan that could be better or that failed. */
 const PATIENCE = { planned: { totalMs: 1000, pauseMs: 50 }, failed: { totalMs: 5000, pauseMs: 1000 } }
+
+export type LocalQuery = Pick<QueryRequest, 'sql' | 'parameters' | 'memoryBytes'>
 
 export interface LocalInput {
   /** Inputs with the same name are sources of one stream. */
@@ -26,13 +30,13 @@ interface Needs {
   columns?: ReadonlySet<string>
 }
 
-export async function runLocalQuery(sql: string, inputs: readonly LocalInput[]): Promise<Results> {
-  const opened = await openUsed(sql, inputs)
+export async function runLocalQuery(query: LocalQuery, inputs: readonly LocalInput[]): Promise<Results> {
+  const opened = await openUsed(query.sql, inputs)
   const needs: Needs = {}
   const start: Start = { peer: PEER, columns: () => needs.columns }
   if (opened.every(({ input }) => input.skim !== undefined)) {
     const feeds = opened.map(input => new Feed(input, start, true))
-    const results = await inOnePass(sql, feeds, needs).finally(() => closeAll(feeds))
+    const results = await inOnePass(query, feeds, needs).finally(() => closeAll(feeds))
     if (results !== undefined) return results
   }
 
@@ -40,10 +44,10 @@ export async function runLocalQuery(sql: string, inputs: readonly LocalInput[]):
   const warnings = new Warnings()
   try {
     for (const feed of feeds) await feed.begin(warnings)
-    const { root, schema } = await planPatiently(sql, feeds)
-    const run = new LocalRun(root)
+    const plan = await planPatiently(query, feeds)
+    const run = runOf(query, plan)
     needs.columns = columnsOf(run)
-    return { schema, frames: resultsOf(run, feeds), warnings }
+    return { schema: plan.schema, frames: shown(plan, resultsOf(run, feeds)), warnings }
   } catch (error) {
     closeAll(feeds)
     throw error
@@ -66,19 +70,19 @@ async function openUsed(sql: string, inputs: readonly LocalInput[]): Promise<Nam
  * Bets that the first rows of the files show all that the plan needs to know, and that the results are small.
  * They are held until the end, so that a lost bet leaves no trace: the caller then starts again, with a survey.
  */
-async function inOnePass(sql: string, feeds: readonly Feed[], needs: Needs): Promise<Results | undefined> {
+async function inOnePass(query: LocalQuery, feeds: readonly Feed[], needs: Needs): Promise<Results | undefined> {
   for (const feed of feeds) await feed.begin()
-  const plan = tryToPlan(sql, feeds)
+  const plan = tryToPlan(query, feeds)
   if (plan instanceof XFlowError || plan.needsWholeSchema) return undefined
-  const run = new LocalRun(plan.root)
+  const run = runOf(query, plan)
   const columns = columnsOf(run)
   needs.columns = columns
-  const planHolds = watchPlan(sql, feeds, plan, columns)
+  const planHolds = watchPlan(query, feeds, plan, columns)
   const held: Frame[] = []
   let heldBytes = 0
   const isStillSound = (): boolean =>
     run.stateSize <= UNSURVEYED_GROUPS_MAX && heldBytes <= HELD_BYTES_MAX && planHolds()
-  for await (const frame of resultsOf(run, feeds, isStillSound)) {
+  for await (const frame of shown(plan, resultsOf(run, feeds, isStillSound))) {
     if (frame.batch.length === 0 && frame.reports === undefined && frame.state !== 'ended') continue
     held.push(frame)
     heldBytes += bytesOf(frame)
@@ -87,40 +91,45 @@ async function inOnePass(sql: string, feeds: readonly Feed[], needs: Needs): Pro
 }
 
 /** A later field can change what a name means: as a member of it, its twin in another case, or a rival to an alias. */
-function watchPlan(sql: string, feeds: readonly Feed[], plan: QueryPlan, columns: ReadonlySet<string>): () => boolean {
+function watchPlan(
+  query: LocalQuery,
+  feeds: readonly Feed[],
+  plan: QueryPlan,
+  columns: ReadonlySet<string>,
+): () => boolean {
   const typesRead = (): Schema[] => feeds.map(feed => feed.schema.filter(({ name }) => columns.has(name)))
   const planned = typesRead()
   let checked = feeds.map(feed => feed.schema)
   return () => {
     if (feeds.every((feed, i) => feed.schema === checked[i])) return true
     checked = feeds.map(feed => feed.schema)
-    return isDeepStrictEqual(typesRead(), planned) && isDeepStrictEqual(tryToPlan(sql, feeds), plan)
+    return isDeepStrictEqual(typesRead(), planned) && isDeepStrictEqual(tryToPlan(query, feeds), plan)
   }
 }
 
 /** A pipe cannot be surveyed, but one that is not really live shows its later fields when it is read ahead. */
-async function planPatiently(sql: string, feeds: readonly Feed[]): Promise<QueryPlan> {
+async function planPatiently(query: LocalQuery, feeds: readonly Feed[]): Promise<QueryPlan> {
   const began = performance.now()
-  let plan = tryToPlan(sql, feeds)
+  let plan = tryToPlan(query, feeds)
   for (const feed of feeds.filter(feed => feed.isLive)) {
     while (plan instanceof XFlowError || plan.needsWholeSchema) {
       const { totalMs, pauseMs } = plan instanceof XFlowError ? PATIENCE.failed : PATIENCE.planned
       const known = feed.schema
       if (performance.now() - began > totalMs || !(await feed.readAhead(pauseMs))) break
-      if (feed.schema !== known) plan = tryToPlan(sql, feeds)
+      if (feed.schema !== known) plan = tryToPlan(query, feeds)
     }
   }
   if (plan instanceof XFlowError) throw plan
   return plan
 }
 
-function tryToPlan(sql: string, feeds: readonly Feed[]): QueryPlan | XFlowError {
+function tryToPlan(query: LocalQuery, feeds: readonly Feed[]): QueryPlan | XFlowError {
   const streams = [...new Set(feeds.map(feed => feed.stream))].map(name => ({
     name,
     schema: mergeSchemas(feeds.filter(feed => feed.stream === name).map(feed => feed.schema)),
   }))
   try {
-    return planQuery(sql, streams, { bounded: true })
+    return planQuery(query.sql, streams, { bounded: true, parameters: query.parameters })
   } catch (error) {
     if (error instanceof XFlowError) return error
     throw error
@@ -147,6 +156,15 @@ async function* resultsOf(run: LocalRun, feeds: readonly Feed[], mayGoOn = () =>
   } finally {
     closeAll(feeds)
   }
+}
+
+function runOf({ memoryBytes: bytes = Infinity }: LocalQuery, { root }: QueryPlan): LocalRun {
+  return new LocalRun(root, { bytes })
+}
+
+async function* shown({ root, schema }: QueryPlan, frames: AsyncIterable<Frame>): AsyncGenerator<Frame> {
+  const ledger = root.kind === 'revise' ? new Ledger(schema) : undefined
+  for await (const frame of frames) yield* ledger?.take(frame) ?? [frame]
 }
 
 function columnsOf(run: LocalRun): Set<string> {

@@ -20,6 +20,7 @@ const LOADERS: { [Name in CommandName]: () => Promise<Command<Name>> } = {
   streams: async () => (await import('./commands/listings.ts')).streams,
   queries: async () => (await import('./commands/listings.ts')).queries,
   explain: async () => (await import('./commands/explain.ts')).explain,
+  set: async () => (await import('./commands/steering.ts')).set,
   move: async () => (await import('./commands/steering.ts')).move,
   drain: async () => (await import('./commands/steering.ts')).drain,
   forget: async () => (await import('./commands/steering.ts')).forget,

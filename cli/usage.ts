@@ -89,6 +89,12 @@ export const COMMANDS = {
         help: 'keep its operators, backups and relays on peers with this label',
       },
       strategy: { value: 'S', help: 'where it starts: client, edge, edge+, in-network or best (default: best)' },
+      param: {
+        value: 'NAME=VALUE',
+        repeats: true,
+        help: "the value of $NAME in the query, until 'xflow set' changes it",
+      },
+      memory: { value: 'SIZE', help: 'what each of its operators may hold (default: 1GiB, and no limit with --input)' },
       name: { value: 'NAME', help: 'also publish the results as a stream' },
       detach: { help: 'leave the query running, and print its id' },
       ...OUTPUT,
@@ -111,6 +117,11 @@ export const COMMANDS = {
   explain: {
     summary: "Show a query's operators, where they run, their rates and cost, and why they moved",
     operands: ['QUERY'],
+    options: { ...OUTPUT, ...CLIENT },
+  },
+  set: {
+    summary: "Change a running query's parameters, from one event time on",
+    operands: ['QUERY', 'NAME=VALUE…'],
     options: { ...OUTPUT, ...CLIENT },
   },
   move: {

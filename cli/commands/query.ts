@@ -34,13 +34,21 @@ async function onFiles(sql: string, inputs: readonly string[], options: Options)
     return { name, options: inputOptions(path, options) }
   })
   const { runLocalQuery } = await import('../local-query.ts')
-  await printResults(await runLocalQuery(sql, named), format)
+  await printResults(
+    await runLocalQuery(requestOf(sql, { params: options.param, memory: options.memory }), named),
+    format,
+  )
 }
 
 async function onOverlay(sql: string, options: Options, interrupted: Promise<void>): Promise<void> {
   refuse(options, READING_OPTIONS, "says how files are read: give it with --input, or to 'xflow publish'")
   const format = outputFormat(options)
-  const request = requestOf(sql, { ...options, maxLatency: options['max-latency'], onlyOn: options['only-on'] })
+  const request = requestOf(sql, {
+    ...options,
+    maxLatency: options['max-latency'],
+    onlyOn: options['only-on'],
+    params: options.param,
+  })
   await withSession(options, session => Promise.race([subscribe(session, request, format), interrupted]))
 }
 

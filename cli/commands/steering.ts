@@ -1,11 +1,18 @@
+import { parametersOf } from '../../src/client/parameters.ts'
 import { presetNames, readObjective } from '../../src/node/objectives.ts'
-import { DRAIN, FORGET, MOVE, OBJECTIVE } from '../../src/protocol/listings.ts'
+import { DRAIN, FORGET, MOVE, OBJECTIVE, SET } from '../../src/protocol/listings.ts'
 import type { Arguments } from '../arguments.ts'
-import { tell, withSession } from '../options.ts'
-import { neutralise } from '../output/index.ts'
+import { outputFormat, tell, withSession } from '../options.ts'
+import { neutralise, printListing } from '../output/index.ts'
 
 export async function move({ operands: [operator, peer], options }: Arguments<'move'>): Promise<void> {
   await withSession(options, session => session.ask(MOVE, { operator, peer: peer === 'auto' ? undefined : peer }))
+}
+
+export async function set({ operands: [query, ...pairs], options }: Arguments<'set'>): Promise<void> {
+  const [values, format] = [parametersOf(pairs), outputFormat(options)]
+  const from = await withSession(options, session => session.ask(SET, { query, values }))
+  await printListing([{ query, from: new Date(from).toJSON() }], format)
 }
 
 export async function drain({ operands: [peer], options }: Arguments<'drain'>): Promise<void> {

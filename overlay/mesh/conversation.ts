@@ -22,6 +22,7 @@ export class Conversation<Out> {
   readonly #witness: Witness
   #lost?: () => void
   #open = true
+  #paced?: Iterator<Out>
   /** With what the transport adds. */
   bytesReceived = 0
 
@@ -60,7 +61,7 @@ export class Conversation<Out> {
           this.drop()
         }
       },
-      drained: () => listener.drained?.(),
+      drained: () => (this.#paced ? this.#sendMore() : listener.drained?.()),
       closed: () => this.drop(),
     })
   }
@@ -70,6 +71,12 @@ export class Conversation<Out> {
     const bytes = encode(message)
     this.#witness.said(bytes.length + MESSAGE_OVERHEAD_BYTES)
     this.#channel.send(bytes)
+  }
+
+  /** Sends no faster than the link takes them, so that heartbeats get through. Nothing else may be sent after. */
+  sendPaced(messages: Iterable<Out>): void {
+    this.#paced = messages[Symbol.iterator]()
+    this.#sendMore()
   }
 
   pause(): void {
@@ -92,5 +99,13 @@ export class Conversation<Out> {
     if (!this.#open) return
     this.close()
     this.#lost?.()
+  }
+
+  #sendMore(): void {
+    while (this.#paced !== undefined && this.#open && !this.congested) {
+      const next = this.#paced.next()
+      if (next.done) this.#paced = undefined
+      else this.send(next.value)
+    }
   }
 }

@@ -14,6 +14,8 @@ export function evaluate(node: PlanNode, tableOf: (stream: string) => Table): Ta
   if (node.kind === 'union') return node.inputs.flatMap(input => evaluate(input, tableOf))
   const table = evaluate(node.input, tableOf)
   switch (node.kind) {
+    case 'revise':
+      return table
     case 'filter':
       return where(table, node.predicate)
     case 'project':

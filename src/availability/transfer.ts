@@ -29,6 +29,6 @@ function exchange(mesh: Mesh, peer: PeerId, messages: readonly CheckpointUp[]): 
       },
       closed: () => resolve(undefined),
     })
-    for (const message of messages) link.send(message)
+    link.sendPaced(messages)
   })
 }

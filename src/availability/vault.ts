@@ -61,11 +61,12 @@ export class Vault {
     const parts: Uint8Array[] = []
     const answer = async (message: Exclude<CheckpointUp, { type: 'part' }>): Promise<void> => {
       try {
-        const done =
+        const states =
           message.type === 'store'
-            ? await this.#store(message.header, Buffer.concat(parts.splice(0)))
-            : this.#send(link, message.key, message.index)
-        if (done) link.send({ type: 'done' })
+            ? (await this.#store(message.header, Buffer.concat(parts.splice(0)))) && []
+            : this.#statesOf(message.key, message.index)
+        const messagesOf = (state: Uint8Array): CheckpointDown[] => [...partsOf(state), { type: 'state' }]
+        if (states) return link.sendPaced([...states.flatMap(messagesOf), { type: 'done' }])
       } catch (error) {
         this.#mesh.logger.warn({ cause: messageOf(error) }, 'cannot store or read a checkpoint')
       }
@@ -94,12 +95,9 @@ export class Vault {
     return true
   }
 
-  #send(link: Conversation<CheckpointDown>, key: string, index: number): boolean {
+  #statesOf(key: string, index: number): Uint8Array[] | undefined {
     const records = this.#chains.has(key) ? this.#read(key).slice(0, index + 1) : []
-    if (records.length <= index) return false
-    for (const { payload } of records)
-      for (const message of [...partsOf(payload), { type: 'state' } as const]) link.send(message)
-    return true
+    return records.length > index ? records.map(({ payload }) => payload) : undefined
   }
 
   /** Changes mean nothing without those before them, so a chain ends at its first damaged record. */

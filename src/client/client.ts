@@ -9,8 +9,11 @@ import {
   type Listing,
   type PeerInfo,
   type QueryInfo,
+  SET,
   type StreamInfo,
 } from '../protocol/listings.ts'
+import type { ParameterValues } from './parameters.ts'
+import { parametersOf } from './parameters.ts'
 import { Publisher, type PublishOptions, type Source } from './publisher.ts'
 import { type QuerySettings, requestOf } from './query-options.ts'
 import type { ResultReader } from './result-reader.ts'
@@ -89,6 +92,11 @@ export class Client {
   /** Ends a query, given its id or name. */
   async cancel(query: string): Promise<void> {
     await this.#session.ask(CANCEL, query)
+  }
+
+  /** Changes parameters of a query, given its id or name. Resolves to the event time from which they hold. */
+  async set(query: string, params: ParameterValues): Promise<Date> {
+    return new Date(await this.#session.ask(SET, { query, values: parametersOf(params) }))
   }
 
   /** Ends its sources and its queries, other than detached ones. */

@@ -1,7 +1,10 @@
 import { type Duration, parseDuration } from '../data/durations.ts'
 import { XFlowError } from '../data/errors.ts'
+import { parseSize } from '../data/sizes.ts'
 import { timeOfText } from '../ingest/times.ts'
 import { ONLY_ON_MAX, type QueryRequest, RECOVERIES, STRATEGIES, WAIT_MS_DEFAULT } from '../protocol/query.ts'
+import type { ParameterValues } from './parameters.ts'
+import { parametersOf } from './parameters.ts'
 
 export interface QuerySettings {
   /** `now` (the default), `start` for retained history first, or an event time. */
@@ -22,11 +25,16 @@ export interface QuerySettings {
   readonly onlyOn?: string | readonly string[]
   /** Where it starts: `best` (the default), `client`, `edge`, `edge+` or `in-network`. */
   readonly strategy?: string
+  /** What each of its operators may hold, in bytes or such as `256MB`. The default is `1GiB`. */
+  readonly memory?: number | string
+  /** The first value of each `$name` in the query. */
+  readonly params?: ParameterValues
 }
 
 export function requestOf(sql: string, settings: QuerySettings): QueryRequest {
   const { from = 'now', until, wait, name, detach = false, recovery = 'checkpoint' } = settings
-  const { maxLatency, onlyOn = [], strategy } = settings
+  const { maxLatency, onlyOn = [], strategy, memory } = settings
+  const parameters = parametersOf(settings.params ?? [])
   if (typeof sql !== 'string') throw new XFlowError('usage', 'a query is a string of SQL')
   const request: QueryRequest = {
     sql,
@@ -39,6 +47,8 @@ export function requestOf(sql: string, settings: QuerySettings): QueryRequest {
     maxLatencyMs: maxLatency === undefined ? undefined : parseDuration('--max-latency', maxLatency),
     onlyOn: labelsOf([onlyOn].flat()),
     strategy: strategy === undefined ? undefined : oneOf('--strategy', STRATEGIES, strategy),
+    memoryBytes: memory === undefined ? undefined : parseSize('--memory', memory),
+    parameters: parameters.length === 0 ? undefined : parameters,
   }
   if (typeof request.from === 'number' && typeof request.until === 'number' && request.until < request.from) {
     throw new XFlowError('usage', '--until is before --from: swap them')

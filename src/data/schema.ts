@@ -14,6 +14,8 @@ export type Schema = readonly Field[]
 
 /** The name of the peer that a row was published at. It travels as a column, but is in no schema. */
 export const PEER_COLUMN = '_peer'
+/** Says of a revision, or of a row that corrects a stream, whether it is an `insert` or a `retract`. */
+export const OP_COLUMN = '_op'
 
 /** Keys joined by dots. A key that holds a dot or a quote is quoted as in SQL, so names never collide. */
 export function nameOfPath(path: readonly string[]): string {

@@ -40,6 +40,8 @@ function after(input: CanonicalForm, step: Step): CanonicalForm {
       const columns = profile.columns.map(({ name, type }): Meaning => [name, spell({ op: 'column', name, type })])
       return numbered(`scan ${JSON.stringify(stream)} where ${conditions(profile.predicate)}`, columns)
     }
+    case 'revise':
+      throw new Error('a stage that revises is never shared')
     case 'filter':
       return { ...input, text: `${input.text} where ${conditions(step.predicate)}` }
     case 'project': {

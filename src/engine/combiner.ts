@@ -5,7 +5,6 @@ import { columnsIn } from './expression.ts'
 import { flow, operatorFor } from './operators/index.ts'
 import type { Operator } from './operators/operator.ts'
 import { PartialAggregate } from './operators/partial-aggregate.ts'
-import { isOrdered } from './ordered-steps.ts'
 import type { Step } from './plan.ts'
 import { hasState, type Stage } from './stages.ts'
 
@@ -18,7 +17,11 @@ export function stepsAhead({ branches, trunk }: Stage, input: number): Step[] {
 /** Without an aggregate a replica hands on a frame for each frame, which a window's repeated rows would not fit. */
 export function isSplittable(stage: Stage, input: number): boolean {
   const repeatsRows = stepsAhead(stage, input).some(step => step.kind === 'window' || step.kind === 'unnest')
-  return 'stream' in stage.inputs[input] && !stage.trunk.some(isOrdered) && (stage.kind === 'aggregate' || !repeatsRows)
+  return (
+    'stream' in stage.inputs[input] &&
+    !stage.trunk.some(step => hasState(step) && step.kind !== 'aggregate') &&
+    (stage.kind === 'aggregate' || !repeatsRows)
+  )
 }
 
 /** The columns of an input's sources that its group keys are plain copies of. */

@@ -1,7 +1,7 @@
 // Plans as text for people to read.
 
 import type { Cell } from '../data/column.ts'
-import { cellOf, type Expr, type ExprType } from './expression.ts'
+import { cellOf, type Expr, type ExprType, SETTING } from './expression.ts'
 import { DAY_MS } from './functions/calendar.ts'
 import { textOf } from './functions/cast.ts'
 import { type AggregateStep, labelOf, type NamedExpr, type OrderedStep, type Step, type WindowSpec } from './plan.ts'
@@ -25,6 +25,7 @@ export function describeExpr(expr: Expr, isOperand = false): string {
   if (expr.op === 'column') return labelOf(expr.name)
   if (expr.op === 'literal') return describeCell(cellOf(expr), expr.type)
   const { name, args, type } = expr
+  if (name === SETTING) return `$${describeExpr(args[0]).slice(1, -1)}=${describeExpr(args[args.length - 1])}`
   if (name === 'read as') return describeExpr(args[0], isOperand)
   if (name.endsWith('cast')) return `${name.toUpperCase()}(${describeExpr(args[0])} AS ${type})`
   if (name === 'is null') return `${describeExpr(args[0], true)} IS NULL`
@@ -100,6 +101,8 @@ function fullDescription(step: Step): string {
       return `assign to each ${describeWindow(step.window)}`
     case 'aggregate':
       return describeAggregate(step)
+    case 'revise':
+      return `revise results within ${step.withinMs / 1000}s`
     case 'unnest':
       return `unnest ${describeExpr(step.list)}`
     default:

@@ -37,6 +37,13 @@ export type Expr = ColumnRef | EventTime | Literal | Call
 
 export const EVENT_TIME: EventTime = { op: 'time', type: 'TIMESTAMP' }
 
+/** The call that a parameter is. Its arguments are all literals, and yet it depends on its row's time. */
+export const SETTING = '$'
+
+export function hasSetting(expr: Expr): boolean {
+  return expr.op === 'call' && (expr.name === SETTING || expr.args.some(hasSetting))
+}
+
 export function columnRef(name: string, type: ExprType): ColumnRef {
   return { op: 'column', type, name }
 }

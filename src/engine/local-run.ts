@@ -1,7 +1,9 @@
 import type { Frame } from '../data/frame.ts'
 import type { SnapshotScope } from './operators/operator.ts'
+import type { Budget } from './pipeline.ts'
 import { Pipeline } from './pipeline.ts'
 import type { PlanNode, Profile } from './plan.ts'
+import type { Stage } from './stages.ts'
 import { splitIntoStages } from './stages.ts'
 
 /** An input of a stage. */
@@ -27,9 +29,9 @@ export class LocalRun {
   /** Where each stage but the last sends its output. */
   readonly #consumers = new Map<number, Port>()
 
-  constructor(root: PlanNode) {
-    const stages = splitIntoStages(root)
-    this.#pipelines = stages.map(stage => new Pipeline(stage))
+  constructor(plan: PlanNode | readonly Stage[], budget?: Budget) {
+    const stages = 'kind' in plan ? splitIntoStages(plan) : plan
+    this.#pipelines = stages.map(stage => new Pipeline(stage, budget))
     for (const [stage, { inputs }] of stages.entries()) {
       for (const [input, source] of inputs.entries()) {
         if ('stream' in source) {
@@ -45,6 +47,10 @@ export class LocalRun {
 
   get stateSize(): number {
     return this.#pipelines.reduce((size, pipeline) => size + pipeline.stateSize, 0)
+  }
+
+  get stateBytes(): number {
+    return this.#pipelines.reduce((bytes, pipeline) => bytes + pipeline.stateBytes, 0)
   }
 
   open(stream: string, lane: string): void {

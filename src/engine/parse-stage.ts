@@ -68,6 +68,12 @@ const Steps = v.array(
       window: v.optional(Window),
       emitEveryMs: v.optional(Span),
     }),
+    v.object({
+      kind: v.literal('revise'),
+      withinMs: Span,
+      isChained: v.boolean(),
+      stages: v.array(v.lazy(() => StageShape)),
+    }),
     v.object({ kind: v.literal('unnest'), list: Expr, name: v.string() }),
     v.object({
       kind: v.literal('join'),

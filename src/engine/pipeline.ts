@@ -1,11 +1,19 @@
 import { type Frame, progressFrame, type Report, type Stamp } from '../data/frame.ts'
+import { overBudget } from './budget.ts'
 import { Cursor, type CursorSnapshot, RESULT_LANE } from './cursor.ts'
 import { Frontier, type FrontierSnapshot } from './frontier.ts'
 import { flow, operatorFor } from './operators/index.ts'
 import type { FinalForm, Operator, SnapshotScope } from './operators/operator.ts'
 import { isOrdered } from './ordered-steps.ts'
 import { Outlet, type OutletSnapshot } from './outlet.ts'
-import { isStateful, type Stage } from './stages.ts'
+import type { Step } from './plan.ts'
+import { hasState, isRevising, isStateful, type Stage } from './stages.ts'
+
+export interface Budget {
+  readonly bytes: number
+  /** What the error calls the operator. */
+  readonly name?: string
+}
 
 interface Snapshot {
   readonly frontier: FrontierSnapshot
@@ -20,6 +28,9 @@ interface Snapshot {
  * It is synchronous and lazy: a call does its work as its frames are read, and they must all be read before the next.
  */
 export class Pipeline {
+  readonly #stage: Stage
+  readonly #budget?: Budget
+  readonly #isRevising: boolean
   readonly #branches: readonly (readonly Operator[])[]
   readonly #trunk: readonly Operator[]
   readonly #isStateful: boolean
@@ -29,7 +40,10 @@ export class Pipeline {
   #frontier: Frontier
   readonly #outlet = new Outlet()
 
-  constructor(stage: Stage) {
+  constructor(stage: Stage, budget?: Budget) {
+    this.#stage = stage
+    this.#budget = budget
+    this.#isRevising = isRevising(stage)
     this.#branches = stage.branches.map(steps => steps.map(operatorFor))
     this.#trunk = stage.trunk.map(operatorFor)
     this.#isStateful = isStateful(stage)
@@ -41,6 +55,10 @@ export class Pipeline {
   /** The groups it holds. */
   get stateSize(): number {
     return this.#trunk.reduce((size, operator) => size + operator.stateSize, 0)
+  }
+
+  get stateBytes(): number {
+    return this.#trunk.reduce((bytes, { stateBytes = 0 }) => bytes + stateBytes, 0)
   }
 
   /** The groups that it has ever made, counting each pane's. */
@@ -84,6 +102,11 @@ export class Pipeline {
   *seal(input: number): Iterable<Frame> {
     this.#frontier.seal(input)
     yield* this.#run(this.#trunk, progressFrame(-Infinity))
+  }
+
+  /** What it has to say once it is restored, whether or not more input comes. */
+  *resume(): Iterable<Frame> {
+    if (this.#isRevising) yield* this.#run(this.#trunk, progressFrame(-Infinity))
   }
 
   /** Where a consumer of all its output so far would stand. */
@@ -140,6 +163,12 @@ export class Pipeline {
   *#run(operators: readonly Operator[], frame: Frame, cause?: Stamp, stageInput?: number): Iterable<Frame> {
     if (this.#outlet.hasEnded) return
     const { givenUp, ...progress } = this.#frontier.progress()
+    if (this.#isRevising) {
+      const unmerged = { givenUp, watermark: frame.watermark }
+      // Its reader tells repeats by their contents, so they carry no stamp.
+      yield* this.#outlet.emit(flow(operators, { ...frame, ...progress, stamp: cause, unmerged }), { givenUp: [] })
+      return this.#checkBudget()
+    }
     const resultLane = this.#isStateful
       ? RESULT_LANE
       : stageInput === undefined
@@ -148,6 +177,12 @@ export class Pipeline {
     // An ordered step cannot take a source's rows once it has passed them, so it must know whom it has gone on without.
     const ordered = this.#isOrdered && { stamp: cause, missing: [...progress.missing, ...givenUp] }
     yield* this.#outlet.emit(flow(operators, { ...frame, ...progress, ...ordered }), { cause, resultLane, givenUp })
+    this.#checkBudget()
+  }
+
+  #checkBudget(): void {
+    const { bytes = Infinity, name } = this.#budget ?? {}
+    if (this.stateBytes > bytes) throw overBudget(this.#stage.trunk.find(hasState) as Step, bytes, name)
   }
 }
 

@@ -1,6 +1,7 @@
 // A query plan, as plain data that survives JSON and msgpack.
 
 import type { Expr, ExprType } from './expression.ts'
+import type { Stage } from './stages.ts'
 
 export interface TypedName {
   readonly name: string
@@ -184,12 +185,26 @@ export interface FillStep extends Ordered {
 
 export type OrderedStep = JoinStep | RankStep | SequenceStep | ReorderStep | RunsStep | FillStep
 
+/** Tops a plan whose results are corrected when its input is. */
+export interface Revision {
+  readonly kind: 'revise'
+  readonly withinMs: number
+  /** It reads revisions, so what those lack will be made up for. */
+  readonly isChained: boolean
+}
+
+/** The whole plan under it, as one operator. Its streams are named by the numbers of the inputs. */
+export interface ReviseStep extends Revision {
+  readonly stages: readonly Stage[]
+}
+
 /** What one operator does, apart from where its input comes from. */
-export type Step = ScanStep | FilterStep | ProjectStep | WindowStep | UnnestStep | AggregateStep | OrderedStep
+export type Step =
+  ScanStep | FilterStep | ProjectStep | WindowStep | UnnestStep | AggregateStep | OrderedStep | ReviseStep
 
 export type PlanNode =
   | ScanStep
-  | (Exclude<Step, ScanStep> & { readonly input: PlanNode })
+  | ((Exclude<Step, ScanStep | ReviseStep> | Revision) & { readonly input: PlanNode })
   | { readonly kind: 'union'; readonly inputs: readonly PlanNode[] }
 
 /** A name for a column that a plan makes. No source has one like it: `nameOfPath` quotes empty keys. */

@@ -1,5 +1,6 @@
 // Cuts a plan into the pieces that are placed on peers.
 
+import { OP_COLUMN } from '../data/schema.ts'
 import { describeStep } from './describe.ts'
 import { columnRef, columnsIn } from './expression.ts'
 import { isOrdered } from './ordered-steps.ts'
@@ -8,7 +9,7 @@ import type { AggregateStep, PlanNode, Profile, ProjectStep, Step } from './plan
 export type StageInput =
   { readonly stream: string; readonly profile: Profile; readonly since?: number } | { readonly stage: number }
 
-export const STAGE_KINDS = ['aggregate', 'join', 'order', 'union', 'select'] as const
+export const STAGE_KINDS = ['aggregate', 'join', 'order', 'revise', 'union', 'select'] as const
 
 /** A chain of fused operators, of which at most one has state. Plain data. */
 export interface Stage {
@@ -33,10 +34,14 @@ interface Draft {
   readonly trunk: readonly Step[]
 }
 
-export const hasState = (step: { readonly kind: string }): boolean => step.kind === 'aggregate' || isOrdered(step)
+export const hasState = (step: { readonly kind: string }): boolean =>
+  step.kind === 'aggregate' || step.kind === 'revise' || isOrdered(step)
 
 /** Its results go by their times, and not by the rows of input that they came from. */
 export const isStateful = ({ trunk }: Pick<Stage, 'trunk'>): boolean => trunk.some(hasState)
+
+/** Its output is for a `Ledger` to read. */
+export const isRevising = ({ kind }: Stage): boolean => kind === 'revise'
 
 /**
  * Upstream first. The last stage gives the result. With `isShared`, a stage ends at its aggregate and gives all its
@@ -64,6 +69,7 @@ export function splitIntoStages(root: PlanNode, isShared = false): Stage[] {
       )
       return { branches, trunk: [] }
     }
+    if (node.kind === 'revise') return revising(node)
     const { input, ...step } = node
     if (isShared && node === root && step.kind === 'project' && input.kind === 'aggregate' && isRenaming(step)) {
       const { branches, trunk } = draftOf(input)
@@ -77,6 +83,26 @@ export function splitIntoStages(root: PlanNode, isShared = false): Stage[] {
 
   const last = stageOf(draftOf(root))
   return [...stages, last]
+}
+
+/** The scans stay outside, so that their rows are kept only as far as they are wanted. */
+function revising({ input: plan, ...revision }: Extract<PlanNode, { kind: 'revise' }>): Draft {
+  const branches: Branch[] = []
+  function numbered(node: PlanNode): PlanNode {
+    if (node.kind === 'union') return { ...node, inputs: node.inputs.map(numbered) }
+    if (node.kind !== 'scan') return { ...node, input: numbered(node.input) }
+    const { columns } = node.profile
+    const withOp = [...columns.filter(({ name }) => name !== OP_COLUMN), { name: OP_COLUMN, type: 'VARCHAR' } as const]
+    const { kind, ...input } = { ...node, profile: { ...node.profile, columns: withOp } }
+    return { kind, stream: String(branches.push({ input, steps: [{ kind, ...input }] }) - 1), profile: { columns } }
+  }
+  return { branches, trunk: [{ ...revision, stages: splitIntoStages(numbered(plan)) }] }
+}
+
+function linesOf(step: Step): string[] {
+  const inner =
+    step.kind === 'revise' ? step.stages.flatMap(({ branches, trunk }) => [...branches.flat(), ...trunk]) : []
+  return [...inner.filter(({ kind }) => kind !== 'scan'), step].map(describeStep)
 }
 
 export function isRenaming({ columns }: ProjectStep): boolean {
@@ -98,15 +124,18 @@ function withTheRest({ columns }: ProjectStep, { keys, aggregates, window }: Agg
 function kindOf({ branches, trunk }: Draft): Stage['kind'] {
   const kind = trunk.find(hasState)?.kind
   if (kind === undefined) return branches.length > 1 ? 'union' : 'select'
-  return kind === 'aggregate' || kind === 'runs' ? 'aggregate' : kind === 'join' ? 'join' : 'order'
+  return kind === 'aggregate' || kind === 'runs' ? 'aggregate' : kind === 'join' || kind === 'revise' ? kind : 'order'
 }
 
 function stageOf(draft: Draft): Stage {
   const { branches, trunk } = draft
-  const union = branches.length > 1 && trunk.at(0)?.kind !== 'join' ? [`union of ${branches.length} inputs`] : []
+  const union =
+    branches.length > 1 && !['join', 'revise'].includes(trunk.at(0)?.kind ?? '')
+      ? [`union of ${branches.length} inputs`]
+      : []
   return {
     kind: kindOf(draft),
-    steps: [...branches.flatMap(({ steps }) => steps.map(describeStep)), ...union, ...trunk.map(describeStep)],
+    steps: [...branches.flatMap(({ steps }) => steps.map(describeStep)), ...union, ...trunk.flatMap(linesOf)],
     inputs: branches.map(({ input }) => input),
     branches: branches.map(({ steps }) => steps),
     trunk,

@@ -51,7 +51,7 @@ function leadInFor(step: OrderedStep): number {
 
 /** The results' watermark says which input is spent only where each result depends on a bounded stretch of time. */
 export function needsAllHistory(node: PlanNode, isHeld = false): boolean {
-  if (node.kind === 'scan') return false
+  if (node.kind === 'scan' || node.kind === 'revise') return node.kind === 'revise'
   if (node.kind === 'union') return node.inputs.some(input => needsAllHistory(input, isHeld))
   if (node.kind === 'aggregate') return node.window === undefined || needsAllHistory(node.input, true)
   if (isOrdered(node)) return lookBackOf(node) === Infinity || needsAllHistory(node.input, true)

@@ -1,7 +1,7 @@
 import type { Draft } from './draft.ts'
 
 export const IDLE_MS_DEFAULT = 10_000
-const FUTURE_MARGIN_MS = 60_000
+export const FUTURE_MARGIN_MS = 60_000
 
 const iso = (time: number): string => new Date(time).toISOString()
 

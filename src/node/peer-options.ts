@@ -6,6 +6,7 @@ import { FAN_OUT_MAX } from '../../overlay/trees/protocol.ts'
 import { FAN_OUT_DEFAULT } from '../../overlay/trees/trees.ts'
 import { type Duration, parseDuration } from '../data/durations.ts'
 import { XFlowError } from '../data/errors.ts'
+import { parseSize } from '../data/sizes.ts'
 import { RETENTION_DEFAULT } from '../log/durable-log.ts'
 import { checkName } from '../protocol/names.ts'
 import { defaultDataPath, type Settings } from './data-directory.ts'
@@ -39,8 +40,6 @@ export interface PeerOptions {
 
 export type Wishes = Omit<Settings, 'peerId' | 'bound' | 'addresses'>
 
-const RETAIN_BYTES_MIN = 64 << 10
-
 /** What is given comes first, then what is remembered, then the default. */
 export function wishesOf(options: PeerOptions, path: string, saved?: Settings): Wishes {
   const { retainSize, retainAge } = options
@@ -50,7 +49,7 @@ export function wishesOf(options: PeerOptions, path: string, saved?: Settings): 
     listen: options.listen?.length ? [options.listen].flat() : (saved?.listen ?? ['/ip4/127.0.0.1/tcp/0']),
     http: options.http ?? saved?.http,
     retention: {
-      bytes: retainSize === undefined ? retained.bytes : parseSize(retainSize),
+      bytes: retainSize === undefined ? retained.bytes : parseSize('--retain-size', retainSize),
       ageMs: retainAge === undefined ? retained.ageMs : parseDuration('--retain-age', retainAge),
     },
     fanOut: options.fanOut ?? saved?.fanOut ?? FAN_OUT_DEFAULT,
@@ -84,13 +83,4 @@ function defaultName(path: string): string {
   const host = hostname().split('.')[0].slice(0, 40)
   const name = path === resolve(defaultDataPath()) ? host : `${host}-${basename(path).slice(-20)}`
   return name.replace(/[^\p{L}\p{N}_-]/gu, '-').replace(/^-*/, '') || 'peer'
-}
-
-function parseSize(size: number | string): number {
-  const [, amount, prefix, binary] = /^(\d+(?:\.\d+)?) ?(?:([kmgt])(i?))?b?$/i.exec(String(size).trim()) ?? []
-  const bytes = Math.round(
-    Number(amount) * (binary ? 1024 : 1000) ** (prefix ? 'kmgt'.indexOf(prefix.toLowerCase()) + 1 : 0),
-  )
-  if (bytes >= RETAIN_BYTES_MIN && Number.isFinite(bytes)) return bytes
-  throw new XFlowError('usage', `--retain-size takes a size of 64KiB or more, such as 500MB or 2GiB, not '${size}'`)
 }

@@ -16,8 +16,10 @@ import {
   OperatorDetail,
   PeerInfo,
   QueryInfo,
+  SET,
   type StreamInfo,
 } from '../protocol/listings.ts'
+import type { Parameter } from '../sql/parameters.ts'
 import { type Answers, DESCRIBE, type Site } from './catalog.ts'
 import type { PeerPorts } from './ports.ts'
 import { operatorsOf } from './queries/description.ts'
@@ -32,6 +34,11 @@ const EXPLAIN_OWN: Call<string, OperatorDetail[]> = {
   answer: v.array(OperatorDetail),
 }
 const CANCEL_OWN: Call<string, boolean> = { name: 'cancel-own', request: Name, answer: v.boolean() }
+const SET_OWN: Call<{ query: string; values: Parameter[] }, number | null> = {
+  name: 'set-own',
+  request: SET.request,
+  answer: v.nullable(v.number()),
+}
 
 export function serveListings(
   { mesh, catalog, name, atlas }: Services,
@@ -59,6 +66,8 @@ export function serveListings(
     return query !== undefined
   })
 
+  mesh.answer(SET_OWN, ({ query, values }) => queries.find(query)?.roaming.set(values) ?? null)
+
   mesh.answer(LIST_PEERS, async () => listing(await catalog.askEveryone(STATUS, undefined), byName))
   mesh.answer(LIST_STREAMS, async () => listing(await catalog.askEveryone(DESCRIBE, {}), streamsAt))
   mesh.answer(LIST_QUERIES, async () => listing(await catalog.askEveryone(OWN_QUERIES, undefined), all => all.flat()))
@@ -66,6 +75,12 @@ export function serveListings(
     const { items, unreachable } = listing(await catalog.askEveryone(EXPLAIN_OWN, query), all => all.flat())
     if (items.length === 0) throw noSuchQuery(query, unreachable)
     return items
+  })
+  mesh.answer(SET, async request => {
+    const { items, unreachable } = listing(await catalog.askEveryone(SET_OWN, request), all => all)
+    const from = items.find(time => time !== null)
+    if (from === undefined) throw noSuchQuery(request.query, unreachable)
+    return from
   })
   mesh.answer(CANCEL, async query => {
     const { items, unreachable } = listing(await catalog.askEveryone(CANCEL_OWN, query), all => all)

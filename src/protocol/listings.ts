@@ -1,7 +1,10 @@
 // What clients can ask about the overlay. The fields are those that the commands print.
+
 import * as v from 'valibot'
 import { type Call, Count, Name, Nothing, type Shape } from '../../overlay/wire.ts'
 import { TYPES } from '../data/schema.ts'
+import type { Parameter } from '../sql/parameters.ts'
+import { Parameters } from './query.ts'
 
 export const PeerInfo = v.object({
   name: Name,
@@ -105,6 +108,13 @@ export const EXPLAIN: Call<string, OperatorDetail[]> = {
   answer: v.array(OperatorDetail),
 }
 export const CANCEL: Call<string, undefined> = { name: 'cancel', request: Name, answer: Nothing }
+
+/** Changes a query's parameters, and answers with the event time from which they hold. */
+export const SET: Call<{ query: string; values: Parameter[] }, number> = {
+  name: 'set',
+  request: v.object({ query: Name, values: Parameters }),
+  answer: v.number(),
+}
 
 /** Pins an operator to a peer, given by name. With none, it is left to the optimizer again. */
 export const MOVE: Call<{ operator: string; peer?: string }, undefined> = {

@@ -5,6 +5,7 @@ import type { Contact } from '../../overlay/ports.ts'
 import { Bytes, type Call, Count, listOf, Name, Nothing, type Protocol } from '../../overlay/wire.ts'
 import { SchemaShape } from '../data/shapes.ts'
 import { CursorShape } from '../engine/index.ts'
+import { PARAMETER_TYPES } from '../sql/parameters.ts'
 import { Failure } from './failure.ts'
 
 export const WAIT_MS_DEFAULT = 10_000
@@ -14,7 +15,22 @@ export const RECOVERIES = ['checkpoint', 'upstream', 'standby', 'none'] as const
 export const STRATEGIES = ['client', 'edge', 'edge+', 'in-network', 'best'] as const
 export const ONLY_ON_MAX = 16
 
+export const MEMORY_BYTES_DEFAULT = 2 ** 30
+export const PARAMETERS_MAX = 64
+export const PARAMETER_LENGTH_MAX = 1024
+
 const Time = v.pipe(v.number(), v.finite())
+
+const ParameterText = v.pipe(v.string(), v.maxLength(PARAMETER_LENGTH_MAX))
+export const Parameters = v.array(
+  v.object({
+    name: Name,
+    type: v.picklist(PARAMETER_TYPES),
+    value: ParameterText,
+    text: ParameterText,
+    from: v.optional(Time),
+  }),
+)
 
 export const QueryRequest = v.object({
   sql: v.string(),
@@ -30,6 +46,9 @@ export const QueryRequest = v.object({
   onlyOn: v.optional(listOf(Name, ONLY_ON_MAX)),
   /** How its first placement is found. */
   strategy: v.optional(v.picklist(STRATEGIES)),
+  /** What each of its operators may hold. */
+  memoryBytes: v.optional(Count),
+  parameters: v.optional(Parameters),
 })
 
 const Resume = v.object({
@@ -61,13 +80,15 @@ const Started = v.object({
   name: v.optional(Name),
   /** It aggregates with no window, so its one result comes when every source has ended. */
   needsEnd: v.boolean(),
+  /** Its frames are for a `Ledger` to read. */
+  needsLedger: v.optional(v.boolean()),
   ticket: Bytes,
 })
 
 const Down = v.variant('type', [
   Started,
   v.object({ type: v.literal('frame'), payload: Bytes, position: v.optional(Count) }),
-  v.object({ type: v.literal('keep'), ticket: v.optional(Bytes), chains: Bytes }),
+  v.object({ type: v.literal('keep'), ticket: v.optional(Bytes), isAmended: v.optional(v.boolean()), chains: Bytes }),
   Failure,
 ])
 

@@ -58,6 +58,7 @@ export type Node =
   | CallNode
   | CastNode
   | (Placed & { readonly kind: 'literal'; readonly value: Literal })
+  | (Placed & { readonly kind: 'parameter'; readonly name: string })
   | (Placed & { readonly kind: 'interval'; readonly span: Span })
 
 export interface Star {
@@ -149,6 +150,7 @@ export type Query =
 export interface Statement {
   readonly query: Query
   readonly emitEvery?: Node
+  readonly revisions?: { readonly at: number; readonly within?: Node }
 }
 
 /** A label is cut here. CASE repeats its subject in its label, which could otherwise double with each level. */

@@ -120,6 +120,8 @@ export class Binder {
     switch (node.kind) {
       case 'literal':
         return node.value
+      case 'parameter':
+        return this.#planning.parameter(node.name, node.at)
       case 'name':
         return this.mention(this.lookUp(node), node.at)
       case 'cast':

@@ -3,7 +3,7 @@ import { QUERY_LENGTH_MAX } from '../data/limits.ts'
 import { errorAt } from './errors.ts'
 
 export interface Token {
-  readonly kind: 'word' | 'quoted' | 'string' | 'number' | 'symbol' | 'end'
+  readonly kind: 'word' | 'quoted' | 'string' | 'number' | 'parameter' | 'symbol' | 'end'
   /** Without quotes. */
   readonly text: string
   /** For a word or symbol, what it is matched by: its text in lower case. Otherwise empty. */
@@ -15,6 +15,7 @@ const BLANK = /\s+|--.*|\/\*[\s\S]*?\*\//y
 const PATTERNS: readonly (readonly [Token['kind'], RegExp])[] = [
   ['word', /[\p{L}_][\p{L}\p{M}\p{N}_$]*/uy],
   ['number', /(?:\d+(?:_\d+)*(?:\.\d*)?|\.\d+)(?:e[+-]?\d+)?/iy],
+  ['parameter', /\$[\p{L}_][\p{L}\p{M}\p{N}_]*/uy],
   ['string', /'[^']*(?:''[^']*)*'(?!')/y],
   ['quoted', /"[^"]*(?:""[^"]*)*"(?!")/y],
   ['symbol', /->>|->|::|\|\||\*\*|\/\/|<<|>>|<=|>=|<>|!=|==|!~|\/(?!\*)|[-+*%^&|~<>=(),.;:[\]]/y],
@@ -28,6 +29,7 @@ const COMPLAINTS = new Map([
   ...[...'‘’“”'].map(
     quote => [quote, `This quote is a curly one. Write 'text' and "name" with straight quotes.`] as const,
   ),
+  ['$', 'A parameter has a name, like $limit.'],
   ['@', 'A name with "@" in it needs double quotes, like "@timestamp".'],
 ])
 

@@ -29,6 +29,7 @@ const textNode = (text: string, at: number): Node =>
 export function parsePrimary(tokens: Tokens): Node {
   const { kind, key, text, at } = tokens.peek()
   if (kind === 'number') return numberNode(tokens.next().text.replaceAll('_', ''), at)
+  if (kind === 'parameter') return { kind, name: tokens.next().key.slice(1), at, label: text }
   if (kind === 'string') return textNode(tokens.next().text, at)
   if (key === 'select' || (key === 'exists' && tokens.sees(key, '(')))
     throw tokens.error('A subquery is supported in FROM only.')

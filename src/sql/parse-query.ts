@@ -9,12 +9,14 @@ const LIST_ENDS = new Set('from where having union qualify order limit ) ;'.spli
 export function parseStatement(sql: string): Statement {
   const tokens = new Tokens(sql)
   const query = parseQuery(tokens)
-  const emits = tokens.accept('emit')
-  if (emits) tokens.expect('every')
-  const emitEvery = emits ? parseExpression(tokens) : undefined
+  const emitEvery = tokens.accept('emit', 'every') ? parseExpression(tokens) : undefined
+  const { at } = tokens.peek()
+  const revises = tokens.accept('emit')
+  if (revises && !tokens.accept('revisions')) throw tokens.unexpected(emitEvery ? 'REVISIONS' : 'EVERY or REVISIONS')
+  const revisions = revises ? { at, within: tokens.accept('within') ? parseExpression(tokens) : undefined } : undefined
   while (tokens.sees(';')) tokens.next()
   if (tokens.peek().kind !== 'end') throw tokens.unexpected('the end of the query')
-  return { query, emitEvery }
+  return { query, emitEvery, revisions }
 }
 
 function parseQuery(tokens: Tokens): Query {

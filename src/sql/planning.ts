@@ -48,13 +48,18 @@ export class Planning {
   readonly times = new TimeFacts()
   /** Columns of fields that have shown no value yet. */
   readonly untyped = new Set<Expr>()
+  /** Those that the query has not mentioned so far. */
+  readonly unusedParameters: Set<string>
   needsEnd = false
   needsWholeSchema = false
   readonly #sql: string
+  readonly #parameters: ReadonlyMap<string, Expr>
   #terms = 0
   #serial = 0
 
-  constructor(sql: string, streams: readonly Stream[], isBounded: boolean) {
+  constructor(sql: string, streams: readonly Stream[], isBounded: boolean, parameters: ReadonlyMap<string, Expr>) {
+    this.#parameters = parameters
+    this.unusedParameters = new Set(parameters.keys())
     this.#sql = sql
     this.streams = streams
     this.isBounded = isBounded
@@ -62,6 +67,13 @@ export class Planning {
 
   error(at: number, message: string): XFlowError {
     return errorAt(this.#sql, at, message)
+  }
+
+  parameter(name: string, at: number): Expr {
+    const expr = this.#parameters.get(name)
+    if (expr === undefined) throw this.error(at, `$${name} has no value. Give it one with --param ${name}=VALUE.`)
+    this.unusedParameters.delete(name)
+    return expr
   }
 
   /** Counts work against the limit, so that no query takes long to plan or to send. */

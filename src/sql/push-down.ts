@@ -1,6 +1,6 @@
 // Moves work towards the sources: conditions as far down as they go, and no column further up than it is needed.
 
-import { columnsIn, conjunction, conjunctsOf, type Expr, rewrite } from '../engine/expression.ts'
+import { columnsIn, conjunction, conjunctsOf, type Expr, hasSetting, rewrite } from '../engine/expression.ts'
 import { EXPRESSION_DEPTH_MAX } from '../engine/limits.ts'
 import { laterExprsOf, madeBy, operandsOf } from '../engine/ordered-steps.ts'
 import type { NamedExpr, PlanNode, TypedName } from '../engine/plan.ts'
@@ -15,11 +15,16 @@ export function withFilter(node: PlanNode, predicate: Expr, termsMax = COPIED_TE
 
   switch (node.kind) {
     case 'scan': {
-      const conjuncts = [...conjunctsOf(node.profile.predicate), ...conjunctsOf(predicate)]
-      return { ...node, profile: { ...node.profile, predicate: conjunction(conjuncts) } }
+      // A tree would go on dropping rows by a parameter's old value.
+      const conjuncts = [
+        ...conjunctsOf(node.profile.predicate),
+        ...conjunctsOf(predicate).filter(each => !hasSetting(each)),
+      ]
+      const profile = conjuncts.length === 0 ? node.profile : { ...node.profile, predicate: conjunction(conjuncts) }
+      return filtered({ ...node, profile }, conjunctsOf(predicate).filter(hasSetting))
     }
     case 'filter':
-      return node.input.kind === 'window'
+      return node.input.kind === 'window' || node.input.kind === 'scan'
         ? withFilter(node.input, conjunction([node.predicate, predicate]), termsMax)
         : filtered(node.input, [...conjunctsOf(node.predicate), ...conjunctsOf(predicate)])
     case 'window': {
@@ -88,6 +93,8 @@ export function prune(node: PlanNode, wanted: readonly TypedName[]): PlanNode {
   switch (node.kind) {
     case 'scan':
       return { ...node, profile: { ...node.profile, columns: unique(wanted) } }
+    case 'revise':
+      return { ...node, input: prune(node.input, wanted) }
     case 'filter':
       return { ...node, input: prune(node.input, [...wanted, ...columnsIn(node.predicate)]) }
     case 'window': {

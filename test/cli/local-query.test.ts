@@ -15,7 +15,7 @@ const many = (count: number, row: (n: number) => object): object[] => Array.from
 
 async function query(sql: string, ...inputs: LocalInput[]): Promise<Frame[]> {
   const frames: Frame[] = []
-  for await (const frame of (await runLocalQuery(sql, inputs)).frames) frames.push(frame)
+  for await (const frame of (await runLocalQuery({ sql }, inputs)).frames) frames.push(frame)
   return frames
 }
 
@@ -43,8 +43,8 @@ test('late fields and types are found, and each stray is reported once', async (
   const frames = await query('SELECT sum(v) AS total, max(extra) AS top FROM s', fileOf(DRIFTING))
   expect(rowsOf(frames)).toEqual([{ total: 20_003.5, top: 7 }])
   expect(messagesOf(frames)).toEqual([expect.stringMatching(/line 10001.*high/)])
-  const widened = await runLocalQuery('SELECT v FROM s', [fileOf(DRIFTING)])
-  const whole = await runLocalQuery('SELECT * FROM s', [fileOf(DRIFTING)])
+  const widened = await runLocalQuery({ sql: 'SELECT v FROM s' }, [fileOf(DRIFTING)])
+  const whole = await runLocalQuery({ sql: 'SELECT * FROM s' }, [fileOf(DRIFTING)])
   expect(widened.schema).toEqual([{ name: 'v', type: 'DOUBLE' }])
   expect(whole.schema.map(field => field.name)).toEqual(['ts', 'v', 'extra'])
 })

@@ -44,7 +44,7 @@ test.each(SEEDS)('on local files in any order, seed %i', async seed => {
     inputs.push({ name, options: { path } })
   }
   await compare(dice, async sql => {
-    const { schema, frames } = await runLocalQuery(sql, inputs)
+    const { schema, frames } = await runLocalQuery({ sql }, inputs)
     const rows = []
     for await (const frame of frames) rows.push(...rowsOf(frame, schema))
     return rows

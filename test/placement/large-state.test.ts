@@ -5,7 +5,7 @@ import { HISTORY, range, TestOverlay } from '../support/overlays.ts'
 import { queryAt } from './support.ts'
 
 const VALUES = Number(process.env.STATE_VALUES ?? 2000)
-const PADDING = 20e6 / VALUES
+const PADDING = 50e6 / VALUES
 
 test('it flows through replicas, moves, and outlives its host', async () => {
   const overlay = await TestOverlay.of(['a', 'owner', 'x', 'y'])

@@ -3,7 +3,7 @@
 import { type Cell, type Column, isText, type NumberColumn } from '../../data/column.ts'
 import { XFlowError } from '../../data/errors.ts'
 import { describeExpr } from '../describe.ts'
-import { type Call, cellOf, type Expr, literal } from '../expression.ts'
+import { type Call, cellOf, type Expr, literal, SETTING } from '../expression.ts'
 import { castOf, readingOf } from '../functions/cast.ts'
 import { FUNCTIONS } from '../functions/index.ts'
 import { type Overload, overloadFor } from '../functions/overload.ts'
@@ -12,6 +12,7 @@ import { type Argument, applyCellwise, type CellFunction } from './cellwise.ts'
 import { caseOf, coalesce, connective } from './conditional.ts'
 import { convertColumn, readColumn } from './convert.ts'
 import type { Evaluator } from './scope.ts'
+import { compileSetting } from './setting.ts'
 
 /** Throws if the expression is not well typed, which only one from the network can be. */
 export function compile(expr: Expr): Evaluator {
@@ -52,6 +53,7 @@ const SPECIAL_FORMS = new Map<string, Form>([
   ['case', expr => (isCase(expr) ? caseOf(expr.type, expr.args.map(compile)) : undefined)],
   ['coalesce', expr => (isUniform(expr) ? coalesce(expr.type, expr.args.map(compile)) : undefined)],
   ['in', compileIn],
+  [SETTING, compileSetting],
   ['cast', compileConversion],
   ['try_cast', compileConversion],
   ['read as', compileConversion],

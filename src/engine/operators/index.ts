@@ -10,6 +10,7 @@ import { filter } from './filter.ts'
 import { InOrder } from './in-order.ts'
 import type { Operator } from './operator.ts'
 import { project } from './project.ts'
+import { Revise } from './revise.ts'
 import { RunningAggregate } from './running-aggregate.ts'
 import { scan } from './scan.ts'
 import { unnest } from './unnest.ts'
@@ -40,6 +41,8 @@ export function operatorFor(step: Step): Operator {
       return new InOrder(step, layout => new Runs(step, layout))
     case 'fill':
       return new InOrder(step, layout => new Fill(step, layout))
+    case 'revise':
+      return new Revise(step)
     case 'aggregate':
       return step.window ? new WindowAggregate(step, step.window) : new RunningAggregate(step)
   }

@@ -42,6 +42,10 @@ export class RunningAggregate implements Operator, FinalForm {
     return this.#totals.size + this.#pending.size
   }
 
+  get stateBytes(): number {
+    return this.#totals.bytes + this.#pending.bytes
+  }
+
   get final(): FinalForm {
     return this
   }

@@ -50,6 +50,10 @@ export class WindowAggregate implements Operator, FinalForm {
     return this.#panes.size
   }
 
+  get stateBytes(): number {
+    return this.#panes.bytes
+  }
+
   get final(): FinalForm {
     return this
   }

@@ -53,6 +53,10 @@ export class Runs implements Machine {
     return this.#open.size
   }
 
+  get extraBytes(): number {
+    return this.#table.bytes
+  }
+
   *take(rows: readonly Row[], through: number, reports: Reports): Iterable<Row> {
     for (const row of rows) {
       this.#expire(row.time)

@@ -9,6 +9,7 @@ import type { Services } from '../services.ts'
 import { FeedMeter } from './feed-meter.ts'
 import { feedOf, type Gatherer } from './gatherer.ts'
 import type { Arrival, LaneReader, SourceLane } from './lane-reader.ts'
+import { greatestTimeIn } from './lane-reader.ts'
 import { FlowMeter } from './meters.ts'
 import { feedIsNews, statsAreNews } from './news.ts'
 import type { Job } from './protocol.ts'
@@ -39,6 +40,8 @@ export class Gauges {
   readonly cpuMs: Meter
   /** What getting and working through its input has taken, here and in its replicas, which work side by side. */
   readonly effortMs: Meter
+  /** For a query with parameters: among the rows that it and its replicas have taken. */
+  greatestTime?: number
   readonly #services: Services
   readonly #subject: Subject
   readonly #workPerRow: number[]
@@ -98,6 +101,11 @@ export class Gauges {
 
   arrived(arrival: Arrival): void {
     if (arrival.type === 'status') return
+    if (this.#subject.job.hasParameters)
+      this.greatestTime = Math.max(
+        this.greatestTime ?? -Infinity,
+        greatestTimeIn(arrival, this.#services.mesh.clock.now()),
+      )
     const frames =
       arrival.type === 'frame' ? [arrival.frame] : [...arrival.states, ...arrival.marks.map(mark => mark.frame)]
     const rows = frames.reduce((total, { batch }) => total + batch.length, 0)

@@ -7,6 +7,7 @@ import type { Capture, Unit } from '../../availability/unit.ts'
 import type { Frame } from '../../data/frame.ts'
 import { Pipeline, type SnapshotScope } from '../../engine/index.ts'
 import { failureOf } from '../../protocol/failure.ts'
+import { MEMORY_BYTES_DEFAULT } from '../../protocol/query.ts'
 import type { OperatorCount } from '../census.ts'
 import type { Services } from '../services.ts'
 import { Blemishes } from './blemishes.ts'
@@ -63,6 +64,8 @@ export class Operator {
   /** When it must be ready at the latest, for one that has not said so yet. */
   #readyByMs?: number
   #owesState = false
+  /** Once it has given its state, it takes no more input. */
+  #stops?: boolean
   /** The epoch of the latest instance that was to take over from it. */
   #successor = -1
   #unit?: Unit
@@ -81,7 +84,7 @@ export class Operator {
     this.#job = job
     this.#blemishes = new Blemishes(clock, state.blemishAgesMs)
     this.#stall = new Deferred(clock, () => this.#output.isLent && owner.send({ type: 'stalled' }))
-    this.#pipeline = new Pipeline(job.stage)
+    this.#pipeline = new Pipeline(job.stage, { bytes: job.memoryBytes ?? MEMORY_BYTES_DEFAULT, name: `operator ${id}` })
     const startMs = clock.elapsedMs()
     if (state.pipeline !== undefined) this.#pipeline.restore(state.pipeline)
     services.processor.charge(startMs, WORK_PER_STATE_BYTE * state.bytes)
@@ -101,6 +104,8 @@ export class Operator {
     })
     this.#output = new Output(services, this.outputId, this.gauges.output)
     this.#output.isLent = start.lent
+    if (job.hasParameters) this.gauges.greatestTime = state.greatestTime ?? -Infinity
+    if (state.pipeline !== undefined) this.#work = this.#pipeline.resume()[Symbol.iterator]()
     if (start.checkpointed) this.#beginCheckpoints()
     if (start.predecessor) {
       this.#readyByMs = clock.elapsedMs() + CATCH_UP_MS_MAX
@@ -124,7 +129,7 @@ export class Operator {
 
   obey(order: OperatorUp): void {
     if (order.type === 'arrange') this.#inputs.arrange(order.layout)
-    if (order.type === 'freeze') [this.#owesState, this.#successor] = [true, order.successor]
+    if (order.type === 'freeze') [this.#owesState, this.#successor, this.#stops] = [true, order.successor, order.stops]
     if (order.type === 'lend') this.#output.isLent = true
     if (order.type === 'orphan') this.#orphan(order.hasConsumer)
     if (order.type === 'progress') this.#owner.send({ type: 'progress', progress: this.#progress() })
@@ -176,7 +181,7 @@ export class Operator {
     let steps = 0
     for (; steps < TURN_STEPS; steps++) {
       if (this.#work === undefined) this.#betweenSteps()
-      if (this.#output.full) break
+      if (this.#output.full || (this.#stops && !this.#owesState)) break
       this.#work ??= this.#inputs.next()?.[Symbol.iterator]()
       if (this.#work === undefined) break
       const { done, value: frame } = this.#work.next()
@@ -208,7 +213,8 @@ export class Operator {
     this.#decide('held')
     this.#unit?.breakChain()
     this.legacy.leave(this.#successor, this.#capture('whole').state)
-    this.#owner.send({ type: 'frozen', position: this.#output.span.head })
+    const greatestTime = Math.max(this.gauges.greatestTime ?? -Infinity, this.#pipeline.emitted.watermark)
+    this.#owner.send({ type: 'frozen', position: this.#output.span.head, greatestTime })
   }
 
   #capture(scope: SnapshotScope): Capture {
@@ -221,6 +227,7 @@ export class Operator {
         format: 1,
         pipeline: snapshot,
         blemishAgesMs,
+        greatestTime: this.gauges.greatestTime,
         ...this.#inputs.state,
       } satisfies OperatorState)
       return [state, WORK_PER_STATE_BYTE * state.length]

@@ -19,6 +19,9 @@ const Job = v.object({
   until: QueryRequest.entries.until,
   onlyOn: QueryRequest.entries.onlyOn,
   maxLatencyMs: QueryRequest.entries.maxLatencyMs,
+  memoryBytes: QueryRequest.entries.memoryBytes,
+  /** So its parts keep track of the greatest time that they have met. */
+  hasParameters: v.optional(v.boolean()),
   /** For each input: it starts where its logs stood when the query began, and needs no history. */
   onlyNew: v.array(v.boolean()),
   /** After a failure: lanes whose earlier results are out already, and where they are read from. */
@@ -95,6 +98,7 @@ export const OperatorState = v.object({
   /** How long ago the query began. */
   ageMs: v.number(),
   blemishAgesMs: v.optional(BlemishAges),
+  greatestTime: v.optional(v.number()),
 })
 
 const ReplicaShape: Shape<Replica> = v.object({
@@ -138,7 +142,8 @@ const OperatorUp = v.variant('type', [
   Start,
   v.object({ type: v.literal('arrange'), layout: Layout }),
   // It goes on running, but takes no decision that depends on timing, and keeps its state for its successor.
-  v.object({ type: v.literal('freeze'), successor: Count }),
+  // With `stops` it takes no more input either.
+  v.object({ type: v.literal('freeze'), successor: Count, stops: v.optional(v.boolean()) }),
   v.object({ type: v.literal('thaw'), watermark: v.number() }),
   // It was a standby, and is now to be checkpointed.
   v.object({ type: v.literal('promote') }),
@@ -158,7 +163,7 @@ const OperatorDown = v.variant('type', [
   Failure,
   // Its output can be read.
   v.object({ type: v.literal('running') }),
-  v.object({ type: v.literal('frozen'), position: Count }),
+  v.object({ type: v.literal('frozen'), position: Count, greatestTime: v.optional(v.number()) }),
   v.object({ type: v.literal('switched'), watermark: v.number() }),
   v.object({ type: v.literal('retiring'), watermark: v.number() }),
   v.object({ type: v.literal('retired') }),
@@ -178,6 +183,7 @@ const Parcel = v.object({
   states: v.array(Bytes),
   /** The work that went into it. */
   effortMs: v.number(),
+  greatestTime: v.optional(v.number()),
   /** A lane, the position that it has reached, and the prepared frame there. */
   marks: v.array(v.tuple([Count, Count, Bytes])),
 })

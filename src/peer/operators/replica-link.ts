@@ -80,6 +80,7 @@ export class ReplicaLink {
       type: 'parcel',
       bytes: payloads.reduce((total, { length }) => total + length, 0),
       effortMs: message.effortMs,
+      greatestTime: message.greatestTime,
       states: message.states.map(decodeFrame),
       marks: message.marks.map(([lane, position, payload]) => ({
         lane: this.lanes[lane],

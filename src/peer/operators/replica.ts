@@ -170,7 +170,8 @@ export class RunningReplica {
     this.#marks.clear()
     this.#unflushedBytes = 0
     this.gauges.output.add(rows, bytes)
-    this.#link.send({ type: 'parcel', states, marks, effortMs: this.gauges.effortMs.total - this.#toldEffortMs })
+    const { effortMs, greatestTime } = this.gauges
+    this.#link.send({ type: 'parcel', states, marks, effortMs: effortMs.total - this.#toldEffortMs, greatestTime })
     this.#toldEffortMs = this.gauges.effortMs.total
   }
 }

@@ -38,8 +38,8 @@ export function serveStates(mesh: Mesh, legacyOf: (outputId: string) => Legacy |
   mesh.serve(STATE, link => ({
     async message({ id, successor }) {
       const state = await legacyOf(id)?.stateFor(successor)
-      if (state !== undefined) for (const message of [...partsOf(state), { type: 'done' } as const]) link.send(message)
-      link.close()
+      if (state === undefined) link.close()
+      else link.sendPaced([...partsOf(state), { type: 'done' }])
     },
     closed() {},
   }))
@@ -49,7 +49,11 @@ export function fetchState(mesh: Mesh, { root, id }: SourceAddress, successor: n
   const parts: Uint8Array[] = []
   return new Promise((resolve, reject) => {
     const link = mesh.open(root, STATE, {
-      message: message => (message.type === 'part' ? parts.push(message.bytes) : resolve(Buffer.concat(parts))),
+      message(message) {
+        if (message.type === 'part') return void parts.push(message.bytes)
+        link.close()
+        resolve(Buffer.concat(parts))
+      },
       closed: () => reject(new XFlowError('network', 'its old host and its new one cannot reach each other')),
     })
     link.send({ id, successor })

@@ -18,6 +18,7 @@ import { finalIdsOf, type Ticket } from './ticket.ts'
 
 /** Far more than one owner ever starts. */
 const EPOCHS_PER_ATTEMPT = 1_000_000
+const UNTUNED = 'after its parameters could not be changed in place'
 const ADRIFT = 'after what it was reading could no longer be had'
 
 export interface DeploymentListener extends RecoveryListener {
@@ -154,6 +155,34 @@ export class Deployment {
       }
     }
     return target
+  }
+
+  /**
+   * Stops every stage, finds an event time that none has met, and moves each in place to the plan that `amend` gives for
+   * that time. One call at a time, as for `change`.
+   */
+  async retune(amend: (ticket: Ticket, from: number) => Ticket): Promise<number> {
+    amend(this.recovery.ticket, Number.MAX_SAFE_INTEGER)
+    await this.#changed.until(() => this.running)
+    const [team, era] = [this.#team as Team, this.#era]
+    const stopped = await team.stop().catch(() => undefined)
+    if (stopped === undefined || this.#era !== era) {
+      if (this.#era === era) this.restart(UNTUNED)
+      throw new XFlowError('network', 'nothing was changed, since the query is held up: does its client read?')
+    }
+    const met = stopped.map(({ greatestTime = -Infinity }) => greatestTime)
+    const from = Math.max(-1, this.results.cursor.watermark, this.recovery.ticket.present, ...met) + 1
+    team.outset = { ...team.outset, jobs: this.recovery.amend(amend(this.recovery.ticket, from), team.outset) }
+    this.standby?.stop()
+    const handover: Handover = { switchResults: this.#switchResults, committed() {} }
+    try {
+      for (const [index, stage] of [...this.placement.stages.entries()].toReversed())
+        if (this.#era === era) await team.move(index, stage, this.placement.attachments, handover, stopped[index])
+      if (this.#era === era) this.#putInCharge(team)
+    } catch {
+      if (this.#era === era) this.restart(UNTUNED)
+    }
+    return from
   }
 
   reparent(peer: PeerId, source: SourceAddress, parent: PeerId): void {

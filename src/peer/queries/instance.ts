@@ -74,11 +74,11 @@ export class Instance {
     this.#link.send(order)
   }
 
-  /** Resolves to the position in its output that its state stands at. */
-  async freeze(successor: number): Promise<number> {
+  /** Resolves to where its state stands. */
+  freeze(successor: number, stops?: boolean): Promise<Extract<Answer, { type: 'frozen' }>> {
     this.#answers.delete('frozen')
-    this.send({ type: 'freeze', successor })
-    return (await this.answer('frozen')).position
+    this.send({ type: 'freeze', successor, stops })
+    return this.answer('frozen')
   }
 
   /** Those who ask at once get one answer. */

@@ -3,6 +3,7 @@ import { XFlowError } from '../../data/errors.ts'
 import { mergeSchemas, type Schema } from '../../data/schema.ts'
 import type { QueryRequest } from '../../protocol/query.ts'
 import { streamsOf } from '../../sql/index.ts'
+import type { QueryPlan } from '../../sql/plan-query.ts'
 import { type Answers, type Site, sourcesIn, topicOf } from '../catalog.ts'
 import type { Services } from '../services.ts'
 import { planOf, type Ticket } from './ticket.ts'
@@ -22,8 +23,11 @@ export async function issueTicket(
     schemas.set(name, mergeSchemas([schemas.get(name) ?? [], schema]))
   }
   const streams = [...schemas].map(([name, schema]) => ({ name, schema }))
-  check(services, { request, streams }, survey)
-  return { format: 1, id, request, streams, lacks: [], isShared: true, ...placeIn(survey, request) }
+  const revises = check(services, { request, streams }, survey).root.kind === 'revise'
+  if (revises && (request.recovery === 'standby' || request.recovery === 'none'))
+    throw new XFlowError('usage', 'EMIT REVISIONS goes with --recovery checkpoint or upstream')
+  const isShared = !revises && request.parameters === undefined
+  return { format: 1, id, request, streams, lacks: [], isShared, ...placeIn(survey, request) }
 }
 
 /** The same query from now on. Its columns are known, so it can go on though no site answers. */
@@ -70,11 +74,15 @@ async function surveyStreams(
   return new Map(await Promise.all(streamsOf(request.sql).map(surveyOne)))
 }
 
-function check({ catalog }: Services, { request, streams }: Pick<Ticket, 'request' | 'streams'>, survey: Survey): void {
+function check(
+  { catalog }: Services,
+  { request, streams }: Pick<Ticket, 'request' | 'streams'>,
+  survey: Survey,
+): QueryPlan {
   // These serve only to suggest a name for one that is misspelt.
   const others = catalog.heardOf.filter(name => !survey.has(topicOf(name))).map(name => ({ name, schema: [] }))
   try {
-    planOf({ request, streams: [...streams, ...others] })
+    return planOf({ request, streams: [...streams, ...others] })
   } catch (error) {
     const absent = [...survey.values()].map(namesOf).filter(names => names !== '')
     if (!(error instanceof XFlowError) || absent.length === 0) throw error

@@ -95,10 +95,14 @@ export class Queries {
       attempt: resumption?.attempt ?? 0,
       issuedAt: clock.now() - (resumption?.ageMs ?? 0),
     }
-    const keep: QueryOptions['keep'] = (chains, reissued) => {
-      shelved = { ...shelved, chains: [...chains], ...(reissued && { ticket: reissued, issuedAt: clock.now() }) }
+    const keep: QueryOptions['keep'] = (chains, reissued, isAmended) => {
+      shelved = {
+        ...shelved,
+        chains: [...chains],
+        ...(reissued && { ticket: reissued, issuedAt: isAmended ? shelved.issuedAt : clock.now() }),
+      }
       if (source !== undefined) this.#shelf.put(shelved)
-      else client?.send({ type: 'keep', chains: encode(chains), ticket: reissued && encode(reissued) })
+      else client?.send({ type: 'keep', chains: encode(chains), ticket: reissued && encode(reissued), isAmended })
     }
     const stopped = (isOver: boolean): void => {
       this.#running.delete(ticket.id)

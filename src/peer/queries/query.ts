@@ -1,6 +1,5 @@
 import type { Conversation } from '../../../overlay/mesh/conversation.ts'
 import { Deferred } from '../../../overlay/timing.ts'
-import type { ChainRecord } from '../../availability/chains.ts'
 import { asXFlowError, XFlowError } from '../../data/errors.ts'
 import type { Report } from '../../data/frame.ts'
 import { failureOf } from '../../protocol/failure.ts'
@@ -10,6 +9,7 @@ import type { Services } from '../services.ts'
 import type { Feeder, Source } from '../sources/source.ts'
 import type { Beginning } from './deployment.ts'
 import { operatorsOf } from './description.ts'
+import type { RecoveryListener } from './recovery.ts'
 import { Roaming, type RoamingListener } from './roaming.ts'
 import { clientSink, Drain, type Sink, streamSink } from './sinks.ts'
 import type { Ticket } from './ticket.ts'
@@ -19,7 +19,7 @@ export interface QueryOptions extends Beginning, Pick<RoamingListener, 'stirred'
   /** The stream that its results are published as. */
   readonly source?: Source
   /** Must keep these where a later owner will find them. */
-  keep(chains: readonly ChainRecord[], ticket?: Ticket): void
+  readonly keep: RecoveryListener['keep']
   /** `isOver` is false if it may be resumed. */
   stopped(isOver: boolean): void
   /** Its operators have stopped too. Those that other queries read outlive it. */
@@ -143,7 +143,7 @@ export class Query {
 
   #publishTo(source: Source): Sink {
     source.feedBy(this.#feeder)
-    return streamSink(this.#services, source, this.roaming.deployment.recovery.plan.schema, error => {
+    return streamSink(this.#services, source, this.roaming.deployment.recovery.plan, error => {
       if (error === undefined) this.#results?.wake()
       else this.stop(error)
     })

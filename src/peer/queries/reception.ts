@@ -122,8 +122,10 @@ export class Reception {
 
   /** With a source, the client is sent that from a position on. */
   #greet(client: Client, ticket: Ticket, source: Source | undefined, position: number): Drain | undefined {
-    const { schema, needsEnd } = planOf(ticket)
-    client.send({ type: 'started', id: ticket.id, schema, name: nameOf(ticket), needsEnd, ticket: encode(ticket) })
+    const { root, schema, needsEnd } = planOf(ticket)
+    const name = nameOf(ticket)
+    const needsLedger = root.kind === 'revise' && name === undefined
+    client.send({ type: 'started', id: ticket.id, schema, name, needsEnd, needsLedger, ticket: encode(ticket) })
     return source && echo(this.#services, source, client, position)
   }
 

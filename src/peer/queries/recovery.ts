@@ -37,13 +37,13 @@ export interface Outset {
 
 export interface RecoveryListener {
   sitesOf: Restart['sitesOf']
-  /** What a later owner would need has changed: its chains, and the ticket too if that is given. */
-  keep(chains: readonly ChainRecord[], ticket?: Ticket): void
+  /** What a later owner would need has changed: its chains, and the ticket too if that is given. An amended one keeps its age. */
+  keep(chains: readonly ChainRecord[], ticket?: Ticket, isAmended?: boolean): void
 }
 
 /** Finds where a query's operators can start from, at first and after any failure. */
 export class Recovery {
-  readonly plan: QueryPlan
+  plan: QueryPlan
   readonly chains: Chains
   ticket: Ticket
   readonly #services: Services
@@ -88,6 +88,14 @@ export class Recovery {
       return { revival: { checkpoint: { peer: chain.peer, key: chain.key, index }, ageMs: this.#ageMs, upstream } }
     }
     return { jobs: jobsFor(this.ticket, this.plan, after, { cursor, ageMs: this.#ageMs }), after, line, stateOf }
+  }
+
+  /** Takes a ticket with other parameters, and gives the jobs of an outset as they are under that. */
+  amend(ticket: Ticket, { jobs, after }: Outset): Job[] {
+    this.ticket = ticket
+    this.plan = planOf(ticket)
+    this.#listener.keep(this.chains.records, ticket, true)
+    return jobsFor(ticket, this.plan, after).map(({ stage }, index) => ({ ...jobs[index], stage }))
   }
 
   get #ageMs(): number {

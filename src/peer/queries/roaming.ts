@@ -1,6 +1,7 @@
 import { messageOf } from '../../../overlay/errors.ts'
 import type { PeerId } from '../../../overlay/ports.ts'
 import { XFlowError } from '../../data/errors.ts'
+import { timeClause } from '../../data/frame.ts'
 import type { Stage } from '../../engine/index.ts'
 import { hostsOf, withoutFeeds, withoutPeer, withoutReplica, withReplicaAt, withStage } from '../../placement/edits.ts'
 import { StageFacts } from '../../placement/facts.ts'
@@ -10,12 +11,14 @@ import { nearbyPeers, sample } from '../../placement/operations.ts'
 import { inputOf, ownStages, type Placement, siteOf, streamOf } from '../../placement/placement.ts'
 import type { LeaseOutcome } from '../../placement/plans/leases.ts'
 import type { Placeable } from '../../placement/scout.ts'
+import type { Parameter } from '../../sql/parameters.ts'
 import type { News } from '../operators/protocol.ts'
 import type { Services } from '../services.ts'
 import { Borrower } from '../sharing/borrower.ts'
 import { formsOf } from '../sharing/forms.ts'
 import { Lender } from '../sharing/lender.ts'
 import type { Terms } from '../sharing/protocol.ts'
+import { withValues } from './control-line.ts'
 import { type Beginning, Deployment, type DeploymentListener } from './deployment.ts'
 import { guessedQuery } from './guess.ts'
 import { Journal, SOURCES_ENDED } from './journal.ts'
@@ -194,6 +197,16 @@ export class Roaming implements Movable {
     })
     this.#changes = done.catch(() => {})
     return done
+  }
+
+  /** Resolves to the event time from which the values hold. */
+  set(values: readonly Parameter[]): Promise<number> {
+    return this.inTurn(async () => {
+      const from = await this.deployment.retune((ticket, time) => withValues(ticket, values, time))
+      const settings = values.map(({ name, text }) => `$${name}=${text}`).join(', ')
+      this.record(this.placement, `took ${settings}${timeClause('from', from)}`, this.finalIds)
+      return from
+    })
   }
 
   /** With no peer, the operator is left to the optimizer again. */

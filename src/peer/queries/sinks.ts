@@ -10,7 +10,9 @@ import { decodeFrame, encodeFrame } from '../../data/codec/frames.ts'
 import { asXFlowError } from '../../data/errors.ts'
 import { type Frame, progressFrame } from '../../data/frame.ts'
 import { PEER_COLUMN, type Schema } from '../../data/schema.ts'
+import { Ledger } from '../../engine/index.ts'
 import type { QueryDown } from '../../protocol/query.ts'
+import type { QueryPlan } from '../../sql/plan-query.ts'
 import type { Services } from '../services.ts'
 import type { Source } from '../sources/source.ts'
 
@@ -95,28 +97,29 @@ export function clientSink(link: Conversation<QueryDown>): Sink {
 export function streamSink(
   { mesh, name: peer }: Services,
   source: Source,
-  schema: Schema,
+  { root, schema }: QueryPlan,
   committed: (error?: unknown) => void,
 ): Sink {
   /** A full disk holds the query up, and its input waits in the logs. */
   let isRefused = false
   let isClosed = false
   const names = new Set(schema.map(({ name }) => name))
-  const publish = (frame: Frame): void => {
+  const ledger = root.kind === 'revise' ? ledgerAfter(source, schema) : undefined
+  const publish = (frames: Frame[]): void => {
     try {
-      if (isClosed) return
-      source.append(encodeFrame(frame), frame)
+      if (isClosed || frames.length === 0) return
+      for (; frames.length > 0; frames.shift()) source.append(encodeFrame(frames[0]), frames[0])
       isRefused = false
       source.commit().then(() => committed(), committed)
     } catch (error) {
       if (asXFlowError(error).code !== 'storage') throw error
       if (!isRefused) mesh.logger.warn({ cause: messageOf(error) }, 'cannot store results')
       isRefused = true
-      mesh.clock.after(DISK_RETRY_MS, () => publish(frame))
+      mesh.clock.after(DISK_RETRY_MS, () => publish(frames))
     }
   }
   if (source.log.head === 0)
-    publish({ ...progressFrame(Number.NEGATIVE_INFINITY), schema: schema.filter(({ name }) => name !== PEER_COLUMN) })
+    publish([{ ...progressFrame(Number.NEGATIVE_INFINITY), schema: schema.filter(({ name }) => name !== PEER_COLUMN) }])
   return {
     get full() {
       return isRefused || source.uncommittedBytes > UNCOMMITTED_BYTES_MAX
@@ -126,13 +129,27 @@ export function streamSink(
     },
     write({ payload }) {
       const frame = decodeFrame(payload)
-      const columns = new Map([...frame.batch.columns].filter(([name]) => names.has(name)))
-      if (!columns.has(PEER_COLUMN)) {
-        columns.set(PEER_COLUMN, { type: 'VARCHAR', codes: new Int32Array(frame.batch.length), dictionary: [peer] })
-      }
-      publish({ ...frame, batch: { ...frame.batch, columns } })
+      publish((ledger?.take(frame) ?? [frame]).map(asPublished))
     },
   }
+
+  function asPublished(frame: Frame): Frame {
+    const columns = new Map([...frame.batch.columns].filter(([name]) => names.has(name)))
+    if (!columns.has(PEER_COLUMN)) {
+      columns.set(PEER_COLUMN, { type: 'VARCHAR', codes: new Int32Array(frame.batch.length), dictionary: [peer] })
+    }
+    return { ...frame, batch: { ...frame.batch, columns } }
+  }
+}
+
+/** After a restart, the stream itself says which results its readers hold. */
+function ledgerAfter({ log }: Source, schema: Schema): Ledger {
+  const ledger = new Ledger(schema)
+  ledger.resume(log.state.seen ?? [], log.state.watermark, function* (time) {
+    for (let entry = log.read(log.seek(time)); entry !== undefined; entry = log.read(entry.position + 1))
+      yield decodeFrame(entry.payload)
+  })
+  return ledger
 }
 
 /** A named query's client reads the published stream like any subscriber, and so cannot hold the others up. */

@@ -36,6 +36,8 @@ export function jobsFor(
     from: request.from,
     onlyOn: request.onlyOn,
     maxLatencyMs: request.maxLatencyMs,
+    memoryBytes: request.memoryBytes,
+    hasParameters: request.parameters && true,
     until: request.until ?? (needsEnd ? 'end' : undefined),
     onlyNew: original[i].inputs.map(input => request.from === 'now' && 'stream' in input && input.since === undefined),
     recovered: resumed && {

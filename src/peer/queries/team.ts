@@ -35,9 +35,16 @@ export interface Handover {
   switchResults(next: Segment, after: number): number
 }
 
+/** An instance that takes no more input, and has its state ready for its successor. */
+export interface Stopped {
+  readonly successor: number
+  readonly position: number
+  readonly greatestTime?: number
+}
+
 /** An instance of each stage's final operator, reading one another. They move one by one, and are lost together. */
 export class Team {
-  readonly outset: Outset
+  outset: Outset
   listener: TeamListener
   readonly #charter: Charter
   /** The one in charge of each stage, unless that is borrowed or no longer needed. */
@@ -92,13 +99,14 @@ export class Team {
     stage: StagePlacement,
     attachments: Placement['attachments'],
     handover: Handover,
+    stopped?: Stopped,
   ): Promise<void> {
     const old = this.#current[index] as Instance
-    const epoch = this.#charter.nextEpoch()
+    const epoch = stopped?.successor ?? this.#charter.nextEpoch()
     const fresh = this.#launch(index, stage, attachments, { epoch, predecessor: old.output })
     let position: number
     try {
-      ;[position] = await Promise.all([old.freeze(epoch), fresh.answer('ready')])
+      ;[{ position }] = await Promise.all([stopped ?? old.freeze(epoch), fresh.answer('ready')])
       if (!fresh.open || !old.open) throw new XFlowError('network', 'one of its peers does not answer')
     } catch (error) {
       this.#discard(fresh)
@@ -114,6 +122,16 @@ export class Team {
     // Those that it is lent to may have read all that the old one made.
     const made = this.#lent.has(index) ? await old.answer('retiring').catch(() => undefined) : undefined
     fresh.send({ type: 'thaw', watermark: Math.max(watermark, made?.watermark ?? watermark) })
+  }
+
+  /** Upstream first, since one that has stopped holds up those before it. Each must then be moved, in reverse. */
+  async stop(): Promise<Stopped[]> {
+    const stopped: Stopped[] = []
+    for (const instance of this.#current as Instance[]) {
+      const successor = this.#charter.nextEpoch()
+      stopped.push({ successor, ...(await instance.freeze(successor, true)) })
+    }
+    return stopped
   }
 
   /** How far a stage has come. From now on its output is kept a while, for other queries to read. */

@@ -33,7 +33,7 @@ export type Ticket = v.InferOutput<typeof Ticket>
 export const ChainRecords = v.array(ChainRecord)
 
 export function planOf({ request, streams }: Pick<Ticket, 'request' | 'streams'>): QueryPlan {
-  return planQuery(request.sql, streams, { bounded: request.until !== undefined })
+  return planQuery(request.sql, streams, { bounded: request.until !== undefined, parameters: request.parameters })
 }
 
 export function finalIdsOf({ id }: Ticket, stages: readonly Stage[]): string[] {

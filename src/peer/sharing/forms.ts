@@ -35,11 +35,11 @@ export interface Form extends CanonicalForm {
 
 /** One for each stage, or none if the query keeps to itself. */
 export function formsOf(ticket: Ticket, stages: readonly Stage[]): Form[] {
-  const { from, until, waitMs, recovery, onlyOn } = ticket.request
+  const { from, until, waitMs, recovery, onlyOn, memoryBytes } = ticket.request
   if (!ticket.isShared || recovery === 'none' || recovery === 'standby') return []
   const mayBorrow = recovery === 'upstream' || spanOf(stages, stages.length - 1) <= replayableMs(ticket)
   const isBounded = until !== undefined || stages.some(stage => aggregateOf(stage) && periodOf(stage) === undefined)
-  const terms = [typeof from === 'number' && from, until ?? (isBounded && 'end'), String(waitMs), onlyOn]
+  const terms = [typeof from === 'number' && from, until ?? (isBounded && 'end'), String(waitMs), onlyOn, memoryBytes]
   return canonicalForms(stages).map(({ text, columns }, index) => {
     const spanMs = spanOf(stages, index)
     const whole = JSON.stringify([...terms, spanMs > 0 && originOf(ticket, spanMs), text])
@@ -83,7 +83,7 @@ function spanOf(stages: readonly Stage[], index: number): number {
 
 function depthOf(stages: readonly Stage[], index: number): number {
   const upstream = upstreamOf(stages[index]).map(stage => depthOf(stages, stage))
-  return Number(stages[index].kind === 'aggregate') + Math.max(0, ...upstream)
+  return Number(isStateful(stages[index])) + Math.max(0, ...upstream)
 }
 
 /** Whether its results from here on lack nothing that a query with operators of its own would have, or be told of. */

@@ -1,0 +1,24 @@
+// What a query is told when one of its operators holds too much.
+
+import { XFlowError } from '../data/errors.ts'
+import { describeStep } from './describe.ts'
+import type { Step } from './plan.ts'
+
+const REMEDIES: Partial<Record<Step['kind'], string>> = {
+  aggregate: 'Group by fewer keys, use a shorter window, or use approx_count_distinct and approx_quantile',
+  runs: 'Group by fewer keys, or use a shorter gap or a timeout',
+  join: 'Narrow its bounds in time, or filter its sides first',
+  rank: 'Use a shorter window, or keep fewer rows with LIMIT or QUALIFY row_number()',
+  sequence: 'Add or shorten WITHIN, so that keys are forgotten',
+  fill: 'Shorten WITHIN, so that keys are forgotten',
+  revise: 'Shorten the WITHIN of EMIT REVISIONS',
+}
+
+export function overBudget(step: Step, bytesMax: number, operator = 'an operator'): XFlowError {
+  const budget = `${Number((bytesMax / 2 ** 20).toPrecision(3))}MiB`
+  const remedy = `${REMEDIES[step.kind] ?? 'Give it fewer rows'}; or raise --memory.`
+  return new XFlowError(
+    'input',
+    `${operator} (${describeStep(step)}) needs more than its ${budget} of memory. ${remedy}`,
+  )
+}

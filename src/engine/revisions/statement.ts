@@ -1,0 +1,36 @@
+// A revising operator does not know what its reader holds: an instance that has failed may have told it more, or other
+// things. So it states its results, and its reader's `Ledger` works out what has changed.
+
+import type { Batch } from '../../data/batch.ts'
+import { type Cell, cellAt, columnOf } from '../../data/column.ts'
+import { type Frame, progressFrame } from '../../data/frame.ts'
+import { internalName } from '../plan.ts'
+
+/** What comes between results. */
+export type Statement =
+  /** The results from this time on will all be stated again. */
+  | { readonly undo: number }
+  /** All are stated up to `watermark`, for the input up to `through`. Those before `final` will not change. */
+  | { readonly through: number; readonly watermark: number; readonly final: number }
+
+const columnFor = (field: string): string => internalName(field, -1)
+
+/** Statements travel as rows, so that all that carries frames keeps them in order. */
+export function frameOf(statement: Statement): Frame {
+  const fields = Object.entries(statement).map(
+    ([field, time]) => [columnFor(field), columnOf('DOUBLE', [time])] as const,
+  )
+  return { ...progressFrame(-Infinity), batch: { length: 1, times: new Float64Array(1), columns: new Map(fields) } }
+}
+
+export function statementIn({ columns }: Batch): Statement | undefined {
+  const read = (field: string): number => Number(cellAt(columns.get(columnFor(field)), 0))
+  if (columns.has(columnFor('undo'))) return { undo: read('undo') }
+  if (!columns.has(columnFor('through'))) return undefined
+  return { through: read('through'), watermark: read('watermark'), final: read('final') }
+}
+
+/** Equal for equal lists of cells. */
+export function identityOf(cells: readonly Cell[]): string {
+  return cells.map(cell => (typeof cell === 'string' ? `${cell.length}:${cell}` : String(cell))).join()
+}
