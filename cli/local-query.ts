@@ -6,6 +6,8 @@ import { XFlowError } from '../src/data/errors.ts'
 import type { Frame } from '../src/data/frame.ts'
 import { mergeSchemas, type Schema } from '../src/data/schema.ts'
 import { columnsRead, Ledger, LocalRun } from '../src/engine/index.ts'
+import type { UserFunction } from '../src/engine/user/definitions.ts'
+import { linked } from '../src/engine/user/link.ts'
 import type { QueryRequest } from '../src/protocol/query.ts'
 import { planQuery, type QueryPlan, streamsOf } from '../src/sql/index.ts'
 import { bytesOf, Feed, HELD_BYTES_MAX, type NamedInput } from './local/feed.ts'
@@ -17,7 +19,9 @@ const UNSURVEYED_GROUPS_MAX = 50_000
 /** How long a pipe is read ahead, and how long it may pause, for a plan that could be better or that failed. */
 const PATIENCE = { planned: { totalMs: 1000, pauseMs: 50 }, failed: { totalMs: 5000, pauseMs: 1000 } }
 
-export type LocalQuery = Pick<QueryRequest, 'sql' | 'parameters' | 'memoryBytes'>
+export interface LocalQuery extends Pick<QueryRequest, 'sql' | 'parameters' | 'memoryBytes'> {
+  readonly functions?: readonly UserFunction[]
+}
 
 export interface LocalInput {
   /** Inputs with the same name are sources of one stream. */
@@ -123,13 +127,13 @@ async function planPatiently(query: LocalQuery, feeds: readonly Feed[]): Promise
   return plan
 }
 
-function tryToPlan(query: LocalQuery, feeds: readonly Feed[]): QueryPlan | XFlowError {
+function tryToPlan({ sql, parameters, functions = [] }: LocalQuery, feeds: readonly Feed[]): QueryPlan | XFlowError {
   const streams = [...new Set(feeds.map(feed => feed.stream))].map(name => ({
     name,
     schema: mergeSchemas(feeds.filter(feed => feed.stream === name).map(feed => feed.schema)),
   }))
   try {
-    return planQuery(query.sql, streams, { bounded: true, parameters: query.parameters })
+    return planQuery(sql, streams, { bounded: true, parameters, functions: functions.map(({ signature }) => signature) })
   } catch (error) {
     if (error instanceof XFlowError) return error
     throw error
@@ -158,8 +162,8 @@ async function* resultsOf(run: LocalRun, feeds: readonly Feed[], mayGoOn = () =>
   }
 }
 
-function runOf({ memoryBytes: bytes = Infinity }: LocalQuery, { root }: QueryPlan): LocalRun {
-  return new LocalRun(root, { bytes })
+function runOf({ memoryBytes: bytes = Infinity, functions = [] }: LocalQuery, { root }: QueryPlan): LocalRun {
+  return new LocalRun(linked(root, functions), { bytes })
 }
 
 async function* shown({ root, schema }: QueryPlan, frames: AsyncIterable<Frame>): AsyncGenerator<Frame> {

@@ -27,6 +27,10 @@ export function inputOptions(path: string, options: Arguments<'publish'>['option
   }
 }
 
+export function moduleFiles({ functions }: { functions?: string[] }): string[] | undefined {
+  return functions?.filter(file => file !== 'none')
+}
+
 /** Attaches to the overlay for as long as `use` takes. */
 export async function withSession<T>(
   { join, data }: { join?: string; data?: string },

@@ -4,6 +4,7 @@ import { DataDirectory, defaultDataPath } from '../../src/node/data-directory.ts
 import { listAsRunning } from '../../src/node/local-peers.ts'
 import { type Arguments, choice } from '../arguments.ts'
 import { interruption, whenAborted } from '../interrupt.ts'
+import { moduleFiles } from '../options.ts'
 
 const LOG_LEVELS = ['debug', 'info', 'warn', 'error', 'silent'] as const
 
@@ -23,6 +24,7 @@ export async function peer({ options }: Arguments<'peer'>): Promise<void> {
     fanOut: options['fan-out'] === undefined ? undefined : Number(options['fan-out']),
     objective: options.objective,
     labels: options.label && Object.fromEntries(options.label.map(labelOf)),
+    functions: moduleFiles(options),
     logger,
   })
   // libp2p leaves some rejections unhandled when a connection dies at a bad moment. They must not end a daemon.

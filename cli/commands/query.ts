@@ -5,7 +5,7 @@ import { asXFlowError, XFlowError } from '../../src/data/errors.ts'
 import type { QueryRequest } from '../../src/protocol/query.ts'
 import type { Arguments } from '../arguments.ts'
 import { interruption, whenAborted } from '../interrupt.ts'
-import { inputOptions, outputFormat, tell, withSession } from '../options.ts'
+import { inputOptions, moduleFiles, outputFormat, tell, withSession } from '../options.ts'
 import { type OutputFormat, printListing, printResults } from '../output/index.ts'
 import { READING_OPTIONS } from '../usage.ts'
 
@@ -34,14 +34,15 @@ async function onFiles(sql: string, inputs: readonly string[], options: Options)
     return { name, options: inputOptions(path, options) }
   })
   const { runLocalQuery } = await import('../local-query.ts')
-  await printResults(
-    await runLocalQuery(requestOf(sql, { params: options.param, memory: options.memory }), named),
-    format,
-  )
+  const { loadFunctions } = await import('../../src/node/functions.ts')
+  const request = requestOf(sql, { params: options.param, memory: options.memory })
+  const functions = await loadFunctions(moduleFiles(options))
+  await printResults(await runLocalQuery({ ...request, functions }, named), format)
 }
 
 async function onOverlay(sql: string, options: Options, interrupted: Promise<void>): Promise<void> {
   refuse(options, READING_OPTIONS, "says how files are read: give it with --input, or to 'xflow publish'")
+  refuse(options, ['functions'], "goes with --input: code never travels, so on an overlay give it to 'xflow peer'")
   const format = outputFormat(options)
   const request = requestOf(sql, {
     ...options,

@@ -38,6 +38,8 @@ export function evaluate(node: PlanNode, tableOf: (stream: string) => Table): Ta
       return numbered(table, node)
     case 'reorder':
       return reordered(table, node)
+    case 'custom':
+      throw new Error(`the reference evaluation does not have ${node.function}`)
     case 'fill':
       return filled(table, node)
     case 'runs':

@@ -11,6 +11,7 @@ const REMEDIES: Partial<Record<Step['kind'], string>> = {
   rank: 'Use a shorter window, or keep fewer rows with LIMIT or QUALIFY row_number()',
   sequence: 'Add or shorten WITHIN, so that keys are forgotten',
   fill: 'Shorten WITHIN, so that keys are forgotten',
+  custom: 'Have it keep less for each key, or forget keys sooner',
   revise: 'Shorten the WITHIN of EMIT REVISIONS',
 }
 

@@ -81,6 +81,8 @@ function describeOrdered(step: OrderedStep): (string | false | undefined)[] {
       const per = 'gapMs' in shape ? `session with gaps under ${seconds(shape.gapMs)}` : `${shape.size} rows`
       return ['aggregate', aggregates.map(({ name }) => labelOf(name)).join(', '), `per ${per}`]
     }
+    case 'custom':
+      return [`run ${step.function}(${step.args.map(arg => describeExpr(arg)).join(', ')})`]
     case 'fill':
       return [`fill empty windows for ${seconds(step.withinMs)}`]
   }

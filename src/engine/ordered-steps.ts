@@ -4,13 +4,13 @@ import type { Expr } from './expression.ts'
 import type { OrderedStep, TypedName } from './plan.ts'
 
 export function isOrdered<Node extends { readonly kind: string }>(step: Node): step is Node & OrderedStep {
-  return ['join', 'rank', 'sequence', 'reorder', 'runs', 'fill'].includes(step.kind)
+  return ['join', 'rank', 'sequence', 'reorder', 'runs', 'fill', 'custom'].includes(step.kind)
 }
 
 /** What it works out for each row as that arrives: its keys, and then whatever else it goes by. */
 export function operandsOf(step: OrderedStep): Expr[] {
   const order = 'order' in step ? step.order.map(({ expr }) => expr) : []
-  const args = 'calls' in step ? step.calls.flatMap(call => call.args) : []
+  const args = 'calls' in step ? step.calls.flatMap(call => call.args) : step.kind === 'custom' ? step.args : []
   const last = step.kind === 'join' ? step.isRight : step.kind === 'rank' ? step.due : undefined
   return [...step.keys, ...order, ...args, ...(last ? [last] : [])]
 }
@@ -35,6 +35,8 @@ export function madeBy(step: OrderedStep): TypedName[] {
       return times(step.timeName)
     case 'sequence':
       return [...step.calls]
+    case 'custom':
+      return [...step.outputs]
     default:
       return []
   }

@@ -111,6 +111,14 @@ const Steps = v.array(
       kept: Names,
       zeros: Names,
     }),
+    v.object({
+      kind: v.literal('custom'),
+      ...Ordered,
+      function: v.string(),
+      args: v.array(Expr),
+      outputs: v.array(TypedNameShape),
+      timeoutMs: Span,
+    }),
   ]),
 )
 

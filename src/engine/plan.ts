@@ -183,7 +183,18 @@ export interface FillStep extends Ordered {
   readonly zeros: readonly string[]
 }
 
-export type OrderedStep = JoinStep | RankStep | SequenceStep | ReorderStep | RunsStep | FillStep
+/** A user's operator. */
+export interface CustomStep extends Ordered {
+  readonly kind: 'custom'
+  readonly function: string
+  readonly args: readonly Expr[]
+  /** Its keys, and then the columns that it emits. */
+  readonly outputs: readonly TypedName[]
+  /** A key is forgotten once it has had no row for this long. */
+  readonly timeoutMs: number
+}
+
+export type OrderedStep = JoinStep | RankStep | SequenceStep | ReorderStep | RunsStep | FillStep | CustomStep
 
 /** Tops a plan whose results are corrected when its input is. */
 export interface Revision {

@@ -7,6 +7,7 @@ import { type Contact, SILENT } from '../../overlay/ports.ts'
 import { XFlowError } from '../data/errors.ts'
 import { Peer } from '../peer/peer.ts'
 import { DataDirectory, freshKey, type Keys, type Settings } from './data-directory.ts'
+import { loadFunctions } from './functions.ts'
 import { formatInvite, type Invite, parseInvite, unreachableInvite } from './invite.ts'
 import { choosePort, HOST_PORT, MULTIADDR, serveHealth } from './listening.ts'
 import { lock } from './lock.ts'
@@ -56,6 +57,7 @@ async function start(options: PeerOptions, onStop: (undo: Undo) => void): Promis
   const saved = directory.settings.read()
   const wishes = wishesOf(options, directory.path, saved)
   onStop(lock(directory.disk))
+  const functions = await loadFunctions(wishes.functions)
 
   const savedKeys = directory.keys.read()
   const keys = chooseKeys(directory, savedKeys, invite)
@@ -83,7 +85,7 @@ async function start(options: PeerOptions, onStop: (undo: Undo) => void): Promis
   onStop(() => processor.close())
   const peer = new Peer(
     { ...node.ports, disk: directory.disk, processor },
-    { ...wishes, objective: readObjective(OBJECTIVE_DEFAULT) },
+    { ...wishes, functions, objective: readObjective(OBJECTIVE_DEFAULT) },
   )
   onStop(() => peer.stop())
 

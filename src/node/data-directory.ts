@@ -28,6 +28,8 @@ const Settings = v.object({
   retention: v.object({ bytes: v.number(), ageMs: v.number() }),
   fanOut: v.number(),
   labels: v.optional(v.record(v.string(), v.union([v.number(), v.string()]))),
+  /** The paths of its modules. */
+  functions: v.optional(Texts),
   /** The text of the last one that it was started with. */
   objective: v.optional(v.string()),
 })

@@ -34,6 +34,8 @@ export interface PeerOptions {
   readonly objective?: string
   /** Figures for objectives to use, and the `zone` that it could fail with: `{ price: 0.09, zone: 'paris-1' }`. */
   readonly labels?: Readonly<Record<string, number | string>>
+  /** Files of ES modules that export your own SQL functions. They run in this process. */
+  readonly functions?: readonly string[]
   /** A pino logger, or anything like one. By default it is silent. */
   readonly logger?: Logger
 }
@@ -54,6 +56,7 @@ export function wishesOf(options: PeerOptions, path: string, saved?: Settings): 
     },
     fanOut: options.fanOut ?? saved?.fanOut ?? FAN_OUT_DEFAULT,
     labels: options.labels ?? saved?.labels,
+    functions: options.functions ? [options.functions].flat().map(file => resolve(file)) : saved?.functions,
     objective: options.objective === undefined ? saved?.objective : readObjective(options.objective),
   }
   for (const [name, value] of Object.entries(wishes.labels ?? {})) {

@@ -4,6 +4,7 @@ import * as v from 'valibot'
 import { type Call, Name, Nothing } from '../../overlay/wire.ts'
 import { XFlowError } from '../data/errors.ts'
 import { mergeSchemas } from '../data/schema.ts'
+import { idOf } from '../engine/user/signature.ts'
 import { Latencies } from '../placement/latency.ts'
 import type { Optimizer } from '../placement/optimizer.ts'
 import {
@@ -41,14 +42,15 @@ const SET_OWN: Call<{ query: string; values: Parameter[] }, number | null> = {
 }
 
 export function serveListings(
-  { mesh, catalog, name, atlas }: Services,
+  { mesh, catalog, name, atlas, functions }: Services,
   { links, processor }: PeerPorts,
   queries: Queries,
   optimizer: Optimizer,
 ): void {
   mesh.answer(STATUS, () => {
     const load = Math.round(1000 * processor.load()) / 1000
-    return { name, peerId: mesh.self, load, bytesSent: links.bytesSent, bytesReceived: links.bytesReceived }
+    const listed = functions.length > 0 && { functions: functions.map(({ signature }) => idOf(signature)) }
+    return { name, peerId: mesh.self, load, bytesSent: links.bytesSent, bytesReceived: links.bytesReceived, ...listed }
   })
   mesh.answer(OWN_QUERIES, () => Promise.all(queries.running.map(query => query.info())))
   mesh.answer(EXPLAIN_OWN, async idOrName => {

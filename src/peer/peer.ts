@@ -1,3 +1,4 @@
+import { LABELS_MAX } from '../../overlay/card.ts'
 import { Membership } from '../../overlay/membership.ts'
 import { Mesh } from '../../overlay/mesh/mesh.ts'
 import type { PeerId } from '../../overlay/ports.ts'
@@ -6,6 +7,7 @@ import { Checkpointer } from '../availability/checkpointer.ts'
 import type { CheckpointPolicy } from '../availability/schedule.ts'
 import { Vault } from '../availability/vault.ts'
 import { XFlowError } from '../data/errors.ts'
+import type { UserFunction } from '../engine/user/definitions.ts'
 import { RETENTION_DEFAULT, type Retention } from '../log/durable-log.ts'
 import { Atlas } from '../placement/atlas.ts'
 import { serveVisits } from '../placement/claims.ts'
@@ -17,6 +19,7 @@ import { PUBLISH } from '../protocol/publish.ts'
 import { CardStore } from './card-store.ts'
 import { Catalog, topicOf } from './catalog.ts'
 import type { Census } from './census.ts'
+import { functionLabels, serveSignatures } from './functions.ts'
 import { figuresOf, type Labels, textsOf } from './labels.ts'
 import { STATUS, serveListings } from './listings.ts'
 import { Operators } from './operators/operators.ts'
@@ -41,6 +44,7 @@ export interface PeerSettings extends TreeOptions {
   /** The text of the objective to follow until the overlay has one. Without it, nothing is worth a move. */
   readonly objective?: string
   readonly labels?: Labels
+  readonly functions?: readonly UserFunction[]
   readonly checkpointPolicy?: CheckpointPolicy
   readonly retention?: Retention
   /** What its optimizer may do. By default, everything. */
@@ -60,14 +64,17 @@ export class Peer {
   #markJoined = (): void => {}
 
   constructor(ports: PeerPorts, settings: PeerSettings) {
-    const { name, retention = RETENTION_DEFAULT, labels = {} } = settings
+    const { name, retention = RETENTION_DEFAULT, labels = {}, functions = [] } = settings
+    const texts = [...textsOf(labels), ...functionLabels(functions)]
+    if (texts.length > LABELS_MAX)
+      throw new XFlowError('usage', `a peer can have at most ${LABELS_MAX} labels, and each function takes two`)
     const { processor } = ports
     const mesh = new Mesh(ports)
     const trees = new Trees(mesh, new FrameSieve(), settings)
     const sources = new Sources(ports, trees, { peerName: name, retention, changed: () => this.#announce() })
     const bulletin = storedBulletin(mesh, ports)
     this.objective = new SharedObjective(bulletin, ports.logger, settings.objective ?? 'system cost = 0')
-    const card = { name, topics: sources.streams.map(topicOf), zone: labels.zone?.toString(), labels: textsOf(labels) }
+    const card = { name, topics: sources.streams.map(topicOf), zone: labels.zone?.toString(), labels: texts }
     const membership = new Membership(mesh, ports, card, bulletin)
     const resources = new Resources(mesh, membership, ports.directory, {
       spare: () => processor.capacity * Math.max(0, 1 - processor.load()),
@@ -76,7 +83,19 @@ export class Peer {
     const checkpointer = new Checkpointer(mesh, membership, settings.checkpointPolicy)
     const catalog = new Catalog(mesh, membership, sources)
     const atlas = new Atlas(mesh)
-    this.services = { name, processor, mesh, membership, resources, atlas, trees, catalog, sources, checkpointer }
+    this.services = {
+      name,
+      processor,
+      mesh,
+      membership,
+      resources,
+      atlas,
+      trees,
+      catalog,
+      sources,
+      checkpointer,
+      functions,
+    }
 
     const joined = new Promise<void>(resolve => {
       this.#markJoined = resolve
@@ -102,6 +121,7 @@ export class Peer {
     new Reception(this.services, ports.links, this.queries, this.optimizer)
     serveListings(this.services, ports, this.queries, this.optimizer)
     serveSteering(this.services, this.queries, operators, this.objective)
+    serveSignatures(mesh, functions)
     serveZones({ mesh, membership, atlas: this.optimizer.atlas })
     serveVisits(mesh, this.objective, {
       capacity: processor.capacity,

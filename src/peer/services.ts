@@ -2,6 +2,7 @@ import type { Membership } from '../../overlay/membership.ts'
 import type { Mesh } from '../../overlay/mesh/mesh.ts'
 import type { Trees } from '../../overlay/trees/trees.ts'
 import type { Checkpointer } from '../availability/checkpointer.ts'
+import type { UserFunction } from '../engine/user/definitions.ts'
 import type { Atlas } from '../placement/atlas.ts'
 import type { Resources } from '../placement/resources.ts'
 import type { Catalog } from './catalog.ts'
@@ -21,4 +22,5 @@ export interface Services {
   readonly catalog: Catalog
   readonly sources: Sources
   readonly checkpointer: Checkpointer
+  readonly functions: readonly UserFunction[]
 }

@@ -13,6 +13,8 @@ export const PeerInfo = v.object({
   load: v.number(),
   bytesSent: Count,
   bytesReceived: Count,
+  /** Its users' functions, as `name@digest`, if it has any. */
+  functions: v.optional(v.array(Name)),
 })
 
 export const StreamInfo = v.object({

@@ -6,6 +6,7 @@ import { Bytes, type Call, Count, listOf, Name, Nothing, type Protocol } from '.
 import { SchemaShape } from '../data/shapes.ts'
 import { CursorShape } from '../engine/index.ts'
 import { PARAMETER_TYPES } from '../sql/parameters.ts'
+import { QUERY_FUNCTIONS_MAX } from '../engine/user/signature.ts'
 import { Failure } from './failure.ts'
 
 export const WAIT_MS_DEFAULT = 10_000
@@ -42,8 +43,8 @@ export const QueryRequest = v.object({
   detach: v.boolean(),
   recovery: v.picklist(RECOVERIES),
   maxLatencyMs: v.optional(v.pipe(v.number(), v.minValue(0))),
-  /** Labels as `name=value`, in order. A peer must have them all to work for the query. */
-  onlyOn: v.optional(listOf(Name, ONLY_ON_MAX)),
+  /** Labels as `name=value`, in order. A peer must have them all to work for the query. Its owner adds one for each of its users' functions. */
+  onlyOn: v.optional(listOf(Name, ONLY_ON_MAX + QUERY_FUNCTIONS_MAX)),
   /** How its first placement is found. */
   strategy: v.optional(v.picklist(STRATEGIES)),
   /** What each of its operators may hold. */

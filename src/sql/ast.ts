@@ -87,6 +87,16 @@ export interface WindowTable {
   readonly args: readonly Node[]
 }
 
+/** A user's operator. */
+export interface OperatorTable {
+  readonly kind: 'operator'
+  readonly at: number
+  readonly name: string
+  readonly input: Table
+  readonly keys: readonly Node[]
+  readonly args: readonly Node[]
+}
+
 export interface JoinTable {
   readonly kind: 'join'
   readonly at: number
@@ -110,6 +120,7 @@ export type Table = (
   | { readonly kind: 'named'; readonly name: Name }
   | { readonly kind: 'subquery'; readonly query: Query }
   | WindowTable
+  | OperatorTable
   | JoinTable
   | UnnestTable
 ) & { readonly alias?: Alias }

@@ -1,11 +1,12 @@
 // Finds the function that a call means, and brings its arguments to the types that it takes.
 
 import { AGGREGATES } from '../engine/aggregate/catalogue.ts'
-import { call, cellOf, type Expr, literal } from '../engine/expression.ts'
+import { type Call, call, cellOf, type Expr, literal } from '../engine/expression.ts'
 import { PARTS, partFunctionOf } from '../engine/functions/calendar.ts'
 import { COMPARISONS } from '../engine/functions/comparison.ts'
 import { FUNCTIONS } from '../engine/functions/index.ts'
 import { paramsFor, type Signature } from '../engine/functions/overload.ts'
+import { idOf, type UserSignature } from '../engine/user/signature.ts'
 import { coerce, folded } from './coerce.ts'
 import { unknownName } from './errors.ts'
 import type { Planning } from './planning.ts'
@@ -33,12 +34,18 @@ export const UNSUPPORTED_FUNCTIONS: ReadonlyMap<string, string> = new Map([
   ...'string_agg list unnest lag'.split(' ').map(name => [name, ' yet'] as const),
 ])
 
+export function isScalar(name: string): boolean {
+  return FORMS.has(name) || FUNCTIONS.has(name)
+}
+
 export function bindCall(site: Site): Expr {
   const { planning, name, args, at } = site
   const form = FORMS.get(name)
   if (form) return form(site)
+  const signature = planning.functions.get(name)
+  if (signature) return bindUserCall(site, signature)
   const overloads = FUNCTIONS.get(name)
-  if (overloads === undefined) throw planning.error(at, unknownFunction(name))
+  if (overloads === undefined) throw planning.error(at, unknownFunction(planning, name))
   const resolved = resolve({ ...site, args: prepared(site) }, overloads)
   const complaint = resolved.overload.check?.(
     resolved.args.map(arg => (arg.op === 'literal' ? cellOf(arg) : undefined)),
@@ -47,6 +54,14 @@ export function bindCall(site: Site): Expr {
   const differsForFractions = name === '//' || ((name === '%' || name === 'mod') && args[1].op !== 'literal')
   if (differsForFractions && resolved.overload.returns === 'BIGINT') planning.needsWholeSchema = true
   return folded(call(name, resolved.args, resolved.overload.returns))
+}
+
+/** It is never folded, since the peer that plans may not have its code. */
+export function bindUserCall(site: Site, signature: UserSignature): Call {
+  const { planning, name, at } = site
+  if (signature.kind === 'operator')
+    throw planning.error(at, `${name} is an operator: write FROM ${name}(stream PARTITION BY key, …).`)
+  return call(idOf(signature), resolve(site, [signature]).args, signature.returns)
 }
 
 export function resolve<T extends Signature>(
@@ -69,14 +84,14 @@ export function asCondition(planning: Planning, expr: Expr, at: number): Expr {
   return coerce(planning, expr, 'BOOLEAN', at)
 }
 
-function unknownFunction(name: string): string {
+function unknownFunction(planning: Planning, name: string): string {
   const reason = UNSUPPORTED_FUNCTIONS.get(name)
   if (reason !== undefined) return `${name}() is not supported${reason}.`
   const known = [...FUNCTIONS.keys(), ...AGGREGATES.keys(), 'coalesce', 'nullif', 'date_part', 'cast', 'try_cast']
   return unknownName(
     'function',
     name,
-    known.filter(each => /^\w+$/.test(each)),
+    [...known, ...planning.functions.keys()].filter(each => /^\w+$/.test(each)),
   )
 }
 

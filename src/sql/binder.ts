@@ -135,7 +135,9 @@ export class Binder {
       case 'call':
         if (node.over || ANALYTICS.some(name => name === node.name)) return this.#bindOver(node)
         if (node.name === 'unnest' && node.args.length === 1) return this.#bindUnnest(node)
-        return isAggregate(node.name) ? this.#bindAggregate(node) : (this.#bindMonths(node) ?? this.#bindFunction(node))
+        return isAggregate(this.#planning, node.name)
+          ? this.#bindAggregate(node)
+          : (this.#bindMonths(node) ?? this.#bindFunction(node))
     }
   }
 

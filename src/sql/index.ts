@@ -6,3 +6,4 @@
 export { type PlanOptions, planQuery, type QueryPlan } from './plan-query.ts'
 export type { Stream } from './planning.ts'
 export { streamsOf } from './streams-of.ts'
+export { isBuiltIn, userFunctionsOf } from './user-functions.ts'

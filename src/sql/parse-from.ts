@@ -95,17 +95,26 @@ function parseBareTable(tokens: Tokens): Table {
   const name = tokens.name('the name of a stream')
   if (tokens.sees('-') || tokens.sees('.'))
     throw tokens.error('A stream name with "-" or "." in it needs double quotes.', name.at)
-  return tokens.accept('(') ? tokens.nested(() => parseWindow(tokens, name)) : { kind: 'named', name }
+  return tokens.accept('(') ? tokens.nested(() => parseTableFunction(tokens, name)) : { kind: 'named', name }
 }
 
-function parseWindow(tokens: Tokens, { text, at }: Name): Table {
+function parseTableFunction(tokens: Tokens, { text, at }: Name): Table {
   const shape = WINDOW_SHAPES.find(known => known === text.toUpperCase())
-  if (shape === undefined) throw tokens.error(`Unknown window "${text}". Use one of ${WINDOW_SHAPES.join(', ')}.`, at)
   if (tokens.sees('table') && tokens.seesName(1)) tokens.next()
   const input = parseBareTable(tokens)
+  const keys = shape === undefined && tokens.accept('partition', 'by') ? parseKeys(tokens) : []
   const args = tokens.accept(',') ? tokens.list(() => withoutDescriptor(parseExpression(tokens))) : []
   tokens.expect(')')
+  if (shape === undefined) return { kind: 'operator', at, name: text.toLowerCase(), input, keys, args }
   return { kind: 'window', at, shape, input, args }
+}
+
+/** Several keys need parentheses, since arguments follow them. */
+function parseKeys(tokens: Tokens): Node[] {
+  if (!tokens.accept('(')) return [parseExpression(tokens)]
+  const keys = tokens.list(() => parseExpression(tokens))
+  tokens.expect(')')
+  return keys
 }
 
 function withoutDescriptor(node: Node): Node {

@@ -89,7 +89,7 @@ export function readsBounds(expr: Expr, { start, end }: Pending): boolean {
 
 /** How many empty windows follow a key's last, unless WITHIN says otherwise. */
 const FILLED_WINDOWS = 1000
-const ZERO_WHEN_EMPTY = /^(count|sum|approx_count_distinct|increase)/
+const ZERO_WHEN_EMPTY = /^(count|count_if|sum|approx_count_distinct|increase)( distinct)?$/
 
 export function withFill(planning: Planning, node: Aggregation['node'], at: number, withinMs?: number): PlanNode {
   const window = node.kind === 'aggregate' ? node.window : undefined

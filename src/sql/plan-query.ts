@@ -3,6 +3,7 @@ import type { Field, Schema } from '../data/schema.ts'
 import { OP_COLUMN } from '../data/schema.ts'
 import type { Expr } from '../engine/expression.ts'
 import type { PlanNode } from '../engine/plan.ts'
+import type { UserSignature } from '../engine/user/signature.ts'
 import { storedType } from '../engine/values.ts'
 import type { Statement } from './ast.ts'
 import { Binder } from './binder.ts'
@@ -33,6 +34,7 @@ export interface PlanOptions {
   /** All input is known to end, so a window may go by any timestamp. */
   readonly bounded: boolean
   readonly parameters?: readonly Parameter[]
+  readonly functions?: readonly UserSignature[]
 }
 
 const REVISIONS_WITHIN_MS = 3_600_000
@@ -42,13 +44,14 @@ const NO_COLUMNS = { node: { kind: 'union', inputs: [] }, columns: [] } as const
 export function planQuery(
   sql: string,
   streams: readonly Stream[],
-  { bounded, parameters = [] }: PlanOptions,
+  { bounded, parameters = [], functions = [] }: PlanOptions,
 ): QueryPlan {
   const statement = parseStatement(sql)
-  const planWith = (fixed: readonly string[], values = parameters): QueryPlan => ({
-    ...planStatement(new Planning(sql, streams, bounded, expressionsFor(values, new Set(fixed))), statement),
-    fixed,
-  })
+  const planWith = (fixed: readonly string[], values = parameters): QueryPlan => {
+    const planning = new Planning(sql, streams, bounded, expressionsFor(values, new Set(fixed)))
+    for (const signature of functions) planning.functions.set(signature.name, signature)
+    return { ...planStatement(planning, statement), fixed }
+  }
   const firsts = parameters.filter(({ from }) => from === undefined)
   const isSound = (fixed: readonly string[]): boolean => {
     try {

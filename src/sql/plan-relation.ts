@@ -3,6 +3,7 @@
 import { NESTING_DEPTH_MAX } from '../data/limits.ts'
 import type { Alias, Definition, Name, Node, Query, Table } from './ast.ts'
 import { planJoin } from './plan-join.ts'
+import { planOperator } from './plan-operator.ts'
 import { planSelect } from './plan-select.ts'
 import { planStream } from './plan-stream.ts'
 import { planUnion } from './plan-union.ts'
@@ -58,6 +59,8 @@ function planBareTable(planning: Planning, table: Table, around: Surroundings, w
       return planRelation(planning, table.query, around)
     case 'window':
       return planWindow(planning, table, planTable(planning, table.input, deeper(planning, around, table.at)))
+    case 'operator':
+      return planOperator(planning, table, planTable(planning, table.input, deeper(planning, around, table.at)))
     case 'join': {
       const [left, right] = [table.left, table.right].map(side => planTable(planning, side, around, where))
       return planJoin(planning, table, left, right, where)

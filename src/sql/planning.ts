@@ -3,6 +3,7 @@ import type { Schema } from '../data/schema.ts'
 import { type ColumnRef, columnRef, type Expr, type ExprType } from '../engine/expression.ts'
 import { EXPRESSION_DEPTH_MAX, PLAN_TERMS_MAX } from '../engine/limits.ts'
 import { internalName } from '../engine/plan.ts'
+import type { UserSignature } from '../engine/user/signature.ts'
 import { errorAt } from './errors.ts'
 import { TimeFacts } from './time-facts.ts'
 
@@ -50,6 +51,8 @@ export class Planning {
   readonly untyped = new Set<Expr>()
   /** Those that the query has not mentioned so far. */
   readonly unusedParameters: Set<string>
+  /** Users' functions, by name. */
+  readonly functions = new Map<string, UserSignature>()
   needsEnd = false
   needsWholeSchema = false
   readonly #sql: string

@@ -4,6 +4,7 @@ import { columnsIn, conjunction, conjunctsOf, type Expr, hasSetting, rewrite } f
 import { EXPRESSION_DEPTH_MAX } from '../engine/limits.ts'
 import { laterExprsOf, madeBy, operandsOf } from '../engine/ordered-steps.ts'
 import type { NamedExpr, PlanNode, TypedName } from '../engine/plan.ts'
+import { callsUserCode } from '../engine/user/signature.ts'
 import { extentOf } from './planning.ts'
 
 /** A condition is copied into each part of a union only while the copies have at most this many terms in all. */
@@ -15,13 +16,12 @@ export function withFilter(node: PlanNode, predicate: Expr, termsMax = COPIED_TE
 
   switch (node.kind) {
     case 'scan': {
-      // A tree would go on dropping rows by a parameter's old value.
-      const conjuncts = [
-        ...conjunctsOf(node.profile.predicate),
-        ...conjunctsOf(predicate).filter(each => !hasSetting(each)),
-      ]
-      const profile = conjuncts.length === 0 ? node.profile : { ...node.profile, predicate: conjunction(conjuncts) }
-      return filtered({ ...node, profile }, conjunctsOf(predicate).filter(hasSetting))
+      const conjuncts = [...conjunctsOf(node.profile.predicate), ...conjunctsOf(predicate)]
+      // Sources and relays evaluate a profile. They need not have a user's function, nor hear of a parameter's change.
+      const staysHere = (conjunct: Expr): boolean => callsUserCode(conjunct) || hasSetting(conjunct)
+      const portable = conjuncts.filter(conjunct => !staysHere(conjunct))
+      const profile = portable.length === 0 ? node.profile : { ...node.profile, predicate: conjunction(portable) }
+      return filtered({ ...node, profile }, conjuncts.filter(staysHere))
     }
     case 'filter':
       return node.input.kind === 'window' || node.input.kind === 'scan'

@@ -22,6 +22,6 @@ function inQuery(query: Query, defined: readonly string[]): string[] {
 function inTable(table: Table, defined: readonly string[]): string[] {
   if (table.kind === 'subquery') return inQuery(table.query, defined)
   if (table.kind === 'join') return [...inTable(table.left, defined), ...inTable(table.right, defined)]
-  if (table.kind === 'window' || table.kind === 'unnest') return inTable(table.input, defined)
+  if ('input' in table) return inTable(table.input, defined)
   return defined.some(name => sameName(name, table.name.text)) ? [] : [table.name.text]
 }

@@ -29,7 +29,10 @@ const EXPECTED = {
   ],
 }
 
-test.each(readdirSync('examples').filter(name => name !== 'data' && !name.endsWith('.json')))('%s', async name => {
+/** Not programs: test/functions runs the module. */
+const OTHERS = /^(data|functions\.mjs|.*\.json)$/
+
+test.each(readdirSync('examples').filter(name => !OTHERS.test(name)))('%s', async name => {
   const { folder, env, launch } = machine()
   writeFileSync(join(folder, 'xflow'), `#!/bin/sh\nexec "${process.execPath}" "${MAIN}" "$@"\n`, { mode: 0o755 })
   const options = { env: { ...env, PATH: `${folder}:${env.PATH}` } }

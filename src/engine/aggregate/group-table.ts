@@ -11,6 +11,8 @@ import { overloadFor } from '../functions/overload.ts'
 import type { SnapshotScope } from '../operators/operator.ts'
 import type { AggregateStep } from '../plan.ts'
 import type { Reports } from '../reports.ts'
+import { userAggregate } from '../user/aggregate.ts'
+import { isUserId } from '../user/signature.ts'
 import { pieces, rowRange } from '../values.ts'
 import type { Accumulator } from './accumulator.ts'
 import { AGGREGATES } from './catalogue.ts'
@@ -39,8 +41,9 @@ export class Grouping {
   constructor(step: AggregateStep) {
     this.step = step
     this.keys = step.keys.map(({ expr }) => compile(expr))
-    this.aggregates = step.aggregates.map(({ function: name, args, type }) => {
-      const overload = overloadFor(AGGREGATES.get(name), args, type)
+    this.aggregates = step.aggregates.map(call => {
+      const { function: name, args, type } = call
+      const overload = overloadFor(isUserId(name) ? [userAggregate(call)] : AGGREGATES.get(name), args, type)
       if (!overload)
         throw new XFlowError('query', `This peer has no aggregate ${name}. Run the same version everywhere.`)
       const complaint = complaintAbout(overload, args)

@@ -7,6 +7,8 @@ import { type Call, cellOf, type Expr, literal, SETTING } from '../expression.ts
 import { castOf, readingOf } from '../functions/cast.ts'
 import { FUNCTIONS } from '../functions/index.ts'
 import { type Overload, overloadFor } from '../functions/overload.ts'
+import { userScalar } from '../user/scalar.ts'
+import { isUserId } from '../user/signature.ts'
 import { buildColumn, constantColumn, isNullAt, storedType } from '../values.ts'
 import { type Argument, applyCellwise, type CellFunction } from './cellwise.ts'
 import { caseOf, coalesce, connective } from './conditional.ts'
@@ -99,13 +101,20 @@ function compileConversion({ name, args, type: to }: Call): Evaluator | undefine
 }
 
 function compileFunction(expr: Call): Evaluator | undefined {
-  const overload = overloadFor(FUNCTIONS.get(expr.name), expr.args, expr.type)
+  const overload = overloadFor(
+    isUserId(expr.name) ? [userScalar(expr)] : FUNCTIONS.get(expr.name),
+    expr.args,
+    expr.type,
+  )
   if (overload === undefined) return undefined
   const fn: CellFunction = {
     ...overload,
     name: expr.name,
-    describeFailure: cells =>
-      `cannot compute ${describeExpr({ ...expr, args: cells.map((cell, i) => literal(cell, expr.args[i].type)) })}`,
+    describeFailure: cells => {
+      const failed = describeExpr({ ...expr, args: cells.map((cell, i) => literal(cell, expr.args[i].type)) })
+      const reason = overload.explain?.(cells)
+      return `cannot compute ${failed}${reason ? `: ${reason}` : ''}`
+    },
   }
   const operands = expr.args.map(arg => (arg.op === 'literal' ? cellOf(arg) : compile(arg)))
   return scope => {

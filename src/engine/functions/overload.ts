@@ -26,6 +26,8 @@ export interface Overload extends Signature {
   /** Without this, a NULL argument gives NULL and `apply` is not asked. */
   readonly takesNulls?: boolean
   readonly kernel?: Kernel
+  /** Says why it failed on these. */
+  readonly explain?: (args: readonly Cell[]) => string | undefined
   /** Says what is wrong with the arguments that are constants. The others are undefined. */
   readonly check?: (constants: readonly (Cell | undefined)[]) => string | undefined
 }

@@ -1,4 +1,5 @@
 import type { Frame } from '../../data/frame.ts'
+import { Custom } from '../ordered/custom.ts'
 import { Fill } from '../ordered/fill.ts'
 import { Join } from '../ordered/join.ts'
 import { Rank } from '../ordered/rank.ts'
@@ -43,6 +44,8 @@ export function operatorFor(step: Step): Operator {
       return new InOrder(step, layout => new Fill(step, layout))
     case 'revise':
       return new Revise(step)
+    case 'custom':
+      return new InOrder(step, layout => new Custom(step, layout))
     case 'aggregate':
       return step.window ? new WindowAggregate(step, step.window) : new RunningAggregate(step)
   }

@@ -3,6 +3,7 @@ import type { Conversation, Listener } from '../../../overlay/mesh/conversation.
 import { keyOf } from '../../../overlay/trees/trees.ts'
 import { type Call, Name } from '../../../overlay/wire.ts'
 import { XFlowError } from '../../data/errors.ts'
+import { linked } from '../../engine/user/link.ts'
 import { failureOf } from '../../protocol/failure.ts'
 import { Activity } from '../../protocol/listings.ts'
 import type { Census, NodeCount } from '../census.ts'
@@ -104,7 +105,7 @@ export class Operators {
           ? await revivedState(this.#services, order.revival)
           : sentState(predecessor ? await fetchState(mesh, predecessor, epoch) : Buffer.concat(parts.splice(0)))
         if (!owner.open) return
-        operator = new Operator(this.#services, owner, order, state)
+        operator = new Operator(this.#services, owner, this.#withCode(order), state)
         this.#operators.set(operator.outputId, operator)
         owner.send({ type: 'running' })
         // A query that starts or recovers here does so whatever else is going on, and then moves.
@@ -136,7 +137,7 @@ export class Operators {
         const { mesh, membership } = this.#services
         if (replica !== undefined) return
         if (!membership.hasLabels(mesh.self, start.job.onlyOn)) return consumer.close()
-        replica = new RunningReplica(this.#services, consumer, start)
+        replica = new RunningReplica(this.#services, consumer, this.#withCode(start))
         this.#replicas.add(replica)
         if (this.draining) replica.evict()
       },
@@ -146,6 +147,10 @@ export class Operators {
         if (replica !== undefined) this.#replicas.delete(replica)
       },
     }
+  }
+
+  #withCode<Order extends Pick<Start, 'job'>>(order: Order): Order {
+    return { ...order, job: { ...order.job, stage: linked(order.job.stage, this.#services.functions) } }
   }
 
   #activityOf(id: string): Activity | undefined {

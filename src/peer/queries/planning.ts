@@ -5,6 +5,7 @@ import type { QueryRequest } from '../../protocol/query.ts'
 import { streamsOf } from '../../sql/index.ts'
 import type { QueryPlan } from '../../sql/plan-query.ts'
 import { type Answers, type Site, sourcesIn, topicOf } from '../catalog.ts'
+import { type FoundFunctions, findFunctions } from '../functions.ts'
 import type { Services } from '../services.ts'
 import { planOf, type Ticket } from './ticket.ts'
 
@@ -23,11 +24,12 @@ export async function issueTicket(
     schemas.set(name, mergeSchemas([schemas.get(name) ?? [], schema]))
   }
   const streams = [...schemas].map(([name, schema]) => ({ name, schema }))
-  const revises = check(services, { request, streams }, survey).root.kind === 'revise'
+  const { lack, ...found } = await findFunctions(services, request)
+  const revises = check(services, { ...found, lack, streams }, survey).root.kind === 'revise'
   if (revises && (request.recovery === 'standby' || request.recovery === 'none'))
     throw new XFlowError('usage', 'EMIT REVISIONS goes with --recovery checkpoint or upstream')
   const isShared = !revises && request.parameters === undefined
-  return { format: 1, id, request, streams, lacks: [], isShared, ...placeIn(survey, request) }
+  return { format: 1, id, ...found, streams, lacks: [], isShared, ...placeIn(survey, request) }
 }
 
 /** The same query from now on. Its columns are known, so it can go on though no site answers. */
@@ -76,14 +78,16 @@ async function surveyStreams(
 
 function check(
   { catalog }: Services,
-  { request, streams }: Pick<Ticket, 'request' | 'streams'>,
+  { lack, streams, ...found }: FoundFunctions & Pick<Ticket, 'streams'>,
   survey: Survey,
 ): QueryPlan {
   // These serve only to suggest a name for one that is misspelt.
   const others = catalog.heardOf.filter(name => !survey.has(topicOf(name))).map(name => ({ name, schema: [] }))
   try {
-    return planOf({ request, streams: [...streams, ...others] })
+    return planOf({ ...found, streams: [...streams, ...others] })
   } catch (error) {
+    if (error instanceof XFlowError && lack !== undefined && /^Unknown (function|window)/.test(error.message))
+      throw new XFlowError(error.code, `${error.message}\n${lack}`)
     const absent = [...survey.values()].map(namesOf).filter(names => names !== '')
     if (!(error instanceof XFlowError) || absent.length === 0) throw error
     throw new XFlowError(

@@ -5,6 +5,7 @@ import { Name } from '../../../overlay/wire.ts'
 import { ChainRecord } from '../../availability/chains.ts'
 import { SchemaShape } from '../../data/shapes.ts'
 import type { Stage } from '../../engine/index.ts'
+import { UserSignature } from '../../engine/user/signature.ts'
 import { QueryRequest } from '../../protocol/query.ts'
 import { planQuery, type QueryPlan } from '../../sql/index.ts'
 import { Site } from '../catalog.ts'
@@ -19,6 +20,8 @@ export const Ticket = v.object({
   id: v.pipe(Name, v.regex(/^\w+$/)),
   request: QueryRequest,
   streams: v.array(v.object({ name: Name, schema: SchemaShape })),
+  /** The users' functions that it calls. Its request's `onlyOn` keeps it to the peers that have them. */
+  functions: v.optional(v.array(UserSignature)),
   /** Each stream's sites as they stood, by topic. */
   survey: v.array(v.tuple([Name, Sites])),
   /** For a query from now: windows that end at or before this are not wanted. */
@@ -32,8 +35,8 @@ export type Ticket = v.InferOutput<typeof Ticket>
 
 export const ChainRecords = v.array(ChainRecord)
 
-export function planOf({ request, streams }: Pick<Ticket, 'request' | 'streams'>): QueryPlan {
-  return planQuery(request.sql, streams, { bounded: request.until !== undefined, parameters: request.parameters })
+export function planOf({ request, streams, functions }: Pick<Ticket, 'request' | 'streams' | 'functions'>): QueryPlan {
+  return planQuery(request.sql, streams, { bounded: request.until !== undefined, parameters: request.parameters, functions })
 }
 
 export function finalIdsOf({ id }: Ticket, stages: readonly Stage[]): string[] {
