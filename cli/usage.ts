@@ -59,6 +59,7 @@ export const COMMANDS = {
       'retain-size': { value: 'SIZE', help: "how much each source's log keeps (default: 1GiB)" },
       'retain-age': { value: 'D', help: "how long each source's log keeps rows (default: 7d)" },
       'fan-out': { value: 'N', help: 'how many children it takes in one tree (default: 8)' },
+      config: { value: 'FILE', help: 'YAML with any of these settings; a flag overrides it' },
       'log-level': { value: 'LEVEL', help: 'debug, info, warn, error or silent (default: info)' },
     },
   },

@@ -8,7 +8,9 @@ import { moduleFiles } from '../options.ts'
 
 const LOG_LEVELS = ['debug', 'info', 'warn', 'error', 'silent'] as const
 
-export async function peer({ options }: Arguments<'peer'>): Promise<void> {
+export async function peer({ options: flags }: Arguments<'peer'>): Promise<void> {
+  const configured = flags.config === undefined ? {} : (await import('../config.ts')).readConfig(flags.config)
+  const options = { ...configured, ...flags }
   const level = choice('log-level', LOG_LEVELS, options['log-level'] ?? 'info')
   const logger = pino({ level, base: undefined, timestamp: pino.stdTimeFunctions.isoTime }, process.stderr)
   const directory = new DataDirectory(options.data ?? defaultDataPath())

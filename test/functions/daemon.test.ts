@@ -1,5 +1,5 @@
-import { readFileSync } from 'node:fs'
-import { resolve } from 'node:path'
+import { readFileSync, writeFileSync } from 'node:fs'
+import { join, resolve } from 'node:path'
 import { expect, test } from 'vitest'
 import { until } from '../support/bindings.ts'
 import { machine } from '../support/processes.ts'
@@ -16,7 +16,7 @@ const EXPECTED = groupsOf(hits, ([, section]) => section)
   .sort((a, b) => a.section.localeCompare(b.section))
 
 test("a daemon remembers its module, and runs it for another peer's query on that peer's rows", async () => {
-  const { peer, rows, xflow } = machine()
+  const { folder, peer, rows, xflow } = machine()
   const lab = async (...args: string[]) => {
     const daemon = xflow('peer', '--data', 'lab', ...args)
     await until(() => daemon.rows.length > 0 || daemon.child.exitCode !== null)
@@ -26,8 +26,9 @@ test("a daemon remembers its module, and runs it for another peer's query on tha
     peer('site'),
     rows('query', SQL, '--functions', MODULE, '--input', `access=${LOG}`),
   ])
+  writeFileSync(join(folder, 'lab.yaml'), `join: ${site.invite}\nfunctions: overridden.mjs\n`)
   const [first] = await Promise.all([
-    lab(...site.via, '--functions', MODULE),
+    lab('--config', 'lab.yaml', '--functions', MODULE),
     rows('publish', 'access', LOG, ...site.via),
   ])
   first.child.kill('SIGTERM')
