@@ -133,7 +133,11 @@ function tryToPlan({ sql, parameters, functions = [] }: LocalQuery, feeds: reado
     schema: mergeSchemas(feeds.filter(feed => feed.stream === name).map(feed => feed.schema)),
   }))
   try {
-    return planQuery(sql, streams, { bounded: true, parameters, functions: functions.map(({ signature }) => signature) })
+    return planQuery(sql, streams, {
+      bounded: true,
+      parameters,
+      functions: functions.map(({ signature }) => signature),
+    })
   } catch (error) {
     if (error instanceof XFlowError) return error
     throw error

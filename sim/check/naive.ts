@@ -89,7 +89,8 @@ function inWindows(table: Table, { time, sizeMs, slideMs, assigned, startName, e
 
 function perWindow(table: Table, step: AggregateStep, window: WindowSpec): Table {
   const { startName, endName, sizeMs } = window
-  if (window.zone || window.isCumulative) throw new Error('the simulator cannot check CUMULATE or time zones')
+  if (window.zone) throw new Error('the simulator cannot check windows in a time zone')
+  if (window.isCumulative) return perStep(table, step, window)
   const windows = groupBy(inWindows(table, window), ({ cells }) => Number(cells[startName]))
   return [...windows].flatMap(([start, rows]) =>
     grouped(rows, step, start + sizeMs - 1).map(({ time, cells }) => ({
@@ -97,6 +98,21 @@ function perWindow(table: Table, step: AggregateStep, window: WindowSpec): Table
       cells: { ...cells, [startName]: start, [endName]: start + sizeMs },
     })),
   )
+}
+
+function perStep(table: Table, step: AggregateStep, window: WindowSpec): Table {
+  const { startName, endName, sizeMs, slideMs } = window
+  const periods = groupBy(inWindows(table, { ...window, slideMs: sizeMs }), ({ cells }) => Number(cells[startName]))
+  return [...periods].flatMap(([start, rows]) => {
+    const times = valuesOf(rows, window.time)
+    return Array.from({ length: sizeMs / slideMs }, (_, i) => start + (i + 1) * slideMs).flatMap(end => {
+      const sofar = rows.filter((_, row) => Number(times[row]) < end)
+      return (sofar.length === 0 ? [] : grouped(sofar, step, end - 1)).map(({ time, cells }) => ({
+        time,
+        cells: { ...cells, [startName]: start, [endName]: end },
+      }))
+    })
+  })
 }
 
 function perPeriod(table: Table, step: AggregateStep, periodMs: number): Table {

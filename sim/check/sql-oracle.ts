@@ -27,7 +27,8 @@ export class SqlOracle implements Oracle {
   }
 
   get columns(): string[] {
-    return this.#plan.schema.map(({ name }) => name)
+    const { root, schema } = this.#plan
+    return schema.slice(0, root.kind === 'revise' ? -1 : undefined).map(({ name }) => name)
   }
 
   see(rows: readonly object[], { stream, peer }: Origin): void {
@@ -35,9 +36,9 @@ export class SqlOracle implements Oracle {
   }
 
   answer(): Result[] {
-    const { root, schema } = this.#plan
-    return evaluate(root, stream => this.#tableOf(stream)).map(({ cells, time }) => {
-      const result = schema.map(({ name }) => cells[name])
+    const { columns } = this
+    return evaluate(this.#plan.root, stream => this.#tableOf(stream)).map(({ cells, time }) => {
+      const result = columns.map(name => cells[name])
       this.#times.set(result, time)
       return result
     })

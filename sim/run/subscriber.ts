@@ -4,6 +4,7 @@ import { requestOf } from '../../src/client/query-options.ts'
 import type { ResultReader } from '../../src/client/result-reader.ts'
 import { cellAt } from '../../src/data/column.ts'
 import type { Schema } from '../../src/data/schema.ts'
+import { OP_COLUMN } from '../../src/data/schema.ts'
 import type { Roaming } from '../../src/peer/queries/roaming.ts'
 import type { Decision } from '../../src/placement/movable.ts'
 import type { Oracle, Origin, Result } from '../check/oracle.ts'
@@ -116,13 +117,28 @@ export class Subscriber implements Delivered {
     this.#reader?.close()
   }
 
+  #retract(results: Result[], result: Result): void {
+    const index = results.findLastIndex(held => held.every((cell, i) => Object.is(cell, result[i])))
+    if (index >= 0) results.splice(index, 1)
+    else this.failure ??= `it was told to retract ${result.join(', ')}, which it did not have`
+  }
+
   async #gather(reader: ResultReader, schema: Schema, clock: Clock): Promise<void> {
-    const names = [...new Set([...(this.#oracle.columns ?? []), ...schema.map(({ name }) => name)])]
+    const revises = schema.at(-1)?.name === OP_COLUMN
+    const names = [...new Set([...(this.#oracle.columns ?? []), ...schema.map(({ name }) => name)])].filter(
+      name => !revises || name !== OP_COLUMN,
+    )
     let reached = Number.NEGATIVE_INFINITY
     for await (const { batch, missing, watermark, state, reports = [] } of reader) {
       const columns = names.map(name => batch.columns.get(name))
       const results = missing?.length ? this.marked : this.exact
-      for (let row = 0; row < batch.length; row++) results.push(columns.map(column => cellAt(column, row)))
+      for (let row = 0; row < batch.length; row++) {
+        const result = columns.map(column => cellAt(column, row))
+        if (revises && cellAt(batch.columns.get(OP_COLUMN), row) === 'retract') this.#retract(results, result)
+        else results.push(result)
+      }
+      // Revisions must make up for whatever a source held when it was away, unless the query ends without it.
+      if (revises && state === 'ended' && !missing?.length) this.markedSpans.length = 0
       if (results === this.marked) {
         this.markedSpans.push([
           reached,
@@ -131,7 +147,7 @@ export class Subscriber implements Delivered {
         this.lastMarkedAt = clock.now()
       }
       reached = Math.max(reached, watermark)
-      const complaint = reports.find(({ kind }) => kind === 'lost' || kind === 'late')
+      const complaint = reports.find(({ kind }) => kind === 'lost' || (kind === 'late' && !revises))
       // With patience enough, it must not be able to tell that anything has failed.
       if (complaint && this.spec.wait === 'forever' && this.#doomed.size === 0)
         this.failure ??= `it was told: ${complaint.message}`

@@ -3,6 +3,8 @@
 import type { Random } from '../../overlay/ports.ts'
 import type { Schema } from '../../src/data/schema.ts'
 import { below, pick, seededRandom } from '../random.ts'
+import { FAR_REACHING, NEARBY, OTHERS, RELATIVES, REVISING, WINDOWED } from './chaos-queries.ts'
+import type { SourceSpec } from './scenario.ts'
 import { type Fault, numbered, type QuerySpec, type Scale, type TimedEvent, type Workload } from './scenario.ts'
 
 const FAULTS_MS = 50_000
@@ -18,38 +20,12 @@ const SKEW_MS_MAX = 3_600_000
 const MAX_LATENCY_MS = 300
 const SLOW_LINK_MS = 320
 const SLOW_SPELLS = 3
+const LATE = { share: 0.05, msMax: 15_000 }
 
 const SCHEMA: Schema = [
   { name: 'ts', type: 'TIMESTAMP', timeOffsetMs: 0 },
   { name: 'k', type: 'VARCHAR' },
   { name: 'v', type: 'BIGINT' },
-]
-
-const PER_SECOND = "SELECT window_start AS t, k, count(*) AS n FROM TUMBLE(s, INTERVAL '1 second') GROUP BY ALL"
-
-/** These may also be run with a short wait, since each of their results belongs to one window. */
-const WINDOWED = [
-  "SELECT window_start, k, count(*) AS n, sum(v) AS v FROM TUMBLE(s, INTERVAL '2 seconds') GROUP BY ALL",
-  "SELECT window_start, _peer, min(v) AS least, stddev(v) AS spread FROM TUMBLE(s, INTERVAL '7 seconds') WHERE v > 100 GROUP BY ALL",
-  "SELECT window_start, k, avg(v) AS mean, max(v) AS most FROM HOP(s, INTERVAL '1 second', INTERVAL '5 seconds') GROUP BY ALL",
-  `WITH each AS (${PER_SECOND}) SELECT window_start, max(n) AS peak, sum(n) AS n FROM TUMBLE(each, t, INTERVAL '4 seconds') GROUP BY ALL`,
-]
-
-/** Each shares some stage with the one at its place above, however it is spelt. */
-const RELATIVES = [
-  "SELECT sum(v) AS total, k AS key, count(*) AS rows, window_start FROM TUMBLE(s, INTERVAL '2 seconds') GROUP BY window_start, k",
-  "SELECT window_start, _peer, stddev(v) AS sd, min(v) + 1 AS least FROM TUMBLE(s, INTERVAL '7 seconds') WHERE 100 < v GROUP BY ALL",
-  "SELECT window_start, k, avg(v) AS mean FROM HOP(s, INTERVAL '1 second', INTERVAL '5 seconds') GROUP BY ALL HAVING max(v) > 900",
-  `WITH each AS (${PER_SECOND}) SELECT window_start, min(n) AS dip FROM TUMBLE(each, t, INTERVAL '2 seconds') GROUP BY ALL`,
-]
-
-const OTHERS = [
-  'SELECT ts, k, v, _peer FROM s WHERE v % 3 = 0',
-  'SELECT ts, v FROM s WHERE v > 995',
-  'SELECT k, count(*) AS n, sum(v) AS v FROM s GROUP BY k',
-  "SELECT k, count(*) AS n, max(v) AS most FROM s GROUP BY k EMIT EVERY INTERVAL '3 seconds'",
-  `${PER_SECOND} UNION ALL SELECT ts, k, v FROM s WHERE v < 50`,
-  `SELECT k, sum(n) AS n, count(*) AS seconds FROM (${PER_SECOND}) GROUP BY k`,
 ]
 
 export function chaos({ seed, peers = 6, queries = 4, rowsPerSecond = 12 }: Scale): Workload {
@@ -65,13 +41,14 @@ export function chaos({ seed, peers = 6, queries = 4, rowsPerSecond = 12 }: Scal
     name: 'chaos',
     description: `${peers} peers run ${specs.length} queries (some shared, some with latency bounds) through ${FAULTS_MS / 1000} seconds of faults, slow links and forced moves. Then all must catch up and settle.`,
     peers: names.map((name, i) => ({ name, labels: { zone: `zone-${i % 3}` }, workPerSecond: WORK_PER_SECOND })),
-    sources: names.slice(0, Math.ceil(peers / 2)).map(peer => ({
-      stream: 's',
-      peer,
-      rowsPerSecond,
-      schema: SCHEMA,
-      row: (random, ts) => ({ ts, k: `k${below(random, 6)}`, v: below(random, 1000) }),
-    })),
+    sources: names
+      .slice(0, Math.ceil(peers / 2))
+      .flatMap(peer => [
+        sourceAt(peer, 's', rowsPerSecond, 0),
+        ...(specs.some(({ sql }) => REVISING.includes(sql))
+          ? [sourceAt(peer, 'late', rowsPerSecond / 3, LATE.share)]
+          : []),
+      ]),
     queries: specs,
     events: [...faults, ...slowLinks(random, names), ...leaving(random, specs)].sort((a, b) => a.atMs - b.atMs),
     durationMs: DURATION_MS,
@@ -80,17 +57,38 @@ export function chaos({ seed, peers = 6, queries = 4, rowsPerSecond = 12 }: Scal
   }
 }
 
+function sourceAt(peer: string, stream: string, rowsPerSecond: number, lateShare: number): SourceSpec {
+  const row: SourceSpec['row'] = (random, now) => ({
+    ts: now - (random() < lateShare ? below(random, LATE.msMax) : 0),
+    k: `k${below(random, 6)}`,
+    v: below(random, 1000),
+  })
+  return { stream, peer, rowsPerSecond, schema: SCHEMA, row }
+}
+
 function randomQuery(random: Random, name: string, peers: readonly string[]): QuerySpec {
-  const sql = pick(random, [...WINDOWED, ...WINDOWED, ...OTHERS])
+  const kind = pick(random, [
+    WINDOWED,
+    WINDOWED,
+    WINDOWED,
+    OTHERS,
+    OTHERS,
+    NEARBY,
+    NEARBY,
+    NEARBY,
+    FAR_REACHING,
+    REVISING,
+  ])
+  const sql = pick(random, kind)
   const published = pick(random, [undefined, undefined, undefined, undefined, 'attached', 'detached'] as const)
-  const isImpatient = WINDOWED.includes(sql) && published !== 'detached' && random() < 0.5
+  const isImpatient = kind !== OTHERS && kind !== FAR_REACHING && published !== 'detached' && random() < 0.5
   return {
     name,
     sql,
     published,
     client: pick(random, peers),
     wait: isImpatient ? pick(random, ['0s', '2s']) : 'forever',
-    recovery: pick(random, ['checkpoint', 'checkpoint', 'upstream', 'standby']),
+    recovery: pick(random, ['checkpoint', 'checkpoint', 'upstream', kind === REVISING ? 'checkpoint' : 'standby']),
   }
 }
 
@@ -100,7 +98,7 @@ function akinTo(random: Random, own: QuerySpec, { sql, wait }: QuerySpec): Query
     ...own,
     sql: pick(random, [sql, relative]),
     wait,
-    recovery: WINDOWED.includes(sql) ? 'checkpoint' : 'upstream',
+    recovery: OTHERS.includes(sql) || FAR_REACHING.includes(sql) ? 'upstream' : 'checkpoint',
     published: wait === 'forever' ? own.published : undefined,
   }
 }

@@ -5,8 +5,8 @@ import type { Contact } from '../../overlay/ports.ts'
 import { Bytes, type Call, Count, listOf, Name, Nothing, type Protocol } from '../../overlay/wire.ts'
 import { SchemaShape } from '../data/shapes.ts'
 import { CursorShape } from '../engine/index.ts'
-import { PARAMETER_TYPES } from '../sql/parameters.ts'
 import { QUERY_FUNCTIONS_MAX } from '../engine/user/signature.ts'
+import { PARAMETER_TYPES } from '../sql/parameters.ts'
 import { Failure } from './failure.ts'
 
 export const WAIT_MS_DEFAULT = 10_000

@@ -18,7 +18,7 @@ function fileOf(name: string, text: string): string {
 
 async function run(sql: string, input: object[], exports = {}) {
   const inputs = [{ name: 's', options: { path: fileOf('s.jsonl', jsonl(input)) } }]
-  const { schema, frames } = await runLocalQuery(sql, inputs, [...EXAMPLE, ...defined(exports)])
+  const { schema, frames } = await runLocalQuery({ sql, functions: [...EXAMPLE, ...defined(exports)] }, inputs)
   const [rows, reports] = [[], []]
   for await (const frame of frames) {
     rows.push(...rowsOf(frame, schema))

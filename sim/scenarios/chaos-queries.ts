@@ -1,0 +1,67 @@
+// The queries that `chaos` draws on. The stream `s` is in order of time, and `late` is not.
+
+const PER_SECOND = "SELECT window_start AS t, k, count(*) AS n FROM TUMBLE(s, INTERVAL '1 second') GROUP BY ALL"
+
+/** These may also be run with a short wait, since each of their results belongs to one window. */
+export const WINDOWED = [
+  "SELECT window_start, k, count(*) AS n, sum(v) AS v FROM TUMBLE(s, INTERVAL '2 seconds') GROUP BY ALL",
+  "SELECT window_start, _peer, min(v) AS least, stddev(v) AS spread FROM TUMBLE(s, INTERVAL '7 seconds') WHERE v > 100 GROUP BY ALL",
+  "SELECT window_start, k, avg(v) AS mean, max(v) AS most FROM HOP(s, INTERVAL '1 second', INTERVAL '5 seconds') GROUP BY ALL",
+  `WITH each AS (${PER_SECOND}) SELECT window_start, max(n) AS peak, sum(n) AS n FROM TUMBLE(each, t, INTERVAL '4 seconds') GROUP BY ALL`,
+]
+
+/** Each shares some stage with the one at its place above, however it is spelt. */
+export const RELATIVES = [
+  "SELECT sum(v) AS total, k AS key, count(*) AS rows, window_start FROM TUMBLE(s, INTERVAL '2 seconds') GROUP BY window_start, k",
+  "SELECT window_start, _peer, stddev(v) AS sd, min(v) + 1 AS least FROM TUMBLE(s, INTERVAL '7 seconds') WHERE 100 < v GROUP BY ALL",
+  "SELECT window_start, k, avg(v) AS mean FROM HOP(s, INTERVAL '1 second', INTERVAL '5 seconds') GROUP BY ALL HAVING max(v) > 900",
+  `WITH each AS (${PER_SECOND}) SELECT window_start, min(n) AS dip FROM TUMBLE(each, t, INTERVAL '2 seconds') GROUP BY ALL`,
+]
+
+export const OTHERS = [
+  'SELECT ts, k, v, _peer FROM s WHERE v % 3 = 0',
+  'SELECT ts, v FROM s WHERE v > 995',
+  'SELECT k, count(*) AS n, sum(v) AS v FROM s GROUP BY k',
+  "SELECT k, count(*) AS n, max(v) AS most FROM s GROUP BY k EMIT EVERY INTERVAL '3 seconds'",
+  `${PER_SECOND} UNION ALL SELECT ts, k, v FROM s WHERE v < 50`,
+  `SELECT k, sum(n) AS n, count(*) AS seconds FROM (${PER_SECOND}) GROUP BY k`,
+]
+
+const SOON_AFTER = "a.k = b.k AND b.ts BETWEEN a.ts AND a.ts + INTERVAL '1500 milliseconds'"
+const [LOW, HIGH] = ['(FROM s WHERE v < 200) a', '(FROM s WHERE v > 800) b']
+const WINDOWS = "TUMBLE(s, INTERVAL '2 seconds')"
+
+/** Each of their results depends on a bounded stretch of time, so they too may be run with a short wait. */
+export const NEARBY = [
+  `SELECT a.ts, a.v, b.v AS next FROM ${LOW} JOIN ${HIGH} ON ${SOON_AFTER}`,
+  `SELECT a.ts, a.v, b.v AS next FROM ${LOW} LEFT JOIN ${HIGH} ON ${SOON_AFTER}`,
+  `SELECT ts, v FROM ${LOW} SEMI JOIN ${HIGH} ON ${SOON_AFTER}`,
+  `SELECT ts, v FROM ${LOW} ANTI JOIN ${HIGH} ON ${SOON_AFTER}`,
+  `SELECT a.ts, b.v AS level FROM ${LOW} RESAMPLE JOIN s b ON a.k = b.k AND b.ts BETWEEN a.ts - INTERVAL '2s' AND a.ts + INTERVAL '2s'`,
+  `SELECT a.ts, a.v FROM ${WINDOWS} a JOIN (SELECT window_start, max(v) AS top FROM ${WINDOWS} GROUP BY ALL) b ON a.window_start = b.window_start AND a.v = b.top`,
+  `SELECT window_start, k, sum(v) AS total FROM ${WINDOWS} GROUP BY ALL ORDER BY total DESC, k LIMIT 2`,
+  `SELECT ts, k, v FROM ${WINDOWS} QUALIFY rank() OVER (PARTITION BY window_start ORDER BY v) <= 3`,
+  `SELECT DISTINCT window_start, k, v % 3 AS kind FROM ${WINDOWS}`,
+  "SELECT DISTINCT ON (k, v % 5) ts, k, v FROM s WITHIN INTERVAL '1 second'",
+  "SELECT window_start, window_end, k, count(*) AS n FROM SESSION(s, INTERVAL '400 milliseconds') GROUP BY ALL",
+  `SELECT window_start, k, count(*) AS n FROM ${WINDOWS} WHERE v < 60 GROUP BY ALL FILL WITHIN INTERVAL '6 seconds'`,
+  "SELECT window_start, window_end, k, sum(v) AS total FROM CUMULATE(s, INTERVAL '2 seconds', INTERVAL '6 seconds') GROUP BY ALL",
+  `SELECT window_start, k, count(DISTINCT v % 50) AS kinds, count(*) FILTER (WHERE v % 2 = 0) AS even FROM ${WINDOWS} GROUP BY ALL`,
+  "SELECT window_start, k, first(v) AS opening, last(v) AS closing, arg_max(_peer, v) AS top FROM HOP(s, INTERVAL '1 second', INTERVAL '3 seconds') GROUP BY ALL",
+  `SELECT window_start, median(v) AS middle, quantile_disc(v, 0.9) AS p90, increase(v) AS grown, rate(v) AS pace FROM ${WINDOWS} GROUP BY ALL`,
+]
+
+/** Any earlier row can bear on their results. */
+export const FAR_REACHING = [
+  `SELECT a.ts, a.v, b.v AS latest FROM ${LOW} ASOF LEFT JOIN ${HIGH} ON a.k = b.k AND a.ts >= b.ts`,
+  'SELECT ts, k, v - lag(v) OVER (PARTITION BY k ORDER BY ts) AS step FROM s',
+  "SELECT window_start, k, sum(v) AS total FROM ROWS(s, 3, 7, INTERVAL '1 second') GROUP BY k",
+  'SELECT ts, v FROM s WHERE v < 300 ORDER BY v SLACK 5',
+  "SELECT ts, unnest(('[' || v || ',1]')::JSON) AS part FROM s WHERE v < 100",
+]
+
+export const REVISING = [
+  "SELECT window_start, k, count(*) AS n, max(v) AS most FROM TUMBLE(late, INTERVAL '3 seconds') GROUP BY ALL",
+  "SELECT window_start, k, count(*) AS n FROM SESSION(late, INTERVAL '900 milliseconds') GROUP BY ALL",
+  `SELECT a.ts, b.v AS next FROM (FROM late WHERE v < 200) a LEFT JOIN ${HIGH} ON ${SOON_AFTER}`,
+].map(sql => `${sql} EMIT REVISIONS WITHIN INTERVAL '2 minutes'`)
