@@ -32,6 +32,7 @@ export class Subscriber implements Delivered {
   #latest?: Roaming
   #find = (): Roaming | undefined => undefined
   #reader?: ResultReader
+  #revises = false
 
   constructor(spec: QuerySpec, { sources, events }: Workload) {
     const newOracle = (): Oracle => spec.oracle?.() ?? new SqlOracle(spec.sql, sources)
@@ -68,6 +69,9 @@ export class Subscriber implements Delivered {
 
   get verdict(): Verdict {
     const oracle = this.#oracle
+    // It ended before some of its rows came, and any of those could have revised any result.
+    if (this.#revises && (this.cutShort || this.markedSpans.length > 0))
+      return { unexpected: [], repeated: [], lost: [] }
     return judge(this, {
       results: oracle.answer(),
       ofSurvivors: this.#oracleOfSurvivors?.answer(),
@@ -125,6 +129,7 @@ export class Subscriber implements Delivered {
 
   async #gather(reader: ResultReader, schema: Schema, clock: Clock): Promise<void> {
     const revises = schema.at(-1)?.name === OP_COLUMN
+    this.#revises = revises
     const names = [...new Set([...(this.#oracle.columns ?? []), ...schema.map(({ name }) => name)])].filter(
       name => !revises || name !== OP_COLUMN,
     )

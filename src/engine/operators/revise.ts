@@ -88,7 +88,10 @@ export class Revise implements Operator {
     const hasMoved = isNew || times.through > before || state !== 'open'
     for (const turn of hasMoved ? this.#turnsUpTo(end) : [])
       yield* this.#takeTurn(turn, Math.min(turn + SLOT_MS, Math.max(turn, watermark)))
-    if (state !== 'open' && times.changed < Infinity) yield* this.#revise(times.through, attempt().reached)
+    if (state !== 'open' && times.changed < Infinity) {
+      yield* this.#results(attempt().advance(times.through))
+      yield* this.#revise(this.#settled(times.through), times.through, attempt().reached)
+    }
     if (hasMoved) {
       yield* this.#results(attempt().advance(state === 'open' ? times.through : watermark, state))
       yield this.#settled(times.through, state === 'ended')
@@ -149,8 +152,11 @@ export class Revise implements Operator {
     const [earliest, last] = [this.#earliest, this.#slots.at(-1)?.start ?? -Infinity]
     const pieces = this.#waiting.get(turn) ?? []
     this.#waiting.delete(turn)
+    yield* this.#results(attempt.advance(turn))
+    const before = this.#settled(turn)
     const healed = this.#gaps.heal(turn, pieces.some(({ slot }) => slot < earliest) ? earliest : -Infinity)
     times.changed = Math.min(times.changed, Math.max(healed, earliest))
+    if (healed < Infinity) times.lastRedone = -Infinity
     for (const piece of pieces) {
       if (piece.slot < earliest) this.#refuse(piece)
       else this.#slotAt(piece.slot).pieces.push(piece)
@@ -159,11 +165,10 @@ export class Revise implements Operator {
     }
     if (attempt.hasPaused) times.changed = Math.min(times.changed, last)
 
-    yield* this.#results(attempt.advance(turn))
     const depth = this.#slots.length - this.#indexAfter(times.changed - 1)
     const isDue = attempt.hasPaused || turn >= times.lastRedone + (depth * SLOT_MS) / REDONE_SLOTS_MAX
     if (times.changed < Infinity && isDue) {
-      yield* this.#revise(turn, reached)
+      yield* this.#revise(before, turn, reached)
     } else {
       const newest = this.#slots.at(-1)
       if (newest?.start === turn && turn > last) yield* this.#results(this.#take(newest))
@@ -173,9 +178,8 @@ export class Revise implements Operator {
   }
 
   /** What is to change is first given out as it was, so that revisions do not depend on how time was cut up. */
-  *#revise(turn: number, reached: number): Iterable<Frame> {
-    yield* this.#results((this.#attempt as Attempt).advance(turn))
-    yield this.#settled(turn)
+  *#revise(before: Frame, turn: number, reached: number): Iterable<Frame> {
+    yield before
     yield* this.#redo(this.#times.changed, Math.max(turn, reached))
     yield this.#settled(turn)
     this.#times.lastRedone = turn
@@ -243,7 +247,8 @@ export class Revise implements Operator {
   #settled(through: number, isOver = false): Frame {
     const final = this.#startFor(Math.min(this.#times.changed, this.#earliest)).undo
     const { watermark } = this.#attempt as Attempt
-    return frameOf(isOver ? { through: Infinity, watermark: Infinity, final } : { through, watermark, final })
+    const reach = isOver ? { through: Infinity, watermark: Infinity } : { through, watermark }
+    return frameOf({ ...reach, final, lacksFrom: this.#gaps.firstUnhealed })
   }
 
   #forget(): void {

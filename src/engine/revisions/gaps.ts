@@ -15,6 +15,10 @@ export class Gaps {
     return Math.min(...this.all.map(({ mayHeal, until }) => (mayHeal ? until : Infinity)))
   }
 
+  get firstUnhealed(): number {
+    return Math.min(...this.all.map(({ mayHeal, from }) => (mayHeal ? from : Infinity)))
+  }
+
   /** The peers that are lacking from this time on, and no others. */
   note(time: number, lacking: ReadonlyMap<string, boolean>): void {
     const ended = this.all.filter(({ peer, until }) => until === Infinity && !lacking.has(peer))

@@ -3,7 +3,7 @@ import { type Frame, progressFrame, type Stamp } from '../../data/frame.ts'
 import { OP_COLUMN, type Schema } from '../../data/schema.ts'
 import { batchFrom } from '../ordered/rows.ts'
 import { Outlet } from '../outlet.ts'
-import { identityOf, type Statement, statementIn } from './statement.ts'
+import { identityOf, type Settlement, type Statement, statementIn } from './statement.ts'
 
 /** Of the stamps that say where a ledger stood: `position` is its final time, and `part` how far the input had come. */
 const LANE = 'revisions'
@@ -32,6 +32,8 @@ export class Ledger {
   #final = -Infinity
   #through = -Infinity
   #watermark = -Infinity
+  /** How far it had come when nothing was lacking. */
+  #whole = { through: -Infinity, watermark: -Infinity }
 
   /** The schema's last column is `_op`. */
   constructor(schema: Schema) {
@@ -80,19 +82,25 @@ export class Ledger {
       return []
     }
     // An instance that is catching up does not know yet what the one before it did.
-    if (statement.through < this.#through) return []
-    const stated = this.#stated.splice(0)
-    const inserted = without(stated, this.#doubted)
-    const absent = without(this.#doubted, stated)
-    this.#doubted = absent.filter(({ time }) => time > statement.watermark)
-    this.#through = statement.through
-    this.#final = Math.max(this.#final, statement.final)
-    if (statement.watermark < Infinity) this.#watermark = Math.max(this.#watermark, statement.watermark)
+    return statement.through < this.#through ? [] : this.#settle(statement)
+  }
+
+  #settle({ through, watermark, final, lacksFrom }: Settlement): Change[] {
+    // Exact results stand while an instance lacks rows that went into them.
+    const from = lacksFrom < this.#whole.through ? this.#whole.watermark : -Infinity
+    const [earlyStated, stated] = splitAt(this.#stated, from)
+    const [earlyDoubted, doubted] = splitAt(this.#doubted, from)
+    const inserted = without(stated, doubted)
+    const [retracted, stillDoubted] = splitAt(without(doubted, stated), watermark + 1)
+    this.#through = through
+    this.#final = Math.max(this.#final, final)
+    this.#stated = splitAt(earlyStated, this.#final)[1]
+    this.#doubted = splitAt(earlyDoubted, this.#final)[1].concat(stillDoubted)
+    if (watermark < Infinity) this.#watermark = Math.max(this.#watermark, watermark)
+    if (lacksFrom === Infinity) this.#whole = { through, watermark }
     this.#show(stated)
     return [
-      ...absent
-        .filter(({ time }) => time <= statement.watermark)
-        .map((result): Change => ({ ...result, op: 'retract' })),
+      ...retracted.map((result): Change => ({ ...result, op: 'retract' })),
       ...inserted.map((result): Change => ({ ...result, op: 'insert' })),
     ].sort(byTime)
   }
@@ -115,6 +123,10 @@ export class Ledger {
       yield { ...progressFrame(-Infinity), floor, batch: { ...batchFrom(rows, this.#schema), late }, missing }
     }
   }
+}
+
+function splitAt(results: readonly Result[], time: number): [Result[], Result[]] {
+  return [results.filter(result => result.time < time), results.filter(result => result.time >= time)]
 }
 
 /** Each of the others takes one equal result away. */

@@ -9,9 +9,18 @@ import { internalName } from '../plan.ts'
 /** What comes between results. */
 export type Statement =
   /** The results from this time on will all be stated again. */
-  | { readonly undo: number }
-  /** All are stated up to `watermark`, for the input up to `through`. Those before `final` will not change. */
-  | { readonly through: number; readonly watermark: number; readonly final: number }
+  { readonly undo: number } | Settlement
+
+export interface Settlement {
+  /** All results are stated up to here. */
+  readonly watermark: number
+  /** Those before this will not change. */
+  readonly final: number
+  /** How far the input has come. */
+  readonly through: number
+  /** From when the input lacks rows that may yet come. */
+  readonly lacksFrom: number
+}
 
 const columnFor = (field: string): string => internalName(field, -1)
 
@@ -27,7 +36,7 @@ export function statementIn({ columns }: Batch): Statement | undefined {
   const read = (field: string): number => Number(cellAt(columns.get(columnFor(field)), 0))
   if (columns.has(columnFor('undo'))) return { undo: read('undo') }
   if (!columns.has(columnFor('through'))) return undefined
-  return { through: read('through'), watermark: read('watermark'), final: read('final') }
+  return { through: read('through'), watermark: read('watermark'), final: read('final'), lacksFrom: read('lacksFrom') }
 }
 
 /** Equal for equal lists of cells. */

@@ -1,0 +1,23 @@
+import { expect, test } from 'vitest'
+import { EPOCH, HISTORY, range, TestOverlay } from '../support/overlays.ts'
+
+test.each([
+  ['SELECT n, count(*) FROM s GROUP BY n', /operator q\w+\.1 \(aggregate .* by n\).* 0\.25MiB.* fewer keys/],
+  ['SELECT count(DISTINCT n) FROM s', /approx_count_distinct/],
+  [
+    "SELECT a.n FROM s a JOIN s b ON a.n = b.n AND b.ts BETWEEN a.ts AND a.ts + INTERVAL '1h'",
+    /join.* Narrow its bounds/,
+  ],
+  ["SELECT DISTINCT n FROM s WITHIN INTERVAL '1h'", /shorten WITHIN/],
+  ['SELECT n, sqrt(n) AS root, ts FROM s EMIT REVISIONS', /WITHIN of EMIT REVISIONS; or raise --memory/],
+])('%s fails alone when it is over its budget', async (sql, message) => {
+  const overlay = await TestOverlay.of(['a'])
+  const source = await overlay.source('a', 's', [{ ts: EPOCH, n: 0 }])
+  const greedy = await overlay.watch('a', sql, { ...HISTORY, memory: '256KiB' })
+  const modest = await overlay.watch('a', 'SELECT count(*) AS n FROM s', { ...HISTORY, memory: '256KiB' })
+  await overlay.finish(source.write(range(50_000, 1).map(n => ({ ts: EPOCH + n, n }))))
+  await expect(overlay.finish(greedy.done)).rejects.toThrow(message)
+  await overlay.finish(source.end())
+  expect(await overlay.finish(modest.done)).toEqual([{ n: 50_001 }])
+  expect(await overlay.finish(overlay.client('a').queries())).toEqual([])
+})

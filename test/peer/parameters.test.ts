@@ -1,0 +1,114 @@
+import { expect, test } from 'vitest'
+import { feedKey } from '../../src/placement/placement.ts'
+import { queryAt } from '../placement/support.ts'
+import { HISTORY, range, TestOverlay } from '../support/overlays.ts'
+
+const PEERS = ['a', 'b', 'owner', 'x']
+const PER_SECOND = "SELECT window_start AS t, count(*) AS n FROM TUMBLE(s, '1s') WHERE v >= $least GROUP BY ALL"
+const NESTED = `WITH each AS (${PER_SECOND}) SELECT sum(n) * $unit AS n FROM TUMBLE(each, t, '4s') GROUP BY window_start`
+
+/** Two sources that write all the time, one of them three seconds ahead of the other. */
+async function sites(seed = 1) {
+  const overlay = await TestOverlay.of(PEERS, { seed })
+  const rows = []
+  const batch = (aheadMs: number) => {
+    const some = range(10).map(v => ({ ts: Math.floor(overlay.now) + aheadMs + v, v }))
+    rows.push(...some)
+    return some
+  }
+  const sources = [await overlay.source('a', 's', batch(0)), await overlay.source('b', 's', batch(3000))]
+  let timer: { cancel(): void }
+  const write = () => {
+    for (const [i, source] of sources.entries()) void source.write(batch(3000 * i))
+    timer = overlay.sim.time.at(overlay.sim.time.nowMs + 100, write)
+  }
+  write()
+  const end = () => {
+    timer.cancel()
+    return overlay.finish(Promise.all(sources.map(source => source.end())))
+  }
+  return { overlay, rows, end }
+}
+
+const valueAt = (changes, time: number) => changes.findLast(({ from }) => from <= time).value
+
+test.each([
+  ['nothing fails', 'checkpoint', undefined],
+  ['its host dies', 'checkpoint', 'x'],
+  ['its host dies', 'standby', 'x'],
+  ['its owner dies', 'upstream', 'owner'],
+])(
+  'every replica and stage takes a value at the one time that is given back, when %s (%s)',
+  async (_, recovery, victim) => {
+    const { overlay, rows, end } = await sites()
+    const options = { ...HISTORY, wait: 'forever', recovery, params: { least: 2, unit: 1 } }
+    const { id, done, reports } = await overlay.watch('owner', NESTED, options)
+    const { query, replicas } = queryAt(overlay, 'owner')
+    const atSites = ['a', 'b'].map((peer, i) => ({
+      id: `${id}.1.${i + 1}`,
+      peer,
+      feeds: [feedKey(0, peer)],
+      replicas: [],
+    }))
+    const stages = [
+      { peer: 'x', replicas: atSites },
+      { peer: 'x', replicas: [] },
+    ]
+    await overlay.finish(query.arrange({ stages, attachments: [] }, 'by hand'))
+    const [least, unit] = [2, 1].map(value => [{ from: -Infinity, value }])
+    for (const [i, value] of [7, 0, 4.5].entries()) {
+      await overlay.pass(5300)
+      const from = Number(await overlay.finish(overlay.client('a').set(id, { least: value, unit: 10 ** i })))
+      expect(from - overlay.now).toBeLessThan(3100)
+      least.push({ from, value })
+      unit.push({ from, value: 10 ** i })
+    }
+    expect(replicas()).toHaveLength(2)
+    expect(query.journal.decisions.map(({ reason }) => reason.split(' ')[0])).toEqual(['by', 'took', 'took', 'took'])
+    if (victim) overlay.kill(victim)
+    await overlay.pass(9000)
+    await end()
+
+    const counts = new Map()
+    for (const { ts, v } of rows.toSorted((one, other) => one.ts - other.ts)) {
+      const last = ts - (ts % 4000) + 3999
+      if (v >= valueAt(least, ts)) counts.set(last, (counts.get(last) ?? 0) + 1)
+    }
+    // The outer window goes by the inner one's start, and so is whole when that one's last results are.
+    const expected = [...counts].map(([last, n]) => ({ n: n * valueAt(unit, last) }))
+    expect(await overlay.finish(done)).toEqual(expected)
+    expect(reports).toEqual([])
+  },
+)
+
+test('a detached query keeps its values over a restart of its peer', async () => {
+  const { overlay, rows, end } = await sites()
+  const options = { ...HISTORY, wait: 'forever', name: 'kept', detach: true, params: { least: 9 } }
+  await overlay.watch('owner', 'SELECT ts, v FROM s WHERE v >= $least', options)
+  await overlay.pass(2000)
+  const from = Number(await overlay.finish(overlay.client('x').set('kept', ['least=8'])))
+  overlay.kill('owner')
+  await overlay.pass(4000)
+  await overlay.restart('owner')
+  await overlay.pass(4000)
+  await end()
+  const n = rows.filter(({ ts, v }) => v >= (ts < from ? 9 : 8)).length
+  expect(await overlay.answer('x', 'SELECT count(*) AS n FROM kept')).toEqual([{ n }])
+})
+
+test('a value that is absent, unused, of another type or fixed is refused, and the query runs on', async () => {
+  const { overlay, end } = await sites()
+  const sql = 'SELECT sum(v * $k) AS n FROM TUMBLE(s, $size) WHERE _peer <> $but GROUP BY window_start'
+  const params = { k: 1, size: '1h', but: "a' OR '1'='1" }
+  await expect(overlay.watch('x', sql, { params: { k: 1, size: '1h' } })).rejects.toThrow('--param but=VALUE')
+  await expect(overlay.watch('x', sql, { params: { ...params, kk: 2 } })).rejects.toThrow('has no $kk')
+  const { id, done } = await overlay.watch('x', sql, { ...HISTORY, params })
+  const set = values => overlay.finish(overlay.client('a').set(id, values))
+  await expect(set({ sise: '2h' })).rejects.toThrow('did you mean $size?')
+  await expect(set({ size: '2h' })).rejects.toThrow('only a constant will do')
+  await expect(set({ k: 'many' })).rejects.toThrow("$k takes a number, not 'many'")
+  await expect(set({ k: 0.5 })).rejects.toThrow('such as 1.0')
+  await set(['but=500'])
+  await end()
+  expect(await overlay.finish(done)).toHaveLength(1)
+})
