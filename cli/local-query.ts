@@ -19,7 +19,7 @@ const UNSURVEYED_GROUPS_MAX = 50_000
 /** How long a pipe is read ahead, and how long it may pause, for a plan that could be better or that failed. */
 const PATIENCE = { planned: { totalMs: 1000, pauseMs: 50 }, failed: { totalMs: 5000, pauseMs: 1000 } }
 
-export interface LocalQuery extends Pick<QueryRequest, 'sql' | 'parameters' | 'memoryBytes'> {
+export interface LocalQuery extends Pick<QueryRequest, 'sql' | 'tables' | 'parameters' | 'memoryBytes'> {
   readonly functions?: readonly UserFunction[]
 }
 
@@ -35,7 +35,7 @@ interface Needs {
 }
 
 export async function runLocalQuery(query: LocalQuery, inputs: readonly LocalInput[]): Promise<Results> {
-  const opened = await openUsed(query.sql, inputs)
+  const opened = await openUsed(query, inputs)
   const needs: Needs = {}
   const start: Start = { peer: PEER, columns: () => needs.columns }
   if (opened.every(({ input }) => input.skim !== undefined)) {
@@ -59,8 +59,8 @@ export async function runLocalQuery(query: LocalQuery, inputs: readonly LocalInp
 }
 
 /** All are checked. If the query names a stream that is not there, all are kept, for the planner to suggest one. */
-async function openUsed(sql: string, inputs: readonly LocalInput[]): Promise<NamedInput[]> {
-  const used = streamsOf(sql).map(name => name.toLowerCase())
+async function openUsed({ sql, tables }: LocalQuery, inputs: readonly LocalInput[]): Promise<NamedInput[]> {
+  const used = streamsOf(sql, tables).map(name => name.toLowerCase())
   if (inputs.filter(({ options }) => options.path === '-').length > 1) {
     throw new XFlowError('usage', 'standard input can be read only once; name it in one --input')
   }
@@ -127,17 +127,13 @@ async function planPatiently(query: LocalQuery, feeds: readonly Feed[]): Promise
   return plan
 }
 
-function tryToPlan({ sql, parameters, functions = [] }: LocalQuery, feeds: readonly Feed[]): QueryPlan | XFlowError {
+function tryToPlan({ sql, parameters, functions = [], tables = [] }: LocalQuery, feeds: readonly Feed[]): QueryPlan | XFlowError {
   const streams = [...new Set(feeds.map(feed => feed.stream))].map(name => ({
     name,
     schema: mergeSchemas(feeds.filter(feed => feed.stream === name).map(feed => feed.schema)),
   }))
   try {
-    return planQuery(sql, streams, {
-      bounded: true,
-      parameters,
-      functions: functions.map(({ signature }) => signature),
-    })
+    return planQuery(sql, [...tables, ...streams], { bounded: true, parameters, functions: functions.map(({ signature }) => signature) })
   } catch (error) {
     if (error instanceof XFlowError) return error
     throw error

@@ -97,6 +97,7 @@ export const COMMANDS = {
         help: "the value of $NAME in the query, until 'xflow set' changes it",
       },
       memory: { value: 'SIZE', help: 'what each of its operators may hold (default: 1GiB, and no limit with --input)' },
+      table: { value: 'NAME=FILE', repeats: true, help: 'a small file of rows that the query can JOIN to' },
       name: { value: 'NAME', help: 'also publish the results as a stream' },
       detach: { help: 'leave the query running, and print its id' },
       ...OUTPUT,

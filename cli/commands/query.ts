@@ -27,17 +27,13 @@ async function onFiles(sql: string, inputs: readonly string[], options: Options)
     throw new XFlowError('usage', '--input reads from start to end: choose times with WHERE, not --from or --until')
   }
   const format = outputFormat(options)
-  const named = inputs.map(input => {
-    const [, name, path] = /^([^=]+)=(.+)$/s.exec(input) ?? []
-    if (name === undefined)
-      throw new XFlowError('usage', `--input takes NAME=FILE, such as s=${input.replace(/=$/, '')}`)
-    return { name, options: inputOptions(path, options) }
-  })
+  const named = filesOf('input', inputs).map(({ name, path }) => ({ name, options: inputOptions(path, options) }))
+  const tables = await tablesOf(options)
   const { runLocalQuery } = await import('../local-query.ts')
   const { loadFunctions } = await import('../../src/node/functions.ts')
   const request = requestOf(sql, { params: options.param, memory: options.memory })
   const functions = await loadFunctions(moduleFiles(options))
-  await printResults(await runLocalQuery({ ...request, functions }, named), format)
+  await printResults(await runLocalQuery({ ...request, functions, tables }, named), format)
 }
 
 async function onOverlay(sql: string, options: Options, interrupted: Promise<void>): Promise<void> {
@@ -50,7 +46,24 @@ async function onOverlay(sql: string, options: Options, interrupted: Promise<voi
     onlyOn: options['only-on'],
     params: options.param,
   })
+  request.tables = await tablesOf(options)
   await withSession(options, session => Promise.race([subscribe(session, request, format), interrupted]))
+}
+
+function filesOf(option: string, given: readonly string[]): { name: string; path: string }[] {
+  return given.map(text => {
+    const [, name, path] = /^([^=]+)=(.+)$/s.exec(text) ?? []
+    if (name !== undefined) return { name, path }
+    throw new XFlowError('usage', `--${option} takes NAME=FILE, such as s=${text.replace(/=$/, '')}`)
+  })
+}
+
+async function tablesOf({ table, input = [] }: Options): Promise<QueryRequest['tables']> {
+  if (table === undefined) return undefined
+  const files = filesOf('table', table)
+  if ([...files, ...filesOf('input', input)].filter(({ path }) => path === '-').length > 1)
+    throw new XFlowError('usage', 'standard input can be read only once; name it in one --table or --input')
+  return (await import('../tables.ts')).readTables(files)
 }
 
 async function subscribe(session: Session, request: QueryRequest, format: OutputFormat): Promise<void> {

@@ -6,6 +6,7 @@ import type { Expr } from '../../src/engine/expression.ts'
 import type { AggregateStep, NamedExpr, PlanNode, WindowSpec } from '../../src/engine/plan.ts'
 import { groupBy } from '../group-by.ts'
 import { aggregate } from './aggregates.ts'
+import { lookedUp } from './naive-lookup.ts'
 import { filled, joined, numbered, reordered, runsOf } from './naive-ordered.ts'
 import { type Table, valuesOf } from './table.ts'
 
@@ -31,6 +32,8 @@ export function evaluate(node: PlanNode, tableOf: (stream: string) => Table): Ta
         })),
       )
     }
+    case 'lookup':
+      return lookedUp(table, node)
     case 'join':
       return joined(table, node)
     case 'rank':

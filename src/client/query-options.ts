@@ -5,6 +5,7 @@ import { timeOfText } from '../ingest/times.ts'
 import { ONLY_ON_MAX, type QueryRequest, RECOVERIES, STRATEGIES, WAIT_MS_DEFAULT } from '../protocol/query.ts'
 import type { ParameterValues } from './parameters.ts'
 import { parametersOf } from './parameters.ts'
+import { tablesOf } from './tables.ts'
 
 export interface QuerySettings {
   /** `now` (the default), `start` for retained history first, or an event time. */
@@ -29,6 +30,8 @@ export interface QuerySettings {
   readonly memory?: number | string
   /** The first value of each `$name` in the query. */
   readonly params?: ParameterValues
+  /** Rows that the query can join to by name, such as `{ hosts: [{ host: 'a', team: 'web' }] }`. */
+  readonly tables?: Readonly<Record<string, readonly object[]>>
 }
 
 export function requestOf(sql: string, settings: QuerySettings): QueryRequest {
@@ -49,6 +52,7 @@ export function requestOf(sql: string, settings: QuerySettings): QueryRequest {
     strategy: strategy === undefined ? undefined : oneOf('--strategy', STRATEGIES, strategy),
     memoryBytes: memory === undefined ? undefined : parseSize('--memory', memory),
     parameters: parameters.length === 0 ? undefined : parameters,
+    tables: settings.tables && tablesOf(settings.tables),
   }
   if (typeof request.from === 'number' && typeof request.until === 'number' && request.until < request.from) {
     throw new XFlowError('usage', '--until is before --from: swap them')

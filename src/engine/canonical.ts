@@ -1,8 +1,9 @@
 // One spelling for all the ways to write a stage, so that queries can tell when they do the same work.
 
+import { createHash } from 'node:crypto'
 import { conjunctsOf, type Expr } from './expression.ts'
 import { madeBy } from './ordered-steps.ts'
-import { labelOf, type OrderedStep, type Step, type WindowSpec } from './plan.ts'
+import { type LookupStep, labelOf, type OrderedStep, type Step, type WindowSpec } from './plan.ts'
 import { isRenaming, type Stage } from './stages.ts'
 
 const UNORDERED = new Set(['and', 'or', '=', '!=', '+', '*', 'is distinct from'])
@@ -52,6 +53,8 @@ function after(input: CanonicalForm, step: Step): CanonicalForm {
       return numbered(`${input.text} assign`, [...input.columns, ...boundsOf(step.window, spell)])
     case 'unnest':
       return numbered(`${input.text} unnest`, [...input.columns, [step.name, `each of ${spell(step.list)}`]])
+    case 'lookup':
+      return afterLookup(input, step)
     case 'aggregate': {
       const { keys, aggregates, window, emitEveryMs } = step
       return numbered(`${input.text} aggregate every ${emitEveryMs}`, [
@@ -63,6 +66,20 @@ function after(input: CanonicalForm, step: Step): CanonicalForm {
     default:
       return afterOrdered(input, step, spell)
   }
+}
+
+/** A table goes by its contents, and not by its name. */
+function afterLookup(input: CanonicalForm, step: LookupStep): CanonicalForm {
+  const contents = createHash('sha256').update(step.table.frames.join()).digest('hex')
+  const inTable = (expr: Expr): string => textOf(expr, NOTHING.columns)
+  const found = step.columns.map(({ name, expr }): Meaning => [name, `found ${inTable(expr)}`])
+  const spell = (expr: Expr): string => textOf(expr, new Map([...input.columns, ...found]))
+  const terms = [
+    setOf(step.keys.map((key, i) => `${spell(key)} is ${inTable(step.tableKeys[i])}`)),
+    setOf(conjunctsOf(step.tableFilter).map(inTable)),
+    setOf(conjunctsOf(step.condition).map(spell)),
+  ]
+  return numbered(`${input.text} ${step.mode} look-up in ${contents} ${terms.join(';')}`, [...input.columns, ...found])
 }
 
 /** Its settings are spelt as they come, and the columns that it makes go by their place. */

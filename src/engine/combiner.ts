@@ -16,7 +16,7 @@ export function stepsAhead({ branches, trunk }: Stage, input: number): Step[] {
 
 /** Without an aggregate a replica hands on a frame for each frame, which a window's repeated rows would not fit. */
 export function isSplittable(stage: Stage, input: number): boolean {
-  const repeatsRows = stepsAhead(stage, input).some(step => step.kind === 'window' || step.kind === 'unnest')
+  const repeatsRows = stepsAhead(stage, input).some(step => ['window', 'unnest', 'lookup'].includes(step.kind))
   return (
     'stream' in stage.inputs[input] &&
     !stage.trunk.some(step => hasState(step) && step.kind !== 'aggregate') &&
@@ -29,6 +29,7 @@ export function keyColumns(stage: Stage, input: number): string[] {
   const aggregate = stage.trunk.find(step => step.kind === 'aggregate')
   let names = (aggregate?.keys ?? []).flatMap(({ expr }) => (expr.op === 'column' ? expr.name : []))
   for (const step of stepsAhead(stage, input).toReversed()) {
+    if (step.kind === 'lookup') names = names.filter(name => !step.columns.some(column => column.name === name))
     if (step.kind !== 'project') continue
     const copies = step.columns.filter(({ name, expr }) => names.includes(name) && expr.op === 'column')
     names = copies.flatMap(({ expr }) => columnsIn(expr).map(({ name }) => name))

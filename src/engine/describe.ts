@@ -107,6 +107,8 @@ function fullDescription(step: Step): string {
       return `revise results within ${step.withinMs / 1000}s`
     case 'unnest':
       return `unnest ${describeExpr(step.list)}`
+    case 'lookup':
+      return `${step.mode} look-up in ${step.table.name} by (${step.keys.map(key => describeExpr(key)).join(', ')})`
     default:
       return [
         ...describeOrdered(step),

@@ -1,9 +1,10 @@
 import * as v from 'valibot'
 import { COLUMNS_MAX } from '../data/limits.ts'
+import { TableShape } from '../data/table.ts'
 import { paneSizeOf } from './grid.ts'
 import { PANES_PER_WINDOW_MAX } from './limits.ts'
 import { parseExpr, parseProfile, TypedNameShape } from './parse-profile.ts'
-import { ANALYTICS, JOIN_MODES } from './plan.ts'
+import { ANALYTICS, JOIN_MODES, LOOKUP_MODES } from './plan.ts'
 import { IN_TURN, KEY_BUCKETS, type Slice } from './slice.ts'
 import { STAGE_KINDS, type Stage } from './stages.ts'
 
@@ -75,6 +76,16 @@ const Steps = v.array(
       stages: v.array(v.lazy(() => StageShape)),
     }),
     v.object({ kind: v.literal('unnest'), list: Expr, name: v.string() }),
+    v.object({
+      kind: v.literal('lookup'),
+      mode: v.picklist(LOOKUP_MODES),
+      keys: v.array(Expr),
+      table: TableShape,
+      tableKeys: v.array(Expr),
+      tableFilter: v.optional(Expr),
+      columns: NamedExprs,
+      condition: v.optional(Expr),
+    }),
     v.object({
       kind: v.literal('join'),
       ...Ordered,

@@ -1,5 +1,6 @@
 // A query plan, as plain data that survives JSON and msgpack.
 
+import type { Table } from '../data/table.ts'
 import type { Expr, ExprType } from './expression.ts'
 import type { Stage } from './stages.ts'
 
@@ -83,6 +84,22 @@ export interface UnnestStep {
   readonly kind: 'unnest'
   readonly list: Expr
   readonly name: string
+}
+
+export const LOOKUP_MODES = ['inner', 'left', 'semi', 'anti'] as const
+
+/** Joins each row to those of a table whose `tableKeys` equal its `keys`. */
+export interface LookupStep {
+  readonly kind: 'lookup'
+  readonly mode: (typeof LOOKUP_MODES)[number]
+  readonly keys: readonly Expr[]
+  readonly table: Table
+  /** These three are over the table's own columns. */
+  readonly tableKeys: readonly Expr[]
+  readonly tableFilter?: Expr
+  readonly columns: readonly NamedExpr[]
+  /** Over the input and `columns`. */
+  readonly condition?: Expr
 }
 
 export interface SortKey {
@@ -211,7 +228,7 @@ export interface ReviseStep extends Revision {
 
 /** What one operator does, apart from where its input comes from. */
 export type Step =
-  ScanStep | FilterStep | ProjectStep | WindowStep | UnnestStep | AggregateStep | OrderedStep | ReviseStep
+  ScanStep | FilterStep | ProjectStep | WindowStep | UnnestStep | LookupStep | AggregateStep | OrderedStep | ReviseStep
 
 export type PlanNode =
   | ScanStep

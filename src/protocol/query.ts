@@ -4,6 +4,7 @@ import * as v from 'valibot'
 import type { Contact } from '../../overlay/ports.ts'
 import { Bytes, type Call, Count, listOf, Name, Nothing, type Protocol } from '../../overlay/wire.ts'
 import { SchemaShape } from '../data/shapes.ts'
+import { TABLES_MAX, TableShape } from '../data/table.ts'
 import { CursorShape } from '../engine/index.ts'
 import { QUERY_FUNCTIONS_MAX } from '../engine/user/signature.ts'
 import { PARAMETER_TYPES } from '../sql/parameters.ts'
@@ -50,6 +51,7 @@ export const QueryRequest = v.object({
   /** What each of its operators may hold. */
   memoryBytes: v.optional(Count),
   parameters: v.optional(Parameters),
+  tables: v.optional(listOf(TableShape, TABLES_MAX)),
 })
 
 const Resume = v.object({

@@ -1,30 +1,19 @@
 // A join is the union of its two sides, each under column names of its own, and then one ordered step.
 
-import { XFlowError } from '../data/errors.ts'
 import { describeExpr } from '../engine/describe.ts'
-import { type ColumnRef, conjunction, conjunctsOf, EVENT_TIME, type Expr, literal } from '../engine/expression.ts'
+import { conjunction, type Expr, literal } from '../engine/expression.ts'
 import type { PlanNode } from '../engine/index.ts'
-import type { NamedExpr } from '../engine/plan.ts'
 import type { JoinTable, Node } from './ast.ts'
-import { asCondition, bindCall } from './bind-call.ts'
-import { Binder } from './binder.ts'
-import { coerce } from './coerce.ts'
 import { analyse, type JoinCondition, type SideName } from './join-condition.ts'
+import { carry, columnsOfBoth, conjunctsFor, namesOf, type Side } from './join-sides.ts'
 import { unfinished } from './plan-window.ts'
-import { extentOf, type Planning } from './planning.ts'
+import type { Planning } from './planning.ts'
 import { inline, readsOnly, withFilter } from './push-down.ts'
-import { type Binding, matching, membersOf, objectOf, type Relation, sameName, visible } from './relation.ts'
+import type { Relation } from './relation.ts'
 import type { TimeFacts } from './time-facts.ts'
 
 const UNBOUNDED =
-  "This join would have to keep every row for ever. Bound it in time, as in AND b.ts BETWEEN a.ts AND a.ts + INTERVAL '1 minute', or join equal windows, or use ASOF JOIN for the latest row of each key."
-
-/** One side's columns under new names. */
-interface Side {
-  readonly parts: NonNullable<Relation['parts']>
-  readonly columns: readonly Binding[]
-  readonly made: (NamedExpr & { readonly column: ColumnRef })[]
-}
+  "This join would have to keep every row for ever. Bound it in time, as in AND b.ts BETWEEN a.ts AND a.ts + INTERVAL '1 minute', or join equal windows, or use ASOF JOIN for the latest row of each key, or give one side with --table."
 
 export function planJoin(
   planning: Planning,
@@ -33,26 +22,17 @@ export function planJoin(
   right: Relation,
   where?: Node,
 ): Relation {
-  const { mode, at, using = [] } = table
+  const { mode, at } = table
   for (const { pending } of [left, right]) if (pending) throw unfinished(planning, pending)
   const sides = { left: carry(planning, left, at, false), right: carry(planning, right, at, mode === 'resample') }
-  const parts = [...sides.left.parts, ...sides.right.parts]
-  const twin = parts.find(({ name }, i) => name && parts.slice(0, i).some(other => sameName(other.name ?? '', name)))
-  if (twin) throw planning.error(at, `Two tables are called "${twin.name}". Give one an alias.`)
-  const isShared = ({ name }: Binding): boolean => using.some(({ text }) => sameName(text, name))
-  const hidden = [
-    { name: '_time', expr: EVENT_TIME, isHidden: true },
-    ...sides.left.columns.filter(({ name, isHidden }) => isHidden && name !== '_time'),
-  ]
-  const rightColumns = visible(sides.right.columns).filter(column => !isShared(column))
-  const both = [...visible(sides.left.columns), ...rightColumns]
-  const columns = [...both, ...hidden.filter(({ name }) => matching(both, name).length === 0)]
-
-  const conjuncts = conjunctsFor(planning, table, { node: left.node, columns, parts }, sides, where)
+  const { all, ofLeft } = columnsOfBoth(planning, table, sides, sides.left)
+  const conjuncts = conjunctsFor(planning, table, { node: left.node, ...all }, sides, where)
   const names = { left: namesOf(sides.left), right: namesOf(sides.right) }
   const sideOf = (expr: Expr): SideName | undefined =>
     (['left', 'right'] as const).find(side => readsOnly(expr, names[side]))
   const condition = analyse(planning.times, conjuncts, sideOf)
+  // With no word on times, it takes the latest row so far.
+  if (mode.startsWith('asof') && condition.fromMs < 0 && condition.toMs === Infinity) condition.toMs = 0
   const keepsLeft = mode === 'left' || mode === 'anti' || mode === 'asof left'
   const rest = [...condition.rest, ...(keepsLeft ? condition.filters.left.splice(0) : [])]
   check(planning, table, condition, rest)
@@ -81,69 +61,7 @@ export function planJoin(
     ...(rest.length > 0 && { condition: conjunction(rest) }),
   }
   retime(planning.times, mode, condition, sides)
-  if (mode !== 'semi' && mode !== 'anti') return { node, columns, parts }
-  return { node, columns: columns.filter(column => !rightColumns.includes(column)), parts: sides.left.parts }
-}
-
-function carry(planning: Planning, relation: Relation, at: number, asFractions: boolean): Side {
-  const made: Side['made'] = []
-  const known = new Map<Expr, Expr>()
-  const carried = (binding: Binding): Binding => {
-    const { name, expr: given } = binding
-    const members = given.op === 'call' && given.name === 'object of' ? membersOf(given) : undefined
-    if (!known.has(given) && members) known.set(given, objectOf(members.map(carried)))
-    if (!known.has(given)) {
-      const expr = asFractions && given.type === 'BIGINT' ? coerce(planning, given, 'DOUBLE', at) : given
-      const column = planning.newColumn(name, expr.type)
-      planning.spend(extentOf(expr).terms, at)
-      planning.times.copy(column, expr)
-      if (planning.untyped.has(expr)) planning.untyped.add(column)
-      made.push({ name: column.name, expr, column })
-      known.set(given, column)
-    }
-    return { ...binding, expr: known.get(given) as Expr }
-  }
-  const parts = (relation.parts ?? [relation]).map(({ name, columns }) => ({ name, columns: columns.map(carried) }))
-  return { parts, columns: relation.columns.map(carried), made }
-}
-
-function namesOf({ made }: Side): Set<string> {
-  return new Set(made.map(({ name }) => name))
-}
-
-function conjunctsFor(
-  planning: Planning,
-  { on, using = [], mode }: JoinTable,
-  joined: Relation,
-  sides: Record<SideName, Side>,
-  where?: Node,
-): Expr[] {
-  const bind = (node: Node): readonly Expr[] =>
-    conjunctsOf(asCondition(planning, new Binder(planning, joined).bindPerRow(node, 'A join'), node.at))
-  if (on !== undefined) return [...bind(on)]
-  if (using.length > 0) {
-    return using.map(({ text, at }, i) => {
-      const args = Object.values(sides).map(side =>
-        new Binder(planning, { ...joined, ...side, parts: undefined }).bind({
-          kind: 'name',
-          path: [text],
-          at,
-          label: text,
-        }),
-      )
-      return bindCall({ planning, at, args, name: mode.startsWith('asof') && i === using.length - 1 ? '>=' : '=' })
-    })
-  }
-  // WHERE is applied in full later, so what names a table further on can be left to that.
-  const nodes = where?.kind === 'call' && where.name === 'and' ? where.args : where ? [where] : []
-  return nodes.flatMap(node => {
-    try {
-      return bind(node)
-    } catch (error) {
-      if (error instanceof XFlowError) return []
-      throw error
-    }
-  })
+  return { node, ...(mode === 'semi' || mode === 'anti' ? ofLeft : all) }
 }
 
 function check(
@@ -156,7 +74,7 @@ function check(
   if (mode.startsWith('asof') && (!Number.isFinite(toMs) || rest.length > 0))
     throw planning.error(
       at,
-      'ASOF JOIN takes equal keys and a bound on the event times, as in ON a.k = b.k AND a.ts >= b.ts.',
+      'ASOF JOIN takes equal keys and looks back in event time, as in ON a.k = b.k AND a.ts >= b.ts. Put other conditions in WHERE.',
     )
   if (mode === 'resample' && (!isBounded || fromMs > 0 || toMs < 0 || rest.length > 0)) {
     const form = "ON a.k = b.k AND b.ts BETWEEN a.ts - INTERVAL '1 minute' AND a.ts + INTERVAL '1 minute'"

@@ -142,7 +142,7 @@ export class Arranger {
 /** How the results of an aggregate come, if its rows are still just those. */
 export function cadenceOf(node: PlanNode): 'window' | 'periodic' | 'final' | undefined {
   if (node.kind === 'aggregate') return node.window ? 'window' : node.emitEveryMs ? 'periodic' : 'final'
-  const keepsTimes = ['filter', 'project', 'unnest', 'fill', 'sequence'].includes(node.kind)
+  const keepsTimes = ['filter', 'project', 'unnest', 'lookup', 'fill', 'sequence'].includes(node.kind)
   return 'input' in node && (keepsTimes || (node.kind === 'rank' && node.due === EVENT_TIME))
     ? cadenceOf(node.input)
     : undefined

@@ -11,6 +11,7 @@ import { coerce } from './coerce.ts'
 import type { Parameter } from './parameters.ts'
 import { expressionsFor } from './parameters.ts'
 import { parseStatement } from './parse-query.ts'
+import { refuseScannedTables } from './plan-lookup.ts'
 import { cadenceOf } from './plan-order.ts'
 import { planRelation } from './plan-relation.ts'
 import { lengthOf } from './plan-window.ts'
@@ -72,6 +73,7 @@ export function planQuery(
 function planStatement(planning: Planning, { query, emitEvery, revisions }: Statement): Omit<QueryPlan, 'fixed'> {
   const emitEveryMs = emitEvery && lengthOf(planning, new Binder(planning, NO_COLUMNS), emitEvery)
   const relation = planRelation(planning, query, { definitions: [], depth: 0, emitEveryMs })
+  refuseScannedTables(planning, relation.node, query.at)
   if (emitEvery && cadenceOf(relation.node) !== 'periodic') {
     throw planning.error(emitEvery.at, 'EMIT EVERY needs an aggregate without a window in the outermost SELECT.')
   }

@@ -4,6 +4,7 @@ import { NESTING_DEPTH_MAX } from '../data/limits.ts'
 import type { Alias, Definition, Name, Node, Query, Table } from './ast.ts'
 import { planJoin } from './plan-join.ts'
 import { planOperator } from './plan-operator.ts'
+import { planLookup } from './plan-lookup.ts'
 import { planSelect } from './plan-select.ts'
 import { planStream } from './plan-stream.ts'
 import { planUnion } from './plan-union.ts'
@@ -63,7 +64,7 @@ function planBareTable(planning: Planning, table: Table, around: Surroundings, w
       return planOperator(planning, table, planTable(planning, table.input, deeper(planning, around, table.at)))
     case 'join': {
       const [left, right] = [table.left, table.right].map(side => planTable(planning, side, around, where))
-      return planJoin(planning, table, left, right, where)
+      return planLookup(planning, table, { left, right }, where) ?? planJoin(planning, table, left, right, where)
     }
     case 'unnest':
       return planUnnest(planning, table, planTable(planning, table.input, around, where))

@@ -17,7 +17,8 @@ interface Leaf {
 
 /** A scan of a stream. It has no columns yet: `prune` gives it those that the plan turns out to use. */
 export function planStream(planning: Planning, { text, at }: Name, definedNames: readonly string[]): Relation {
-  const found = matching(planning.streams, text)
+  const tables = matching(planning.tables, text)
+  const found = tables.length > 0 ? tables : matching(planning.streams, text)
   if (found.length > 1)
     throw planning.error(at, `"${text}" could be ${found.map(({ name }) => `"${name}"`).join(' or ')}.`)
   if (found.length === 0) {
@@ -33,7 +34,7 @@ export function planStream(planning: Planning, { text, at }: Name, definedNames:
   for (const [i, field] of schema.entries()) if (field.type === 'NULL') planning.untyped.add(exprs[i])
   planning.times.learnFromStream(schema, exprs)
   const columns = nested(exprs.map(expr => ({ path: pathOf(expr.name), expr })))
-  const hidden = HIDDEN.filter(each => !columns.some(column => column.name === each.name))
+  const hidden = HIDDEN.filter(each => tables.length === 0 && !columns.some(column => column.name === each.name))
   return {
     node: { kind: 'scan', stream: name, profile: { columns: [] } },
     columns: [...columns, ...hidden],

@@ -1,5 +1,6 @@
 import type { XFlowError } from '../data/errors.ts'
 import type { Schema } from '../data/schema.ts'
+import type { Table } from '../data/table.ts'
 import { type ColumnRef, columnRef, type Expr, type ExprType } from '../engine/expression.ts'
 import { EXPRESSION_DEPTH_MAX, PLAN_TERMS_MAX } from '../engine/limits.ts'
 import { internalName } from '../engine/plan.ts'
@@ -66,6 +67,11 @@ export class Planning {
     this.#sql = sql
     this.streams = streams
     this.isBounded = isBounded
+  }
+
+  /** A table is given among the streams, and hides any of its name. */
+  get tables(): Table[] {
+    return this.streams.filter((stream): stream is Table => 'frames' in stream)
   }
 
   error(at: number, message: string): XFlowError {

@@ -60,11 +60,13 @@ export function withFilter(node: PlanNode, predicate: Expr, termsMax = COPIED_TE
       })
       return filtered({ ...node, input: { kind: 'union', inputs: sides } }, rest)
     }
-    case 'unnest': {
-      const readsElement = (expr: Expr): boolean => columnsIn(expr).some(({ name }) => name === node.name)
-      const below = conjunctsOf(predicate).filter(conjunct => !readsElement(conjunct))
+    case 'unnest':
+    case 'lookup': {
+      const added = node.kind === 'unnest' ? [node.name] : node.columns.map(({ name }) => name)
+      const readsAdded = (expr: Expr): boolean => columnsIn(expr).some(({ name }) => added.includes(name))
+      const below = conjunctsOf(predicate).filter(conjunct => !readsAdded(conjunct))
       const input = below.length === 0 ? node.input : withFilter(node.input, conjunction(below), termsMax)
-      return filtered({ ...node, input }, conjunctsOf(predicate).filter(readsElement))
+      return filtered({ ...node, input }, conjunctsOf(predicate).filter(readsAdded))
     }
     default:
       return filtered(node, [predicate])
@@ -126,6 +128,12 @@ export function prune(node: PlanNode, wanted: readonly TypedName[]): PlanNode {
         ...node,
         input: prune(node.input, [...wanted.filter(({ name }) => name !== node.name), ...columnsIn(node.list)]),
       }
+    case 'lookup': {
+      const read = [...wanted, ...[...node.keys, ...conjunctsOf(node.condition)].flatMap(columnsIn)]
+      const columns = node.columns.filter(column => read.some(({ name }) => name === column.name))
+      const passed = read.filter(({ name }) => !columns.some(column => column.name === name))
+      return { ...node, columns, input: prune(node.input, passed) }
+    }
     default: {
       const step = node.kind === 'runs' ? { ...node, aggregates: node.aggregates.filter(isWanted) } : node
       const made = new Set(madeBy(step).map(({ name }) => name))

@@ -2,9 +2,16 @@ import type { Query, Table } from './ast.ts'
 import { parseStatement } from './parse-query.ts'
 import { sameName } from './relation.ts'
 
-/** The streams that a query reads, as it writes them. */
-export function streamsOf(sql: string): string[] {
-  return [...new Set(inQuery(parseStatement(sql).query, []))]
+/** The streams that a query reads, as it writes them. Its tables are none. */
+export function streamsOf(sql: string, tables: readonly { readonly name: string }[] = []): string[] {
+  return [
+    ...new Set(
+      inQuery(
+        parseStatement(sql).query,
+        tables.map(({ name }) => name),
+      ),
+    ),
+  ]
 }
 
 function inQuery(query: Query, defined: readonly string[]): string[] {

@@ -9,6 +9,7 @@ import { Sequence } from '../ordered/sequence.ts'
 import type { Step } from '../plan.ts'
 import { filter } from './filter.ts'
 import { InOrder } from './in-order.ts'
+import { lookup } from './lookup.ts'
 import type { Operator } from './operator.ts'
 import { project } from './project.ts'
 import { Revise } from './revise.ts'
@@ -30,6 +31,8 @@ export function operatorFor(step: Step): Operator {
       return assignWindows(step)
     case 'unnest':
       return unnest(step)
+    case 'lookup':
+      return lookup(step)
     case 'join':
       return new InOrder(step, layout => new Join(step, layout))
     case 'rank':

@@ -76,6 +76,17 @@ export function loadRows(saved: SavedRows, types: readonly ExprType[]): Row[] {
   })
 }
 
+/** Equal, in a Map, for equal cells. */
+export function keyOf(cells: readonly Cell[], from = 0, to = cells.length): Cell {
+  if (to === from + 1) return cells[from]
+  let key = ''
+  for (let i = from; i < to; i++) {
+    const cell = cells[i]
+    key += typeof cell === 'string' ? `${cell.length}:${cell}` : `${cell},`
+  }
+  return key
+}
+
 /** Where things are among the cells of one step's rows: the columns that it keeps, and then its operands. */
 export class Layout {
   readonly types: readonly ExprType[]
@@ -92,15 +103,8 @@ export class Layout {
     this.argsAt = this.#orderAt + this.#order.length
   }
 
-  /** Equal, in a Map, for rows with equal keys. */
   keyOf({ cells }: Row): Cell {
-    if (this.#orderAt === this.keysAt + 1) return cells[this.keysAt]
-    let key = ''
-    for (let i = this.keysAt; i < this.#orderAt; i++) {
-      const cell = cells[i]
-      key += typeof cell === 'string' ? `${cell.length}:${cell}` : `${cell},`
-    }
-    return key
+    return keyOf(cells, this.keysAt, this.#orderAt)
   }
 
   keysOf({ cells }: Row): Cell[] {

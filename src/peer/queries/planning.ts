@@ -36,7 +36,7 @@ export async function issueTicket(
 export async function reissueTicket({ catalog }: Services, ticket: Ticket): Promise<Ticket> {
   const request: QueryRequest = { ...ticket.request, from: 'now' }
   const surveyOne = async (stream: string) => [topicOf(stream), await catalog.sitesOf(stream)] as const
-  const survey = new Map(await Promise.all(streamsOf(request.sql).map(surveyOne)))
+  const survey = new Map(await Promise.all(streamsOf(request.sql, request.tables).map(surveyOne)))
   return { ...ticket, request, ...placeIn(survey, request) }
 }
 
@@ -73,7 +73,7 @@ async function surveyStreams(
       await sleep(mesh.clock, retryDelayMs(failures, mesh.random))
     }
   }
-  return new Map(await Promise.all(streamsOf(request.sql).map(surveyOne)))
+  return new Map(await Promise.all(streamsOf(request.sql, request.tables).map(surveyOne)))
 }
 
 function check(
