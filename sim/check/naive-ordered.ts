@@ -10,6 +10,7 @@ import type {
   ReorderStep,
   RunsStep,
   SequenceStep,
+  SlackShape,
   SortKey,
 } from '../../src/engine/plan.ts'
 import { groupBy } from '../group-by.ts'
@@ -167,6 +168,26 @@ export function filled(table: Table, step: FillStep): Table {
   )
 }
 
+/** A row is late behind more than `slack` greater ones, and a window closes once more than that have passed its end. */
+function withSlack(
+  own: readonly Keyed[],
+  shape: SlackShape,
+  end: number,
+): { rows: Keyed[]; time: number; start: number }[] {
+  const { sizeMs, slideMs, slack } = shape
+  const values = valuesOf(own, shape.time)
+  const timed = own.flatMap((row, i) => (values[i] === null ? [] : { row, at: Number(values[i]) }))
+  const kept = timed.filter(({ at }, i) => timed.slice(0, i).filter(other => other.at > at).length <= slack)
+  const starts = kept.flatMap(({ at }) =>
+    Array.from({ length: Math.ceil(sizeMs / slideMs) }, (_, i) => (Math.floor(at / slideMs) - i) * slideMs),
+  )
+  return [...new Set(starts)].flatMap(start => {
+    const rows = kept.filter(({ at }) => at >= start && at < start + sizeMs).map(({ row }) => row)
+    const time = timed.filter(({ at }) => at >= start + sizeMs).at(slack)?.row.time ?? end
+    return rows.length > 0 ? { rows, time, start } : []
+  })
+}
+
 /** Each window's rows, with its time, bounds and keys. */
 export function runsOf(table: Table, step: RunsStep): (TableRow & { rows: Table })[] {
   const { shape, keyNames, startName, endName } = step
@@ -179,6 +200,11 @@ export function runsOf(table: Table, step: RunsStep): (TableRow & { rows: Table 
       return split(own, shape.gapMs).map(rows =>
         resultOf(rows, rows[rows.length - 1].time + shape.gapMs - 1, shape.gapMs),
       )
+    if ('slack' in shape)
+      return withSlack(own, shape, endOf(table)).map(({ rows, time, start }) => {
+        const { cells } = resultOf(rows, time, 0)
+        return { rows, time, cells: { ...cells, [startName]: start, [endName]: start + shape.sizeMs } }
+      })
     const runs = []
     for (let first = 0; first < own.length; ) {
       const deadline = own[first].time + (shape.timeoutMs ?? Number.POSITIVE_INFINITY) - 1

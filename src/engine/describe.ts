@@ -78,7 +78,12 @@ function describeOrdered(step: OrderedStep): (string | false | undefined)[] {
       return [`sort ${step.slack + 1} rows at a time`, ordering]
     case 'runs': {
       const { shape, aggregates } = step
-      const per = 'gapMs' in shape ? `session with gaps under ${seconds(shape.gapMs)}` : `${shape.size} rows`
+      const per =
+        'gapMs' in shape
+          ? `session with gaps under ${seconds(shape.gapMs)}`
+          : 'slack' in shape
+            ? `window of ${seconds(shape.sizeMs)} with a slack of ${shape.slack} rows`
+            : `${shape.size} rows`
       return ['aggregate', aggregates.map(({ name }) => labelOf(name)).join(', '), `per ${per}`]
     }
     case 'custom':

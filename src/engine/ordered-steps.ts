@@ -12,7 +12,8 @@ export function operandsOf(step: OrderedStep): Expr[] {
   const order = 'order' in step ? step.order.map(({ expr }) => expr) : []
   const args = 'calls' in step ? step.calls.flatMap(call => call.args) : step.kind === 'custom' ? step.args : []
   const last = step.kind === 'join' ? step.isRight : step.kind === 'rank' ? step.due : undefined
-  return [...step.keys, ...order, ...args, ...(last ? [last] : [])]
+  const time = step.kind === 'runs' && 'time' in step.shape ? [step.shape.time] : []
+  return [...step.keys, ...order, ...args, ...time, ...(last ? [last] : [])]
 }
 
 /** What it works out later, from the columns that it has kept. */

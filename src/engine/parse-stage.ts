@@ -107,7 +107,11 @@ const Steps = v.array(
     v.object({
       kind: v.literal('runs'),
       ...Ordered,
-      shape: v.union([v.object({ gapMs: Span }), v.object({ size: Span, advance: Span, timeoutMs: v.optional(Span) })]),
+      shape: v.union([
+        v.object({ gapMs: Span }),
+        v.object({ size: Span, advance: Span, timeoutMs: v.optional(Span) }),
+        v.object({ time: Expr, sizeMs: Span, slideMs: Span, slack: Index }),
+      ]),
       keyNames: Names,
       aggregates: Aggregates,
       startName: v.string(),

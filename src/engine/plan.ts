@@ -180,9 +180,17 @@ export interface ReorderStep extends Ordered {
 export type RunShape =
   { readonly gapMs: number } | { readonly size: number; readonly advance: number; readonly timeoutMs?: number }
 
+/** Windows by `time`, which may be out of order by so many rows of each key. */
+export interface SlackShape {
+  readonly time: Expr
+  readonly sizeMs: number
+  readonly slideMs: number
+  readonly slack: number
+}
+
 export interface RunsStep extends Ordered {
   readonly kind: 'runs'
-  readonly shape: RunShape
+  readonly shape: RunShape | SlackShape
   readonly keyNames: readonly string[]
   readonly aggregates: readonly AggregateCall[]
   readonly startName: string

@@ -85,6 +85,7 @@ export interface WindowTable {
   readonly shape: (typeof WINDOW_SHAPES)[number]
   /** All that follow the stream. */
   readonly args: readonly Node[]
+  readonly slack?: Node
 }
 
 /** A user's operator. */

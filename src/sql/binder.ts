@@ -7,7 +7,7 @@ import { bindAnalytic } from './bind-analytic.ts'
 import { bindCall, UNSUPPORTED_FUNCTIONS } from './bind-call.ts'
 import { bindCast } from './coerce.ts'
 import { NO_COLUMNS_YET, unknownName } from './errors.ts'
-import { asList } from './plan-unnest.ts'
+import { asList, elementOf } from './plan-unnest.ts'
 import { extentOf, type Planning, TOO_DEEP } from './planning.ts'
 import { type Binding, matching, membersOf, namesIn, type Relation, visible } from './relation.ts'
 import { resolveName } from './resolve-name.ts'
@@ -190,7 +190,7 @@ export class Binder {
     if (isOther || this.#isInAggregate)
       throw this.#planning.error(at, 'Write this one in FROM, as in FROM s, UNNEST(tags) AS t(tag).')
     this.unnested ??= { list, column: this.#planning.newColumn(label, 'JSON'), at }
-    return this.unnested.column
+    return elementOf(this.#planning, list, this.unnested.column, at)
   }
 
   #bindAggregate(node: CallNode): Expr {

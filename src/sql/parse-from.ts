@@ -16,9 +16,12 @@ const JOINS: readonly (readonly [string, JoinTable['mode']])[] = [
   ['left join', 'left'],
   ['left outer join', 'left'],
   ['semi join', 'semi'],
+  ['left semi join', 'semi'],
   ['anti join', 'anti'],
+  ['left anti join', 'anti'],
   ['asof join', 'asof'],
   ['asof left join', 'asof left'],
+  ['left asof join', 'asof left'],
   ['resample join', 'resample'],
 ]
 
@@ -99,14 +102,17 @@ function parseBareTable(tokens: Tokens): Table {
 }
 
 function parseTableFunction(tokens: Tokens, { text, at }: Name): Table {
+  if (text.toLowerCase() === 'unnest')
+    throw tokens.error('UNNEST follows its stream and a comma, as in FROM s, UNNEST(tags) AS t(tag).', at)
   const shape = WINDOW_SHAPES.find(known => known === text.toUpperCase())
   if (tokens.sees('table') && tokens.seesName(1)) tokens.next()
   const input = parseBareTable(tokens)
   const keys = shape === undefined && tokens.accept('partition', 'by') ? parseKeys(tokens) : []
   const args = tokens.accept(',') ? tokens.list(() => withoutDescriptor(parseExpression(tokens))) : []
+  const slack = shape && tokens.accept('slack') ? parseExpression(tokens) : undefined
   tokens.expect(')')
   if (shape === undefined) return { kind: 'operator', at, name: text.toLowerCase(), input, keys, args }
-  return { kind: 'window', at, shape, input, args }
+  return { kind: 'window', at, shape, input, args, slack }
 }
 
 /** Several keys need parentheses, since arguments follow them. */

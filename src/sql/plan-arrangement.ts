@@ -6,11 +6,9 @@ import type { Node, Select } from './ast.ts'
 import { asCondition } from './bind-call.ts'
 import type { Binder } from './binder.ts'
 import type { Arranger, Ranking } from './plan-order.ts'
-import { countOf } from './plan-window.ts'
+import { countOf, SLACK_MAX } from './plan-window.ts'
 import type { Planning } from './planning.ts'
 import { type Binding, matching, sameName } from './relation.ts'
-
-const SLACK_MAX = 10_000
 
 const REFUSALS = {
   over: 'This OVER could give no result until its input ended. PARTITION BY window_start, or ORDER BY the event time with row_number or lag, or give --until.',

@@ -4,7 +4,7 @@ import { DAY_MS, MINUTE_MS } from '../engine/functions/calendar.ts'
 import { paneSizeOf } from '../engine/grid.ts'
 import { PANES_PER_WINDOW_MAX } from '../engine/limits.ts'
 import { zoneNamed } from '../engine/local-days.ts'
-import type { RunShape, WindowSpec } from '../engine/plan.ts'
+import type { RunShape, SlackShape, WindowSpec } from '../engine/plan.ts'
 import type { Node, WindowTable } from './ast.ts'
 import { Binder } from './binder.ts'
 import { coerce } from './coerce.ts'
@@ -18,6 +18,7 @@ const ZONE_STEP_MS = 15 * MINUTE_MS
 const RUN_ROWS_MAX = 1_000_000_000
 /** Each row is added to every window that is open for its key. */
 const RUNS_OPEN_MAX = 1000
+export const SLACK_MAX = 10_000
 
 const LENGTH_COUNTS = { TUMBLE: 1, HOP: 2, CUMULATE: 2, SESSION: 1 }
 const FORMS: Record<WindowTable['shape'], string> = {
@@ -65,6 +66,15 @@ export function planWindow(planning: Planning, table: WindowTable, input: Relati
   const wrongForm = (): XFlowError =>
     planning.error(at, `${shape} takes a stream, an optional time column, and ${FORMS[shape]}.`)
 
+  if (table.slack !== undefined) {
+    const runs = slackWindows(planning, binder, table, table.slack)
+    return {
+      node: input.node,
+      columns,
+      name: input.name,
+      pending: { at, shape: 'SLACK', start, end, windows: { runs } },
+    }
+  }
   if (shape === 'SESSION' || shape === 'ROWS') {
     if (args.length === 0 || args.length > (shape === 'ROWS' ? 3 : 1)) throw wrongForm()
     if (timeNode && planning.times.offsetOf(binder.bindPerRow(timeNode, 'A window')) !== 0)
@@ -104,19 +114,37 @@ export function unfinished(planning: Planning, { at, shape }: Pending): XFlowErr
   return planning.error(at, `${what} makes its windows as it aggregates. ${remedy}`)
 }
 
-/** A size can be plain text too, but none begins with a letter and goes on without a digit or a space. */
+/** A size can be plain text too, but none is one word that begins with a letter or a sign. */
 function withoutZone({ shape, args }: Pick<WindowTable, 'shape' | 'args'>): readonly Node[] {
   const last = args.at(-1)
   const isZone =
-    last?.kind === 'literal' && last.value.type === 'VARCHAR' && /^[a-z]\S*$/i.test(String(last.value.value))
+    last?.kind === 'literal' &&
+    last.value.type === 'VARCHAR' &&
+    /^(?:[a-z]\S*|[+-][\d:]+)$/i.test(String(last.value.value))
   return shape === 'TUMBLE' && args.length > 1 && isZone ? args.slice(0, -1) : args
 }
 
 function localDays(planning: Planning, node: Node, sizeMs: number): Pick<WindowSpec, 'zone' | 'slideMs'> {
-  const zone = node.kind === 'literal' ? zoneNamed(String(node.value.value)) : undefined
+  // Only some versions of Node take an offset for a zone, and every peer has to.
+  const name = node.kind === 'literal' ? String(node.value.value) : ''
+  const zone = /^[a-z]/i.test(name) ? zoneNamed(name) : undefined
   if (zone === undefined) throw planning.error(node.at, "This is not a time zone. Write it like 'Europe/Paris'.")
   if (sizeMs % DAY_MS === 0 && sizeMs <= LOCAL_DAYS_MAX * DAY_MS) return { zone, slideMs: ZONE_STEP_MS }
   throw planning.error(node.at, `A window in a time zone is from 1 to ${LOCAL_DAYS_MAX} whole days long.`)
+}
+
+function slackWindows(planning: Planning, binder: Binder, table: WindowTable, slack: Node): SlackShape {
+  const { shape, at, args } = table
+  if ((shape !== 'TUMBLE' && shape !== 'HOP') || args.length !== LENGTH_COUNTS[shape] + 1)
+    throw planning.error(
+      at,
+      "SLACK goes with TUMBLE or HOP and a time column: TUMBLE(s, t, INTERVAL '1 minute' SLACK 5).",
+    )
+  const [slideMs, sizeMs] = [args[1], args[args.length - 1]].map(node => lengthOf(planning, binder, node))
+  if (sizeMs / slideMs > RUNS_OPEN_MAX)
+    throw planning.error(args[1].at, `With SLACK, the slide must be at least 1/${RUNS_OPEN_MAX} of the size.`)
+  const time = coerce(planning, binder.bindPerRow(args[0], 'A window'), 'TIMESTAMP', args[0].at)
+  return { time, sizeMs, slideMs, slack: countOf(planning, binder, slack, 0, SLACK_MAX) }
 }
 
 function countedRuns(planning: Planning, binder: Binder, args: readonly Node[]): RunShape {

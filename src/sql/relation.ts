@@ -1,7 +1,7 @@
 // A table as the planner sees it, and how names are found in it.
 
 import { call, type Expr, literal } from '../engine/expression.ts'
-import type { PlanNode, RunShape, WindowSpec } from '../engine/plan.ts'
+import type { PlanNode, RunsStep, WindowSpec } from '../engine/plan.ts'
 import type { WindowTable } from './ast.ts'
 
 export interface Binding {
@@ -25,10 +25,10 @@ export interface Relation {
 
 export interface Pending {
   readonly at: number
-  readonly shape: WindowTable['shape']
+  readonly shape: WindowTable['shape'] | 'SLACK'
   readonly start: Expr
   readonly end: Expr
-  readonly windows: { readonly runs: RunShape } | { readonly panes: Omit<WindowSpec, 'startName' | 'endName'> }
+  readonly windows: { readonly runs: RunsStep['shape'] } | { readonly panes: Omit<WindowSpec, 'startName' | 'endName'> }
 }
 
 export const sameName = (a: string, b: string): boolean => a.toLowerCase() === b.toLowerCase()

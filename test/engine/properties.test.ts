@@ -2,6 +2,9 @@
 
 import { pack, unpack } from 'msgpackr'
 import { afterAll, expect, test } from 'vitest'
+import { evaluate } from '../../sim/check/naive.ts'
+import type { Table, TableRow } from '../../sim/check/table.ts'
+import { cellAt } from '../../src/data/column.ts'
 import type { Frame } from '../../src/data/frame.ts'
 import type { Schema } from '../../src/data/schema.ts'
 import {
@@ -17,17 +20,18 @@ import {
 import { hasState } from '../../src/engine/stages.ts'
 import { planQuery } from '../../src/sql/index.ts'
 import { expectSameRows, openOracle, type Row } from '../support/duckdb.ts'
-import { ORDERED_QUERIES } from '../support/ordered-queries.ts'
+import { ORDERED_QUERIES, TABLE_ROWS, TABLES } from '../support/ordered-queries.ts'
 import { Dice, ROW_SCHEMA, randomQuery, randomRows } from '../support/random-queries.ts'
 import { logOf, reportsOf, rowsOf } from './harness.ts'
 
-const SEEDS = Array.from({ length: Number(process.env.SEEDS ?? 130) }, (_, seed) => seed)
+const SEEDS = Array.from({ length: Number(process.env.SEEDS ?? 132) }, (_, seed) => seed)
 const SCHEMA: Schema = [...ROW_SCHEMA, { name: 'id', type: 'BIGINT' }]
 const STREAMS = ['s1', 's2']
 const LANES = ['p', 'q', 'r']
 
 const oracle = await openOracle()
 afterAll(() => oracle.close())
+await oracle.load(TABLES[0].name, TABLES[0].schema, TABLE_ROWS)
 
 interface Source {
   readonly stream: string
@@ -46,13 +50,13 @@ interface Trial {
   readonly root: PlanNode
   readonly sources: readonly Source[]
   readonly sql: string
-  readonly duckdb: string
+  readonly duckdb?: string
   readonly context: string
 }
 
 function planOf(sql: string): PlanNode {
   const streams = STREAMS.map(name => ({ name, schema: SCHEMA }))
-  return JSON.parse(JSON.stringify(planQuery(sql, streams, { bounded: false }).root))
+  return JSON.parse(JSON.stringify(planQuery(sql, [...TABLES, ...streams], { bounded: false }).root))
 }
 
 function trialOf(seed: number): Trial {
@@ -93,6 +97,13 @@ function finish(run: LocalRun, deliveries: readonly Delivery[]): Frame[] {
 
 const outputOf = (trial: Trial): Frame[] => finish(opened(trial.root), interleaved(trial))
 
+function cellsIn({ batch }: Frame): TableRow[] {
+  return Array.from(batch.times, (time, row) => ({
+    time,
+    cells: Object.fromEntries([...batch.columns].map(([name, column]) => [name, cellAt(column, row)])),
+  }))
+}
+
 /** Only a step with state promises an order across sources, and a union of them does not. */
 function expectSameOutput(actual: readonly Frame[], expected: readonly Frame[], { root, context }: Trial): void {
   const isOrdered = (node: PlanNode): boolean => hasState(node) || ('input' in node && isOrdered(node.input))
@@ -103,6 +114,7 @@ function expectSameOutput(actual: readonly Frame[], expected: readonly Frame[], 
 test('results equal those of DuckDB', async () => {
   for (const seed of SEEDS) {
     const trial = trialOf(seed)
+    if (trial.duckdb === undefined) continue
     for (const name of STREAMS.filter(stream => trial.sql.includes(stream))) {
       await oracle.load(
         name,
@@ -114,6 +126,16 @@ test('results equal those of DuckDB', async () => {
     expectSameRows(rowsOf(output), await oracle.query(trial.duckdb), trial.context)
     expect(reportsOf(output), trial.context).toEqual([])
     expect(output.map(({ state }) => state).indexOf('ended'), trial.context).toBe(output.length - 1)
+  }
+})
+
+test('what DuckDB cannot express, and look-ups, equal a plain evaluation of whole tables', () => {
+  for (const trial of SEEDS.map(trialOf).filter(({ sql, duckdb }) => duckdb === undefined || sql.includes('labels'))) {
+    const tableOf = (name: string): Table =>
+      trial.sources.flatMap(({ stream, log }) => (stream === name ? log.flatMap(cellsIn) : []))
+    const names = new Set(outputOf(trial).flatMap(({ batch }) => [...batch.columns.keys()]))
+    const rowOf = ({ cells }: TableRow): Row => Object.fromEntries([...names].map(name => [name, cells[name] ?? null]))
+    expectSameRows(outputOf(trial).flatMap(cellsIn).map(rowOf), evaluate(trial.root, tableOf).map(rowOf), trial.context)
   }
 })
 

@@ -1,6 +1,7 @@
 // Random joins, ranks and sessions over the streams s1 and s2, in our dialect and in DuckDB's. Besides `ROW_SCHEMA`,
 // their rows have an `id`, which DuckDB needs to put rows with one time in our order: by source, and then by arrival.
 
+import { tablesOf } from '../../src/client/tables.ts'
 import type { Dice, RandomQuery } from './random-queries.ts'
 
 const seconds = (count: number): string => `INTERVAL '${count} seconds'`
@@ -178,4 +179,60 @@ const WINDOWS: ((dice: Dice) => RandomQuery)[] = [
   },
 ]
 
-export const ORDERED_QUERIES = [...JOINS, ...RANKS, ...WINDOWS]
+export const TABLE_ROWS = [
+  { k: 'a', zone: 0, label: 'first', least: 3 },
+  { k: 'a', zone: 1, label: null, least: 10 },
+  { k: 'b', zone: 1, label: 'third', least: null },
+  { k: null, zone: 2, label: 'fourth', least: 0 },
+]
+export const TABLES = tablesOf({ labels: TABLE_ROWS })
+
+function inTable(dice: Dice): string {
+  const table = dice.pick([
+    'labels',
+    "(SELECT * EXCLUDE (label), coalesce(label, '?') AS label FROM labels WHERE zone < 2)",
+  ])
+  const keys = dice.pick(['a.k = t.k', 't.k = a.k AND a.geo.zone = t.zone', 'a.x = t.zone + 1', 'a.n >= t.least'])
+  return `${table} t ON ${keys}${dice.pick(['', ' AND a.n > t.least', ' AND a.ok', ' AND t.zone > 0'])}`
+}
+
+const LOOKUPS: ((dice: Dice) => RandomQuery)[] = [
+  dice => {
+    const filter = dice.pick(['', 'WHERE label IS NULL', 'WHERE n > 3 AND least < 5'])
+    return same(`SELECT id, t.* FROM s1 a ${dice.pick(['', 'LEFT'])} JOIN ${inTable(dice)} ${filter}`)
+  },
+  dice => same(`SELECT id, k FROM s1 a ${dice.pick(['SEMI', 'ANTI'])} JOIN ${inTable(dice)}`),
+  dice => {
+    const join = `${dice.pick(['', 'LEFT'])} JOIN ${inTable(dice)}`
+    return tumbling(dice, of => `SELECT window_start, label, ${TOTALS} FROM ${of('s1')} a ${join} GROUP BY ALL`)
+  },
+  dice => same(`SELECT ${SIDES}, label FROM labels t, s1 a, s2 b WHERE t.k = a.k AND ${nearby(dice)}`),
+  () => same("SELECT id, part FROM s1, UNNEST(string_split(word || ',' || k, ',')) AS u(part) WHERE part <> 'b'"),
+]
+
+/** What DuckDB has no words for. These are held against the simulator's plain evaluation. */
+const BEYOND_DUCKDB: ((dice: Dice) => string)[] = [
+  dice => {
+    const near = `b.ts BETWEEN a.ts - ${seconds(dice.below(6))} AND a.ts + ${seconds(dice.below(6))}`
+    return `SELECT ${SIDES}, b.ts FROM s1 a RESAMPLE JOIN s2 b ON ${dice.pick(['a.k = b.k AND ', ''])}${near}`
+  },
+  dice => `SELECT id, n FROM s1 ORDER BY ${order(dice, dice.pick(['n', 'x']))} SLACK ${dice.below(6)}`,
+  dice => {
+    const size = dice.below(5) + 1
+    const shape = `${dice.below(size) + 1}, ${size}, ${seconds(dice.below(4) + 1)}`
+    return `SELECT window_start, window_end, k, ${TOTALS} FROM ROWS(s1, ${shape}) GROUP BY k`
+  },
+  dice => {
+    const shape = `${seconds(dice.pick([2, 3]))}, ${seconds(dice.pick([2, 6, 7]))} SLACK ${dice.below(4)}`
+    return `SELECT window_start, window_end, k, ${TOTALS} FROM HOP(s1, ts + to_seconds(n), ${shape}) GROUP BY k`
+  },
+  () => "SELECT id, unnest(('[' || n || ', null, [1], {\"a\":2}]')::JSON) AS each FROM s1",
+]
+
+export const ORDERED_QUERIES: ((dice: Dice) => Omit<RandomQuery, 'duckdb'> & Partial<RandomQuery>)[] = [
+  ...JOINS,
+  ...RANKS,
+  ...WINDOWS,
+  ...LOOKUPS,
+  ...BEYOND_DUCKDB.map(sql => (dice: Dice) => ({ sql: sql(dice) })),
+]

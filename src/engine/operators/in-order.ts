@@ -60,7 +60,8 @@ export class InOrder implements Operator {
     const { watermark, state } = frame
     const machine = this.#machine
     this.#admit(frame, reports)
-    const end = Math.max(this.#greatest, watermark) + 1
+    // A row from the far future waits through a pause, or it would make all those of a later source late.
+    const end = Math.max(state === 'ended' ? this.#greatest : -Infinity, watermark) + 1
     const reached = state === 'open' ? watermark + Number(this.#step.isPrompt ?? false) : end
     this.#lack(frame.missing, Math.max(reached, greatestOf(frame.batch.times) + 1))
     const through = Math.max(this.#closedThrough, reached)

@@ -6,6 +6,7 @@ import { Rank } from '../ordered/rank.ts'
 import { Reorder } from '../ordered/reorder.ts'
 import { Runs } from '../ordered/runs.ts'
 import { Sequence } from '../ordered/sequence.ts'
+import { SlackWindows } from '../ordered/slack-windows.ts'
 import type { Step } from '../plan.ts'
 import { filter } from './filter.ts'
 import { InOrder } from './in-order.ts'
@@ -41,8 +42,12 @@ export function operatorFor(step: Step): Operator {
       return new InOrder(step, layout => new Sequence(step, layout))
     case 'reorder':
       return new InOrder(step, layout => new Reorder(step, layout))
-    case 'runs':
-      return new InOrder(step, layout => new Runs(step, layout))
+    case 'runs': {
+      const { shape } = step
+      return new InOrder(step, layout =>
+        'slack' in shape ? new SlackWindows(step, shape, layout) : new Runs(step, shape, layout),
+      )
+    }
     case 'fill':
       return new InOrder(step, layout => new Fill(step, layout))
     case 'revise':

@@ -4,6 +4,7 @@ import type { Batch } from '../../data/batch.ts'
 import { decodeFrame, encodeFrame } from '../../data/codec/frames.ts'
 import { type Cell, type Column, cellAt, columnOf } from '../../data/column.ts'
 import { progressFrame } from '../../data/frame.ts'
+import { BATCH_CELLS_MAX } from '../../data/limits.ts'
 import type { ExprType } from '../expression.ts'
 import { operandsOf } from '../ordered-steps.ts'
 import type { OrderedStep, SortKey, TypedName } from '../plan.ts'
@@ -49,8 +50,9 @@ export function batchFrom(rows: readonly Row[], columns: readonly TypedName[]): 
 export function saveRows(rows: readonly Row[], types: readonly ExprType[]): SavedRows {
   const columns = types.map((type, i) => ({ name: String(i), type }))
   const saved: Uint8Array[] = []
-  for (let from = 0; from < rows.length; from += SAVED_ROWS_MAX) {
-    const some = rows.slice(from, from + SAVED_ROWS_MAX)
+  const rowsMax = Math.min(SAVED_ROWS_MAX, Math.floor(BATCH_CELLS_MAX / (types.length + 2)))
+  for (let from = 0; from < rows.length; from += rowsMax) {
+    const some = rows.slice(from, from + rowsMax)
     const batch = batchFrom(some, columns)
     const lanes = columnOf(
       'VARCHAR',

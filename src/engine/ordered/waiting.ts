@@ -5,7 +5,7 @@ const inOrder = (a: Row, b: Row): number => a.time - b.time || (a.lane === b.lan
 /** Rows that the watermark has not passed yet. Each frame's stay apart, so that a source far ahead costs little. */
 export class Waiting {
   size = 0
-  #runs: { readonly rows: Row[]; from: number }[] = []
+  #runs: { rows: Row[]; from: number }[] = []
 
   /** Rows with one time and source stay in the order of their coming. */
   get rows(): Row[] {
@@ -21,7 +21,11 @@ export class Waiting {
     const due: Row[] = []
     for (const run of this.#runs)
       while (run.from < run.rows.length && run.rows[run.from].time < time) due.push(run.rows[run.from++])
-    if (due.length > 0) this.#runs = this.#runs.filter(({ rows, from }) => from < rows.length)
+    if (due.length === 0) return due
+    this.#runs = this.#runs.filter(({ rows, from }) => from < rows.length)
+    // One row from the far future must not keep the rest of its frame alive.
+    for (const run of this.#runs)
+      if (2 * run.from > run.rows.length) Object.assign(run, { rows: run.rows.slice(run.from), from: 0 })
     this.size -= due.length
     return due.sort(inOrder)
   }
