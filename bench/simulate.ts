@@ -32,7 +32,7 @@ export interface Findings {
 const SEED = 1
 
 const WORKLOADS = {
-  feeds,
+  feeds: (scale: Scale): Workload => feeds(scale, { isPlain: true }),
   fleet,
   /** A fleet in which only two sites have traffic, so that there is something to partition and somewhere to put it. */
   'two-sites'(scale: Scale): Workload {

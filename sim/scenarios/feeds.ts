@@ -13,7 +13,10 @@ const FEEDS_PER_QUERY_MAX = 4
 /** So slow that a root soon passes load bounds of 5% and 10%, yet keeps up if it runs all its queries. */
 const WORK_PER_SECOND = 400_000
 
-export function feeds({ seed, peers = 100, queries = 500, rowsPerSecond = FEEDS / ROOTS }: Scale): Workload {
+export function feeds(
+  { seed, peers = 100, queries = 500, rowsPerSecond = FEEDS / ROOTS }: Scale,
+  { isPlain = false } = {},
+): Workload {
   if (peers <= ROOTS) throw new XFlowError('usage', `feeds needs more peers than its ${ROOTS} root brokers`)
   if (queries > QUERIES_MAX) throw new XFlowError('usage', `feeds has at most ${QUERIES_MAX} queries`)
   const random = seededRandom(seed)
@@ -43,7 +46,7 @@ export function feeds({ seed, peers = 100, queries = 500, rowsPerSecond = FEEDS 
     queries: numbered('pipe', queries).map(name => ({
       name,
       client: pick(random, brokers),
-      ...randomPipe(random, someFeeds()),
+      ...randomPipe(random, someFeeds(), isPlain),
     })),
     events: [],
     durationMs: 60_000,

@@ -3,12 +3,17 @@
 import type { Random } from '../../overlay/ports.ts'
 import type { Cell } from '../../src/data/column.ts'
 import { type Oracle, Tally } from '../check/oracle.ts'
+import { groupBy } from '../group-by.ts'
 import { below, pick } from '../random.ts'
 import { type Item, WORDS } from './feed-items.ts'
 
 const STEPS_MIN = 5
 const STEPS_MAX = 7
 const COUNTING_SHARE = 0.3
+const RANKING_SHARE = 0.15
+/** The share of pipes that split once, and of those that drop repeats once. */
+const DETOUR_SHARE = 0.15
+const REPEAT_MS = 3000
 const WINDOW_MS = 5000
 /** Steps read these, so they keep their names. */
 const FIXED = ['time', 'author', 'score', 'title']
@@ -31,12 +36,18 @@ export interface Pipe {
   oracle(): Oracle
 }
 
-export function randomPipe(random: Random, feeds: readonly Feed[]): Pipe {
+/** A plain pipe only filters, renames, copies and counts. */
+export function randomPipe(random: Random, feeds: readonly Feed[], isPlain: boolean): Pipe {
   const steps = [union(feeds)]
   const length = STEPS_MIN + below(random, STEPS_MAX - STEPS_MIN + 1)
-  const counts = random() < COUNTING_SHARE
+  const ending = random()
+  const places = new Map<number, typeof copy>([[1, filter]])
+  for (const kind of isPlain ? [] : [split, unique])
+    if (random() < DETOUR_SHARE) places.set(2 + below(random, length - 2), kind)
+  if (ending < COUNTING_SHARE) places.set(length, count)
+  else if (ending < COUNTING_SHARE + RANKING_SHARE && !isPlain) places.set(length, sortAndTruncate)
   for (let serial = 1; serial <= length; serial++) {
-    const kind = serial === 1 ? filter : serial === length && counts ? count : pick(random, [filter, rename, copy])
+    const kind = places.get(serial) ?? pick(random, [filter, rename, copy])
     steps.push(kind(steps[serial - 1].columns, random, serial))
   }
   const definitions = steps.map((step, i) => `s${i} AS (${step.sql(`s${i - 1}`)})`)
@@ -88,6 +99,47 @@ function copy(columns: readonly string[], random: Random, serial: number): Step 
     columns: [...columns, to],
     sql: input => `SELECT *, ${from} AS ${to} FROM ${input}`,
     apply: items => items.map(item => ({ ...item, [to]: item[from] })),
+  }
+}
+
+/** Two copies of the feed, each filtered in its own way, and united again. */
+function split(columns: readonly string[], random: Random): Step {
+  const branches = [filter(columns, random), filter(columns, random)]
+  return {
+    columns,
+    sql: input => branches.map(branch => branch.sql(input)).join(' UNION ALL '),
+    apply: items => branches.flatMap(branch => branch.apply(items)),
+  }
+}
+
+const byTitle = (a: Fields, b: Fields): number =>
+  Number(String(a.title) > String(b.title)) - Number(String(a.title) < String(b.title))
+
+/** Drops an item that closely follows another by its author. */
+function unique(columns: readonly string[]): Step {
+  return {
+    columns,
+    sql: input => `SELECT DISTINCT ON (author) * FROM ${input} WITHIN INTERVAL '${REPEAT_MS}ms' ORDER BY time, title`,
+    apply: items =>
+      [...groupBy(items, ({ author }) => author).values()].flatMap(own =>
+        own
+          .sort((a, b) => Number(a.time) - Number(b.time) || byTitle(a, b))
+          .filter((item, i) => i === 0 || Number(item.time) - Number(own[i - 1].time) >= REPEAT_MS),
+      ),
+  }
+}
+
+/** The best few of each window. */
+function sortAndTruncate(columns: readonly string[], random: Random): Step {
+  const most = 1 + below(random, 3)
+  return {
+    columns,
+    sql: input =>
+      `SELECT ${columns.join(', ')} FROM TUMBLE(${input}, time, INTERVAL '5 seconds') ORDER BY score DESC, title LIMIT ${most}`,
+    apply: items =>
+      [...groupBy(items, ({ time }) => Math.floor(Number(time) / WINDOW_MS)).values()].flatMap(own =>
+        own.sort((a, b) => Number(b.score) - Number(a.score) || byTitle(a, b)).slice(0, most),
+      ),
   }
 }
 

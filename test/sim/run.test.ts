@@ -62,9 +62,18 @@ test('results stay right through every kind of event', async () => {
   expect(summary.marked).toBeGreaterThan(0)
 })
 
+test('feeds is right with every kind of step', async () => {
+  const workload = feeds({ seed: 1, peers: 8, queries: 16, rowsPerSecond: 100 })
+  const all = workload.queries.map(({ sql }) => sql).join()
+  for (const step of [/DISTINCT ON/, /ORDER BY score DESC, title LIMIT/, /count\(\*\)/, /UNION ALL SELECT \*/])
+    expect(all).toMatch(step)
+  const { summary, problems } = await runScenario(builtIn(workload, 'bandwidth', 15_000), { seed: 1 })
+  expect([problems, summary.wrong, summary.results > 50]).toEqual([[], 0, true])
+})
+
 describe('baselines', () => {
   const run = async (strategy: Strategy, objective = 'latency'): Promise<Outcome> => {
-    const workload = feeds({ seed: 1, peers: 12, queries: 16, rowsPerSecond: 40 })
+    const workload = feeds({ seed: 1, peers: 12, queries: 16, rowsPerSecond: 40 }, { isPlain: true })
     const outcome = await runScenario(builtIn(workload, objective, 15_000), { seed: 1, strategy })
     expect(outcome.problems).toEqual([])
     return outcome
