@@ -66,6 +66,8 @@ async function survey(reread: Reread, settings: Settings, dateOrder = settings.d
     schema: intake.schema,
     dateOrder,
     leastTimeAfter(offset) {
+      // Times of arrival only rise, and the survey's own would hold the watermark back to the end.
+      if (intake.timeField === undefined) return Infinity
       while (next < blocks.length && blocks[next].end <= offset) next++
       return blocks[next]?.leastTime ?? Infinity
     },

@@ -106,3 +106,11 @@ describe.skipIf(process.platform !== 'linux')('a pipe', () => {
     expect((await next()).state).toBe('ended')
   })
 })
+
+test('the watermark of a file with no times keeps up with its rows, so that nothing has to hold them all', async () => {
+  const input = await openInput({ path: scratchFile('{"n":1}\n'.repeat(20_000)) })
+  const lags: number[] = []
+  for await (const { frame } of input.frames({ peer: 'a' }))
+    if (frame.batch.length > 0) lags.push(frame.batch.times[0] - frame.watermark)
+  expect([lags.length > 1, new Set(lags)]).toEqual([true, new Set([0])])
+})
