@@ -127,13 +127,20 @@ async function planPatiently(query: LocalQuery, feeds: readonly Feed[]): Promise
   return plan
 }
 
-function tryToPlan({ sql, parameters, functions = [], tables = [] }: LocalQuery, feeds: readonly Feed[]): QueryPlan | XFlowError {
+function tryToPlan(
+  { sql, parameters, functions = [], tables = [] }: LocalQuery,
+  feeds: readonly Feed[],
+): QueryPlan | XFlowError {
   const streams = [...new Set(feeds.map(feed => feed.stream))].map(name => ({
     name,
     schema: mergeSchemas(feeds.filter(feed => feed.stream === name).map(feed => feed.schema)),
   }))
   try {
-    return planQuery(sql, [...tables, ...streams], { bounded: true, parameters, functions: functions.map(({ signature }) => signature) })
+    return planQuery(sql, [...tables, ...streams], {
+      bounded: true,
+      parameters,
+      functions: functions.map(({ signature }) => signature),
+    })
   } catch (error) {
     if (error instanceof XFlowError) return error
     throw error

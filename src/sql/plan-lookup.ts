@@ -1,7 +1,7 @@
 // A join with a table. It needs no state and no wait, so the stream's rows keep their columns and their times.
 
 import { batchesOf, bytesIn, type Table } from '../data/table.ts'
-import { columnsIn, conjunction, conjunctsOf, type Expr } from '../engine/expression.ts'
+import { columnsIn, conjunction, conjunctsOf, type Expr, hasSetting } from '../engine/expression.ts'
 import { LOOKUP_MODES, type LookupStep, type PlanNode } from '../engine/plan.ts'
 import type { JoinTable, Node } from './ast.ts'
 import { analyse, type SideName } from './join-condition.ts'
@@ -19,7 +19,13 @@ const BYTES_PER_TERM = 40
 
 /** The table, if the relation is one, or a plain SELECT from one. */
 export function tableIn(planning: Planning, { node }: Pick<Relation, 'node'>): Table | undefined {
+  if (node.kind === 'filter') return tableIn(planning, { node: node.input })
   return node.kind === 'scan' ? planning.tables.find(({ name }) => name === node.stream) : undefined
+}
+
+function testsOn(node: PlanNode): readonly Expr[] {
+  if (node.kind === 'filter') return [...testsOn(node.input), node.predicate]
+  return node.kind === 'scan' ? conjunctsOf(node.profile.predicate) : []
 }
 
 /** Gives nothing if neither side is a table. */
@@ -33,7 +39,7 @@ export function planLookup(
   const tableSide = tableIn(planning, relations.right) ? 'right' : 'left'
   const [stream, looked] = [relations[tableSide === 'right' ? 'left' : 'right'], relations[tableSide]]
   const table = tableIn(planning, looked)
-  if (table === undefined || looked.node.kind !== 'scan') return undefined
+  if (table === undefined) return undefined
   const mode = LOOKUP_MODES.find(known => known === join.mode)
   if (mode === undefined) throw planning.error(at, `The table "${table.name}" has no times. Use JOIN or LEFT JOIN.`)
   if (tableSide === 'left' && mode !== 'inner')
@@ -50,8 +56,15 @@ export function planLookup(
   const { all, ofLeft } = columnsOfBoth(planning, join, sides, own)
   const conjuncts = conjunctsFor(planning, join, { node: stream.node, ...all }, sides, where)
   const names = namesOf(other)
+  // A parameter goes by event time, which only the stream's rows have.
+  if ([...testsOn(looked.node), ...other.made.map(({ expr }) => expr)].some(hasSetting))
+    throw planning.error(at, 'A parameter in a subquery of a table cannot change. Move it to ON.')
   const sideOf = (expr: Expr): SideName | undefined =>
-    readsOnly(expr, names) ? 'right' : columnsIn(expr).some(({ name }) => names.has(name)) ? undefined : 'left'
+    readsOnly(expr, names) && !hasSetting(expr)
+      ? 'right'
+      : columnsIn(expr).some(({ name }) => names.has(name))
+        ? undefined
+        : 'left'
   const { keys, filters, rest } = analyse(planning.times, conjuncts, sideOf)
   const rows = batchesOf(table).reduce((count, { length }) => count + length, 0)
   if (keys.length === 0 && rows > UNKEYED_ROWS_MAX)
@@ -60,10 +73,7 @@ export function planLookup(
   const { pending } = stream
   if (pending && conjuncts.some(conjunct => readsBounds(conjunct, pending))) throw unfinished(planning, pending)
   const tests = [...filters.left, ...rest]
-  const tableTests = [
-    ...conjunctsOf(looked.node.profile.predicate),
-    ...filters.right.map(test => inline(test, other.made)),
-  ]
+  const tableTests = [...testsOn(looked.node), ...filters.right.map(test => inline(test, other.made))]
   const step: LookupStep = {
     kind: 'lookup',
     mode,

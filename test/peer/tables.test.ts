@@ -59,6 +59,42 @@ test('queries share a look-up only if their tables hold the same rows, and it ru
   expect(answers.map(rows => total(rows, 'weighed') / total(feeds, 'rows'))).toEqual([3, 3, 4])
 })
 
+test('a parameter in the condition follows its changes, and one in a subquery of the table is fixed', async () => {
+  const overlay = await TestOverlay.of(['a'])
+  const source = await overlay.source('a', 's', [{ ts: overlay.now, k: 'k0' }])
+  const options = { from: 'start', params: { least: 1 }, ...weighing(3) }
+  const sql = 'SELECT weight FROM s LEFT JOIN weights w ON s.k = w.k AND weight >= $least'
+  const { id, client, rows } = await overlay.watch('a', sql, options)
+  await overlay.pass(1000)
+  await overlay.finish(client.set(id, { least: 5 }))
+  await overlay.pass(20_000)
+  await overlay.finish(source.write([{ ts: overlay.now, k: 'k0' }]))
+  await overlay.pass(1000)
+  expect(rows).toEqual([{ weight: 3 }, { weight: null }])
+  const inner = await overlay.watch('a', 'FROM s JOIN (FROM weights WHERE weight >= $least) USING (k)', options)
+  await expect(overlay.finish(client.set(inner.id, { least: 5 }))).rejects.toThrow(/least/)
+})
+
+test('a late row revises a result that was looked up', async () => {
+  const overlay = await TestOverlay.of(['a'])
+  const ts = overlay.now - 60_000
+  const source = await overlay.source(
+    'a',
+    's',
+    [
+      { ts, k: 'k0' },
+      { ts: ts + 30_000, k: 'k0' },
+    ],
+    { onReport() {} },
+  )
+  const { rows } = await overlay.watch('a', `${WEIGHED} EMIT REVISIONS`, { from: 'start', ...weighing(3) })
+  await overlay.pass(3000)
+  await overlay.finish(source.write([{ ts, k: 'k1' }]))
+  await overlay.finish(source.end())
+  await overlay.pass(3000)
+  expect(rows.map(({ _op, weighed }) => `${_op} ${weighed}`)).toEqual(['insert 3', 'retract 3', 'insert 6', 'insert 3'])
+})
+
 test.each([
   ['FROM t', /"t" is a table: it can only be joined/],
   ['SELECT k FROM s UNION ALL SELECT k FROM t', /"t" is a table/],

@@ -24,6 +24,9 @@ interface Pair {
   readonly other?: readonly Cell[]
 }
 
+/** A revising query makes its operators anew for each correction. */
+const indexes = new WeakMap<LookupStep, Index>()
+
 const cellsAt = (columns: readonly Column[], row: number): Cell[] => columns.map(column => cellAt(column, row))
 
 /** What it takes of a table's own columns. */
@@ -65,7 +68,6 @@ export function lookup(step: LookupStep): Operator {
   const keys = step.keys.map(compile)
   const condition = step.condition && compile(step.condition)
   const keepsUnmatched = mode === 'left' || mode === 'anti'
-  let index: Index | undefined
 
   function resultsOf(input: Batch, pairs: readonly Pair[], matched: Uint8Array, reports: Reports): Batch {
     if (pairs.length === 0) return EMPTY_BATCH
@@ -91,7 +93,8 @@ export function lookup(step: LookupStep): Operator {
     const { batch } = frame
     if (batch.length === 0) return yield frame
     const reports = new Reports()
-    index ??= indexOf(step, reports)
+    const index = indexes.get(step) ?? indexOf(step, reports)
+    indexes.set(step, index)
     const keyColumns = keys.map(key => key({ batch, reports }))
     const pairsMax = Math.min(BATCH_ROWS_MAX, Math.floor(BATCH_CELLS_MAX / (batch.columns.size + columns.length + 1)))
     const matched = new Uint8Array(batch.length)

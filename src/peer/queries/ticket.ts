@@ -36,7 +36,11 @@ export type Ticket = v.InferOutput<typeof Ticket>
 export const ChainRecords = v.array(ChainRecord)
 
 export function planOf({ request, streams, functions }: Pick<Ticket, 'request' | 'streams' | 'functions'>): QueryPlan {
-  return planQuery(request.sql, [...(request.tables ?? []), ...streams], { bounded: request.until !== undefined, parameters: request.parameters, functions })
+  return planQuery(request.sql, [...(request.tables ?? []), ...streams], {
+    bounded: request.until !== undefined,
+    parameters: request.parameters,
+    functions,
+  })
 }
 
 export function finalIdsOf({ id }: Ticket, stages: readonly Stage[]): string[] {
