@@ -5,6 +5,7 @@ import { columnsIn } from './expression.ts'
 import { flow, operatorFor } from './operators/index.ts'
 import type { Operator } from './operators/operator.ts'
 import { PartialAggregate } from './operators/partial-aggregate.ts'
+import { hasPartialRank, PartialRank } from './operators/partial-rank.ts'
 import type { Step } from './plan.ts'
 import { hasState, type Stage } from './stages.ts'
 
@@ -14,14 +15,18 @@ export function stepsAhead({ branches, trunk }: Stage, input: number): Step[] {
   return [...branches[input], ...(stateful < 0 ? trunk : trunk.slice(0, stateful))]
 }
 
-/** Without an aggregate a replica hands on a frame for each frame, which a window's repeated rows would not fit. */
+/** Without an aggregate a replica hands on a frame for each frame, which repeated rows would not fit. */
 export function isSplittable(stage: Stage, input: number): boolean {
-  const repeatsRows = stepsAhead(stage, input).some(step => ['window', 'unnest', 'lookup'].includes(step.kind))
-  return (
-    'stream' in stage.inputs[input] &&
-    !stage.trunk.some(step => hasState(step) && step.kind !== 'aggregate') &&
-    (stage.kind === 'aggregate' || !repeatsRows)
-  )
+  const stateful = stage.trunk.find(hasState)
+  if (!('stream' in stage.inputs[input])) return false
+  if (stateful?.kind === 'aggregate') return true
+  return (stateful === undefined || hasPartialRank(stateful)) && !stepsAhead(stage, input).some(repeatsRows)
+}
+
+function repeatsRows(step: Step): boolean {
+  return step.kind === 'window'
+    ? step.window.slideMs < step.window.sizeMs
+    : step.kind === 'unnest' || step.kind === 'lookup'
 }
 
 /** The columns of an input's sources that its group keys are plain copies of. */
@@ -42,6 +47,8 @@ export class Combiner {
   readonly partial: PartialAggregate | undefined
   readonly #stage: Stage
   readonly #ahead: Operator[][] = []
+  /** By lane. */
+  readonly #ranks = new Map<string, PartialRank>()
 
   constructor(stage: Stage) {
     const aggregate = stage.trunk.find(step => step.kind === 'aggregate')
@@ -50,10 +57,18 @@ export class Combiner {
   }
 
   /** Gives what is left of the frame for `Pipeline.pushPrepared`: its results so far, or under an aggregate no rows. */
-  prepare(input: number, frame: Frame): Frame {
+  prepare(input: number, frame: Frame, lane = ''): Frame {
     this.#ahead[input] ??= stepsAhead(this.#stage, input).map(operatorFor)
     let prepared = frame
     for (const each of flow(this.#ahead[input], frame)) prepared = this.partial?.add(each) ?? each
-    return { ...prepared, schema: undefined, satisfies: undefined }
+    return { ...(this.#rankFor(lane, frame)?.thin(prepared) ?? prepared), schema: undefined, satisfies: undefined }
+  }
+
+  #rankFor(lane: string, { state }: Frame): PartialRank | undefined {
+    const step = this.#stage.trunk.find(hasPartialRank)
+    const rank = this.#ranks.get(lane) ?? (step && new PartialRank(step))
+    if (rank === undefined || state === 'ended') this.#ranks.delete(lane)
+    else this.#ranks.set(lane, rank)
+    return rank
   }
 }

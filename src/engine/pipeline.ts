@@ -83,8 +83,8 @@ export class Pipeline {
 
   /** Takes a frame that a `Combiner` has prepared. Under an aggregate, `merge` its flush first. */
   pushPrepared(input: number, lane: string, position: number, frame: Frame): Iterable<Frame> {
-    const aggregate = this.#trunk.findIndex(operator => operator.final !== undefined)
-    return this.#push(aggregate < 0 ? [] : this.#trunk.slice(aggregate), input, lane, position, frame)
+    const stateful = this.#stage.trunk.findIndex(hasState)
+    return this.#push(stateful < 0 ? [] : this.#trunk.slice(stateful), input, lane, position, frame)
   }
 
   /** Takes a frame of a partial aggregate's flush. The reports are for the caller to pass on with the next frame. */

@@ -9,15 +9,15 @@ test.each([
     /join.* Narrow its bounds/,
   ],
   ["SELECT DISTINCT n FROM s WITHIN INTERVAL '1h'", /shorten WITHIN/],
-  ['SELECT n, sqrt(n) AS root, ts FROM s EMIT REVISIONS', /WITHIN of EMIT REVISIONS; or raise --memory/],
+  ['SELECT x FROM s EMIT REVISIONS', /WITHIN of EMIT REVISIONS; or raise --memory/],
 ])('%s fails alone when it is over its budget', async (sql, message) => {
   const overlay = await TestOverlay.of(['a'])
-  const source = await overlay.source('a', 's', [{ ts: EPOCH, n: 0 }])
+  const source = await overlay.source('a', 's', [{ ts: EPOCH, n: 0, x: 0.5 }])
   const greedy = await overlay.watch('a', sql, { ...HISTORY, memory: '256KiB' })
   const modest = await overlay.watch('a', 'SELECT count(*) AS n FROM s', { ...HISTORY, memory: '256KiB' })
-  await overlay.finish(source.write(range(50_000, 1).map(n => ({ ts: EPOCH + n, n }))))
+  await overlay.finish(source.write(range(40_000, 1).map(n => ({ ts: EPOCH + n, n, x: Math.sqrt(n) }))))
   await expect(overlay.finish(greedy.done)).rejects.toThrow(message)
   await overlay.finish(source.end())
-  expect(await overlay.finish(modest.done)).toEqual([{ n: 50_001 }])
+  expect(await overlay.finish(modest.done)).toEqual([{ n: 40_001 }])
   expect(await overlay.finish(overlay.client('a').queries())).toEqual([])
 })

@@ -1,8 +1,11 @@
 // Whatever is done to a query's operators, and whenever, its results are those of an undisturbed run.
 import { expect, test } from 'vitest'
-import { isSplittable, KEY_BUCKETS, keyColumns, slicesFor } from '../../src/engine/index.ts'
+import { Combiner, isSplittable, KEY_BUCKETS, keyColumns, slicesFor, splitIntoStages } from '../../src/engine/index.ts'
 import type { Roaming } from '../../src/peer/queries/roaming.ts'
 import { everyReplica, feedKey, type Placement, type Replica } from '../../src/placement/placement.ts'
+import { planQuery } from '../../src/sql/index.ts'
+import { logOf } from '../engine/harness.ts'
+import { ORDERED_QUERIES } from '../support/ordered-queries.ts'
 import { HISTORY, range, TestOverlay } from '../support/overlays.ts'
 import { Dice, ROW_SCHEMA, randomQuery, randomRows } from '../support/random-queries.ts'
 
@@ -12,6 +15,7 @@ const SPARES = ['x', 'y']
 const OWNERS = ['a', 'owner']
 const PEERS = [...SITES, 'owner', ...SPARES]
 const SCHEMA = Object.fromEntries(ROW_SCHEMA.map(field => [field.name, field.type]))
+const TOP = "SELECT window_start, word, n FROM TUMBLE(s, INTERVAL '20 seconds') ORDER BY k DESC LIMIT 3"
 
 /** Any placement that is valid, however silly. */
 function randomPlacement(dice: Dice, query: Roaming): Placement {
@@ -57,8 +61,11 @@ async function run(seed: number, disturb: (overlay: TestOverlay, dice: Dice, que
     }
   }
   const watched = []
-  for (const _ of range(8)) {
-    const { sql } = randomQuery(dice, ['s', 't'])
+  const ordered = range(3).map(() => {
+    const { sql } = dice.pick(ORDERED_QUERIES)(dice)
+    return sql.replaceAll(/\b(s1|s2|id)\b/g, name => ({ s1: 's', s2: 't', id: 'x' })[name])
+  })
+  for (const sql of [...range(6).map(() => randomQuery(dice, ['s', 't']).sql), ...ordered, TOP]) {
     // A few of the generated queries are wrong, for DuckDB too.
     const started = await overlay
       .watch(dice.pick(OWNERS), sql, { ...HISTORY, wait: 'forever' })
@@ -119,4 +126,14 @@ test.each(SEEDS)('and with hosts that die or lose their connections, also in mid
     await overlay.restart(victim)
   })
   expect(disturbed.results).toEqual(calm.results)
+})
+
+test('a replica hands on few of the rows that a LIMIT will drop', () => {
+  const [stage] = splitIntoStages(planQuery(TOP, [{ name: 's', schema: ROW_SCHEMA }], { bounded: false }).root)
+  const dice = new Dice(1)
+  const rows = range(5000).map(ts => ({ ts, k: String(dice.below(1e6)) }))
+  const combiner = new Combiner(stage)
+  const sent = logOf(dice, ROW_SCHEMA, rows).map(frame => combiner.prepare(0, frame).batch.length)
+  expect(isSplittable(stage, 0)).toBe(true)
+  expect(sent.reduce((total, length) => total + length)).toBeLessThan(50)
 })

@@ -2,6 +2,7 @@ import { type Frame, progressFrame } from '../../data/frame.ts'
 import { compile } from '../evaluate/compile.ts'
 import type { Evaluator } from '../evaluate/scope.ts'
 import type { Machine } from '../ordered/machine.ts'
+import { dueOf } from '../ordered/rank.ts'
 import { batchFrom, Layout, loadRows, type Row, rowsFrom, type SavedRows, saveRows } from '../ordered/rows.ts'
 import { Waiting } from '../ordered/waiting.ts'
 import { lookBackOf, madeBy, operandsOf } from '../ordered-steps.ts'
@@ -65,7 +66,7 @@ export class InOrder implements Operator {
     const reached = state === 'open' ? watermark + Number(this.#step.isPrompt ?? false) : end
     this.#lack(frame.missing, Math.max(reached, greatestOf(frame.batch.times) + 1))
     const through = Math.max(this.#closedThrough, reached)
-    if (through > this.#closedThrough)
+    if (through > this.#closedThrough || state !== 'open')
       yield* this.#framesOf(machine.take(this.#waiting.takeBefore(through), through, reports))
     this.#closedThrough = through
     // What waits for the very end is not given out for a pause.
@@ -107,12 +108,13 @@ export class InOrder implements Operator {
       ...kept.map(({ name }) => batch.columns.get(name)),
       ...this.#operands.map(operand => operand(scope)),
     ]
-    const earliest = Math.max(floor, this.#closedThrough)
-    const rows = rowsFrom(batch, columns, stamp?.lane ?? '').filter(({ time }, row) => {
-      if (time < since || batch.late?.[row]) return false
-      if (time < earliest)
-        reports.add('late', 'order', () => `a row dated ${new Date(time).toJSON()} came after its turn`)
-      return time >= earliest
+    const step = this.#step
+    const rows = rowsFrom(batch, columns, stamp?.lane ?? '').filter((row, i) => {
+      const { time } = row
+      if (time < since || batch.late?.[i]) return false
+      const isInTime = time >= floor && (step.kind === 'rank' ? dueOf(step, row) : time) >= this.#closedThrough
+      if (!isInTime) reports.add('late', 'order', () => `a row dated ${new Date(time).toJSON()} came after its turn`)
+      return isInTime
     })
     for (const { time } of rows) this.#greatest = Math.max(this.#greatest, time)
     const bytes = (rows.at(0)?.cells ?? []).reduce<number>(

@@ -12,6 +12,11 @@ interface Heap {
   thinnedLength: number
 }
 
+/** A row with no window, as an outer join can make, is ranked with those of its own time. */
+export function dueOf({ due }: RankStep, { time, cells }: Row): number {
+  return due ? Math.max(time, Number(cells.at(-1) ?? time)) : Infinity
+}
+
 export class Rank implements Machine {
   size = 0
   readonly #step: RankStep
@@ -46,9 +51,8 @@ export class Rank implements Machine {
   }
 
   #add(row: Row): void {
-    const { due: hasDue, keep } = this.#step
-    // A row with no window, as an outer join can make, is ranked with those of its own time.
-    const due = hasDue ? Math.max(row.time, Number(row.cells.at(-1) ?? row.time)) : Infinity
+    const { keep } = this.#step
+    const due = dueOf(this.#step, row)
     const heap = this.#heaps.get(due) ?? { rows: [], thinnedLength: THINNING_ROWS_MIN / 2 }
     this.#heaps.set(due, heap)
     this.#earliest = Math.min(this.#earliest, due)

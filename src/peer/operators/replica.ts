@@ -124,7 +124,7 @@ export class RunningReplica {
     const marks =
       arrival.type === 'parcel'
         ? arrival.marks
-        : [{ ...arrival, frame: this.#combiner.prepare(arrival.lane.input, arrival.frame) }]
+        : [{ ...arrival, frame: this.#combiner.prepare(arrival.lane.input, arrival.frame, arrival.lane.id) }]
     for (const { lane, position, frame } of marks) {
       this.#marks.set(lane, { lane, position, frame: supersede(this.#marks.get(lane)?.frame, frame) })
     }
