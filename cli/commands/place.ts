@@ -2,8 +2,9 @@ import { basename, dirname, resolve } from 'node:path'
 import { parseProblem } from '../../sim/place/problem.ts'
 import { Surveyors } from '../../sim/place/surveyors.ts'
 import { leastLatencyMs } from '../../src/placement/trees/best.ts'
-import { placeTree, TREE_STRATEGIES } from '../../src/placement/trees/strategies.ts'
+import { placeTree } from '../../src/placement/trees/strategies.ts'
 import { boundOf, loadsOf, operatorsOf } from '../../src/placement/trees/tree.ts'
+import { STRATEGIES } from '../../src/protocol/query.ts'
 import { type Arguments, choice, wholeNumber } from '../arguments.ts'
 import { outputFormat, tell } from '../options.ts'
 import { printListing } from '../output/index.ts'
@@ -12,7 +13,7 @@ import { amount } from '../quantities.ts'
 import { readText } from '../read-text.ts'
 
 export async function place({ operands: [path], options }: Arguments<'place'>): Promise<void> {
-  const strategy = choice('strategy', TREE_STRATEGIES, options.strategy ?? 'best')
+  const strategy = choice('strategy', STRATEGIES, options.strategy ?? 'best')
   const seed = wholeNumber('seed', options.seed, 0, Number.MAX_SAFE_INTEGER) ?? 1
   const format = outputFormat(options)
   const { topology, capacities, queries } = await parseProblem(readText(path), basename(path), file =>

@@ -44,7 +44,7 @@ export const NEARBY = [
   `SELECT DISTINCT window_start, k, v % 3 AS kind FROM ${WINDOWS}`,
   "SELECT DISTINCT ON (k, v % 5) ts, k, v FROM s WITHIN INTERVAL '1 second'",
   "SELECT window_start, window_end, k, count(*) AS n FROM SESSION(s, INTERVAL '400 milliseconds') GROUP BY ALL",
-  `SELECT window_start, k, count(*) AS n FROM ${WINDOWS} WHERE v < 60 GROUP BY ALL FILL WITHIN INTERVAL '6 seconds'`,
+  `SELECT window_start, v % 40 AS kind, count(*) AS n FROM ${WINDOWS} GROUP BY ALL FILL WITHIN INTERVAL '6 seconds'`,
   "SELECT window_start, window_end, k, sum(v) AS total FROM CUMULATE(s, INTERVAL '2 seconds', INTERVAL '6 seconds') GROUP BY ALL",
   `SELECT window_start, k, count(DISTINCT v % 50) AS kinds, count(*) FILTER (WHERE v % 2 = 0) AS even FROM ${WINDOWS} GROUP BY ALL`,
   "SELECT window_start, k, first(v) AS opening, last(v) AS closing, arg_max(_peer, v) AS top FROM HOP(s, INTERVAL '1 second', INTERVAL '3 seconds') GROUP BY ALL",

@@ -2,7 +2,8 @@ import { describe, expect, test } from 'vitest'
 import { parseProblem } from '../../sim/place/problem.ts'
 import { Surveyors } from '../../sim/place/surveyors.ts'
 import { leastLatencyMs } from '../../src/placement/trees/best.ts'
-import { placeTree, TREE_STRATEGIES } from '../../src/placement/trees/strategies.ts'
+import { placeTree } from '../../src/placement/trees/strategies.ts'
+import { STRATEGIES } from '../../src/protocol/query.ts'
 import { range } from '../support/overlays.ts'
 import { Dice } from '../support/random-queries-dice.ts'
 
@@ -57,7 +58,7 @@ test('best equals brute force, with and without a bound, and the others are hone
     for (const maxLatencyMs of [undefined, fastestMs, fastestMs - 1, fastestMs + dice.below(60)]) {
       const feasible = all.filter(({ latencyMs }) => latencyMs <= (maxLatencyMs ?? Infinity))
       const least = Math.min(...feasible.map(({ usage }) => usage))
-      for (const strategy of TREE_STRATEGIES) {
+      for (const strategy of STRATEGIES) {
         const found = placeTree(strategy, { ...problem.query, maxLatencyMs }, sites, delayMs)
         if (strategy === 'best') expect(found?.usage ?? Infinity).toBeCloseTo(least, 6)
         if (found === undefined) continue
@@ -86,7 +87,7 @@ test('best equals brute force where sites are small or may not host, and no stra
     for (const maxLatencyMs of [Infinity, fastestMs + dice.below(40)]) {
       const timely = all.filter(({ latencyMs }) => latencyMs <= maxLatencyMs)
       const least = Math.min(...timely.filter(fits).map(({ usage }) => usage))
-      for (const strategy of TREE_STRATEGIES) {
+      for (const strategy of STRATEGIES) {
         const found = placeTree(strategy, { ...limited, maxLatencyMs }, sites, delayMs)
         if (strategy === 'best') expect(found?.usage ?? Infinity).toBeCloseTo(least, 6)
         if (found) expect(fits(costed(problem, id => found.hosts.get(id)))).toBe(true)
@@ -103,7 +104,7 @@ test('best equals brute force where sites are small or may not host, and no stra
 test('a greedy strategy meets every bound that the client meets', () => {
   for (const { query, sites, delayMs } of SEEDS.map(seed => problemOf(seed, 12))) {
     const maxLatencyMs = placeTree('client', query, sites, delayMs).latencyMs
-    for (const strategy of TREE_STRATEGIES)
+    for (const strategy of STRATEGIES)
       expect(placeTree(strategy, { ...query, maxLatencyMs }, sites, delayMs)).toBeDefined()
   }
 })

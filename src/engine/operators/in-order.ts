@@ -14,6 +14,8 @@ import type { Operator } from './operator.ts'
 /** About what a row takes in memory, and each of its cells. */
 const ROW_BYTES = 96
 const CELL_BYTES = 16
+/** What a machine's indexes add, as measured with a key for each row. */
+const INDEX_BYTES = 350
 const OUTPUT_ROWS_MAX = 4096
 
 interface Snapshot {
@@ -53,7 +55,7 @@ export class InOrder implements Operator {
   }
 
   get stateBytes(): number {
-    return this.stateSize * this.#rowBytes + (this.#machine.extraBytes ?? 0)
+    return this.stateSize * this.#rowBytes + this.#machine.size * INDEX_BYTES + (this.#machine.extraBytes ?? 0)
   }
 
   *push(frame: Frame): Iterable<Frame> {
@@ -64,7 +66,7 @@ export class InOrder implements Operator {
     // A row from the far future waits through a pause, or it would make all those of a later source late.
     const end = Math.max(state === 'ended' ? this.#greatest : -Infinity, watermark) + 1
     const reached = state === 'open' ? watermark + Number(this.#step.isPrompt ?? false) : end
-    this.#lack(frame.missing, Math.max(reached, greatestOf(frame.batch.times) + 1))
+    this.#lack(frame.missing, state === 'ended' ? Infinity : Math.max(reached, greatestOf(frame.batch.times) + 1))
     const through = Math.max(this.#closedThrough, reached)
     if (through > this.#closedThrough || state !== 'open')
       yield* this.#framesOf(machine.take(this.#waiting.takeBefore(through), through, reports))
@@ -130,7 +132,7 @@ export class InOrder implements Operator {
     const rows: Row[] = []
     const flush = (): Frame => ({
       ...progressFrame(-Infinity),
-      missing: this.#missingFrom(rows[0].time),
+      missing: this.#missingFrom(this.#step.kind === 'runs' ? startOf(rows) : rows[0].time),
       batch: batchFrom(rows.splice(0), this.#outputs),
     })
     for (const row of results) {
@@ -153,6 +155,11 @@ export class InOrder implements Operator {
       ? undefined
       : [...this.#lacking].filter(([, until]) => time < until).map(([peer]) => peer)
   }
+}
+
+/** Rows that were lacking may have been part of a session however long that went on. */
+function startOf(windows: readonly Row[]): number {
+  return windows.reduce((least, { cells: [start] }) => Math.min(least, Number(start)), Infinity)
 }
 
 function waitsForEnd(step: OrderedStep): boolean {

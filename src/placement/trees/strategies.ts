@@ -1,9 +1,9 @@
+import type { STRATEGIES } from '../../protocol/query.ts'
 import { placeBest } from './best.ts'
-import { GREEDY_STRATEGIES, placeGreedily } from './greedy.ts'
+import { placeGreedily } from './greedy.ts'
 import { atClient, boundOf, type Delays, overfilled, type Solution, type TreeQuery } from './tree.ts'
 
-export const TREE_STRATEGIES = ['client', ...GREEDY_STRATEGIES, 'best'] as const
-export type TreeStrategy = (typeof TREE_STRATEGIES)[number]
+export type TreeStrategy = (typeof STRATEGIES)[number]
 
 /** Gives nothing if the strategy finds no placement within the query's bound, on sites that may host and have room. */
 export function placeTree<Site>(
