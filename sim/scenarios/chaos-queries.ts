@@ -35,7 +35,6 @@ const WINDOWS = "TUMBLE(s, INTERVAL '2 seconds')"
 export const NEARBY = [
   `SELECT a.ts, a.v, b.v AS next FROM ${LOW} JOIN ${HIGH} ON ${SOON_AFTER}`,
   `SELECT a.ts, a.v, b.v AS next FROM ${LOW} LEFT JOIN ${HIGH} ON ${SOON_AFTER}`,
-  `SELECT ts, v FROM ${LOW} SEMI JOIN ${HIGH} ON ${SOON_AFTER}`,
   `SELECT ts, v FROM ${LOW} ANTI JOIN ${HIGH} ON ${SOON_AFTER}`,
   `SELECT a.ts, b.v AS level FROM ${LOW} RESAMPLE JOIN s b ON a.k = b.k AND b.ts BETWEEN a.ts - INTERVAL '2s' AND a.ts + INTERVAL '2s'`,
   `SELECT a.ts, a.v FROM ${WINDOWS} a JOIN (SELECT window_start, max(v) AS top FROM ${WINDOWS} GROUP BY ALL) b ON a.window_start = b.window_start AND a.v = b.top`,
@@ -51,8 +50,9 @@ export const NEARBY = [
   `SELECT window_start, median(v) AS middle, quantile_disc(v, 0.9) AS p90, increase(v) AS grown, rate(v) AS pace FROM ${WINDOWS} GROUP BY ALL`,
 ]
 
-/** Any earlier row can bear on their results. */
+/** Any earlier row can bear on their results or, for the first, on when one comes. So they wait for every site. */
 export const FAR_REACHING = [
+  `SELECT ts, v FROM ${LOW} SEMI JOIN ${HIGH} ON ${SOON_AFTER}`,
   `SELECT a.ts, a.v, b.v AS latest FROM ${LOW} ASOF LEFT JOIN ${HIGH} ON a.k = b.k AND a.ts >= b.ts`,
   'SELECT ts, k, v - lag(v) OVER (PARTITION BY k ORDER BY ts) AS step FROM s',
   "SELECT window_start, k, sum(v) AS total FROM ROWS(s, 3, 7, INTERVAL '1 second') GROUP BY k",
