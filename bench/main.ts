@@ -13,12 +13,17 @@ import { baselines, constraints, operations } from './paper.ts'
 import { idle, pipeline } from './pipeline.ts'
 import { placement } from './placement.ts'
 import { plans } from './plans.ts'
+import { traversals, urgent } from './scheduling.ts'
+import { subscriptions } from './subscriptions.ts'
 
 /** Each yields its findings, a line at a time, and may use the folder as it likes. */
 const BENCHMARKS: Record<string, (folder: string) => AsyncIterable<string>> = {
   local,
   pipeline,
   idle,
+  urgent,
+  traversals,
+  subscriptions,
   agreement,
   fleet,
   scale,

@@ -1,11 +1,12 @@
 // Whole processes, timed from outside, each reporting its own peak memory as it exits.
 import { type ChildProcessWithoutNullStreams, spawn } from 'node:child_process'
-import { once } from 'node:events'
+import { on, once } from 'node:events'
 import { join } from 'node:path'
 import { fileURLToPath } from 'node:url'
 
 const MAIN = fileURLToPath(new URL('../cli/main.js', import.meta.url))
 const REPORT_PEAK = `data:text/javascript,process.on('exit',()=>console.error('peak',process.resourceUsage().maxRSS))`
+const REPORT_CPU = `data:text/javascript,process.on('SIGUSR2',()=>console.error('cpu',...Object.values(process.cpuUsage())))`
 
 const running = new Set<ChildProcessWithoutNullStreams>()
 process.on('exit', () => {
@@ -25,7 +26,7 @@ export class Run {
   /** With `read`, output is handed over as it comes and not kept. */
   constructor(args: readonly string[], read?: (text: string) => void) {
     const startMs = performance.now()
-    const child = spawn(process.execPath, ['--import', REPORT_PEAK, ...args])
+    const child = spawn(process.execPath, ['--import', REPORT_PEAK, '--import', REPORT_CPU, ...args])
     const output = { stdout: '', stderr: '' }
     const keep = (name: keyof typeof output) => (text: string) => {
       output[name] += text
@@ -44,6 +45,16 @@ export class Run {
 
   async firstOutput(): Promise<void> {
     await Promise.race([once(this.child.stdout, 'data'), this.outcome])
+  }
+
+  /** The processor time that it has used so far, on all its threads. */
+  async cpuMs(): Promise<number> {
+    this.child.kill('SIGUSR2')
+    for await (const [text] of on(this.child.stderr, 'data')) {
+      const [, user, system] = /^cpu (\d+) (\d+)$/m.exec(text) ?? []
+      if (user !== undefined) return (Number(user) + Number(system)) / 1000
+    }
+    return Number.NaN
   }
 
   stop(): Promise<Outcome> {

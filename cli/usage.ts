@@ -60,6 +60,10 @@ export const COMMANDS = {
       'retain-age': { value: 'D', help: "how long each source's log keeps rows (default: 7d)" },
       'fan-out': { value: 'N', help: 'how many children it takes in one tree (default: 8)' },
       config: { value: 'FILE', help: 'YAML with any of these settings; a flag overrides it' },
+      traversal: {
+        value: 'T',
+        help: "the order of a query's operators: min-cost, min-latency or min-memory (default: min-cost)",
+      },
       'log-level': { value: 'LEVEL', help: 'debug, info, warn, error or silent (default: info)' },
     },
   },
@@ -85,6 +89,7 @@ export const COMMANDS = {
         help: 'checkpoint, upstream, standby or none, for when a peer fails (default: checkpoint)',
       },
       'max-latency': { value: 'D', help: "bounds the network's delay from any source to this client's peer" },
+      deadline: { value: 'D', help: 'how long its rows should wait at a busy peer; the shortest runs first' },
       'only-on': {
         value: 'NAME=VALUE',
         repeats: true,

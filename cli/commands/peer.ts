@@ -24,6 +24,7 @@ export async function peer({ options: flags }: Arguments<'peer'>): Promise<void>
     retainSize: options['retain-size'],
     retainAge: options['retain-age'],
     fanOut: options['fan-out'] === undefined ? undefined : Number(options['fan-out']),
+    traversal: options.traversal,
     objective: options.objective,
     labels: options.label && Object.fromEntries(options.label.map(labelOf)),
     functions: moduleFiles(options),

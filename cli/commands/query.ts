@@ -13,7 +13,18 @@ type Options = Arguments<'query'>['options']
 
 /** How long an interrupted client tries to tell its peer that it meant to go. */
 const LEAVING_MS = 500
-const OVERLAY_OPTIONS = ['wait', 'name', 'detach', 'recovery', 'max-latency', 'only-on', 'strategy', 'join', 'data']
+const OVERLAY_OPTIONS = [
+  'wait',
+  'name',
+  'detach',
+  'recovery',
+  'max-latency',
+  'deadline',
+  'only-on',
+  'strategy',
+  'join',
+  'data',
+]
 
 export async function query({ operands: [sql], options }: Arguments<'query'>): Promise<void> {
   const interrupted = whenAborted(interruption())

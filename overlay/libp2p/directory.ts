@@ -9,6 +9,7 @@ import { sha256 } from 'multiformats/hashes/sha2'
 import { unseal } from '../card.ts'
 import type { Directory, PeerId } from '../ports.ts'
 import { verifier } from './identity.ts'
+import { withProvidersIndexed } from './provider-store.ts'
 
 export const DHT_PROTOCOL = '/xflow/kad/1.0.0'
 
@@ -16,7 +17,7 @@ export const DHT_PROTOCOL = '/xflow/kad/1.0.0'
 const HOP_TIMEOUT_MS = 2000
 
 export function dhtService(bucketSize?: number): (components: KadDHTComponents) => KadDHT {
-  return kadDHT({
+  const create = kadDHT({
     protocol: DHT_PROTOCOL,
     kBucketSize: bucketSize,
     // Without these two, routing tables stay empty on private addresses.
@@ -39,6 +40,8 @@ export function dhtService(bucketSize?: number): (components: KadDHTComponents) 
       },
     },
   })
+  return components =>
+    create(Object.create(components, { datastore: { value: withProvidersIndexed(components.datastore) } }))
 }
 
 export class DhtDirectory implements Directory {

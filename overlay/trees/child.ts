@@ -1,14 +1,13 @@
 import type { Conversation } from '../mesh/conversation.ts'
 import type { Clock, PeerId } from '../ports.ts'
 import { Deferred } from '../timing.ts'
+import { PROGRESS_PERIOD_MS } from './audience.ts'
 import type { Member, Status } from './branch.ts'
 import { type LiveDown, type LiveUp, PROFILES_MAX } from './protocol.ts'
 import type { Entry, Sieve } from './source.ts'
 
 /** A child this far behind is dropped. It catches up from the log, and never slows its siblings. */
 const BACKLOG_BYTES_MAX = 4 << 20
-/** Entries with nothing that the child wants still tell it how far time has come, but no more often than this. */
-const PROGRESS_PERIOD_MS = 100
 
 /** The parent's end of a tree link. */
 export class Child<Profile> implements Member<Profile> {

@@ -1,3 +1,4 @@
+import type { Audience } from './audience.ts'
 import { Branch } from './branch.ts'
 import type { Hop } from './protocol.ts'
 import type { Entry, Log } from './source.ts'
@@ -6,11 +7,13 @@ import type { Entry, Log } from './source.ts'
 export class Rooted<Profile> {
   readonly log: Log
   readonly #hopOf: (branch: Branch<Profile>) => Hop
+  readonly #audience: () => Audience<Profile>
   readonly #branches = new Map<string | undefined, Branch<Profile>>()
   #head: number
   #down = false
 
-  constructor(log: Log, hopOf: (branch: Branch<Profile>) => Hop) {
+  constructor(log: Log, hopOf: (branch: Branch<Profile>) => Hop, audience: () => Audience<Profile>) {
+    this.#audience = audience
     this.log = log
     this.#hopOf = hopOf
     this.#head = log.head
@@ -19,7 +22,7 @@ export class Rooted<Profile> {
   branchOf(circle?: string): Branch<Profile> {
     const known = this.#branches.get(circle)
     if (known !== undefined) return known
-    const branch: Branch<Profile> = new Branch({ want: () => branch.cover(this.#head) })
+    const branch: Branch<Profile> = new Branch({ want: () => branch.cover(this.#head) }, this.#audience())
     this.#branches.set(circle, branch)
     this.#tellStatus(branch)
     return branch

@@ -42,6 +42,13 @@ export interface Sifted {
   readonly skippable: boolean
 }
 
+export interface Matches {
+  /** By their places in the list: the profiles that may want something of an entry, and a payload with all of that. */
+  readonly payloads: ReadonlyMap<number, Uint8Array>
+  /** What is left for the others. Any later entry makes it needless. */
+  readonly progress: Uint8Array
+}
+
 /** Gives meaning to profiles, which say what a subscriber wants of each entry. */
 export interface Sieve<Profile> {
   /** Throws on anything but a valid profile. */
@@ -50,4 +57,6 @@ export interface Sieve<Profile> {
   keyOf(profile: Profile): string
   /** Leaves what any of the profiles wants. */
   sift(entry: Entry, profiles: readonly Profile[]): Sifted
+  /** Nothing if all must have the entry as it is. It is quick while it is given the same list. */
+  match(entry: Entry, profiles: readonly Profile[]): Matches | undefined
 }

@@ -30,6 +30,8 @@ export interface SubscriptionOptions<Profile> {
   readonly since?: number
   /** The subscriber already takes the source to be down, and so wants to be told when it is up. */
   readonly down?: boolean
+  /** It has no use for knowing soon how far time has come. */
+  readonly isPatient?: boolean
   /** Whom to ask first, if this peer is not in the tree yet. */
   readonly parent?: PeerId
   /** Called when there is something to `take`. It must put off the taking to a later turn. */
@@ -75,6 +77,7 @@ export class Subscription<Profile> {
     this.#retry = new Deferred(mesh.clock, () => this.#read())
     this.#member = {
       wants: new Map([[key, options.profile]]),
+      isPatient: options.isPatient,
       demand: 0,
       status: status => this.#treeStatus(status),
       sync: position => this.#sync(position),

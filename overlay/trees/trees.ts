@@ -3,6 +3,7 @@ import type { Mesh } from '../mesh/mesh.ts'
 import type { Meter } from '../meter.ts'
 import type { PeerId, Timer } from '../ports.ts'
 import { every } from '../timing.ts'
+import { Audience } from './audience.ts'
 import type { Branch, Member } from './branch.ts'
 import { Child } from './child.ts'
 import { HistoryReader } from './history.ts'
@@ -78,7 +79,11 @@ export class Trees<Profile> {
   }
 
   host(id: string, log: Log): Root {
-    const rooted = new Rooted<Profile>(log, branch => this.#rootHop(branch))
+    const rooted = new Rooted<Profile>(
+      log,
+      branch => this.#rootHop(branch),
+      () => this.#audience(),
+    )
     this.#roots.set(id, rooted)
     return {
       push: entry => rooted.push(entry),
@@ -99,6 +104,10 @@ export class Trees<Profile> {
     this.#refreshing.cancel()
     for (const { uplink } of this.#uplinks.values()) uplink.close()
     this.#uplinks.clear()
+  }
+
+  #audience(): Audience<Profile> {
+    return new Audience(this.#sieve, this.#mesh.clock)
   }
 
   #refresh(): void {
@@ -125,7 +134,7 @@ export class Trees<Profile> {
     if (source.root !== this.#mesh.self && !this.#uplinks.has(key)) {
       this.#uplinks.set(key, {
         source,
-        uplink: new Uplink(this.#mesh, source, parent ?? this.#options.parentFor?.(source)),
+        uplink: new Uplink(this.#mesh, source, this.#audience(), parent ?? this.#options.parentFor?.(source)),
       })
     }
     const branch = this.#branchOf(source)

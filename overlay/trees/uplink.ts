@@ -3,6 +3,7 @@ import type { Mesh } from '../mesh/mesh.ts'
 import { isNews, Meter } from '../meter.ts'
 import type { PeerId } from '../ports.ts'
 import { Deferred, retryDelayMs } from '../timing.ts'
+import type { Audience } from './audience.ts'
 import { Branch } from './branch.ts'
 import { type Hop, LIVE, type LiveDown, type LiveUp } from './protocol.ts'
 import type { TreeAddress } from './source.ts'
@@ -34,14 +35,14 @@ export class Uplink<Profile> {
   #failures = 0
   #closed = false
 
-  constructor(mesh: Mesh, source: TreeAddress, preferred?: PeerId) {
+  constructor(mesh: Mesh, source: TreeAddress, audience: Audience<Profile>, preferred?: PeerId) {
     this.#mesh = mesh
     this.#source = source
     this.#preferred = preferred
     this.#own = { peer: mesh.self, delayMs: 0, overlap: 1, children: 0, full: false }
     this.received = new Meter(mesh.clock)
     this.#rejoin = new Deferred(mesh.clock, () => this.#join(this.#preferred ?? source.root))
-    this.branch = new Branch({ want: () => this.#sendWants() })
+    this.branch = new Branch({ want: () => this.#sendWants() }, audience)
     this.#rejoin.request()
   }
 

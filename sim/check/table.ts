@@ -1,8 +1,6 @@
-import type { Cell } from '../../src/data/column.ts'
-import { cellAt } from '../../src/data/column.ts'
+import { type Cell, cellAt } from '../../src/data/column.ts'
 import { compile } from '../../src/engine/evaluate/compile.ts'
-import type { Expr } from '../../src/engine/expression.ts'
-import { columnsIn } from '../../src/engine/expression.ts'
+import { columnsIn, type Expr } from '../../src/engine/expression.ts'
 import { Reports } from '../../src/engine/reports.ts'
 import { buildColumn } from '../../src/engine/values.ts'
 

@@ -4,8 +4,15 @@ import type { Random } from '../../overlay/ports.ts'
 import type { Schema } from '../../src/data/schema.ts'
 import { below, pick, seededRandom } from '../random.ts'
 import { FAR_REACHING, NEARBY, OTHERS, RELATIVES, REVISING, WINDOWED } from './chaos-queries.ts'
-import type { SourceSpec } from './scenario.ts'
-import { type Fault, numbered, type QuerySpec, type Scale, type TimedEvent, type Workload } from './scenario.ts'
+import {
+  type Fault,
+  numbered,
+  type QuerySpec,
+  type Scale,
+  type SourceSpec,
+  type TimedEvent,
+  type Workload,
+} from './scenario.ts'
 
 const FAULTS_MS = 50_000
 const OUTAGE_MS = { min: 1500, max: 12_000 }

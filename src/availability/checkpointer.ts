@@ -8,6 +8,8 @@ import { standInsFor } from './stand-ins.ts'
 import { type Checkpointed, Unit } from './unit.ts'
 
 const LOOK_MS = { busy: 50, calm: 1000 }
+/** A look goes over every unit, so with many it is taken less often. */
+const LOOK_MS_PER_UNIT = 0.1
 const REVIEW_MS = 5000
 /** Past this the peer is overloaded, and would never be done catching up. */
 const LOAD_MAX = 0.95
@@ -54,7 +56,7 @@ export class Checkpointer {
     const due = nowMs < this.#restsUntilMs ? [] : units.filter(unit => unit.isDue)
     for (const unit of due.length > 0 ? this.#policy.choose(due, units) : []) void this.#save(unit, load)
     const isBusy = due.length > 0 || load * LOOK_MS.calm > NOTICEABLE_MS
-    this.#nextLook.request(LOOK_MS[isBusy ? 'busy' : 'calm'])
+    this.#nextLook.request(Math.max(LOOK_MS[isBusy ? 'busy' : 'calm'], LOOK_MS_PER_UNIT * units.length))
   }
 
   async #save(unit: Unit, load: number): Promise<void> {

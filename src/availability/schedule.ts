@@ -47,12 +47,14 @@ export function catchUpMs(captureMs: number, load: number): number {
 /** Of the units in the segment that will be slowest to recover, the one whose capture saves the most for its cost. */
 function minMax<Unit extends UnitCosts>(due: readonly Unit[], all: readonly Unit[]): Unit[] {
   const backups = [...new Set(due.map(({ backup }) => backup))]
-  const segmentMs = (backup: PeerId, laterMs: number): number => sumOn(backup, all, unit => recoveryMs(unit, laterMs))
+  const nowMs = backups.map(backup => sumOn(backup, all, unit => recoveryMs(unit)))
+  const loads = backups.map(backup => sumOn(backup, all, unit => unit.load))
+  const segmentMs = (segment: number, laterMs: number): number => nowMs[segment] + loads[segment] * laterMs
   const inWorst = due.filter(({ backup, captureMs }) =>
-    backups.every(other => segmentMs(other, captureMs) <= segmentMs(backup, captureMs)),
+    backups.every((_, other) => segmentMs(other, captureMs) <= segmentMs(backups.indexOf(backup), captureMs)),
   )
   const saving = ({ replayMs, pasteMs, captureMs }: Unit): number => (replayMs - pasteMs) / Math.max(1e-3, captureMs)
-  return (inWorst.length > 0 ? inWorst : due).toSorted((a, b) => saving(b) - saving(a)).slice(0, 1)
+  return [(inWorst.length > 0 ? inWorst : due).reduce((one, other) => (saving(other) > saving(one) ? other : one))]
 }
 
 /** Goes by what a unit's recovery comes to on average, which unlike `recoveryMs` does not saw up and down. */

@@ -12,8 +12,7 @@ import {
   SET,
   type StreamInfo,
 } from '../protocol/listings.ts'
-import type { ParameterValues } from './parameters.ts'
-import { parametersOf } from './parameters.ts'
+import { type ParameterValues, parametersOf } from './parameters.ts'
 import { Publisher, type PublishOptions, type Source } from './publisher.ts'
 import { type QuerySettings, requestOf } from './query-options.ts'
 import type { ResultReader } from './result-reader.ts'

@@ -3,8 +3,8 @@ import { XFlowError } from '../data/errors.ts'
 import { parseSize } from '../data/sizes.ts'
 import { timeOfText } from '../ingest/times.ts'
 import { ONLY_ON_MAX, type QueryRequest, RECOVERIES, STRATEGIES, WAIT_MS_DEFAULT } from '../protocol/query.ts'
-import type { ParameterValues } from './parameters.ts'
-import { parametersOf } from './parameters.ts'
+import { type Qos, qosOfDeadline } from '../scheduling/qos.ts'
+import { type ParameterValues, parametersOf } from './parameters.ts'
 import { tablesOf } from './tables.ts'
 
 export interface QuerySettings {
@@ -22,6 +22,8 @@ export interface QuerySettings {
   readonly recovery?: string
   /** Bounds the network's delay from any source to the client's peer, such as `150ms`. */
   readonly maxLatency?: Duration
+  /** How long its rows should wait at a busy peer, such as `20ms`. The shortest runs first, and those with none last. */
+  readonly deadline?: Duration
   /** Keeps its operators, their backups and its relays on peers with all these labels: `['region=eu']`. */
   readonly onlyOn?: string | readonly string[]
   /** Where it starts: `best` (the default), `client`, `edge`, `edge+` or `in-network`. */
@@ -36,7 +38,7 @@ export interface QuerySettings {
 
 export function requestOf(sql: string, settings: QuerySettings): QueryRequest {
   const { from = 'now', until, wait, name, detach = false, recovery = 'checkpoint' } = settings
-  const { maxLatency, onlyOn = [], strategy, memory } = settings
+  const { maxLatency, deadline, onlyOn = [], strategy, memory } = settings
   const parameters = parametersOf(settings.params ?? [])
   if (typeof sql !== 'string') throw new XFlowError('usage', 'a query is a string of SQL')
   const request: QueryRequest = {
@@ -48,6 +50,7 @@ export function requestOf(sql: string, settings: QuerySettings): QueryRequest {
     detach,
     recovery: oneOf('--recovery', RECOVERIES, recovery),
     maxLatencyMs: maxLatency === undefined ? undefined : parseDuration('--max-latency', maxLatency),
+    qos: deadline === undefined ? undefined : qosOf(deadline),
     onlyOn: labelsOf([onlyOn].flat()),
     strategy: strategy === undefined ? undefined : oneOf('--strategy', STRATEGIES, strategy),
     memoryBytes: memory === undefined ? undefined : parseSize('--memory', memory),
@@ -60,7 +63,13 @@ export function requestOf(sql: string, settings: QuerySettings): QueryRequest {
   return request
 }
 
-function oneOf<Choice extends string>(option: string, choices: readonly Choice[], given: string): Choice {
+function qosOf(deadline: Duration): Qos {
+  const deadlineMs = parseDuration('--deadline', deadline)
+  if (deadlineMs > 0 && Number.isFinite(2 * deadlineMs)) return qosOfDeadline(deadlineMs)
+  throw new XFlowError('usage', `--deadline takes a duration above zero, such as 20ms, not '${deadline}'`)
+}
+
+export function oneOf<Choice extends string>(option: string, choices: readonly Choice[], given: string): Choice {
   const choice = choices.find(known => known === given)
   if (choice !== undefined) return choice
   throw new XFlowError('usage', `${option} takes one of ${choices.join(', ')}, not '${given}'`)

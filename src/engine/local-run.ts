@@ -1,10 +1,8 @@
 import type { Frame } from '../data/frame.ts'
 import type { SnapshotScope } from './operators/operator.ts'
-import type { Budget } from './pipeline.ts'
-import { Pipeline } from './pipeline.ts'
+import { type Budget, Pipeline } from './pipeline.ts'
 import type { PlanNode, Profile } from './plan.ts'
-import type { Stage } from './stages.ts'
-import { splitIntoStages } from './stages.ts'
+import { type Stage, splitIntoStages } from './stages.ts'
 
 /** An input of a stage. */
 interface Port {

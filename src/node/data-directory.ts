@@ -4,6 +4,7 @@ import { join, resolve } from 'node:path'
 import * as v from 'valibot'
 import type { Shape } from '../../overlay/wire.ts'
 import { XFlowError } from '../data/errors.ts'
+import { TRAVERSALS } from '../scheduling/traversals.ts'
 import { FileDisk } from './file-disk.ts'
 import { formatInvite, SECRET_BYTES } from './invite.ts'
 
@@ -27,6 +28,7 @@ const Settings = v.object({
   addresses: Texts,
   retention: v.object({ bytes: v.number(), ageMs: v.number() }),
   fanOut: v.number(),
+  traversal: v.optional(v.picklist(TRAVERSALS)),
   labels: v.optional(v.record(v.string(), v.union([v.number(), v.string()]))),
   /** The paths of its modules. */
   functions: v.optional(Texts),

@@ -1,6 +1,6 @@
 import * as fs from 'node:fs'
-import { open } from 'node:fs/promises'
 import { dirname, join } from 'node:path'
+import { promisify } from 'node:util'
 import { messageOf } from '../../overlay/errors.ts'
 import { XFlowError } from '../data/errors.ts'
 import type { Disk } from '../log/disk.ts'
@@ -45,8 +45,9 @@ export class FileDisk implements Disk {
 
   async sync(file: string): Promise<void> {
     try {
-      const handle = await open(join(this.root, file), 'r+')
-      await handle.datasync().finally(() => handle.close())
+      // Only the sync itself goes to another thread: on a busy peer, each return from one waits for a slice.
+      const fd = fs.openSync(join(this.root, file), 'r+')
+      await promisify(fs.fdatasync)(fd).finally(() => fs.closeSync(fd))
     } catch (error) {
       // Retention may have removed it meanwhile.
       if (codeOf(error) !== 'ENOENT') throw this.#explain(file, error)

@@ -4,11 +4,13 @@ import { LABELS_MAX } from '../../overlay/card.ts'
 import type { Logger } from '../../overlay/ports.ts'
 import { FAN_OUT_MAX } from '../../overlay/trees/protocol.ts'
 import { FAN_OUT_DEFAULT } from '../../overlay/trees/trees.ts'
+import { oneOf } from '../client/query-options.ts'
 import { type Duration, parseDuration } from '../data/durations.ts'
 import { XFlowError } from '../data/errors.ts'
 import { parseSize } from '../data/sizes.ts'
 import { RETENTION_DEFAULT } from '../log/durable-log.ts'
 import { checkName } from '../protocol/names.ts'
+import { TRAVERSALS } from '../scheduling/traversals.ts'
 import { defaultDataPath, type Settings } from './data-directory.ts'
 import { HOST_PORT, MULTIADDR } from './listening.ts'
 import { readObjective } from './objectives.ts'
@@ -30,6 +32,8 @@ export interface PeerOptions {
   readonly retainAge?: Duration
   /** How many children it takes in one tree: 8. */
   readonly fanOut?: number
+  /** The order in which it runs a query's operators: `min-cost` (the default), `min-latency` or `min-memory`. */
+  readonly traversal?: string
   /** A preset's name or a file. It changes the whole overlay's, unless this peer was last started with the same. */
   readonly objective?: string
   /** Figures for objectives to use, and the `zone` that it could fail with: `{ price: 0.09, zone: 'paris-1' }`. */
@@ -44,7 +48,7 @@ export type Wishes = Omit<Settings, 'peerId' | 'bound' | 'addresses'>
 
 /** What is given comes first, then what is remembered, then the default. */
 export function wishesOf(options: PeerOptions, path: string, saved?: Settings): Wishes {
-  const { retainSize, retainAge } = options
+  const { retainSize, retainAge, traversal } = options
   const retained = saved?.retention ?? RETENTION_DEFAULT
   const wishes: Wishes = {
     name: options.name ?? saved?.name ?? defaultName(path),
@@ -55,6 +59,7 @@ export function wishesOf(options: PeerOptions, path: string, saved?: Settings): 
       ageMs: retainAge === undefined ? retained.ageMs : parseDuration('--retain-age', retainAge),
     },
     fanOut: options.fanOut ?? saved?.fanOut ?? FAN_OUT_DEFAULT,
+    traversal: traversal === undefined ? saved?.traversal : oneOf('--traversal', TRAVERSALS, traversal),
     labels: options.labels ?? saved?.labels,
     functions: options.functions ? [options.functions].flat().map(file => resolve(file)) : saved?.functions,
     objective: options.objective === undefined ? saved?.objective : readObjective(options.objective),

@@ -16,6 +16,8 @@ import type { OperationKind } from '../placement/placement.ts'
 import { Resources } from '../placement/resources.ts'
 import { serveZones } from '../placement/trees/zones.ts'
 import { PUBLISH } from '../protocol/publish.ts'
+import { Scheduler } from '../scheduling/scheduler.ts'
+import type { Traversal } from '../scheduling/traversals.ts'
 import { CardStore } from './card-store.ts'
 import { Catalog, topicOf } from './catalog.ts'
 import type { Census } from './census.ts'
@@ -47,6 +49,7 @@ export interface PeerSettings extends TreeOptions {
   readonly functions?: readonly UserFunction[]
   readonly checkpointPolicy?: CheckpointPolicy
   readonly retention?: Retention
+  readonly traversal?: Traversal
   /** What its optimizer may do. By default, everything. */
   readonly operations?: readonly OperationKind[]
 }
@@ -83,9 +86,11 @@ export class Peer {
     const checkpointer = new Checkpointer(mesh, membership, settings.checkpointPolicy)
     const catalog = new Catalog(mesh, membership, sources)
     const atlas = new Atlas(mesh)
+    const scheduler = new Scheduler(mesh.clock, settings.traversal)
     this.services = {
       name,
       processor,
+      scheduler,
       mesh,
       membership,
       resources,

@@ -5,6 +5,7 @@ import type { Checkpointer } from '../availability/checkpointer.ts'
 import type { UserFunction } from '../engine/user/definitions.ts'
 import type { Atlas } from '../placement/atlas.ts'
 import type { Resources } from '../placement/resources.ts'
+import type { Scheduler } from '../scheduling/scheduler.ts'
 import type { Catalog } from './catalog.ts'
 import type { Processor } from './ports.ts'
 import type { Want } from './sieve.ts'
@@ -14,6 +15,7 @@ import type { Sources } from './sources/sources.ts'
 export interface Services {
   readonly name: string
   readonly processor: Processor
+  readonly scheduler: Scheduler
   readonly mesh: Mesh
   readonly membership: Membership
   readonly resources: Resources

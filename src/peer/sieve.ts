@@ -1,8 +1,19 @@
 import * as v from 'valibot'
-import type { Entry, Sieve, Sifted } from '../../overlay/trees/source.ts'
+import type { Entry, Matches, Sieve, Sifted } from '../../overlay/trees/source.ts'
+import { takeRows } from '../data/batch.ts'
 import { decodeFrame, encodeFrame } from '../data/codec/frames.ts'
 import { type Frame, isMereProgress } from '../data/frame.ts'
-import { narrow, type Profile, parseProfile, type Slice, SliceShape, sliceOf } from '../engine/index.ts'
+import {
+  columnsRead,
+  narrow,
+  PredicateIndex,
+  type Profile,
+  parseProfile,
+  type Slice,
+  SliceShape,
+  sliceOf,
+  withColumns,
+} from '../engine/index.ts'
 
 /** What a subscriber wants of a source. Null is everything, as it is. */
 export type Want = (Profile & { readonly slice?: Slice }) | null
@@ -10,6 +21,7 @@ export type Want = (Profile & { readonly slice?: Slice }) | null
 /** Applies profiles for the trees. Children are served one after another, so they share one decoding. */
 export class FrameSieve implements Sieve<Want> {
   readonly #keys = new WeakMap<Profile | readonly Want[], string>()
+  readonly #indexes = new WeakMap<readonly Want[], PredicateIndex>()
   #last?: { payload: Uint8Array; frame: Frame; results: Map<string, Sifted> }
 
   parse(value: unknown): Want {
@@ -27,8 +39,7 @@ export class FrameSieve implements Sieve<Want> {
 
   sift({ payload, position }: Entry, wants: readonly Want[]): Sifted {
     if (!wants.every(want => want !== null)) return { payload, skippable: false }
-    if (this.#last?.payload !== payload) this.#last = { payload, frame: decodeFrame(payload), results: new Map() }
-    const { frame, results } = this.#last
+    const { frame, results } = this.#decoded(payload)
     const key = this.#keys.get(wants) ?? wants.map(want => this.keyOf(want)).join()
     this.#keys.set(wants, key)
     const known = results.get(key)
@@ -42,5 +53,28 @@ export class FrameSieve implements Sieve<Want> {
     }
     results.set(key, sifted)
     return sifted
+  }
+
+  /** Each subscriber still applies its own profile, to the few rows that it is given. */
+  match({ payload }: Entry, wants: readonly Want[]): Matches | undefined {
+    const index = this.#indexes.get(wants) ?? new PredicateIndex(wants)
+    this.#indexes.set(wants, index)
+    if (index.unindexed.length === wants.length) return undefined
+    const { frame } = this.#decoded(payload)
+    const progress = narrow(frame, [])
+    const candidates = isMereProgress(progress) && frame.satisfies === undefined && index.candidates(frame.batch)
+    if (!candidates) return undefined
+    const payloads = new Map(index.unindexed.map(place => [place, payload]))
+    for (const [place, rows] of candidates) {
+      const isMost = 2 * rows.length > frame.batch.length
+      const wanted = withColumns(frame.batch, columnsRead([wants[place] as Profile]))
+      payloads.set(place, isMost ? payload : encodeFrame({ ...progress, batch: takeRows(wanted, rows) }))
+    }
+    return { payloads, progress: encodeFrame(progress) }
+  }
+
+  #decoded(payload: Uint8Array): { frame: Frame; results: Map<string, Sifted> } {
+    if (this.#last?.payload !== payload) this.#last = { payload, frame: decodeFrame(payload), results: new Map() }
+    return this.#last
   }
 }

@@ -25,6 +25,8 @@ import { View } from './view.ts'
 /** How long a query's candidates are good for. */
 const SCOUTING_MS = 600_000
 const ROUND_MS = 1500
+/** A search holds the peer up, for a time that grows with the square of this. The other queries wait for later rounds. */
+const ROUND_QUERIES_MAX = 64
 const STRANGERS = 4
 /** How often in one round it stops to measure links. */
 const MEASURINGS_MAX = 2
@@ -123,8 +125,12 @@ export class Optimizer {
       this.#renewClaims()
       this.#lookout.tend(this.operations.length > 0)
       const free = queries.filter(query => query.measured && !query.busy && ownStages(query.placement).length > 0)
-      if (this.operations.includes('migrate')) for (const query of free) this.#scout(query, nowMs)
-      const due = free.filter(query => this.#track(query).schedule.isDue(nowMs, query.version, era))
+      const unscouted = this.operations.includes('migrate') ? free.filter(query => this.#needsScout(query, nowMs)) : []
+      for (const query of this.#roundOf(unscouted))
+        void this.#track(query)
+          .scout.search(query.placement)
+          .then(() => query.stir())
+      const due = this.#roundOf(free.filter(query => this.#track(query).schedule.isDue(nowMs, query.version, era)))
       if (due.length > 0 && this.operations.length > 0) await this.#optimize(due, era)
     } catch (error) {
       this.#mesh.logger.error({ err: error }, 'a round of the optimizer failed')
@@ -134,10 +140,13 @@ export class Optimizer {
   }
 
   /** Those with a bound are scouted for their plans. */
-  #scout(query: Movable, nowMs: number): void {
+  #needsScout(query: Movable, nowMs: number): boolean {
     const { scout } = this.#track(query)
-    if (nowMs - scout.searchedAtMs < SCOUTING_MS || isBounded(query) || (isWide(query) && !query.onlyOn)) return
-    void scout.search(query.placement).then(() => query.stir())
+    return !(nowMs - scout.searchedAtMs < SCOUTING_MS || isBounded(query) || (isWide(query) && !query.onlyOn))
+  }
+
+  #roundOf(queries: Movable[]): Movable[] {
+    return queries.length > ROUND_QUERIES_MAX ? sample(queries, ROUND_QUERIES_MAX, this.#mesh.random) : queries
   }
 
   #costs(query: Placeable, placements: readonly Placement[]): number[] {

@@ -7,6 +7,7 @@ import { SchemaShape } from '../data/shapes.ts'
 import { TABLES_MAX, TableShape } from '../data/table.ts'
 import { CursorShape } from '../engine/index.ts'
 import { QUERY_FUNCTIONS_MAX } from '../engine/user/signature.ts'
+import { Qos } from '../scheduling/qos.ts'
 import { PARAMETER_TYPES } from '../sql/parameters.ts'
 import { Failure } from './failure.ts'
 
@@ -44,6 +45,7 @@ export const QueryRequest = v.object({
   detach: v.boolean(),
   recovery: v.picklist(RECOVERIES),
   maxLatencyMs: v.optional(v.pipe(v.number(), v.minValue(0))),
+  qos: v.optional(Qos),
   /** Labels as `name=value`, in order. A peer must have them all to work for the query. Its owner adds one for each of its users' functions. */
   onlyOn: v.optional(listOf(Name, ONLY_ON_MAX + QUERY_FUNCTIONS_MAX)),
   /** How its first placement is found. */

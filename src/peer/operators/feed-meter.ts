@@ -35,11 +35,11 @@ export class FeedMeter {
     this.#beginTrial()
   }
 
-  /** Takes each frame once its profile has been applied. */
-  add(frame: Frame): void {
-    this.#frames.add(1)
+  /** Takes each frame once its profile has been applied, whole or in pieces. */
+  add(frame: Frame, isFirst: boolean): void {
+    this.#frames.add(Number(isFirst))
     this.#rows.add(frame.batch.length)
-    if (this.#running?.trial.full === false) this.#running.trial.add(frame)
+    if (this.#running?.trial.full === false) this.#running.trial.add(frame, isFirst)
     const sized = this.#sized
     const nowMs = this.#clock.elapsedMs()
     if (sized.count >= SIZINGS_AT_FIRST && nowMs - sized.atMs < SIZING_PERIOD_MS) return

@@ -1,6 +1,7 @@
 import { Queue } from '../../../overlay/queue.ts'
 import type { Slice } from '../../engine/index.ts'
 import { everyReplica, type FeedKey, feedKey, type Replica } from '../../placement/placement.ts'
+import { Pace } from '../../scheduling/pace.ts'
 import type { Services } from '../services.ts'
 import { type Arrival, LaneReader, type Mark, type SourceLane, scanOf } from './lane-reader.ts'
 import type { Job, LaneState, Layout, News } from './protocol.ts'
@@ -24,6 +25,7 @@ export class Gatherer {
   readonly lanes = new Set<SourceLane>()
   readonly readers = new Map<LaneState, LaneReader>()
   readonly links = new Map<string, ReplicaLink>()
+  readonly pace: Pace
   readonly #services: Services
   readonly #job: Job
   readonly #listener: GathererListener
@@ -36,6 +38,7 @@ export class Gatherer {
 
   constructor(services: Services, job: Job, layout: Layout, listener: GathererListener) {
     this.#services = services
+    this.pace = new Pace(services.scheduler)
     this.#job = job
     this.#layout = layout
     this.#listener = listener
@@ -150,7 +153,7 @@ export class Gatherer {
     )
     const reader: LaneReader =
       this.readers.get(lane) ??
-      new LaneReader(this.#services, this.#job, lane, attachment?.parent, () => this.#signal(reader))
+      new LaneReader(this.#services, this.#job, lane, attachment?.parent, this.pace, () => this.#signal(reader))
     this.readers.set(lane, reader)
     this.#ready.add(reader)
   }

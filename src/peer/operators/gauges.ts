@@ -4,12 +4,12 @@ import { every } from '../../../overlay/timing.ts'
 import { keyOf } from '../../../overlay/trees/trees.ts'
 import type { FeedKey } from '../../placement/placement.ts'
 import { type FeedStats, MERGE_WORK, type OperatorStats, workOf, workPerRow } from '../../placement/statistics.ts'
+import type { Figures } from '../../scheduling/traversals.ts'
 import type { OperatorCount } from '../census.ts'
 import type { Services } from '../services.ts'
 import { FeedMeter } from './feed-meter.ts'
 import { feedOf, type Gatherer } from './gatherer.ts'
-import type { Arrival, LaneReader, SourceLane } from './lane-reader.ts'
-import { greatestTimeIn } from './lane-reader.ts'
+import { type Arrival, greatestTimeIn, type LaneReader, type SourceLane } from './lane-reader.ts'
 import { FlowMeter } from './meters.ts'
 import { feedIsNews, statsAreNews } from './news.ts'
 import type { Job } from './protocol.ts'
@@ -17,6 +17,8 @@ import type { Job } from './protocol.ts'
 const TICK_MS = 1000
 /** Rates mean little until an instance has run this long. */
 const WARM_UP_MS = 3000
+/** A plain filter that nothing has come to is measured only this often, since a peer can have thousands. */
+const IDLE_TICK_MS = 10_000
 const QUIET_MS_MAX = 120_000
 const SMALL_CHANGE = 0.2
 const LARGE_CHANGE = 0.6
@@ -50,6 +52,7 @@ export class Gauges {
   readonly #feeds = new Map<string, { meter: FeedMeter; told?: FeedStats; key: FeedKey }>()
   readonly #ticks: Timer
   #turnWork = 0
+  #hasArrivals = false
   #turnStartMs = 0
   #groupsBefore?: number
   #ageMs = 0
@@ -75,8 +78,19 @@ export class Gauges {
     return GROUP_BYTES * this.#subject.groups().held
   }
 
-  /** Runs a turn of the operator's work, and charges it to the processor. */
-  during(turn: () => void): void {
+  /** Over its whole life. It starts as if one batch had passed through for nothing. */
+  get figures(): Figures {
+    const { input, output } = this
+    const batches = input.frames.total + 1
+    return {
+      costMs: this.cpuMs.total / batches,
+      selectivity: (output.frames.total + 1) / batches,
+      freedBytes: (input.bytes.total - output.bytes.total) / batches,
+    }
+  }
+
+  /** Runs a turn of the operator's work, charges it to the processor, and returns the milliseconds. */
+  during(turn: () => void): number {
     const { mesh, processor } = this.#services
     this.#turnStartMs = mesh.clock.elapsedMs()
     const [frames, rows] = [this.output.frames.total, this.output.rows.total]
@@ -86,8 +100,10 @@ export class Gauges {
     this.#turnWork = 0
     this.#work.add(work)
     const tookMs = processor.charge(this.#turnStartMs, work)
+    this.#subject.gatherer.pace.trainTook(tookMs)
     this.cpuMs.add(tookMs)
     this.effortMs.add(tookMs)
+    return tookMs
   }
 
   /** Within a turn, runs a task that is not for input. That gives a result and its work, and this the time taken. */
@@ -100,26 +116,30 @@ export class Gauges {
   }
 
   arrived(arrival: Arrival): void {
+    this.#hasArrivals = true
     if (arrival.type === 'status') return
     if (this.#subject.job.hasParameters)
       this.greatestTime = Math.max(
         this.greatestTime ?? -Infinity,
         greatestTimeIn(arrival, this.#services.mesh.clock.now()),
       )
-    const frames =
-      arrival.type === 'frame' ? [arrival.frame] : [...arrival.states, ...arrival.marks.map(mark => mark.frame)]
-    const rows = frames.reduce((total, { batch }) => total + batch.length, 0)
-    this.input.add(rows, arrival.bytes)
-    const isLocal = arrival.type === 'frame' && arrival.lane.source?.root === this.#services.mesh.self
-    if (!isLocal) this.effortMs.add(arrival.bytes / REPLAY_BYTES_PER_MS)
-    if (arrival.type === 'parcel') this.effortMs.add(arrival.effortMs / Math.max(1, this.#subject.gatherer.links.size))
-    this.#turnWork += workOf(
-      { frames: 1, rows },
-      arrival.type === 'frame' ? this.#workPerRow[arrival.lane.input] : MERGE_WORK,
-    )
-    if (arrival.type === 'frame' && arrival.lane.source !== undefined && arrival.lane.to === undefined) {
-      this.#feedOf(arrival.lane as SourceLane).meter.add(arrival.frame)
+    if (arrival.type === 'parcel') {
+      if (arrival.effortMs === undefined) return
+      const frames = [...arrival.states, ...arrival.marks.map(mark => mark.frame)]
+      const rows = frames.reduce((total, { batch }) => total + batch.length, 0)
+      this.input.add(rows, arrival.bytes)
+      this.effortMs.add(arrival.bytes / REPLAY_BYTES_PER_MS)
+      this.effortMs.add(arrival.effortMs / Math.max(1, this.#subject.gatherer.links.size))
+      this.#turnWork += workOf({ frames: 1, rows }, MERGE_WORK)
+      return
     }
+    const { lane, frame, bytes } = arrival
+    const isFirst = arrival.type === 'frame' || arrival.isFirst
+    if (isFirst) this.input.add(frame.batch.length, bytes)
+    else this.input.rows.add(frame.batch.length)
+    if (isFirst && lane.source?.root !== this.#services.mesh.self) this.effortMs.add(bytes / REPLAY_BYTES_PER_MS)
+    this.#turnWork += workOf({ frames: Number(isFirst), rows: frame.batch.length }, this.#workPerRow[lane.input])
+    if (lane.source !== undefined && lane.to === undefined) this.#feedOf(lane as SourceLane).meter.add(frame, isFirst)
   }
 
   count(output: string, otherInputs: readonly string[] = []): OperatorCount {
@@ -157,11 +177,13 @@ export class Gauges {
   }
 
   #tick(): void {
-    const { id, gatherer, groups, tell } = this.#subject
+    const { id, job, gatherer, groups, tell } = this.#subject
+    this.#ageMs += TICK_MS
+    if (job.isPatient && !this.#hasArrivals && this.#ageMs > IDLE_TICK_MS && this.#ageMs % IDLE_TICK_MS > 0) return
+    this.#hasArrivals = false
     const { made } = groups()
     this.#groups.add(made - (this.#groupsBefore ?? made))
     this.#groupsBefore = made
-    this.#ageMs += TICK_MS
     // A small change can wait, and waits longer each time, so that noise dies down. A large one is told at once.
     const share = this.#ageMs >= this.#quietUntilMs ? SMALL_CHANGE : LARGE_CHANGE
     const { feeds, ended } = this.#measureFeeds(share)

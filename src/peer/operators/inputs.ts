@@ -107,6 +107,11 @@ export class Inputs {
     }
   }
 
+  /** Whether it takes the output of this replica, or this instance of an operator. */
+  reads(output: string): boolean {
+    return this.gatherer.links.has(output) || [...this.upstreams.values()].some(reader => reader.reads(output))
+  }
+
   watermarkOf(input: number): number {
     return this.#lanes.get(upstreamLane(input).id)?.watermark ?? Number.POSITIVE_INFINITY
   }
@@ -158,7 +163,7 @@ export class Inputs {
       else this.#hear(arrival.lane)
     } else if (arrival.type === 'frame') {
       yield* this.#push(arrival, 'push')
-    } else {
+    } else if (arrival.type === 'parcel') {
       const reports = arrival.states.flatMap(state => this.#pipeline.merge(state))
       for (const mark of arrival.marks) {
         const all = [...reports.splice(0), ...(mark.frame.reports ?? [])]

@@ -2,10 +2,12 @@ import type { PeerId } from '../../../overlay/ports.ts'
 import type { Delivery, Subscription } from '../../../overlay/trees/subscription.ts'
 import { decodeFrame } from '../../data/codec/frames.ts'
 import { type Frame, progressFrame, type Report } from '../../data/frame.ts'
-import { narrow, type Profile, type StageInput, sliceOf, trim } from '../../engine/index.ts'
+import { Combiner, isSplittable, narrow, type Profile, type StageInput, sliceOf, trim } from '../../engine/index.ts'
 import { FUTURE_MARGIN_MS } from '../../ingest/progress.ts'
+import type { Pace } from '../../scheduling/pace.ts'
 import type { Services } from '../services.ts'
 import type { Want } from '../sieve.ts'
+import { Piecework } from './piecework.ts'
 import type { Job, LaneState } from './protocol.ts'
 
 export type SourceLane = LaneState & Required<Pick<LaneState, 'source'>>
@@ -20,11 +22,19 @@ export interface Mark {
 export type Arrival =
   /** `bytes` is the size that it came in. */
   | ({ readonly type: 'frame'; readonly bytes: number } & Mark)
-  /** From a replica. It must be taken whole. */
+  /** Some rows of a frame have been worked on, and are given only to be measured. A parcel follows the last. */
+  | {
+      readonly type: 'piece'
+      readonly lane: SourceLane
+      readonly frame: Frame
+      readonly bytes: number
+      readonly isFirst: boolean
+    }
+  /** From a replica, or with no `effortMs` from pieces here. It must be taken whole. */
   | {
       readonly type: 'parcel'
       readonly bytes: number
-      readonly effortMs: number
+      readonly effortMs?: number
       readonly greatestTime?: number
       readonly states: readonly Frame[]
       readonly marks: readonly Mark[]
@@ -34,7 +44,7 @@ export type Arrival =
 /** Among the rows that it stands for, other than those far ahead of the clock. */
 export function greatestTimeIn(arrival: Arrival, now: number): number {
   if (arrival.type === 'parcel') return arrival.greatestTime ?? -Infinity
-  const { batch, watermark } = arrival.type === 'frame' ? arrival.frame : progressFrame(-Infinity)
+  const { batch, watermark } = arrival.type === 'status' ? progressFrame(-Infinity) : arrival.frame
   const limit = Math.max(now, watermark) + FUTURE_MARGIN_MS
   return batch.times.reduce((greatest, time) => (time <= limit ? Math.max(greatest, time) : greatest), -Infinity)
 }
@@ -57,18 +67,30 @@ export class LaneReader {
   readonly subscription: Subscription<Want>
   readonly #job: Job
   readonly #profiles: readonly Profile[]
+  readonly #pace: Pace
+  #combiner?: Combiner
+  #piecework?: Piecework
 
-  constructor({ trees }: Services, job: Job, lane: SourceLane, parent: PeerId | undefined, ready: () => void) {
+  constructor(
+    { trees }: Services,
+    job: Job,
+    lane: SourceLane,
+    parent: PeerId | undefined,
+    pace: Pace,
+    ready: () => void,
+  ) {
     const { profile } = scanOf(job, lane.input)
     const { source, position, slice, down } = lane
     this.lane = lane
     this.#job = job
+    this.#pace = pace
     this.#profiles = [profile]
     this.subscription = trees.subscribe({
       source: { ...source, circle: job.onlyOn?.join() },
       position,
       down,
       parent,
+      isPatient: job.isPatient,
       ready,
       profile: slice ? { ...profile, slice } : profile,
       since: lane.owedFrom === undefined ? seekTime(job, lane.input) : undefined,
@@ -94,7 +116,8 @@ export class LaneReader {
 
   #take(): Arrival | undefined {
     const { lane } = this
-    if (lane.position >= (lane.to ?? Number.POSITIVE_INFINITY)) return this.#ending()
+    if ((this.#piecework?.position ?? lane.position) >= (lane.to ?? Number.POSITIVE_INFINITY)) return this.#ending()
+    if (this.#piecework !== undefined) return this.#nextPiece(this.#piecework)
     const delivery = this.subscription.take()
     switch (delivery?.type) {
       case undefined:
@@ -109,15 +132,36 @@ export class LaneReader {
       case 'entry': {
         const { position, payload } = delivery
         if (position >= (lane.to ?? Number.POSITIVE_INFINITY)) return this.#ending()
-        return {
-          type: 'frame',
-          bytes: payload.length,
-          lane,
-          position,
-          frame: this.#wanted(decodeFrame(payload), position),
-        }
+        return this.#begin(position, payload.length, decodeFrame(payload))
       }
     }
+  }
+
+  #begin(position: number, bytes: number, frame: Frame): Arrival {
+    const { lane } = this
+    const { stage } = this.#job
+    const isLong = frame.batch.length > 2 * this.#pace.rowsPerSlice
+    if (isLong && lane.lacksThrough === undefined && isSplittable(stage, lane.input)) {
+      this.#combiner ??= new Combiner(stage)
+      this.#piecework = new Piecework(this.#combiner, lane.input, { position, bytes, frame })
+      return this.#nextPiece(this.#piecework)
+    }
+    this.#pace.read(frame.batch.length)
+    return { type: 'frame', bytes, lane, position, frame: this.#wanted(frame, position) }
+  }
+
+  #nextPiece(work: Piecework): Arrival {
+    const { lane } = this
+    const { position, bytes, hasBegun, rowsLeft } = work
+    if (rowsLeft === 0) {
+      const { states, frame } = work.finish()
+      this.#piecework = undefined
+      return { type: 'parcel', bytes, states, marks: [{ lane, position, frame }] }
+    }
+    const rows = Math.min(rowsLeft, this.#pace.rowsPerSlice)
+    this.#pace.read(rows)
+    const frame = work.advance(rows, piece => this.#wanted(piece, position))
+    return { type: 'piece', lane, frame, bytes, isFirst: !hasBegun }
   }
 
   #wanted(whole: Frame, position: number): Frame {

@@ -8,6 +8,8 @@ import type { Frame } from '../../data/frame.ts'
 import { Pipeline, type SnapshotScope } from '../../engine/index.ts'
 import { failureOf } from '../../protocol/failure.ts'
 import { MEMORY_BYTES_DEFAULT } from '../../protocol/query.ts'
+import type { Seat } from '../../scheduling/scheduler.ts'
+import type { Train } from '../../scheduling/superbox.ts'
 import type { OperatorCount } from '../census.ts'
 import type { Services } from '../services.ts'
 import { Blemishes } from './blemishes.ts'
@@ -28,8 +30,6 @@ import {
 import type { StartingState } from './revival.ts'
 import { Legacy } from './succession.ts'
 
-/** How many frames go in or out before other work gets a turn. */
-const TURN_STEPS = 32
 /** An instance that is working through history never runs out of input, and is as ready as it will get after this. */
 const CATCH_UP_MS_MAX = 1000
 /** How long decisions wait for a new instance to reach the old one's watermark, in case a source is lost just then. */
@@ -58,7 +58,7 @@ export class Operator {
   readonly #pipeline: Pipeline
   readonly #inputs: Inputs
   readonly #output: Output
-  readonly #turn: Deferred
+  readonly #turn: Seat
   #work?: Iterator<Frame>
   #watermark = Number.NEGATIVE_INFINITY
   /** When it must be ready at the latest, for one that has not said so yet. */
@@ -88,9 +88,17 @@ export class Operator {
     const startMs = clock.elapsedMs()
     if (state.pipeline !== undefined) this.#pipeline.restore(state.pipeline)
     services.processor.charge(startMs, WORK_PER_STATE_BYTE * state.bytes)
-    this.#turn = new Deferred(clock, () => this.#guardedTurn())
+    this.#turn = services.scheduler.seat({
+      query: job.query,
+      qos: job.qos,
+      output: this.outputId,
+      reads: output => this.#inputs.reads(output),
+      figures: () => this.gauges.figures,
+      queued: () => this.gatherer.waiting,
+      run: train => this.#guardedTurn(train),
+    })
     this.#inputs = new Inputs(services, start, state, this.#pipeline, {
-      wake: () => this.#turn.request(),
+      wake: () => this.#turn.wake(),
       news: news => owner.send(news),
       arrived: arrival => this.gauges.arrived(arrival),
       joined: () => this.#unit?.hasten(),
@@ -111,7 +119,7 @@ export class Operator {
       this.#readyByMs = clock.elapsedMs() + CATCH_UP_MS_MAX
       this.#decide('held')
     }
-    this.#turn.request()
+    this.#turn.wake()
   }
 
   get gatherer(): Gatherer {
@@ -140,7 +148,7 @@ export class Operator {
       this.#inputs.upstreams.get(order.input)?.switchTo(order.next, order.after)
       this.#owner.send({ type: 'switched', watermark: this.#inputs.watermarkOf(order.input) })
     }
-    this.#turn.request()
+    this.#turn.wake()
   }
 
   evict(): void {
@@ -150,21 +158,21 @@ export class Operator {
   /** Its consumer has used its output up to here. */
   release(position: number): void {
     this.#output.release(position)
-    this.#turn.request()
+    this.#turn.wake()
   }
 
   stop(): void {
     this.#halt()
+    this.#turn.leave()
     this.legacy.leave(Number.POSITIVE_INFINITY)
     this.#output.close()
   }
 
-  #guardedTurn(): void {
+  #guardedTurn(train: Train): number {
     try {
-      if (!this.#owner.open) return
-      if (this.#lastPosition === undefined) {
-        this.gauges.during(() => this.#takeTurn())
-      } else if (this.#output.span.first >= this.#lastPosition && !this.#isLingering) {
+      if (!this.#owner.open) return 0
+      if (this.#lastPosition === undefined) return this.gauges.during(() => this.#takeTurn(train))
+      if (this.#output.span.first >= this.#lastPosition && !this.#isLingering) {
         this.#owner.send({ type: 'retired' })
         this.#owner.drop()
       }
@@ -175,11 +183,12 @@ export class Operator {
       this.#owner.send(failure)
       this.#owner.drop()
     }
+    return 0
   }
 
-  #takeTurn(): void {
-    let steps = 0
-    for (; steps < TURN_STEPS; steps++) {
+  #takeTurn(train: Train): void {
+    let hasTime = train.goesOn()
+    for (; hasTime; hasTime = train.goesOn()) {
       if (this.#work === undefined) this.#betweenSteps()
       if (this.#output.full || (this.#stops && !this.#owesState)) break
       this.#work ??= this.#inputs.next()?.[Symbol.iterator]()
@@ -194,10 +203,9 @@ export class Operator {
       }
     }
     this.#output.flush()
-    if (steps === TURN_STEPS) this.#turn.request()
     if (this.#output.full) this.#stall.request(STALL_MS_MAX)
-    else if (steps < TURN_STEPS) this.#stall.cancel()
-    const caughtUp = steps < TURN_STEPS || this.#services.mesh.clock.elapsedMs() > (this.#readyByMs ?? 0)
+    else if (hasTime) this.#stall.cancel()
+    const caughtUp = hasTime || this.#services.mesh.clock.elapsedMs() > (this.#readyByMs ?? 0)
     if (this.#readyByMs === undefined || !caughtUp || !this.#inputs.hasContact()) return
     this.#readyByMs = undefined
     this.#owner.send({ type: 'ready' })
@@ -261,7 +269,7 @@ export class Operator {
       capture: scope =>
         new Promise(give => {
           this.#owedCapture = { scope, give }
-          this.#turn.request()
+          this.#turn.wake()
         }),
       beganChain: (peer, key, standing) => this.#owner.send({ type: 'chain', peer, key, standing }),
     })
@@ -281,7 +289,7 @@ export class Operator {
     this.#deferral = undefined
     this.#inputs.deciding = deciding
     for (const reader of this.#inputs.upstreams.values()) reader.held = deciding === 'held'
-    this.#turn.request()
+    this.#turn.wake()
   }
 
   #retire(position: number): void {
@@ -292,7 +300,7 @@ export class Operator {
     if (!this.#isLingering) return
     this.#services.mesh.clock.after(LINGER_MS, () => {
       this.#isLingering = false
-      this.#turn.request()
+      this.#turn.wake()
     })
   }
 

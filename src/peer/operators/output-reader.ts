@@ -58,6 +58,10 @@ export class OutputReader {
     return this.#subscription.waiting
   }
 
+  reads(output: string): boolean {
+    return this.#segments.some(({ source }) => source.id === output)
+  }
+
   /** The new instance repeats the old one's output from `after` on. The consumer's cursor drops what it has seen. */
   switchTo(next: Segment, after: number): void {
     this.#segments[this.#segments.length - 1].to = after

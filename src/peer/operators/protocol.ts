@@ -22,6 +22,9 @@ const Job = v.object({
   memoryBytes: QueryRequest.entries.memoryBytes,
   /** So its parts keep track of the greatest time that they have met. */
   hasParameters: v.optional(v.boolean()),
+  qos: QueryRequest.entries.qos,
+  /** Nothing waits for its watermark: its rows pass straight through to a client. */
+  isPatient: v.optional(v.boolean()),
   /** For each input: it starts where its logs stood when the query began, and needs no history. */
   onlyNew: v.array(v.boolean()),
   /** After a failure: lanes whose earlier results are out already, and where they are read from. */

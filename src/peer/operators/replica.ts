@@ -4,6 +4,8 @@ import { Deferred } from '../../../overlay/timing.ts'
 import { encodeFrame } from '../../data/codec/frames.ts'
 import { isMereProgress } from '../../data/frame.ts'
 import { Combiner } from '../../engine/index.ts'
+import type { Seat } from '../../scheduling/scheduler.ts'
+import type { Train } from '../../scheduling/superbox.ts'
 import type { OperatorCount } from '../census.ts'
 import type { Services } from '../services.ts'
 import {
@@ -20,7 +22,6 @@ import { Gauges } from './gauges.ts'
 import type { Arrival, Mark, SourceLane } from './lane-reader.ts'
 import type { LaneState, ReplicaDown, ReplicaUp } from './protocol.ts'
 
-const TURN_STEPS = 32
 /** Leaves a message room for its envelope. */
 const PARCEL_BYTES_MAX = MESSAGE_BYTES_MAX - (1 << 20)
 
@@ -35,7 +36,7 @@ export class RunningReplica {
   readonly #indexOf: Map<LaneState, number>
   /** For each lane, how far it has come since the last flush. */
   readonly #marks = new Map<LaneState, Mark>()
-  readonly #turn: Deferred
+  readonly #turn: Seat
   readonly #flushSoon: Deferred
   readonly #flushAtLast: Deferred
   #flushedPeriod = Number.NEGATIVE_INFINITY
@@ -46,24 +47,32 @@ export class RunningReplica {
 
   constructor(services: Services, link: Conversation<ReplicaDown>, { id, tree, job, layout, lanes }: ReplicaUp) {
     const { clock, logger } = services.mesh
-    const guarded = (task: () => void): Deferred =>
-      new Deferred(clock, () => {
-        try {
-          if (link.open) this.gauges.during(task)
-        } catch (error) {
-          // Its consumer takes the lanes back, and meets the same fault itself if the query is to blame.
-          logger.warn({ operator: id, err: error }, 'a replica failed')
-          link.drop()
-        }
-      })
+    const guarded = (task: () => void): number => {
+      try {
+        if (link.open) return this.gauges.during(task)
+      } catch (error) {
+        // Its consumer takes the lanes back, and meets the same fault itself if the query is to blame.
+        logger.warn({ operator: id, err: error }, 'a replica failed')
+        link.drop()
+      }
+      return 0
+    }
     this.id = id
     this.#link = link
     this.#tree = tree
     this.#combiner = new Combiner(job.stage)
     this.#indexOf = new Map(lanes.map((lane, i) => [lane, i]))
-    this.#turn = guarded(() => this.#takeTurn())
-    this.#flushSoon = guarded(() => this.#flush())
-    this.#flushAtLast = guarded(() => this.#flush())
+    this.#turn = services.scheduler.seat({
+      query: job.query,
+      qos: job.qos,
+      output: id,
+      reads: output => this.gatherer.links.has(output),
+      figures: () => this.gauges.figures,
+      queued: () => this.gatherer.waiting,
+      run: train => guarded(() => this.#takeTurn(train)),
+    })
+    this.#flushSoon = new Deferred(clock, () => guarded(() => this.#flush()))
+    this.#flushAtLast = new Deferred(clock, () => guarded(() => this.#flush()))
     this.gatherer = new Gatherer(services, job, layout, { wake: () => this.wake(), news: news => link.send(news) })
     this.gauges = new Gauges(services, {
       id,
@@ -80,7 +89,7 @@ export class RunningReplica {
   }
 
   wake(): void {
-    this.#turn.request()
+    this.#turn.wake()
   }
 
   evict(): void {
@@ -89,7 +98,8 @@ export class RunningReplica {
   }
 
   stop(): void {
-    for (const timer of [this.#turn, this.#flushSoon, this.#flushAtLast]) timer.cancel()
+    this.#turn.leave()
+    for (const timer of [this.#flushSoon, this.#flushAtLast]) timer.cancel()
     this.gatherer.close()
     this.gauges.close()
   }
@@ -98,22 +108,21 @@ export class RunningReplica {
     return this.#combiner.partial?.size ?? 0
   }
 
-  #takeTurn(): void {
-    let steps = 0
-    for (; steps < TURN_STEPS && !this.#link.congested; steps++) {
+  #takeTurn(train: Train): void {
+    while (!this.#link.congested && train.goesOn()) {
       const arrival = this.gatherer.take()
       if (arrival === undefined) break
       this.gauges.arrived(arrival)
       this.#handle(arrival)
     }
     if (this.#periodReached() > this.#flushedPeriod) this.#flush()
-    if (steps === TURN_STEPS) this.wake()
     if (this.#toldReady || !this.gatherer.hasContact()) return
     this.#toldReady = true
     this.#link.send({ type: 'ready' })
   }
 
   #handle(arrival: Arrival): void {
+    if (arrival.type === 'piece') return
     if (arrival.type === 'status') {
       this.#flush()
       this.#link.send({ type: 'status', lane: this.#indexOf.get(arrival.lane) as number, down: arrival.down })

@@ -32,13 +32,14 @@ export class Trial {
     return this.#totals.rows >= ROWS_MAX
   }
 
-  add(frame: Frame): void {
+  add(frame: Frame, isFirst: boolean): void {
     const { batch } = frame
     const { partial } = this.#combiner
     const prepared = this.#combiner.prepare(this.#input, frame)
     this.#totals.rows += batch.length
     this.#totals.preparedRows += prepared.batch.length
     if (partial === undefined) this.#totals.preparedBytes += encodeFrame(prepared).length
+    if (!isFirst) this.#growth.pop()
     this.#growth.push({ rows: this.#totals.rows, groups: partial?.size ?? 0 })
     if (this.#keys.length > 0) for (const bucket of bucketsOf(batch, this.#keys)) this.weights[bucket]++
     if (!Number.isFinite(frame.watermark) || batch.length === 0) return

@@ -70,7 +70,7 @@ export class Query {
   start(client?: Conversation<QueryDown>): void {
     const { source } = this.#options
     const { deployment } = this.roaming
-    this.#results = new Drain(this.#services.mesh.clock, {
+    this.#results = new Drain(this.#services.scheduler, this.#options.ticket, {
       subscribe: ready => Object.assign(deployment.results, { ready }),
       sink: source === undefined ? clientSink(client as Conversation<QueryDown>) : this.#publishTo(source),
       ended: error => this.stop(error),

@@ -126,7 +126,7 @@ export class Reception {
     const name = nameOf(ticket)
     const needsLedger = root.kind === 'revise' && name === undefined
     client.send({ type: 'started', id: ticket.id, schema, name, needsEnd, needsLedger, ticket: encode(ticket) })
-    return source && echo(this.#services, source, client, position)
+    return source && echo(this.#services, ticket, source, client, position)
   }
 
   /** Two queries under one name would double its rows, and one that read its own results would never end. */

@@ -2,8 +2,6 @@
 
 import { messageOf } from '../../../overlay/errors.ts'
 import type { Conversation } from '../../../overlay/mesh/conversation.ts'
-import type { Clock } from '../../../overlay/ports.ts'
-import { Deferred } from '../../../overlay/timing.ts'
 import type { Entry } from '../../../overlay/trees/source.ts'
 import type { Delivery } from '../../../overlay/trees/subscription.ts'
 import { decodeFrame, encodeFrame } from '../../data/codec/frames.ts'
@@ -12,9 +10,12 @@ import { type Frame, progressFrame } from '../../data/frame.ts'
 import { PEER_COLUMN, type Schema } from '../../data/schema.ts'
 import { Ledger } from '../../engine/index.ts'
 import type { QueryDown } from '../../protocol/query.ts'
+import type { Scheduler, Seat } from '../../scheduling/scheduler.ts'
+import type { Train } from '../../scheduling/superbox.ts'
 import type { QueryPlan } from '../../sql/plan-query.ts'
 import type { Services } from '../services.ts'
 import type { Source } from '../sources/source.ts'
+import type { Ticket } from './ticket.ts'
 
 const UNCOMMITTED_BYTES_MAX = 1 << 20
 const DISK_RETRY_MS = 1000
@@ -42,34 +43,40 @@ export interface DrainOptions {
 export class Drain {
   readonly #options: DrainOptions
   readonly #feed: Feed
-  readonly #turn: Deferred
+  readonly #turn: Seat
   #closed = false
 
-  constructor(clock: Clock, options: DrainOptions) {
+  constructor(scheduler: Scheduler, { id, request }: Ticket, options: DrainOptions) {
     this.#options = options
-    this.#turn = new Deferred(clock, () => {
-      try {
-        this.#takeTurn()
-      } catch (error) {
-        options.ended(error)
-      }
+    this.#turn = scheduler.seat({
+      query: id,
+      qos: request.qos,
+      run: train => {
+        try {
+          this.#takeTurn(train)
+        } catch (error) {
+          options.ended(error)
+        }
+        return 0
+      },
     })
     this.#feed = options.subscribe(() => this.wake())
   }
 
   wake(): void {
-    this.#turn.request()
+    this.#turn.wake()
   }
 
   close(): void {
     this.#closed = true
+    this.#turn.leave()
     this.#feed.close()
     this.#options.sink.close?.()
   }
 
-  #takeTurn(): void {
+  #takeTurn(train: Train): void {
     const { sink, ended } = this.#options
-    while (!this.#closed && !sink.full) {
+    while (!this.#closed && !sink.full && train.goesOn()) {
       const delivery = this.#feed.take()
       if (delivery === undefined) return
       if (delivery.type === 'entry') sink.write(delivery)
@@ -154,12 +161,13 @@ function ledgerAfter({ log }: Source, schema: Schema): Ledger {
 
 /** A named query's client reads the published stream like any subscriber, and so cannot hold the others up. */
 export function echo(
-  { mesh, trees }: Services,
+  { mesh, trees, scheduler }: Services,
+  ticket: Ticket,
   source: Source,
   client: Conversation<QueryDown>,
   position: number,
 ): Drain {
-  return new Drain(mesh.clock, {
+  return new Drain(scheduler, ticket, {
     subscribe: ready => trees.subscribe({ source: { root: mesh.self, id: source.id }, profile: null, position, ready }),
     sink: clientSink(client),
     ended: () => client.drop(),

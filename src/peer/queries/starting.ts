@@ -8,7 +8,7 @@ import { type Answers, type Site, topicOf } from '../catalog.ts'
 import { upstreamLane } from '../operators/inputs.ts'
 import type { Job, LaneState, OperatorState, SiteState } from '../operators/protocol.ts'
 import { lanesAt, placeholderAt, siteState } from '../operators/stream-input.ts'
-import type { Ticket } from './ticket.ts'
+import { nameOf, type Ticket } from './ticket.ts'
 
 export interface Restart {
   readonly ageMs: number
@@ -21,11 +21,12 @@ export interface Restart {
  * had, where the plan allows.
  */
 export function jobsFor(
-  { id: query, request, present, isShared }: Ticket,
+  ticket: Ticket,
   { root, needsEnd }: QueryPlan,
   after: number,
   resumed?: { cursor: Cursor; ageMs: number },
 ): Job[] {
+  const { id: query, request, present, isShared } = ticket
   const original = splitIntoStages(startAt(root, present), isShared)
   const stages = after === present ? original : splitIntoStages(startAt(root, after), isShared)
   const { seen = [] } = resumed?.cursor.snapshot() ?? {}
@@ -38,6 +39,8 @@ export function jobsFor(
     maxLatencyMs: request.maxLatencyMs,
     memoryBytes: request.memoryBytes,
     hasParameters: request.parameters && true,
+    qos: request.qos,
+    isPatient: !stages.some(isStateful) && nameOf(ticket) === undefined && typeof request.until !== 'number',
     until: request.until ?? (needsEnd ? 'end' : undefined),
     onlyNew: original[i].inputs.map(input => request.from === 'now' && 'stream' in input && input.since === undefined),
     recovered: resumed && {

@@ -14,7 +14,7 @@ import type { AggregateStep } from '../../engine/plan.ts'
 import { upstreamOf } from '../../placement/latency.ts'
 import { sourcesIn } from '../catalog.ts'
 import type { Progress } from '../operators/protocol.ts'
-import type { Ticket } from '../queries/ticket.ts'
+import { nameOf, type Ticket } from '../queries/ticket.ts'
 
 /** A query that borrows has no checkpoints. Unless it asked for none, its windows must be short enough to replay. */
 const REPLAY_MS_MAX = 3_600_000
@@ -35,14 +35,16 @@ export interface Form extends CanonicalForm {
 
 /** One for each stage, or none if the query keeps to itself. */
 export function formsOf(ticket: Ticket, stages: readonly Stage[]): Form[] {
-  const { from, until, waitMs, recovery, onlyOn, memoryBytes } = ticket.request
+  const { from, until, waitMs, recovery, onlyOn, memoryBytes, qos } = ticket.request
   if (!ticket.isShared || recovery === 'none' || recovery === 'standby') return []
   const mayBorrow = recovery === 'upstream' || spanOf(stages, stages.length - 1) <= replayableMs(ticket)
   const isBounded = until !== undefined || stages.some(stage => aggregateOf(stage) && periodOf(stage) === undefined)
   const terms = [typeof from === 'number' && from, until ?? (isBounded && 'end'), String(waitMs), onlyOn, memoryBytes]
+  // An operator runs as urgently as its own query asks, and a plain filter tells the time only if that is published.
+  const service = [...(qos?.latency ?? []), ...(nameOf(ticket) && !stages.some(isStateful) ? ['published'] : [])]
   return canonicalForms(stages).map(({ text, columns }, index) => {
     const spanMs = spanOf(stages, index)
-    const whole = JSON.stringify([...terms, spanMs > 0 && originOf(ticket, spanMs), text])
+    const whole = JSON.stringify([...terms, spanMs > 0 && originOf(ticket, spanMs), text, ...service])
     return {
       text: whole,
       columns,

@@ -7,6 +7,8 @@ import { bySeniority, RUNNERS, RUNNERS_MAX, type Runner } from './protocol.ts'
 const LOOKS_MS = [2000, 6000, 30_000, 120_000, 600_000]
 /** The directory goes on listing peers that have stopped, so only some are asked. They refer to their own lenders. */
 const ASKED_MAX = 12
+/** So many looks begin at once, the first of each piece of work ahead of the rest. */
+const LOOKS_AT_ONCE_MAX = 64
 
 interface Entry {
   /** The eldest first. */
@@ -49,13 +51,16 @@ export class Registry {
       this.#entries.delete(topic)
       if (isListed) void this.#directory.retract(topic)
     }
+    const due: [string, Entry][] = []
     for (const [topic, { local, lenders }] of work) {
       const entry = this.#entries.get(topic) ?? { local, lenders, remote: [], looks: 0, lookAtMs: 0, isListed: false }
       // One that runs it again has lost its lender, as others may have.
       if (entry.local.length === 0 && local.length > 0) this.#hasten(entry)
       this.#entries.set(topic, Object.assign(entry, { local: eldest(local), lenders: eldest(lenders) }))
-      if (local.length > 0 && nowMs >= entry.lookAtMs) void this.#look(topic, entry)
+      if (local.length > 0 && nowMs >= entry.lookAtMs) due.push([topic, entry])
     }
+    if (due.length > LOOKS_AT_ONCE_MAX) due.sort(([, a], [, b]) => a.looks - b.looks)
+    for (const [topic, entry] of due.slice(0, LOOKS_AT_ONCE_MAX)) void this.#look(topic, entry)
   }
 
   forget({ key }: Runner): void {

@@ -9,6 +9,8 @@ import { Registry } from './registry.ts'
 
 /** Also how long a query runs before it is worth a look in the directory. */
 const ROUND_MS = 500
+/** A round goes over every query, so with many it is run less often. */
+const ROUND_MS_PER_QUERY = 0.25
 
 /** Has this peer's queries borrow the operators of older ones that do the same work, and lend theirs to younger ones. */
 export class Sharing {
@@ -64,6 +66,7 @@ export class Sharing {
     this.#registry.update(work)
     for (const { borrower } of queries)
       void borrower.seek(topic => this.#registry.runnersOf(topic)).then(gone => gone && this.#registry.forget(gone))
-    if (this.#queries().length > 0) this.wake()
+    const { length } = this.#queries()
+    if (length > 0) this.#nextRound.request(Math.max(ROUND_MS, ROUND_MS_PER_QUERY * length))
   }
 }
