@@ -179,3 +179,11 @@ test('a large window goes out in bounded frames, and a cursor resumes inside it'
     ).toBe(rows.map(({ v }) => v).join())
   }
 })
+
+test('a session that a missing site may have had rows in is marked, however long it goes on', () => {
+  const run = start("SELECT count(*) AS n FROM SESSION(s, '2s') GROUP BY window_start", SCHEMA, ['a', 'b'])
+  const at = (lane: string, ts: number) => [...run.push('s', lane, ts, frameOf(SCHEMA, [{ ts }], { watermark: ts }))]
+  const frames = [...at('a', 0), ...at('b', 0), ...run.giveUp('s', 'b', 'b'), ...at('a', 1000)]
+  for (const ts of [2000, 3000, 4000, 5000, 6000, 20_000, 30_000]) frames.push(...at('b', ts), ...at('a', ts))
+  expect(rowsOf(frames)).toEqual([{ n: 13, _missing: ['b'] }, { n: 2 }])
+})

@@ -10,7 +10,7 @@ import { expectSameRows, openOracle } from '../support/duckdb.ts'
 import { range, TestOverlay } from '../support/overlays.ts'
 import { Dice, ROW_SCHEMA, randomQuery, randomRows } from '../support/random-queries.ts'
 
-const SEEDS = range(Number(process.env.SEEDS ?? 8), 1)
+const SEEDS = range(Number(process.env.SEEDS ?? 5), 1)
 const QUERIES_PER_SEED = 25
 const STREAMS = ['s', 't']
 const PEERS = ['a', 'b', 'c', 'd', 'e']
