@@ -73,3 +73,17 @@ test('a move revises nothing', async () => {
   }
   expect(rows.map(({ v, _op }) => `${_op} ${v}`)).toEqual(range(9).map(() => 'insert 4'))
 })
+
+test('a join that has an end takes one of its streams back after going on without all of it', async () => {
+  const { overlay, a, b, start, run } = await sites()
+  const other = await overlay.source('x', 't', [{ ts: start, v: 0 }])
+  const sql = "SELECT t.v FROM s JOIN t ON t.ts = s.ts + INTERVAL '0s' WHERE s.v = 1 AND s._peer = 'a' EMIT REVISIONS"
+  const { done } = await overlay.watch('owner', sql, { ...LIVE, until: 'end' })
+  overlay.kill('x')
+  await run(8)
+  await overlay.restart('x')
+  await overlay.finish(other.write([{ ts: start + 3000, v: 7 }]))
+  await run(8)
+  await overlay.finish(Promise.all([a, b, other].map(source => source.end())))
+  expect(applied(await overlay.finish(done))).toEqual([{ v: 0 }, { v: 7 }])
+})

@@ -241,10 +241,19 @@ export class Inputs {
     yield* this.#pipeline.giveUp(lane.input, lane.id, lane.site, [report])
   }
 
-  /** A query with an end takes no new source once none of those that it has is awaited. */
+  /**
+   * A query with an end takes no new source for an input whose sources have all ended. Those that it has given up may
+   * still come back, for as long as any other is awaited.
+   */
   *#sealIfDrained(input: number): Iterable<Frame> {
-    if (this.#start.job.until === undefined || this.#sealed[input]) return
-    for (const lane of this.#lanes.values()) if (lane.input === input && !lane.givenUp) return
+    if (this.#start.job.until === undefined) return
+    const lanes = [...this.#lanes.values()]
+    if (!lanes.some(lane => lane.input === input)) yield* this.#seal(input)
+    if (lanes.every(lane => lane.givenUp)) for (const lane of lanes) yield* this.#seal(lane.input)
+  }
+
+  *#seal(input: number): Iterable<Frame> {
+    if (this.#sealed[input]) return
     this.#sealed[input] = true
     this.#streams.get(input)?.close()
     for (const lane of this.#lanes.values()) if (lane.input === input) this.#drop(lane)
