@@ -2,13 +2,13 @@
 
 import { type Batch, takeRows } from '../../data/batch.ts'
 import { decodeFrame, encodeFrame } from '../../data/codec/frames.ts'
-import { cellAt, isText } from '../../data/column.ts'
+import { type Cell, cellAt, isText } from '../../data/column.ts'
 import { type Frame, progressFrame } from '../../data/frame.ts'
 import { OP_COLUMN } from '../../data/schema.ts'
 import { floorTo } from '../functions/calendar.ts'
 import { keepRows } from '../operators/filter.ts'
+import { keyOf } from '../ordered/rows.ts'
 import type { Reports } from '../reports.ts'
-import { identityOf } from './statement.ts'
 
 export const SLOT_MS = 1000
 
@@ -69,11 +69,11 @@ export function netRowsOf(pieces: readonly Piece[], reports: Reports): Rows[] {
   const listed = all.map(({ input, batch }) =>
     Array.from(batch.times, (time, row) => ({
       time,
-      identity: identityOf([input, time, ...names.map(name => cellAt(batch.columns.get(name), row))]),
+      identity: keyOf([input, time, ...names.map(name => cellAt(batch.columns.get(name), row))]),
       isRetraction: cellAt(batch.columns.get(OP_COLUMN), row) === 'retract',
     })),
   )
-  const owed = new Map<string, number[]>()
+  const owed = new Map<Cell, number[]>()
   for (const { identity, time, isRetraction } of listed.flat())
     if (isRetraction) owed.set(identity, [...(owed.get(identity) ?? []), time])
   const net = all.map(({ input, batch }, i) => {

@@ -1,9 +1,9 @@
 import { type Cell, cellAt } from '../../data/column.ts'
 import { type Frame, progressFrame, type Stamp } from '../../data/frame.ts'
 import { OP_COLUMN, type Schema } from '../../data/schema.ts'
-import { batchFrom } from '../ordered/rows.ts'
+import { batchFrom, keyOf } from '../ordered/rows.ts'
 import { Outlet } from '../outlet.ts'
-import { identityOf, type Settlement, type Statement, statementIn } from './statement.ts'
+import { type Settlement, type Statement, statementIn } from './statement.ts'
 
 /** Of the stamps that say where a ledger stood: `position` is its final time, and `part` how far the input had come. */
 const LANE = 'revisions'
@@ -16,7 +16,7 @@ interface Result {
 
 type Change = Result & { readonly op: 'insert' | 'retract' }
 
-const identityOfResult = ({ time, cells, missing = [] }: Result): string => identityOf([time, ...cells, ...missing])
+const identityOfResult = ({ time, cells, missing = [] }: Result): Cell => keyOf([time, ...cells, ...missing])
 const byTime = (a: Result, b: Result): number => a.time - b.time
 
 /** Turns a revising operator's statements into insertions and retractions. It holds the results that may yet change. */
@@ -132,7 +132,7 @@ function splitAt(results: readonly Result[], time: number): [Result[], Result[]]
 /** Each of the others takes one equal result away. */
 function without(results: readonly Result[], others: readonly Result[]): Result[] {
   if (others.length === 0) return [...results]
-  const counts = new Map<string, number>()
+  const counts = new Map<Cell, number>()
   for (const identity of others.map(identityOfResult)) counts.set(identity, (counts.get(identity) ?? 0) + 1)
   return results.filter(result => {
     const identity = identityOfResult(result)

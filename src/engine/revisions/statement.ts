@@ -2,7 +2,7 @@
 // things. So it states its results, and its reader's `Ledger` works out what has changed.
 
 import type { Batch } from '../../data/batch.ts'
-import { type Cell, cellAt, columnOf } from '../../data/column.ts'
+import { cellAt, columnOf } from '../../data/column.ts'
 import { type Frame, progressFrame } from '../../data/frame.ts'
 import { internalName } from '../plan.ts'
 
@@ -37,9 +37,4 @@ export function statementIn({ columns }: Batch): Statement | undefined {
   if (columns.has(columnFor('undo'))) return { undo: read('undo') }
   if (!columns.has(columnFor('through'))) return undefined
   return { through: read('through'), watermark: read('watermark'), final: read('final'), lacksFrom: read('lacksFrom') }
-}
-
-/** Equal for equal lists of cells. */
-export function identityOf(cells: readonly Cell[]): string {
-  return cells.map(cell => (typeof cell === 'string' ? `${cell.length}:${cell}` : String(cell))).join()
 }

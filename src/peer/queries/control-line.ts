@@ -4,6 +4,7 @@ import { XFlowError } from '../../data/errors.ts'
 import { nearest } from '../../data/nearest.ts'
 import { SETTING } from '../../engine/expression.ts'
 import { splitIntoStages } from '../../engine/index.ts'
+import type { QueryPlan } from '../../sql/index.ts'
 import type { Parameter } from '../../sql/parameters.ts'
 import { planOf, type Ticket } from './ticket.ts'
 
@@ -32,15 +33,14 @@ export function withValues(ticket: Ticket, values: readonly Parameter[], from: n
   if (all.length > names.length + CHANGES_MAX)
     throw new XFlowError('usage', `a query takes ${CHANGES_MAX} changes at most: start it again`)
   const changed = { ...ticket, request: { ...ticket.request, parameters: all } }
-  if (shapeOf(changed) === shapeOf(ticket)) return changed
+  if (shapeOf(planOf(changed), ticket) === shapeOf(before, ticket)) return changed
   const remedy = 'start the query with a fraction, such as 1.0'
   throw new XFlowError('usage', `a fraction in place of a whole number would change the type of a column: ${remedy}`)
 }
 
 /** All that its state and its readers depend on. */
-function shapeOf(ticket: Ticket): string {
-  const { root, schema } = planOf(ticket)
-  return JSON.stringify([schema, splitIntoStages(root, ticket.isShared)], (key, value) => {
+function shapeOf({ root, schema }: QueryPlan, { isShared }: Ticket): string {
+  return JSON.stringify([schema, splitIntoStages(root, isShared)], (key, value) => {
     if (key === 'steps' || key === 'predicate' || key === 'condition') return undefined
     return value?.name === SETTING ? value.type : value
   })
