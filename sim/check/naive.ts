@@ -1,13 +1,15 @@
-// Runs a plan on whole tables, a row at a time. It borrows the engine's scalar expressions and nothing else of it:
-// no frames, watermarks, panes, group tables or operators.
+// Runs a plan on whole tables, a row at a time. It borrows the engine's scalar expressions and sketches, and nothing
+// else of it: no frames, watermarks, panes, group tables or operators.
 
 import type { Cell } from '../../src/data/column.ts'
 import type { Expr } from '../../src/engine/expression.ts'
 import type { AggregateStep, NamedExpr, PlanNode, WindowSpec } from '../../src/engine/plan.ts'
 import { groupBy } from '../group-by.ts'
 import { aggregate } from './aggregates.ts'
+import { localDays } from './naive-days.ts'
 import { lookedUp } from './naive-lookup.ts'
 import { filled, joined, numbered, reordered, runsOf } from './naive-ordered.ts'
+import { SKETCHES, sketched } from './sketches.ts'
 import { type Table, valuesOf } from './table.ts'
 
 export function evaluate(node: PlanNode, tableOf: (stream: string) => Table): Table {
@@ -77,8 +79,9 @@ function select(table: Table, columns: readonly NamedExpr[]): Table {
   }))
 }
 
-function inWindows(table: Table, { time, sizeMs, slideMs, assigned, startName, endName }: WindowSpec): Table {
+function inWindows(table: Table, { time, sizeMs, slideMs, assigned, zone, startName, endName }: WindowSpec): Table {
   const times = valuesOf(table, time)
+  const daysOf = zone && localDays(zone, sizeMs)
   return table.flatMap((row, i) => {
     if (times[i] === null) return []
     const at = Number(times[i])
@@ -86,21 +89,22 @@ function inWindows(table: Table, { time, sizeMs, slideMs, assigned, startName, e
     for (let start = Math.floor(at / slideMs) * slideMs; !assigned && at < start + sizeMs; start -= slideMs) {
       starts.push(start)
     }
-    return starts.map(start => ({ ...row, cells: { ...row.cells, [startName]: start, [endName]: start + sizeMs } }))
+    const bounds = daysOf ? [daysOf(at)] : starts.map(start => [start, start + sizeMs])
+    return bounds.map(([start, end]) => ({ ...row, cells: { ...row.cells, [startName]: start, [endName]: end } }))
   })
 }
 
 function perWindow(table: Table, step: AggregateStep, window: WindowSpec): Table {
-  const { startName, endName, sizeMs } = window
-  if (window.zone) throw new Error('the simulator cannot check windows in a time zone')
+  const { startName, endName } = window
   if (window.isCumulative) return perStep(table, step, window)
   const windows = groupBy(inWindows(table, window), ({ cells }) => Number(cells[startName]))
-  return [...windows].flatMap(([start, rows]) =>
-    grouped(rows, step, start + sizeMs - 1).map(({ time, cells }) => ({
+  return [...windows].flatMap(([start, rows]) => {
+    const end = Number(rows[0].cells[endName])
+    return grouped(rows, step, end - 1).map(({ time, cells }) => ({
       time,
-      cells: { ...cells, [startName]: start, [endName]: start + sizeMs },
-    })),
-  )
+      cells: { ...cells, [startName]: start, [endName]: end },
+    }))
+  })
 }
 
 function perStep(table: Table, step: AggregateStep, window: WindowSpec): Table {
@@ -138,7 +142,7 @@ function grouped(table: Table, { keys, aggregates }: AggregateStep, time: number
   return [...groups.values()].map(rows => {
     const totals = aggregates.map((call, i) => [
       call.name,
-      aggregate(
+      (SKETCHES.includes(call.function) ? sketched : aggregate)(
         call,
         rows.map(row => ({ time: table[row].time, args: operands[i].map(cells => cells[row]) })),
       ),

@@ -1,4 +1,5 @@
 import type { Cell } from '../../src/data/column.ts'
+import type { Parameter } from '../../src/sql/parameters.ts'
 
 /** A result's values in the order of its columns. Times are milliseconds, and booleans 0 and 1. */
 export type Result = readonly Cell[]
@@ -13,7 +14,8 @@ export interface Oracle {
   /** The order of its results' values, if that may differ from the query's, as it can for `*`. */
   readonly columns?: readonly string[]
   see(rows: readonly object[], origin: Origin): void
-  answer(): Result[]
+  /** Takes the query's parameters with their changes, if there were any. */
+  answer(parameters?: readonly Parameter[]): Result[]
   /** The event time of a result of its last answer. */
   readonly timeOf?: (result: Result) => number | undefined
 }

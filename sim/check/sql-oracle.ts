@@ -1,6 +1,8 @@
 import type { Cell } from '../../src/data/column.ts'
 import { mergeSchemas, PEER_COLUMN, pathOfName, type Schema, type Type } from '../../src/data/schema.ts'
+import type { QueryRequest } from '../../src/protocol/query.ts'
 import { planQuery, type QueryPlan, type Stream } from '../../src/sql/index.ts'
+import type { Parameter } from '../../src/sql/parameters.ts'
 import { groupBy } from '../group-by.ts'
 import { evaluate } from './naive.ts'
 import type { Oracle, Origin, Result } from './oracle.ts'
@@ -8,21 +10,29 @@ import type { Table } from './table.ts'
 
 type Described = Origin & { readonly schema: Schema }
 
+type Given = Pick<QueryRequest, 'tables' | 'parameters'>
+
 /** Throws if the query is wrong for these sources. */
-export function planFor(sql: string, sources: readonly Described[]): QueryPlan {
-  return planQuery(sql, streamsIn(sources), { bounded: true })
+export function planFor(
+  sql: string,
+  sources: readonly Described[],
+  { tables = [], parameters }: Given = {},
+): QueryPlan {
+  return planQuery(sql, [...tables, ...streamsIn(sources)], { bounded: true, parameters })
 }
 
 /** Answers any SQL, by keeping every row and evaluating naively at the end. */
 export class SqlOracle implements Oracle {
   readonly timeOf = (result: Result): number | undefined => this.#times.get(result)
   readonly #times = new WeakMap<Result, number>()
+  readonly #planWith: (parameters?: readonly Parameter[]) => QueryPlan
   readonly #plan: QueryPlan
   readonly #streams: readonly Stream[]
   readonly #seen: (Origin & { rows: readonly object[] })[] = []
 
-  constructor(sql: string, sources: readonly Described[]) {
-    this.#plan = planFor(sql, sources)
+  constructor(sql: string, sources: readonly Described[], given: Given = {}) {
+    this.#planWith = parameters => planFor(sql, sources, { ...given, parameters: parameters && [...parameters] })
+    this.#plan = this.#planWith(given.parameters)
     this.#streams = streamsIn(sources)
   }
 
@@ -35,9 +45,10 @@ export class SqlOracle implements Oracle {
     this.#seen.push({ rows, stream, peer })
   }
 
-  answer(): Result[] {
+  answer(parameters?: readonly Parameter[]): Result[] {
     const { columns } = this
-    return evaluate(this.#plan.root, stream => this.#tableOf(stream)).map(({ cells, time }) => {
+    const { root } = parameters ? this.#planWith(parameters) : this.#plan
+    return evaluate(root, stream => this.#tableOf(stream)).map(({ cells, time }) => {
       const result = columns.map(name => cells[name])
       this.#times.set(result, time)
       return result

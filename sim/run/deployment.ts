@@ -98,6 +98,10 @@ export class Deployment {
         return this.subscribers.find(({ spec }) => spec === change.query)?.run(this.sim)
       case 'cancel':
         return this.subscribers.find(({ spec }) => spec.name === change.query)?.cancel()
+      case 'set': {
+        const subscriber = this.subscribers.find(({ spec }) => spec.name === change.query)
+        return subscriber?.set(this.sim.session(this.#peer(change.peer)).session, change.params)
+      }
       case 'objective':
         this.objective = parseObjective(change.objective.text)
         return this.sim.running[0].peer.objective.set(change.objective.text)

@@ -1,11 +1,16 @@
 import { messageOf } from '../../overlay/errors.ts'
 import type { Clock } from '../../overlay/ports.ts'
+import type { ParameterValues } from '../../src/client/parameters.ts'
+import { parametersOf } from '../../src/client/parameters.ts'
 import { requestOf } from '../../src/client/query-options.ts'
 import type { ResultReader } from '../../src/client/result-reader.ts'
+import type { Session } from '../../src/client/session.ts'
 import { cellAt } from '../../src/data/column.ts'
 import { OP_COLUMN, type Schema } from '../../src/data/schema.ts'
 import type { Roaming } from '../../src/peer/queries/roaming.ts'
 import type { Decision } from '../../src/placement/movable.ts'
+import { SET } from '../../src/protocol/listings.ts'
+import type { Parameter } from '../../src/sql/parameters.ts'
 import type { Oracle, Origin, Result } from '../check/oracle.ts'
 import { SqlOracle } from '../check/sql-oracle.ts'
 import { type Delivered, judge, type Span, type Verdict } from '../check/verdict.ts'
@@ -28,13 +33,17 @@ export class Subscriber implements Delivered {
   readonly #doomed: ReadonlySet<string>
   /** What its earlier owners did with it. */
   readonly #earlier = { moves: 0, decisions: [] as Decision[] }
+  /** The changes of parameters that a client was told are made. */
+  readonly #promised: Parameter[] = []
   #latest?: Roaming
+  #id = ''
   #find = (): Roaming | undefined => undefined
   #reader?: ResultReader
   #revises = false
 
   constructor(spec: QuerySpec, { sources, events }: Workload) {
-    const newOracle = (): Oracle => spec.oracle?.() ?? new SqlOracle(spec.sql, sources)
+    const newOracle = (): Oracle =>
+      spec.oracle?.() ?? new SqlOracle(spec.plainSql ?? spec.sql, sources, requestOf(spec.sql, spec))
     const lastEvents = new Map(
       events.flatMap(event =>
         ['kill', 'tear', 'restart'].includes(event.type) && 'peer' in event ? [[event.peer, event.type]] : [],
@@ -72,10 +81,16 @@ export class Subscriber implements Delivered {
     if (this.#revises && (this.cutShort || this.markedSpans.length > 0))
       return { unexpected: [], repeated: [], lost: [] }
     return judge(this, {
-      results: oracle.answer(),
-      ofSurvivors: this.#oracleOfSurvivors?.answer(),
+      results: oracle.answer(this.#parameters),
+      ofSurvivors: this.#oracleOfSurvivors?.answer(this.#parameters),
       timeOf: oracle.timeOf,
     })
+  }
+
+  /** A change that got no answer may have been made or not, which only the query can tell. One that did must hold. */
+  get #parameters(): Parameter[] | undefined {
+    const held = this.#latest?.deployment.recovery.ticket.request.parameters
+    return held && [...held, ...this.#promised].sort((one, other) => (one.from ?? 0) - (other.from ?? 0))
   }
 
   see(rows: readonly object[], origin: Origin): void {
@@ -84,17 +99,16 @@ export class Subscriber implements Delivered {
   }
 
   async run(sim: Simulation): Promise<void> {
-    const { sql, client, wait, recovery, published, maxLatency, onlyOn } = this.spec
+    const { sql, client, wait, published } = this.spec
     const { session } = sim.session(sim.peers.get(client) as SimulatedPeer)
     const history = { from: 'start', until: 'end', wait }
     const name = published && this.spec.name.replace(/\W/g, '_')
     this.state = 'starting'
     try {
-      const reader = session.query(
-        requestOf(sql, { ...history, recovery, maxLatency, onlyOn, name, detach: published === 'detached' }),
-      )
+      const reader = session.query(requestOf(sql, { ...this.spec, ...history, name, detach: published === 'detached' }))
       this.#reader = reader
       const { id, schema } = await reader.started()
+      this.#id = id
       this.#find = () => {
         const { machine, peer } = sim.peers.get(reader.owner) as SimulatedPeer
         return machine.alive ? peer.queries.find(id)?.roaming : undefined
@@ -113,6 +127,12 @@ export class Subscriber implements Delivered {
     }
     this.state = 'over'
     session.close()
+  }
+
+  async set(session: Session, params: ParameterValues): Promise<void> {
+    const values = parametersOf(params)
+    const from = await session.ask(SET, { query: this.#id, values }).finally(() => session.close())
+    this.#promised.push(...values.map(value => ({ ...value, from })))
   }
 
   cancel(): void {

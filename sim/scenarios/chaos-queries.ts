@@ -48,6 +48,11 @@ export const NEARBY = [
   `SELECT window_start, k, count(DISTINCT v % 50) AS kinds, count(*) FILTER (WHERE v % 2 = 0) AS even FROM ${WINDOWS} GROUP BY ALL`,
   "SELECT window_start, k, first(v) AS opening, last(v) AS closing, arg_max(_peer, v) AS top FROM HOP(s, INTERVAL '1 second', INTERVAL '3 seconds') GROUP BY ALL",
   `SELECT window_start, median(v) AS middle, quantile_disc(v, 0.9) AS p90, increase(v) AS grown, rate(v) AS pace FROM ${WINDOWS} GROUP BY ALL`,
+  // Long enough for each sketch to be past the size up to which it is exact.
+  "SELECT window_start, approx_count_distinct(v) AS kinds, approx_quantile(v, 0.9) AS p90 FROM HOP(s, INTERVAL '5 seconds', INTERVAL '20 seconds') GROUP BY ALL",
+  "SELECT window_start, approx_top_k(v, 3) AS top, sample(v, 5) AS some FROM HOP(s, INTERVAL '6 seconds', INTERVAL '30 seconds') GROUP BY ALL",
+  'SELECT ts, v, team FROM s LEFT JOIN teams ON s.k = teams.k WHERE v < 300',
+  `SELECT window_start, team, sum(v) AS total FROM ${WINDOWS} a JOIN teams ON a.k = teams.k GROUP BY ALL`,
 ]
 
 /** Any earlier row can bear on their results or, for the first, on when one comes. So they wait for every site. */
@@ -58,7 +63,32 @@ export const FAR_REACHING = [
   "SELECT window_start, k, sum(v) AS total FROM ROWS(s, 3, 7, INTERVAL '1 second') GROUP BY k",
   'SELECT ts, v FROM s WHERE v < 300 ORDER BY v SLACK 5',
   "SELECT ts, unnest(('[' || v || ',1]')::JSON) AS part FROM s WHERE v < 100",
+  // Midnight there comes amid the faults.
+  "SELECT window_start, window_end, k, count(*) AS n FROM TUMBLE((SELECT ts - INTERVAL '19850 seconds' AS t, k FROM s), t, INTERVAL '1 day', 'Asia/Kolkata') GROUP BY ALL",
+  "SELECT window_start, k, count(*) AS n FROM TUMBLE(s, ts, INTERVAL '3 seconds' SLACK 2) GROUP BY ALL",
 ]
+
+export const TEAMS = ['k0', 'k1', 'k1', 'k2', 'k4'].map((k, i) => ({ k, team: `team-${i % 3}` }))
+
+/** Their `$least` changes as they run. */
+export const TUNABLE = [
+  'SELECT ts, v, $least AS least FROM s WHERE v >= $least',
+  `SELECT window_start, k, count(*) AS n, $least AS least FROM ${WINDOWS} WHERE v >= $least GROUP BY ALL`,
+  `WITH each AS (${PER_SECOND.replace('GROUP', 'WHERE v >= $least GROUP')}) SELECT window_start, sum(n) + $least AS n FROM TUMBLE(each, t, INTERVAL '4 seconds') GROUP BY ALL`,
+]
+
+/** Queries that call users' functions, each with what it means in built-in SQL. */
+export const CUSTOM = new Map([
+  ['SELECT ts, decile(v) AS d FROM s WHERE decile(v) < 3', 'SELECT ts, v // 100 AS d FROM s WHERE v < 300'],
+  [
+    `SELECT window_start, k, spread(v) AS spread, closing(v) AS closing FROM ${WINDOWS} GROUP BY ALL`,
+    `SELECT window_start, k, max(v) - min(v) AS spread, last(v) AS closing FROM ${WINDOWS} GROUP BY ALL`,
+  ],
+  [
+    'SELECT k, began, n FROM bursts(s PARTITION BY k)',
+    "SELECT k, window_start AS began, count(*) AS n FROM SESSION(s, INTERVAL '400 milliseconds') GROUP BY ALL",
+  ],
+])
 
 export const REVISING = [
   "SELECT window_start, k, count(*) AS n, max(v) AS most FROM TUMBLE(late, INTERVAL '3 seconds') GROUP BY ALL",

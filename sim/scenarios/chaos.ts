@@ -3,7 +3,8 @@
 import type { Random } from '../../overlay/ports.ts'
 import type { Schema } from '../../src/data/schema.ts'
 import { below, pick, seededRandom } from '../random.ts'
-import { FAR_REACHING, NEARBY, OTHERS, RELATIVES, REVISING, WINDOWED } from './chaos-queries.ts'
+import { FUNCTIONS } from './chaos-functions.ts'
+import { CUSTOM, FAR_REACHING, NEARBY, OTHERS, RELATIVES, REVISING, TEAMS, TUNABLE, WINDOWED } from './chaos-queries.ts'
 import {
   type Fault,
   numbered,
@@ -27,6 +28,7 @@ const SKEW_MS_MAX = 3_600_000
 const MAX_LATENCY_MS = 300
 const SLOW_LINK_MS = 320
 const SLOW_SPELLS = 3
+const SETS_PER_QUERY = 4
 const LATE = { share: 0.05, msMax: 15_000 }
 
 const SCHEMA: Schema = [
@@ -43,11 +45,20 @@ export function chaos({ seed, peers = 6, queries = 4, rowsPerSecond = 12 }: Scal
   const twins = numbered('twin', Math.ceil(0.75 * queries)).map(name =>
     akinTo(random, randomQuery(random, name, names), pick(random, own)),
   )
-  const specs = [...own, ...twins].map(spec => (random() < 0.5 ? { ...spec, maxLatency: MAX_LATENCY_MS } : spec))
+  const specs = [...own, ...twins].map(spec => ({
+    ...spec,
+    ...needsOf(spec.sql),
+    maxLatency: random() < 0.5 ? MAX_LATENCY_MS : undefined,
+  }))
   return {
     name: 'chaos',
     description: `${peers} peers run ${specs.length} queries (some shared, some with latency bounds) through ${FAULTS_MS / 1000} seconds of faults, slow links and forced moves. Then all must catch up and settle.`,
-    peers: names.map((name, i) => ({ name, labels: { zone: `zone-${i % 3}` }, workPerSecond: WORK_PER_SECOND })),
+    peers: names.map((name, i) => ({
+      name,
+      labels: { zone: `zone-${i % 3}` },
+      workPerSecond: WORK_PER_SECOND,
+      functions: i % 3 === 2 ? [] : FUNCTIONS,
+    })),
     sources: names
       .slice(0, Math.ceil(peers / 2))
       .flatMap(peer => [
@@ -57,7 +68,9 @@ export function chaos({ seed, peers = 6, queries = 4, rowsPerSecond = 12 }: Scal
           : []),
       ]),
     queries: specs,
-    events: [...faults, ...slowLinks(random, names), ...leaving(random, specs)].sort((a, b) => a.atMs - b.atMs),
+    events: [...faults, ...slowLinks(random, names), ...leaving(random, specs), ...tuning(random, names, specs)].sort(
+      (a, b) => a.atMs - b.atMs,
+    ),
     durationMs: DURATION_MS,
     calmFromMs: DURATION_MS,
     fanOut: 2,
@@ -85,10 +98,12 @@ function randomQuery(random: Random, name: string, peers: readonly string[]): Qu
     NEARBY,
     FAR_REACHING,
     REVISING,
+    TUNABLE,
+    [...CUSTOM.keys()],
   ])
   const sql = pick(random, kind)
   const published = pick(random, [undefined, undefined, undefined, undefined, 'attached', 'detached'] as const)
-  const isImpatient = kind !== OTHERS && kind !== FAR_REACHING && published !== 'detached' && random() < 0.5
+  const isImpatient = !waitsForAll(sql) && published !== 'detached' && random() < 0.5
   return {
     name,
     sql,
@@ -99,13 +114,25 @@ function randomQuery(random: Random, name: string, peers: readonly string[]): Qu
   }
 }
 
+function waitsForAll(sql: string): boolean {
+  return OTHERS.includes(sql) || FAR_REACHING.includes(sql) || CUSTOM.has(sql)
+}
+
+function needsOf(sql: string): Pick<QuerySpec, 'params' | 'tables' | 'plainSql'> {
+  return {
+    params: TUNABLE.includes(sql) ? { least: 500 } : undefined,
+    tables: sql.includes('JOIN teams') ? { teams: TEAMS } : undefined,
+    plainSql: CUSTOM.get(sql),
+  }
+}
+
 function akinTo(random: Random, own: QuerySpec, { sql, wait }: QuerySpec): QuerySpec {
   const relative = RELATIVES[WINDOWED.indexOf(sql)] ?? sql
   return {
     ...own,
     sql: pick(random, [sql, relative]),
     wait,
-    recovery: OTHERS.includes(sql) || FAR_REACHING.includes(sql) ? 'upstream' : 'checkpoint',
+    recovery: waitsForAll(sql) ? 'upstream' : 'checkpoint',
     published: wait === 'forever' ? own.published : undefined,
   }
 }
@@ -160,4 +187,13 @@ function slowLinks(random: Random, peers: readonly string[]): TimedEvent[] {
 function leaving(random: Random, queries: readonly QuerySpec[]): TimedEvent[] {
   const { name, published } = pick(random, queries)
   return published === undefined ? [{ type: 'cancel', query: name, atMs: below(random, FAULTS_MS) }] : []
+}
+
+function tuning(random: Random, peers: readonly string[], queries: readonly QuerySpec[]): TimedEvent[] {
+  return queries.flatMap(({ name: query, params }) =>
+    Array.from({ length: params ? SETS_PER_QUERY : 0 }, (): TimedEvent => {
+      const [peer, atMs] = [pick(random, peers), below(random, FAULTS_MS)]
+      return { type: 'set', query, peer, atMs, params: { least: below(random, 1000) } }
+    }),
+  )
 }

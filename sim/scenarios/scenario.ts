@@ -1,8 +1,10 @@
 // What the runner runs. The built-in scenarios and users' files all come to this one shape.
 
 import type { Random } from '../../overlay/ports.ts'
+import type { ParameterValues } from '../../src/client/parameters.ts'
 import type { QuerySettings } from '../../src/client/query-options.ts'
 import type { Schema } from '../../src/data/schema.ts'
+import type { UserFunction } from '../../src/engine/user/definitions.ts'
 import type { Retention } from '../../src/log/durable-log.ts'
 import type { Labels } from '../../src/peer/labels.ts'
 import type { Oracle } from '../check/oracle.ts'
@@ -15,6 +17,7 @@ export interface PeerSpec extends Hardware {
   readonly site?: string
   readonly labels?: Labels
   readonly retention?: Retention
+  readonly functions?: readonly UserFunction[]
 }
 
 export interface SourceSpec {
@@ -27,13 +30,16 @@ export interface SourceSpec {
   row(random: Random, time: number, serial: number): object
 }
 
-export interface QuerySpec extends Pick<QuerySettings, 'wait' | 'recovery' | 'maxLatency' | 'onlyOn'> {
+export interface QuerySpec
+  extends Pick<QuerySettings, 'wait' | 'recovery' | 'maxLatency' | 'onlyOn' | 'params' | 'tables'> {
   readonly name: string
   readonly sql: string
   /** The peer that its client attaches to. */
   readonly client: string
   /** Its results go into a stream. Its own client reads them there or, if it is detached, another query does. */
   readonly published?: 'attached' | 'detached'
+  /** The same query without users' functions, for the naive evaluator. */
+  readonly plainSql?: string
   /** Works out the right results. By default the naive evaluator does, from the SQL. */
   oracle?(): Oracle
 }
@@ -42,6 +48,8 @@ export type Change =
   | { readonly type: 'rate'; readonly stream: string; readonly peer?: string; readonly rowsPerSecond: number }
   | { readonly type: 'query'; readonly query: QuerySpec }
   | { readonly type: 'cancel'; readonly query: string }
+  /** A client at that peer changes the query's parameters. */
+  | { readonly type: 'set'; readonly query: string; readonly peer: string; readonly params: ParameterValues }
   | { readonly type: 'objective'; readonly objective: ObjectiveSpec }
   /** With no delay, the link is as it was at first. */
   | { readonly type: 'delay'; readonly between: readonly [string, string]; readonly delayMs?: number }
