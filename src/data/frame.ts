@@ -41,6 +41,8 @@ export interface Stamp {
   readonly missing?: readonly string[]
   /** On results that more with this time follow: of the last row, for another instance's count to be checked by. */
   readonly digest?: number
+  /** With parameters: the greatest event time that its maker had met. A later instance may not have come as far yet. */
+  readonly greatestTime?: number
 }
 
 /** The one unit that is logged, sent and passed between operators: some rows, and how far time has come. */

@@ -25,4 +25,5 @@ export const StampShape: Shape<Stamp> = v.object({
   last: v.optional(v.boolean()),
   missing: v.optional(PeerNames),
   digest: v.optional(v.number()),
+  greatestTime: v.optional(v.number()),
 })

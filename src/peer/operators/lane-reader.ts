@@ -3,7 +3,6 @@ import type { Delivery, Subscription } from '../../../overlay/trees/subscription
 import { decodeFrame } from '../../data/codec/frames.ts'
 import { type Frame, progressFrame, type Report } from '../../data/frame.ts'
 import { Combiner, isSplittable, narrow, type Profile, type StageInput, sliceOf, trim } from '../../engine/index.ts'
-import { FUTURE_MARGIN_MS } from '../../ingest/progress.ts'
 import type { Pace } from '../../scheduling/pace.ts'
 import type { Services } from '../services.ts'
 import type { Want } from '../sieve.ts'
@@ -40,14 +39,6 @@ export type Arrival =
       readonly marks: readonly Mark[]
     }
   | { readonly type: 'status'; readonly lane: LaneState; readonly down: boolean }
-
-/** Among the rows that it stands for, other than those far ahead of the clock. */
-export function greatestTimeIn(arrival: Arrival, now: number): number {
-  if (arrival.type === 'parcel') return arrival.greatestTime ?? -Infinity
-  const { batch, watermark } = arrival.type === 'status' ? progressFrame(-Infinity) : arrival.frame
-  const limit = Math.max(now, watermark) + FUTURE_MARGIN_MS
-  return batch.times.reduce((greatest, time) => (time <= limit ? Math.max(greatest, time) : greatest), -Infinity)
-}
 
 export function scanOf({ stage }: Job, input: number): Extract<StageInput, { stream: string }> {
   const scan = stage.inputs[input]

@@ -15,6 +15,7 @@ import type { Services } from '../services.ts'
 import { Blemishes } from './blemishes.ts'
 import type { Gatherer } from './gatherer.ts'
 import { Gauges } from './gauges.ts'
+import { withGreatestTime } from './greatest-time.ts'
 import { type Deciding, Inputs } from './inputs.ts'
 import { Output } from './output.ts'
 import { progressOf } from './progress.ts'
@@ -199,7 +200,7 @@ export class Operator {
       } else {
         this.#watermark = Math.max(this.#watermark, frame.watermark)
         this.#blemishes.note(frame)
-        this.#output.write(frame)
+        this.#output.write(this.#job.hasParameters ? withGreatestTime(frame, this.#greatestTime) : frame)
       }
     }
     this.#output.flush()
@@ -221,8 +222,11 @@ export class Operator {
     this.#decide('held')
     this.#unit?.breakChain()
     this.legacy.leave(this.#successor, this.#capture('whole').state)
-    const greatestTime = Math.max(this.gauges.greatestTime ?? -Infinity, this.#pipeline.emitted.watermark)
-    this.#owner.send({ type: 'frozen', position: this.#output.span.head, greatestTime })
+    this.#owner.send({ type: 'frozen', position: this.#output.span.head, greatestTime: this.#greatestTime })
+  }
+
+  get #greatestTime(): number {
+    return Math.max(this.gauges.greatestTime ?? -Infinity, this.#watermark, this.#pipeline.emitted.watermark)
   }
 
   #capture(scope: SnapshotScope): Capture {

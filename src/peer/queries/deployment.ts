@@ -170,8 +170,9 @@ export class Deployment {
       if (this.#era === era) this.restart(UNTUNED)
       throw new XFlowError('network', 'nothing was changed, since the query is held up: does its client read?')
     }
-    const met = stopped.map(({ greatestTime = -Infinity }) => greatestTime)
-    const from = Math.max(-1, this.results.cursor.watermark, this.recovery.ticket.present, ...met) + 1
+    const { seen, watermark } = this.results.cursor.snapshot()
+    const met = [...stopped, ...seen].map(({ greatestTime = -Infinity }) => greatestTime)
+    const from = Math.max(-1, watermark, this.recovery.ticket.present, ...met) + 1
     team.outset = { ...team.outset, jobs: this.recovery.amend(amend(this.recovery.ticket, from), team.outset) }
     this.standby?.stop()
     const handover: Handover = { switchResults: this.#switchResults, committed() {} }
