@@ -14,6 +14,7 @@ const LOADERS: { [Name in CommandName]: () => Promise<Command<Name>> } = {
   demo: async () => (await import('./demo/demo.ts')).demo,
   peer: async () => (await import('./commands/peer.ts')).peer,
   invite: async () => (await import('./commands/invite.ts')).invite,
+  token: async () => (await import('./commands/invite.ts')).token,
   publish: async () => (await import('./commands/publish.ts')).publish,
   query: async () => (await import('./commands/query.ts')).query,
   peers: async () => (await import('./commands/listings.ts')).peers,

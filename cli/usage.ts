@@ -48,7 +48,8 @@ export const COMMANDS = {
       name: { value: 'NAME', help: 'what listings and _peer call it (default: the host name)' },
       listen: { value: 'MULTIADDR', repeats: true, help: 'default: /ip4/127.0.0.1/tcp/0, a free port on loopback' },
       join: { value: 'INVITE', help: 'the overlay to join (default: its own, or a new one)' },
-      http: { value: 'HOST:PORT', help: 'where /healthz is served (default: 127.0.0.1:0)' },
+      http: { value: 'HOST:PORT', help: 'where its console, metrics and routes are served (default: 127.0.0.1:0)' },
+      'http-host': { value: 'NAME', repeats: true, help: 'a host name by which that server may be called' },
       objective: { value: 'NAME|FILE', help: "what the overlay minimizes (default: the overlay's, or network-usage)" },
       label: {
         value: 'NAME=VALUE',
@@ -69,6 +70,11 @@ export const COMMANDS = {
   },
   invite: {
     summary: 'Print a token that admits peers and clients to the overlay',
+    operands: [],
+    options: { data: CLIENT.data },
+  },
+  token: {
+    summary: "Print the token that a peer's HTTP routes ask for",
     operands: [],
     options: { data: CLIENT.data },
   },

@@ -4,7 +4,7 @@ import { expect, test } from 'vitest'
 
 const LAYERS = ['overlay', 'src', 'sim', 'cli']
 /** The bindings to the real world. All else in overlay/, src/ and sim/ is the core. */
-const BINDINGS = /^(overlay\/libp2p|src\/node|src\/connectors|src\/index\.ts|sim\/virtual-time\.ts|cli)/
+const BINDINGS = /^(overlay\/libp2p|src\/node|src\/(connectors|http|site)|src\/index\.ts|sim\/virtual-time\.ts|cli)/
 
 const BANNED: [RegExp, string][] = [
   [/\bDate\.now\b|new Date\(\)|\bperformance\./, 'use clock.now() or clock.elapsedMs()'],

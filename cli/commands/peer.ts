@@ -21,6 +21,7 @@ export async function peer({ options: flags }: Arguments<'peer'>): Promise<void>
     listen: options.listen,
     join: options.join,
     http: options.http ?? directory.settings.read()?.http ?? '127.0.0.1:0',
+    httpHosts: options['http-host'],
     retainSize: options['retain-size'],
     retainAge: options['retain-age'],
     fanOut: options['fan-out'] === undefined ? undefined : Number(options['fan-out']),

@@ -4,9 +4,9 @@ import { join } from 'node:path'
 import { accessLogLine, randomHit } from '../../sim/access-log.ts'
 import { Publisher } from '../../src/client/publisher.ts'
 import { openInput } from '../../src/connectors/index.ts'
+import { publishInput } from '../../src/connectors/publish.ts'
 import { type Connection, openSession } from '../../src/node/connect.ts'
 import { createPeer, type RunningPeer } from '../../src/node/create-peer.ts'
-import { publishInput } from '../commands/publish.ts'
 
 const TICK_MS = 500
 const HITS_PER_TICK = 250
@@ -48,7 +48,7 @@ export class Site {
     tick()
     this.#ticking = setInterval(tick, TICK_MS)
     const log = await openInput({ path: this.#logPath, follow: true, latenessMs: 0, signal: this.#stopping.signal })
-    await publishInput(session, 'access', log)
+    await publishInput(session, 'access', log, { onReports() {} })
     await machine.end()
   }
 

@@ -21,10 +21,13 @@ export class Session {
   readonly #broker: PeerId
   readonly #brokers: Brokers
   readonly #closing = new AbortController()
+  readonly #isGuest: boolean
 
-  constructor(ports: LinkPorts, broker: PeerId) {
+  /** A client in its peer's own process is given that peer's mesh. */
+  constructor(ports: LinkPorts, broker: PeerId, mesh?: Mesh) {
     this.clock = ports.clock
-    this.#mesh = new Mesh(ports)
+    this.#mesh = mesh ?? new Mesh(ports)
+    this.#isGuest = mesh !== undefined
     this.#broker = broker
     this.#brokers = new Brokers(this.#mesh, ports.links, broker)
     setMaxListeners(0, this.#closing.signal)
@@ -59,6 +62,6 @@ export class Session {
 
   close(): void {
     this.#closing.abort(new XFlowError('usage', 'this client is closed: connect again'))
-    this.#mesh.close()
+    if (!this.#isGuest) this.#mesh.close()
   }
 }

@@ -1,15 +1,21 @@
+import { setMaxListeners } from 'node:events'
 import { mkdtempSync, rmSync } from 'node:fs'
 import { tmpdir } from 'node:os'
 import { join } from 'node:path'
 import { messageOf } from '../../overlay/errors.ts'
 import { type PeerNode, startPeerNode } from '../../overlay/libp2p/peer-node.ts'
+import type { Logger } from '../../overlay/ports.ts'
 import { type Contact, SILENT } from '../../overlay/ports.ts'
+import { Session } from '../client/session.ts'
 import { XFlowError } from '../data/errors.ts'
+import { Router } from '../http/router.ts'
 import { Peer } from '../peer/peer.ts'
+import { routesOf } from '../site/routes.ts'
+import type { Site } from '../site/site.ts'
 import { DataDirectory, freshKey, type Keys, type Settings } from './data-directory.ts'
 import { loadFunctions } from './functions.ts'
 import { formatInvite, type Invite, parseInvite, unreachableInvite } from './invite.ts'
-import { choosePort, HOST_PORT, MULTIADDR, serveHealth } from './listening.ts'
+import { choosePort, HOST_PORT, MULTIADDR, serveHttp } from './listening.ts'
 import { lock } from './lock.ts'
 import { OBJECTIVE_DEFAULT, readObjective } from './objectives.ts'
 import { type PeerOptions, type Wishes, wishesOf } from './peer-options.ts'
@@ -30,6 +36,10 @@ type Undo = () => unknown
 
 /** Starts a peer in this process. It has joined its overlay when this resolves. */
 export async function createPeer(options: PeerOptions = {}): Promise<RunningPeer> {
+  return (await startSite(options)).running
+}
+
+export async function startSite(options: PeerOptions): Promise<{ running: RunningPeer; site: Site }> {
   const undos: Undo[] = []
   let stopping: Promise<void> | undefined
   const undoAll = async (): Promise<void> => {
@@ -40,16 +50,19 @@ export async function createPeer(options: PeerOptions = {}): Promise<RunningPeer
     return stopping
   }
   try {
-    const { invite, ...facts } = await start(options, undo => undos.push(undo))
+    const { invite, site, ...facts } = await start(options, undo => undos.push(undo))
     // Not enumerable, so that logging the peer does not log the secret.
-    return Object.defineProperty({ ...facts, stop, invite }, 'invite', { enumerable: false })
+    return { running: Object.defineProperty({ ...facts, stop, invite }, 'invite', { enumerable: false }), site }
   } catch (error) {
     await stop()
     throw error
   }
 }
 
-async function start(options: PeerOptions, onStop: (undo: Undo) => void): Promise<Omit<RunningPeer, 'stop'>> {
+async function start(
+  options: PeerOptions,
+  onStop: (undo: Undo) => void,
+): Promise<Omit<RunningPeer, 'stop'> & { site: Site }> {
   const { logger = SILENT } = options
   const invite = options.join === undefined ? undefined : parseInvite(options.join)
   const directory = new DataDirectory(options.data ?? mkdtempSync(join(tmpdir(), 'xflow-')))
@@ -63,8 +76,8 @@ async function start(options: PeerOptions, onStop: (undo: Undo) => void): Promis
   const keys = chooseKeys(directory, savedKeys, invite)
   const secret = Buffer.from(keys.secret, 'hex')
   const bound = await choosePorts(wishes, saved)
-  const health = bound.http === undefined ? undefined : await serveHealth(bound.http)
-  onStop(() => health?.server.close().closeAllConnections())
+  const http = bound.http === undefined ? undefined : await startHttp(bound.http, directory, wishes, logger)
+  onStop(() => http?.server.close().closeAllConnections())
 
   // A directory remembers nothing until its peer has joined, so that a wrong invite can simply be replaced.
   let contacts: readonly Contact[] = [...(directory.contacts.read()?.contacts ?? []), ...(invite ? [invite] : [])]
@@ -116,13 +129,33 @@ async function start(options: PeerOptions, onStop: (undo: Undo) => void): Promis
     saveContacts = () => {}
   })
 
+  const stopping = new AbortController()
+  const session = new Session(node.ports, peerId, peer.services.mesh)
+  const site = { name: wishes.name, peer, session, disk: directory.disk, logger, stopping: stopping.signal }
+  setMaxListeners(0, stopping.signal)
+  onStop(() => {
+    session.close()
+    stopping.abort()
+  })
+  if (http !== undefined) http.router.routes = routesOf(site)
+
   return {
+    site,
     name: wishes.name,
     peerId,
     addresses: addresses.map(address => `${address}/p2p/${peerId}`),
-    http: health?.url,
+    http: http?.url,
     invite: formatInvite({ secret, peer: peerId, addresses }),
   }
+}
+
+async function startHttp(address: string, directory: DataDirectory, { httpHosts = [] }: Wishes, logger: Logger) {
+  const hostNames = [HOST_PORT.parse(address).host.toLowerCase(), ...httpHosts]
+  const stored = directory.token.read()
+  const token = stored?.token ?? freshKey()
+  if (stored === undefined) directory.token.write({ token })
+  const router = new Router({ token, hostNames, logger })
+  return { router, ...(await serveHttp(address, router.answer)) }
 }
 
 function chooseKeys(directory: DataDirectory, saved?: Keys, invite?: Invite): Keys {

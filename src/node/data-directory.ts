@@ -22,6 +22,7 @@ const Settings = v.object({
   /** As asked for, which may be with port 0. */
   listen: Texts,
   http: v.optional(v.string()),
+  httpHosts: v.optional(Texts),
   /** The same with the ports that it got, which it tries first. */
   bound: v.object({ listen: Texts, http: v.optional(v.string()) }),
   /** Where others can dial it. */
@@ -35,6 +36,8 @@ const Settings = v.object({
   /** The text of the last one that it was started with. */
   objective: v.optional(v.string()),
 })
+
+const Token = v.object({ token: Hex })
 
 const Contacts = v.object({ contacts: v.array(v.object({ peer: v.string(), addresses: Texts })) })
 
@@ -86,6 +89,8 @@ export class DataDirectory {
   readonly keys: StoredFile<Keys>
   readonly settings: StoredFile<Settings>
   readonly contacts: StoredFile<v.InferOutput<typeof Contacts>>
+  /** What its HTTP server asks for. */
+  readonly token: StoredFile<v.InferOutput<typeof Token>>
 
   constructor(path: string) {
     this.path = resolve(path)
@@ -93,6 +98,7 @@ export class DataDirectory {
     this.keys = new StoredFile(this.disk, 'keys.json', Keys)
     this.settings = new StoredFile(this.disk, 'settings.json', Settings)
     this.contacts = new StoredFile(this.disk, 'contacts.json', Contacts)
+    this.token = new StoredFile(this.disk, 'token.json', Token)
   }
 
   invite(): string {

@@ -1,5 +1,5 @@
 // Where a peer listens: checking what was asked for, and keeping the ports that it got.
-import { createServer as createHttpServer, type Server } from 'node:http'
+import { createServer as createHttpServer, type RequestListener, type Server } from 'node:http'
 import { type AddressInfo, createServer, type Server as TcpServer } from 'node:net'
 import { multiaddr } from '@multiformats/multiaddr'
 import { messageOf } from '../../overlay/errors.ts'
@@ -58,12 +58,8 @@ export async function choosePort(notation: Notation, asked: string, before?: str
   return probe(notation.parse(before).port).catch(() => probe(0))
 }
 
-/** Answers `/healthz`, for supervisors and load balancers. */
-export async function serveHealth(address: string): Promise<{ server: Server; url: string }> {
-  const server = createHttpServer((request, response) => {
-    const found = request.url === '/healthz'
-    response.writeHead(found ? 200 : 404, { 'content-type': 'text/plain' }).end(found ? 'ok\n' : 'not found\n')
-  })
+export async function serveHttp(address: string, answer: RequestListener): Promise<{ server: Server; url: string }> {
+  const server = createHttpServer(answer)
   const { address: host, family, port } = await listen(server, HOST_PORT, address)
   return { server, url: `http://${family === 'IPv6' ? `[${host}]` : host}:${port}` }
 }

@@ -24,8 +24,10 @@ export interface PeerOptions {
   readonly listen?: readonly string[]
   /** An invite. With none and new `data`, it starts a new overlay. */
   readonly join?: string
-  /** `HOST:PORT` for its health check. */
+  /** `HOST:PORT` for its console, metrics and HTTP routes. */
   readonly http?: string
+  /** Names that its HTTP server may be called by, besides its addresses and `localhost`. */
+  readonly httpHosts?: readonly string[]
   /** How much each source's log keeps, in bytes or as text such as `500MB`: `1GiB`. */
   readonly retainSize?: number | string
   /** How long each source's log keeps rows: `7d`. */
@@ -54,6 +56,7 @@ export function wishesOf(options: PeerOptions, path: string, saved?: Settings): 
     name: options.name ?? saved?.name ?? defaultName(path),
     listen: options.listen?.length ? [options.listen].flat() : (saved?.listen ?? ['/ip4/127.0.0.1/tcp/0']),
     http: options.http ?? saved?.http,
+    httpHosts: options.httpHosts?.map(host => host.toLowerCase()) ?? saved?.httpHosts,
     retention: {
       bytes: retainSize === undefined ? retained.bytes : parseSize('--retain-size', retainSize),
       ageMs: retainAge === undefined ? retained.ageMs : parseDuration('--retain-age', retainAge),

@@ -1,0 +1,57 @@
+// An input as a source of a stream.
+import type { Session } from '../client/session.ts'
+import { type Frame, progressFrame, type Report } from '../data/frame.ts'
+import { type Input, type InputOptions, openInput, type Reading } from './index.ts'
+
+export interface PublishListener {
+  /** Told when the peer stops answering, and when it is back. */
+  onConnection?(up: boolean): void
+  onReports(reports: readonly Report[]): void
+}
+
+/** Resolves to the number of rows, once the input has ended and they are all on the peer's disk. */
+export type Publication = (session: Session, stream: string, listener: PublishListener) => Promise<number>
+
+/** Checks whatever can be checked without a peer. */
+export async function preparePublication(options: InputOptions): Promise<Publication> {
+  const input = await openInput(options)
+  return (session, stream, listener) => publishInput(session, stream, input, listener)
+}
+
+export async function publishInput(
+  session: Session,
+  stream: string,
+  input: Input,
+  { onConnection, onReports }: PublishListener,
+): Promise<number> {
+  const writer = session.publish({ stream, key: input.key, onConnection })
+  const { peer, resume } = await writer.opened()
+  let rows = 0
+  let watermark = resume?.watermark ?? Number.NEGATIVE_INFINITY
+
+  const send = async (readings: AsyncIterable<Reading>): Promise<void> => {
+    for await (const { frame, bookmark } of readings) {
+      writer.send(frame, bookmark)
+      if (frame.reports) onReports(frame.reports)
+      rows += frame.batch.length
+      watermark = frame.watermark
+      await writer.room()
+    }
+  }
+  try {
+    // The peer can refuse a frame while the input is quiet.
+    await Promise.race([send(input.frames({ peer, resume })), writer.failure()])
+  } catch (error) {
+    // Queries would otherwise wait for this source.
+    if (writer.open) writer.send(brokenEnd(`${stream} at ${peer}`, watermark, rows))
+    await writer.stored().catch(() => {})
+    throw error
+  }
+  await writer.stored()
+  return rows
+}
+
+function brokenEnd(source: string, watermark: number, rows: number): Frame {
+  const message = `a source of ${source} failed before the end of its input`
+  return { ...progressFrame(watermark, 'ended'), reports: rows > 0 ? [{ kind: 'lost', count: 1, message }] : undefined }
+}
