@@ -1,9 +1,11 @@
+import { isUrl } from '../../src/connectors/index.ts'
 import { preparePublication } from '../../src/connectors/publish.ts'
 import { checkName } from '../../src/protocol/names.ts'
 import type { Arguments } from '../arguments.ts'
 import { EXIT_INTERRUPTED, interruption } from '../interrupt.ts'
 import { inputOptions, tell, withSession } from '../options.ts'
 import { Warnings } from '../output/index.ts'
+import { neutralise } from '../output/values.ts'
 
 export async function publish({ operands: [stream, path = '-'], options }: Arguments<'publish'>): Promise<number> {
   checkName('stream', stream)
@@ -12,11 +14,15 @@ export async function publish({ operands: [stream, path = '-'], options }: Argum
   if (path === '-' && process.stdin.isTTY) tell('Reading rows from the terminal. End them with Ctrl-D.')
   const warnings = new Warnings()
   const rows = await withSession(options, session =>
-    publication(session, stream, { onConnection, onReports: reports => warnings.add(reports) }),
+    publication(session, stream, {
+      onConnection,
+      warn: message => tell(`warning: ${neutralise(message)}`),
+      onReports: reports => warnings.add(reports),
+    }),
   ).finally(() => warnings.finish())
   if (process.stderr.isTTY) tell(`Published ${rows} ${rows === 1 ? 'row' : 'rows'} to ${stream}.`)
-  // A followed file has no end but this one. Any other input was cut short.
-  return signal.aborted && !options.follow ? EXIT_INTERRUPTED : 0
+  // A followed file or a URL has no end but this one. Any other input was cut short.
+  return signal.aborted && !options.follow && !isUrl(path) ? EXIT_INTERRUPTED : 0
 }
 
 function onConnection(up: boolean): void {

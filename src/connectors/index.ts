@@ -25,6 +25,7 @@ export async function openInput(options: InputOptions): Promise<Input> {
     format: options.format === undefined ? undefined : formatNamed(options.format),
     schema: options.schemaFile === undefined ? undefined : await readSchema(options.schemaFile),
   }
+  if (isUrl(path)) return (await import('./remote/index.ts')).remoteInput(settings)
   const stats = await inspect(path).catch(error => Promise.reject(unreadable(settings.label, error)))
   if (stats.isDirectory()) throw unreadable(settings.label, { code: 'EISDIR' })
   if (stats.isFile() && options.follow && path !== STANDARD_INPUT) {
@@ -32,6 +33,10 @@ export async function openInput(options: InputOptions): Promise<Input> {
   }
   // The files in /proc claim to be empty.
   return stats.isFile() && stats.size > 0 ? fileInput(settings) : streamInput(settings, stats.isFIFO())
+}
+
+export function isUrl(path: string): boolean {
+  return /^[a-z][a-z0-9+]+:\/\//i.test(path)
 }
 
 function streamInput(settings: Settings, isPipe: boolean): Input {

@@ -8,7 +8,7 @@ import type { Source } from './source.ts'
 const LIVE_LATENESS_MS = 2000
 
 export interface InputOptions {
-  /** A file, a named pipe, or `-` for standard input. */
+  /** A file, a named pipe, a URL, or `-` for standard input. */
   readonly path: string
   readonly format?: string
   /** The event-time field, or `none` for arrival time. */
@@ -27,6 +27,9 @@ export interface InputOptions {
 export interface Start {
   readonly peer: string
   readonly resume?: { readonly bookmark: string; readonly schema: Schema; readonly watermark: number }
+  /** Resolves when the frames that have been taken are on the peer's disk. */
+  stored?(): Promise<void>
+  warn?(message: string): void
   /** Asked after each frame: once it has an answer, other columns may be left out. */
   readonly columns?: () => ReadonlySet<string> | undefined
 }

@@ -7,6 +7,7 @@ export interface PublishListener {
   /** Told when the peer stops answering, and when it is back. */
   onConnection?(up: boolean): void
   onReports(reports: readonly Report[]): void
+  warn?(message: string): void
 }
 
 /** Resolves to the number of rows, once the input has ended and they are all on the peer's disk. */
@@ -22,7 +23,7 @@ export async function publishInput(
   session: Session,
   stream: string,
   input: Input,
-  { onConnection, onReports }: PublishListener,
+  { onConnection, onReports, warn }: PublishListener,
 ): Promise<number> {
   const writer = session.publish({ stream, key: input.key, onConnection })
   const { peer, resume } = await writer.opened()
@@ -40,7 +41,7 @@ export async function publishInput(
   }
   try {
     // The peer can refuse a frame while the input is quiet.
-    await Promise.race([send(input.frames({ peer, resume })), writer.failure()])
+    await Promise.race([send(input.frames({ peer, resume, warn, stored: () => writer.stored() })), writer.failure()])
   } catch (error) {
     // Queries would otherwise wait for this source.
     if (writer.open) writer.send(brokenEnd(`${stream} at ${peer}`, watermark, rows))

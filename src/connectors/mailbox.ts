@@ -1,0 +1,95 @@
+import { Condition } from '../../overlay/condition.ts'
+import { XFlowError } from '../data/errors.ts'
+import { LF } from './decoding.ts'
+import { type Arrival, type Source, within } from './source.ts'
+
+const WAITING_BYTES_MAX = 4 << 20
+
+interface Letter {
+  readonly bytes: Uint8Array
+  readonly bookmark?: string
+  settle(stored: Promise<void>): void
+}
+
+/** Messages from a socket, a broker or a poll, as a source of lines. */
+export class Mailbox implements Source {
+  /** That of the last message whose rows have all been read. */
+  bookmark: string
+  readonly #stored: () => Promise<void>
+  readonly #changed = new Condition()
+  #waiting: Letter[] = []
+  #waitingBytes = 0
+  #taken: Letter[] = []
+  #isSealing = false
+  #arrival?: Promise<void>
+  #failure?: { readonly error: unknown }
+
+  /** `stored` resolves when the frames made so far are on the peer's disk. */
+  constructor(stored: () => Promise<void>, bookmark = '') {
+    this.#stored = stored
+    this.bookmark = bookmark
+  }
+
+  /** A sender that can be held up waits for `room`. One that cannot drops what comes, and reports it. */
+  get isFull(): boolean {
+    return this.#waitingBytes >= WAITING_BYTES_MAX
+  }
+
+  room(): Promise<void> {
+    return this.#changed.until(() => !this.isFull)
+  }
+
+  /** Takes whole lines. Resolves when their rows, and the bookmark, are on the peer's disk. */
+  post(message: Uint8Array | string, bookmark?: string): Promise<void> {
+    const bytes = typeof message === 'string' ? Buffer.from(message) : message
+    const posted = new Promise<void>(settle => this.#waiting.push({ bytes, bookmark, settle }))
+    this.#waitingBytes += bytes.length + 1
+    this.#changed.notify()
+    // Most senders have no one to tell.
+    posted.catch(() => {})
+    return posted
+  }
+
+  /** Ends the input with this error. */
+  fail(error: unknown): void {
+    this.#failure ??= { error }
+    this.#changed.notify()
+  }
+
+  async next(waitMs: number): Promise<Arrival> {
+    // A pause after each delivery has its rows made into a frame, which is sent before this is called again.
+    if (this.#taken.length > 0 && !this.#isSealing) {
+      this.#isSealing = true
+      this.bookmark = this.#taken.findLast(({ bookmark }) => bookmark !== undefined)?.bookmark ?? this.bookmark
+      return 'quiet'
+    }
+    this.#isSealing = false
+    this.#settle(this.#taken.splice(0), this.#stored)
+    if (!this.#hasNews()) {
+      this.#arrival ??= this.#changed.until(this.#hasNews)
+      await within(this.#arrival, waitMs)
+    }
+    if (!this.#hasNews()) return 'quiet'
+    this.#arrival = undefined
+    if (this.#waiting.length === 0) throw this.#failure?.error
+    this.#taken = this.#waiting.splice(0)
+    this.#waitingBytes = 0
+    this.#changed.notify()
+    return Buffer.concat(this.#taken.flatMap(({ bytes }) => (bytes.at(-1) === LF ? [bytes] : [bytes, LINE_END])))
+  }
+
+  async close(): Promise<void> {
+    const unstored = [...this.#taken.splice(0), ...this.#waiting.splice(0)]
+    this.#settle(unstored, () => Promise.reject(new XFlowError('network', 'the source has closed')))
+  }
+
+  readonly #hasNews = (): boolean => this.#waiting.length > 0 || this.#failure !== undefined
+
+  #settle(letters: readonly Letter[], outcome: () => Promise<void>): void {
+    if (letters.length === 0) return
+    const stored = outcome()
+    for (const { settle } of letters) settle(stored)
+  }
+}
+
+const LINE_END = Uint8Array.of(LF)
