@@ -126,7 +126,7 @@ export const COMMANDS = {
   streams: {
     summary: 'List the streams, with their columns and sources',
     operands: [],
-    options: { ...OUTPUT, ...CLIENT },
+    options: { system: { help: "list the overlay's own statistics, the sys.* streams" }, ...OUTPUT, ...CLIENT },
   },
   queries: { summary: 'List the running queries', operands: [], options: { ...OUTPUT, ...CLIENT } },
   explain: {

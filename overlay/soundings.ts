@@ -46,7 +46,7 @@ export class Soundings {
 
   #sound(): void {
     const { distances } = this.#mesh
-    const peer = this.#quickLeft > 0 || distances.freshCount < LANDMARKS ? this.#nextLandmark() : undefined
+    const peer = this.#quickLeft > 0 || distances.fresh.length < LANDMARKS ? this.#nextLandmark() : undefined
     if (peer !== undefined) {
       this.#quickLeft = Math.max(0, this.#quickLeft - 1)
       // It is not waited for, as one that is down takes seconds to fail.

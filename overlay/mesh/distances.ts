@@ -48,10 +48,11 @@ export class Distances {
     this.#ping = ping
   }
 
-  /** How many links have been measured in the last minute. */
-  get freshCount(): number {
+  /** The links that have been measured in the last minute, with their round trips. */
+  get fresh(): [PeerId, number][] {
     const nowMs = this.#clock.elapsedMs()
-    return [...this.#measured.values()].filter(({ atMs }) => nowMs - atMs < FRESH_MS).length
+    const recent = [...this.#measured].filter(([, { atMs }]) => nowMs - atMs < FRESH_MS)
+    return recent.map(([peer, { roundTripMs }]) => [peer, roundTripMs])
   }
 
   /** At most about ten seconds old while the two have a conversation. */

@@ -4,6 +4,7 @@ import { Count, decode, encode, Name } from '../../overlay/wire.ts'
 import type { Batch } from '../data/batch.ts'
 import { decodeFrame } from '../data/codec/frames.ts'
 import type { Column } from '../data/column.ts'
+import type { Report } from '../data/frame.ts'
 import { type Frame, timeClause } from '../data/frame.ts'
 import { PEER_COLUMN, type Schema } from '../data/schema.ts'
 import { SchemaShape, StampShape } from '../data/shapes.ts'
@@ -22,6 +23,9 @@ const State = v.object({
   bookmark: v.optional(v.string()),
   schema: SchemaShape,
   rows: Count,
+  /** As its frames have reported them. */
+  late: v.optional(Count),
+  rejected: v.optional(Count),
   /** As it stood before the source ended. */
   watermark: v.number(),
   ended: v.boolean(),
@@ -199,9 +203,15 @@ function advance(state: SourceState, frame: Frame, note?: Note): SourceState {
     bookmark: note?.bookmark ?? state.bookmark,
     schema: frame.schema ?? state.schema,
     rows: state.rows + frame.batch.length,
+    late: withReported(state.late, frame, 'late'),
+    rejected: withReported(state.rejected, frame, 'rejected'),
     watermark: ended ? state.watermark : frame.watermark,
     ended,
     drained: frame.state === 'drained',
     seen: stamp ? [...(state.seen ?? []).filter(({ lane }) => lane !== stamp.lane), stamp] : state.seen,
   }
+}
+
+function withReported(total: number | undefined, { reports = [] }: Frame, kind: Report['kind']): number | undefined {
+  return reports.reduce((sum, report) => (report.kind === kind ? (sum ?? 0) + report.count : sum), total)
 }

@@ -12,6 +12,7 @@ import { Router } from '../http/router.ts'
 import { Peer } from '../peer/peer.ts'
 import { routesOf } from '../site/routes.ts'
 import type { Site } from '../site/site.ts'
+import { publishStatistics } from '../site/system-streams.ts'
 import { DataDirectory, freshKey, type Keys, type Settings } from './data-directory.ts'
 import { loadFunctions } from './functions.ts'
 import { formatInvite, type Invite, parseInvite, unreachableInvite } from './invite.ts'
@@ -131,12 +132,21 @@ async function start(
 
   const stopping = new AbortController()
   const session = new Session(node.ports, peerId, peer.services.mesh)
-  const site = { name: wishes.name, peer, session, disk: directory.disk, logger, stopping: stopping.signal }
+  const site = {
+    name: wishes.name,
+    peer,
+    session,
+    links: node.ports.links,
+    disk: directory.disk,
+    logger,
+    stopping: stopping.signal,
+  }
   setMaxListeners(0, stopping.signal)
   onStop(() => {
     session.close()
     stopping.abort()
   })
+  publishStatistics(site)
   if (http !== undefined) http.router.routes = routesOf(site)
 
   return {

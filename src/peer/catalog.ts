@@ -6,6 +6,7 @@ import type { PeerId } from '../../overlay/ports.ts'
 import { type Call, Count, Name } from '../../overlay/wire.ts'
 import { mergeSchemas } from '../data/schema.ts'
 import { SchemaShape } from '../data/shapes.ts'
+import { isSystemStream } from '../protocol/names.ts'
 import type { Sources } from './sources/sources.ts'
 
 const TOPIC_PREFIX = 'stream/'
@@ -15,6 +16,8 @@ const ASKING_MAX = 32
 const SourceFacts = v.object({
   id: Name,
   rows: Count,
+  late: v.optional(Count),
+  rejected: v.optional(Count),
   ended: v.boolean(),
   unfed: v.boolean(),
   watermark: v.number(),
@@ -62,6 +65,11 @@ export function topicOf(stream: string): string {
   return TOPIC_PREFIX + stream.toLowerCase()
 }
 
+/** What a stream's sites are listed under. The system streams, which all go together, share one entry. */
+export function listedAs(stream: string): string {
+  return isSystemStream(stream) ? 'system' : topicOf(stream)
+}
+
 /** Which peer has which stream. The directory says whom to ask, and each peer answers for itself. */
 export class Catalog {
   readonly #mesh: Mesh
@@ -89,7 +97,7 @@ export class Catalog {
   sitesOf(stream: string): Promise<Answers<Site>> {
     // No stream has a name this long, and the question would be refused.
     if (!v.is(Name, topicOf(stream))) return Promise.resolve({ answers: [], unreachable: [] })
-    return this.#askHolders(topicOf(stream), DESCRIBE, { stream })
+    return this.#askHolders(listedAs(stream), DESCRIBE, { stream })
   }
 
   askEveryone<Request, Answer>(call: Call<Request, Answer>, request: Request): Promise<Answers<Answer>> {
@@ -122,11 +130,13 @@ function describeStream(sources: Sources, name: string, now: number, time?: numb
     name,
     schema: mergeSchemas(own.map(({ log }) => log.state.schema)),
     sources: own.map(({ id, log, unfed }) => {
-      const { rows, watermark } = log.state
+      const { rows, late, rejected, watermark } = log.state
       const head = time === undefined ? log.head : log.headAt(time)
       return {
         id,
         rows,
+        ...(late && { late }),
+        ...(rejected && { rejected }),
         ended: log.ended,
         unfed,
         watermark,

@@ -13,6 +13,7 @@ import {
   LIST_PEERS,
   LIST_QUERIES,
   LIST_STREAMS,
+  LIST_SYSTEM_STREAMS,
   type Listing,
   OperatorDetail,
   PeerInfo,
@@ -20,6 +21,7 @@ import {
   SET,
   type StreamInfo,
 } from '../protocol/listings.ts'
+import { isSystemStream } from '../protocol/names.ts'
 import type { Parameter } from '../sql/parameters.ts'
 import { type Answers, DESCRIBE, type Site } from './catalog.ts'
 import type { PeerPorts } from './ports.ts'
@@ -71,7 +73,12 @@ export function serveListings(
   mesh.answer(SET_OWN, ({ query, values }) => queries.find(query)?.roaming.set(values) ?? null)
 
   mesh.answer(LIST_PEERS, async () => listing(await catalog.askEveryone(STATUS, undefined), byName))
-  mesh.answer(LIST_STREAMS, async () => listing(await catalog.askEveryone(DESCRIBE, {}), streamsAt))
+  const streams = async (areSystem: boolean): Promise<Listing<StreamInfo>> =>
+    listing(await catalog.askEveryone(DESCRIBE, {}), sites =>
+      streamsAt(sites).filter(({ name }) => isSystemStream(name) === areSystem),
+    )
+  mesh.answer(LIST_STREAMS, () => streams(false))
+  mesh.answer(LIST_SYSTEM_STREAMS, () => streams(true))
   mesh.answer(LIST_QUERIES, async () => listing(await catalog.askEveryone(OWN_QUERIES, undefined), all => all.flat()))
   mesh.answer(EXPLAIN, async query => {
     const { items, unreachable } = listing(await catalog.askEveryone(EXPLAIN_OWN, query), all => all.flat())
@@ -105,7 +112,15 @@ function streamsAt(sites: Site[]): StreamInfo[] {
     return {
       name,
       columns: mergeSchemas(own.map(({ schema }) => schema)).map(({ name, type }) => ({ name, type })),
-      sources: own.flatMap(({ peer, sources }) => sources.map(({ rows, ended }) => ({ peer, rows, ended }))),
+      sources: own.flatMap(({ peer, sources }) =>
+        sources.map(({ rows, ended, late, rejected }) => ({
+          peer,
+          rows,
+          ended,
+          ...(late && { late }),
+          ...(rejected && { rejected }),
+        })),
+      ),
     }
   })
 }

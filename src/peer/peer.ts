@@ -15,11 +15,12 @@ import { Optimizer } from '../placement/optimizer.ts'
 import type { OperationKind } from '../placement/placement.ts'
 import { Resources } from '../placement/resources.ts'
 import { serveZones } from '../placement/trees/zones.ts'
+import { isSystemStream } from '../protocol/names.ts'
 import { PUBLISH } from '../protocol/publish.ts'
 import { Scheduler } from '../scheduling/scheduler.ts'
 import type { Traversal } from '../scheduling/traversals.ts'
 import { CardStore } from './card-store.ts'
-import { Catalog, topicOf } from './catalog.ts'
+import { Catalog, listedAs } from './catalog.ts'
 import type { Census } from './census.ts'
 import { functionLabels, serveSignatures } from './functions.ts'
 import { figuresOf, type Labels, textsOf } from './labels.ts'
@@ -34,7 +35,7 @@ import { SharedObjective } from './shared-objective.ts'
 import { Sharing } from './sharing/sharing.ts'
 import { FrameSieve } from './sieve.ts'
 import { PublisherProxy } from './sources/publisher-proxy.ts'
-import { Sources } from './sources/sources.ts'
+import { Sources, STREAMS_MAX } from './sources/sources.ts'
 import { drain, serveSteering } from './steering.ts'
 import { storedBulletin } from './stored-bulletin.ts'
 
@@ -77,7 +78,7 @@ export class Peer {
     const sources = new Sources(ports, trees, { peerName: name, retention, changed: () => this.#announce() })
     const bulletin = storedBulletin(mesh, ports)
     this.objective = new SharedObjective(bulletin, ports.logger, settings.objective ?? 'system cost = 0')
-    const card = { name, topics: sources.streams.map(topicOf), zone: labels.zone?.toString(), labels: texts }
+    const card = { name, topics: topicsOf(sources), zone: labels.zone?.toString(), labels: texts }
     const membership = new Membership(mesh, ports, card, bulletin)
     const resources = new Resources(mesh, membership, ports.directory, {
       spare: () => processor.capacity * Math.max(0, 1 - processor.load()),
@@ -175,7 +176,7 @@ export class Peer {
 
   #announce(): Promise<void> {
     const { membership, sources } = this.services
-    return membership.announce([...new Set(sources.streams.map(topicOf))])
+    return membership.announce(topicsOf(sources))
   }
 
   /** `_peer` and `_missing` give peers by name. One that is down may be replaced by another of the same name. */
@@ -187,4 +188,10 @@ export class Peer {
       throw new XFlowError('usage', `this overlay already has a peer named ${name}: choose another --name`)
     }
   }
+}
+
+/** If its card is full, it is the system streams that cannot be found. */
+function topicsOf({ streams }: Sources): string[] {
+  const ranked = streams.toSorted((one, other) => Number(isSystemStream(one)) - Number(isSystemStream(other)))
+  return [...new Set(ranked.map(listedAs))].slice(0, STREAMS_MAX)
 }

@@ -20,7 +20,9 @@ export const PeerInfo = v.object({
 export const StreamInfo = v.object({
   name: Name,
   columns: v.array(v.object({ name: v.string(), type: v.picklist(TYPES) })),
-  sources: v.array(v.object({ peer: Name, rows: Count, ended: v.boolean() })),
+  sources: v.array(
+    v.object({ peer: Name, rows: Count, ended: v.boolean(), late: v.optional(Count), rejected: v.optional(Count) }),
+  ),
 })
 
 export const OperatorInfo = v.object({
@@ -101,6 +103,7 @@ function listing<Item>(name: string, item: Shape<Item>): Call<undefined, Listing
 
 export const LIST_PEERS = listing('list-peers', PeerInfo)
 export const LIST_STREAMS = listing('list-streams', StreamInfo)
+export const LIST_SYSTEM_STREAMS = listing('list-system-streams', StreamInfo)
 export const LIST_QUERIES = listing('list-queries', QueryInfo)
 
 /** These two take a query's id or name. */

@@ -8,3 +8,11 @@ export function checkName(what: 'peer' | 'stream', name: string): void {
   const shown = JSON.stringify(String(name).slice(0, 80))
   throw new XFlowError('usage', `${shown} cannot name a ${what}: use up to 64 letters, digits, '_', '-' and '.'`)
 }
+
+/** Every daemon publishes its own statistics to these. */
+export const SYSTEM_STREAMS = ['sys.peers', 'sys.links', 'sys.sources', 'sys.queries', 'sys.operators'] as const
+export type SystemStream = (typeof SYSTEM_STREAMS)[number]
+
+export function isSystemStream(name: string): boolean {
+  return SYSTEM_STREAMS.some(stream => stream === name.toLowerCase())
+}

@@ -1,7 +1,8 @@
 import type { Route } from '../http/route.ts'
+import { peerMetrics } from './peer-metrics.ts'
 import type { Site } from './site.ts'
 
 /** All that a peer serves. docs/http.md lists them. */
-export function routesOf(_site: Site): Route[] {
-  return []
+export function routesOf(site: Site): Route[] {
+  return [peerMetrics(site)]
 }

@@ -95,9 +95,9 @@ function parseBareTable(tokens: Tokens): Table {
     tokens.expect(')')
     return table
   }
-  const name = tokens.name('the name of a stream')
-  if (tokens.sees('-') || tokens.sees('.'))
-    throw tokens.error('A stream name with "-" or "." in it needs double quotes.', name.at)
+  let name = tokens.name('the name of a stream')
+  while (tokens.accept('.')) name = { ...name, text: `${name.text}.${tokens.name('the rest of the name').text}` }
+  if (tokens.sees('-')) throw tokens.error('A stream name with "-" in it needs double quotes.', name.at)
   return tokens.accept('(') ? tokens.nested(() => parseTableFunction(tokens, name)) : { kind: 'named', name }
 }
 

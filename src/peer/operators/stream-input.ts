@@ -3,7 +3,7 @@ import type { PeerId, Timer } from '../../../overlay/ports.ts'
 import { every, retryDelayMs, sleep } from '../../../overlay/timing.ts'
 import type { Report } from '../../data/frame.ts'
 import { isStateful } from '../../engine/index.ts'
-import { DESCRIBE, type Site, topicOf } from '../catalog.ts'
+import { DESCRIBE, listedAs, type Site } from '../catalog.ts'
 import type { Services } from '../services.ts'
 import { scanOf, seekTime } from './lane-reader.ts'
 import type { Job, LaneState, SiteState } from './protocol.ts'
@@ -111,7 +111,7 @@ export class StreamInput {
 
   #hear({ peer, name, version, topics }: Card): void {
     const isNewer = version > (this.#sites.get(peer)?.version ?? -1)
-    if (isNewer && topics.includes(topicOf(this.#stream))) void this.#look(peer, name)
+    if (isNewer && topics.includes(listedAs(this.#stream))) void this.#look(peer, name)
   }
 
   /** Should the site return after all, only its new sources join. */
@@ -125,7 +125,7 @@ export class StreamInput {
   #check(): void {
     const { mesh, membership } = this.#services
     const sites = [...this.#sites.keys()]
-    const topic = topicOf(this.#stream)
+    const topic = listedAs(this.#stream)
     if (sites.length > 0) void membership.check(topic, sites[Math.floor(mesh.random() * sites.length)], sites.length)
     if (++this.#checks % CHECKS_PER_LOOKUP === 0) void this.#lookUp(topic)
   }

@@ -7,11 +7,13 @@ import { XFlowError } from '../../data/errors.ts'
 import { randomId } from '../../data/ids.ts'
 import type { LogOptions, Retention } from '../../log/durable-log.ts'
 import { RuinedLog, SourceLog, type SourceState } from '../../log/source-log.ts'
-import { checkName } from '../../protocol/names.ts'
+import { checkName, isSystemStream } from '../../protocol/names.ts'
 import type { PeerPorts } from '../ports.ts'
 import { Source } from './source.ts'
 
 const FOLDER = 'sources'
+/** One of a card's topics is that of every peer. */
+export const STREAMS_MAX = TOPICS_MAX - 1
 const UPKEEP_MS_MAX = 10_000
 /** A publisher that was killed cannot be told from one that is cut off, so its source waits this long for it. */
 const UNFED_MS_MAX = 10 * 60_000
@@ -69,8 +71,9 @@ export class Sources {
   /** The new source carries on from the last with its key, if there is one. Call `announce` next. */
   create(stream: string, key: string, serial = 0): Source {
     checkName('stream', stream)
-    if (!this.streams.includes(stream) && this.streams.length >= TOPICS_MAX - 1) {
-      throw new XFlowError('usage', `a peer hosts at most ${TOPICS_MAX - 1} streams: publish to one that exists`)
+    const others = this.streams.filter(each => each !== stream && !isSystemStream(each))
+    if (others.length >= STREAMS_MAX && !isSystemStream(stream)) {
+      throw new XFlowError('usage', `a peer hosts at most ${STREAMS_MAX} streams: publish to one that exists`)
     }
     const fresh: Omit<SourceState, 'rows' | 'ended'> = {
       stream,
@@ -84,7 +87,10 @@ export class Sources {
     const state = before ? { ...before, generation: before.generation + 1 } : fresh
     // Ids sort by age, so that sources are listed in the same order after a restart.
     const id = `${Math.floor(this.#ports.clock.now()).toString(36)}-${randomId(this.#ports.random, 8)}`
-    return this.#host(id, SourceLog.create(this.#placeOf(id), { ...state, rows: 0, ended: false }))
+    return this.#host(
+      id,
+      SourceLog.create(this.#placeOf(id), { ...state, rows: 0, late: undefined, rejected: undefined, ended: false }),
+    )
   }
 
   announce(): Promise<void> {
