@@ -5,7 +5,7 @@ import { type InputOptions, openInput, type Start } from '../src/connectors/inde
 import { XFlowError } from '../src/data/errors.ts'
 import type { Frame } from '../src/data/frame.ts'
 import { mergeSchemas, type Schema } from '../src/data/schema.ts'
-import { columnsRead, Ledger, LocalRun } from '../src/engine/index.ts'
+import { columnsRead, LocalRun, Reconciler } from '../src/engine/index.ts'
 import type { UserFunction } from '../src/engine/user/definitions.ts'
 import { linked } from '../src/engine/user/link.ts'
 import type { QueryRequest } from '../src/protocol/query.ts'
@@ -174,8 +174,8 @@ function runOf({ memoryBytes: bytes = Infinity, functions = [] }: LocalQuery, { 
 }
 
 async function* shown({ root, schema }: QueryPlan, frames: AsyncIterable<Frame>): AsyncGenerator<Frame> {
-  const ledger = root.kind === 'revise' ? new Ledger(schema) : undefined
-  for await (const frame of frames) yield* ledger?.take(frame) ?? [frame]
+  const reconciler = root.kind === 'revise' ? new Reconciler(schema) : undefined
+  for await (const frame of frames) yield* reconciler?.take(frame) ?? [frame]
 }
 
 function columnsOf(run: LocalRun): Set<string> {

@@ -7,7 +7,7 @@ import { every, retryDelayMs, sleep } from '../../overlay/timing.ts'
 import { decodeFrame } from '../data/codec/frames.ts'
 import { XFlowError } from '../data/errors.ts'
 import type { Frame } from '../data/frame.ts'
-import { Cursor, Ledger } from '../engine/index.ts'
+import { Cursor, Reconciler } from '../engine/index.ts'
 import { QUERY, type QueryDown, type QueryRequest, type QueryUp, type Started } from '../protocol/query.ts'
 import type { Brokers } from './brokers.ts'
 
@@ -33,7 +33,7 @@ export class ResultReader implements AsyncIterable<Frame> {
   readonly #refreshing: Timer
   #link: Conversation<QueryUp>
   #started?: Started
-  #ledger?: Ledger
+  #reconciler?: Reconciler
   #kept?: { ticket: Uint8Array; issuedAtMs: number; chains?: Uint8Array }
   #position = 0
   #attempts = 0
@@ -104,10 +104,10 @@ export class ResultReader implements AsyncIterable<Frame> {
       this.#cursor.admit(frame)
       this.#position = (message.position ?? -1) + 1
       this.#isOver = frame.state === 'ended'
-      for (const each of this.#ledger?.take(frame) ?? [frame]) this.#waiting.push(each)
+      for (const each of this.#reconciler?.take(frame) ?? [frame]) this.#waiting.push(each)
     } else if (message.type === 'started') {
       this.#started ??= message
-      if (message.needsLedger) this.#ledger ??= new Ledger(message.schema)
+      if (message.needsLedger) this.#reconciler ??= new Reconciler(message.schema)
       this.#kept ??= { ticket: message.ticket, issuedAtMs: this.#mesh.clock.elapsedMs() }
       if (this.#outage !== undefined) this.onConnection?.(true)
       this.#outage = undefined

@@ -40,7 +40,7 @@ export const hasState = (step: { readonly kind: string }): boolean =>
 /** Its results go by their times, and not by the rows of input that they came from. */
 export const isStateful = ({ trunk }: Pick<Stage, 'trunk'>): boolean => trunk.some(hasState)
 
-/** Its output is for a `Ledger` to read. */
+/** Its output is for a `Reconciler` to read. */
 export const isRevising = ({ kind }: Stage): boolean => kind === 'revise'
 
 /**

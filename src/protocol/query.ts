@@ -85,7 +85,7 @@ const Started = v.object({
   name: v.optional(Name),
   /** It aggregates with no window, so its one result comes when every source has ended. */
   needsEnd: v.boolean(),
-  /** Its frames are for a `Ledger` to read. */
+  /** Its frames are for a `Reconciler` to read. */
   needsLedger: v.optional(v.boolean()),
   ticket: Bytes,
 })

@@ -4,7 +4,7 @@ import { pack, unpack } from 'msgpackr'
 import { afterAll, expect, test } from 'vitest'
 import type { Frame } from '../../src/data/frame.ts'
 import type { Schema } from '../../src/data/schema.ts'
-import { Ledger, LocalRun } from '../../src/engine/index.ts'
+import { LocalRun, Reconciler } from '../../src/engine/index.ts'
 import { planQuery } from '../../src/sql/index.ts'
 import { expectSameRows, openOracle, type Row } from '../support/duckdb.ts'
 import { ORDERED_QUERIES } from '../support/ordered-queries.ts'
@@ -87,8 +87,8 @@ test('applied, they give what DuckDB does for all the rows, and they are the sam
   let retractions = 0
   for (const { plan, interleaved, opened, answer, context } of SEEDS.map(trialOf)) {
     const [one, other] = [0, 1].map(() => {
-      const [run, ledger] = [opened(), new Ledger(plan.schema)]
-      return [...seal(run), ...feed(run, interleaved())].flatMap(frame => ledger.take(frame))
+      const [run, reconciler] = [opened(), new Reconciler(plan.schema)]
+      return [...seal(run), ...feed(run, interleaved())].flatMap(frame => reconciler.take(frame))
     })
     expectSameRows(applied(rowsOf(one), context), await answer(), context)
     expectSameRows(rowsOf(one), rowsOf(other), context)
@@ -100,9 +100,9 @@ test('applied, they give what DuckDB does for all the rows, and they are the sam
 
 test('they do so too when sources are given up and return, and instances start over from any earlier state', async () => {
   for (const { dice, plan, interleaved, opened, answer, context } of SEEDS.map(trialOf)) {
-    let ledger = new Ledger(plan.schema)
+    let reconciler = new Reconciler(plan.schema)
     const shown: Frame[] = []
-    const show = (frames: Frame[]) => shown.push(...frames.flatMap(frame => ledger.take(frame)))
+    const show = (frames: Frame[]) => shown.push(...frames.flatMap(frame => reconciler.take(frame)))
     const states = []
     for (let failures = 2; failures >= 0; failures--) {
       const [run, deliveries] = [opened(), interleaved()]
@@ -115,8 +115,8 @@ test('they do so too when sources are given up and return, and instances start o
       }
       if (failures === 0) show(seal(run))
       if (dice.oneIn(2)) continue
-      ledger = new Ledger(plan.schema)
-      ledger.resume(
+      reconciler = new Reconciler(plan.schema)
+      reconciler.resume(
         shown.flatMap(({ stamp }) => stamp ?? []).slice(-1),
         shown.at(-1)?.watermark ?? -Infinity,
         () => shown,
@@ -128,11 +128,11 @@ test('they do so too when sources are given up and return, and instances start o
 
 function revisionsOf(sql: string, rows: readonly Row[], seen = (_run: LocalRun) => {}) {
   const plan = planQuery(sql, [{ name: 's', schema: SCHEMA }], { bounded: false })
-  const [run, ledger] = [new LocalRun(plan.root), new Ledger(plan.schema)]
+  const [run, reconciler] = [new LocalRun(plan.root), new Reconciler(plan.schema)]
   run.open('s', 'a')
   const frames = logOf(rows, () => 1).flatMap((frame, at) => {
     seen(run)
-    return [...run.push('s', 'a', at, frame)].flatMap(each => ledger.take(each))
+    return [...run.push('s', 'a', at, frame)].flatMap(each => reconciler.take(each))
   })
   return { lines: rowsOf(frames).map(row => Object.values(row).join(' ')), reports: reportsOf(frames) }
 }

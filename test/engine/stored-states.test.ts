@@ -4,7 +4,7 @@ import * as v from 'valibot'
 import { expect, test } from 'vitest'
 import { decode } from '../../overlay/wire.ts'
 import { decodeFrame } from '../../src/data/codec/frames.ts'
-import { Ledger, LocalRun } from '../../src/engine/index.ts'
+import { LocalRun, Reconciler } from '../../src/engine/index.ts'
 import { planQuery } from '../../src/sql/index.ts'
 import { rowsOf } from './harness.ts'
 
@@ -18,8 +18,8 @@ test.each(states)('%s', (sql, state) => {
   const before = [...undisturbed.seal('s'), ...undisturbed.push('s', 'a', 0, first)]
   restored.restore([decode(v.any(), state)])
   const [expected, actual] = [undisturbed, restored].map(run => {
-    const ledger = plan.root.kind === 'revise' ? new Ledger(plan.schema) : undefined
-    return rowsOf([...before, ...run.push('s', 'a', 1, second)].flatMap(frame => ledger?.take(frame) ?? frame))
+    const reconciler = plan.root.kind === 'revise' ? new Reconciler(plan.schema) : undefined
+    return rowsOf([...before, ...run.push('s', 'a', 1, second)].flatMap(frame => reconciler?.take(frame) ?? frame))
   })
   expect(expected.length).toBeGreaterThan(0)
   expect(actual).toEqual(expected)

@@ -1,5 +1,5 @@
 // A revising operator does not know what its reader holds: an instance that has failed may have told it more, or other
-// things. So it states its results, and its reader's `Ledger` works out what has changed.
+// things. So it states its results, and its reader's `Reconciler` works out what has changed.
 
 import type { Batch } from '../../data/batch.ts'
 import { cellAt, columnOf } from '../../data/column.ts'

@@ -8,7 +8,7 @@ import { decodeFrame, encodeFrame } from '../../data/codec/frames.ts'
 import { asXFlowError } from '../../data/errors.ts'
 import { type Frame, progressFrame } from '../../data/frame.ts'
 import { PEER_COLUMN, type Schema } from '../../data/schema.ts'
-import { Ledger } from '../../engine/index.ts'
+import { Reconciler } from '../../engine/index.ts'
 import type { QueryDown } from '../../protocol/query.ts'
 import type { Scheduler, Seat } from '../../scheduling/scheduler.ts'
 import type { Train } from '../../scheduling/superbox.ts'
@@ -111,7 +111,7 @@ export function streamSink(
   let isRefused = false
   let isClosed = false
   const names = new Set(schema.map(({ name }) => name))
-  const ledger = root.kind === 'revise' ? ledgerAfter(source, schema) : undefined
+  const reconciler = root.kind === 'revise' ? reconcilerAfter(source, schema) : undefined
   const publish = (frames: Frame[]): void => {
     try {
       if (isClosed || frames.length === 0) return
@@ -136,7 +136,7 @@ export function streamSink(
     },
     write({ payload }) {
       const frame = decodeFrame(payload)
-      publish((ledger?.take(frame) ?? [frame]).map(asPublished))
+      publish((reconciler?.take(frame) ?? [frame]).map(asPublished))
     },
   }
 
@@ -150,13 +150,13 @@ export function streamSink(
 }
 
 /** After a restart, the stream itself says which results its readers hold. */
-function ledgerAfter({ log }: Source, schema: Schema): Ledger {
-  const ledger = new Ledger(schema)
-  ledger.resume(log.state.seen ?? [], log.state.watermark, function* (time) {
+function reconcilerAfter({ log }: Source, schema: Schema): Reconciler {
+  const reconciler = new Reconciler(schema)
+  reconciler.resume(log.state.seen ?? [], log.state.watermark, function* (time) {
     for (let entry = log.read(log.seek(time)); entry !== undefined; entry = log.read(entry.position + 1))
       yield decodeFrame(entry.payload)
   })
-  return ledger
+  return reconciler
 }
 
 /** A named query's client reads the published stream like any subscriber, and so cannot hold the others up. */

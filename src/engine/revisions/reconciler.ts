@@ -5,7 +5,7 @@ import { batchFrom, keyOf } from '../ordered/rows.ts'
 import { Outlet } from '../outlet.ts'
 import { type Settlement, type Statement, statementIn } from './statement.ts'
 
-/** Of the stamps that say where a ledger stood: `position` is its final time, and `part` how far the input had come. */
+/** Of the stamps that say where a reconciler stood: `position` is its final time, and `part` how far the input had come. */
 const LANE = 'revisions'
 
 interface Result {
@@ -20,7 +20,7 @@ const identityOfResult = ({ time, cells, missing = [] }: Result): Cell => keyOf(
 const byTime = (a: Result, b: Result): number => a.time - b.time
 
 /** Turns a revising operator's statements into insertions and retractions. It holds the results that may yet change. */
-export class Ledger {
+export class Reconciler {
   readonly #schema: Schema
   readonly #outlet = new Outlet()
   /** Given out, in order of time. */
@@ -40,7 +40,7 @@ export class Ledger {
     this.#schema = schema
   }
 
-  /** Goes on from what an earlier ledger gave out. `framesFrom` has at least all its rows from a time on. */
+  /** Goes on from what an earlier reconciler gave out. `framesFrom` has at least all its rows from a time on. */
   resume(stamps: readonly Stamp[], watermark: number, framesFrom: (time: number) => Iterable<Frame>): void {
     const { position = -Infinity, part = -Infinity } = stamps.find(({ lane }) => lane === LANE) ?? {}
     ;[this.#final, this.#through, this.#watermark] = [position, part, watermark]
