@@ -56,8 +56,10 @@ export interface Frame {
   readonly reports?: readonly Report[]
   /** Peers whose rows these results lack, because the query stopped waiting for them. */
   readonly missing?: readonly string[]
-  /** For a stage that revises: the peers that it has itself stopped waiting for, and the one source's own watermark. */
-  readonly unmerged?: { readonly givenUp: readonly string[]; readonly watermark: number }
+  /** Within a stage: the peers that it has itself stopped waiting for. Their rows may still come. */
+  readonly givenUp?: readonly string[]
+  /** Within a stage, where `watermark` speaks for all sources: that of these rows' own source. */
+  readonly ownWatermark?: number
   /** The source's whole schema, in the frames where it changes. */
   readonly schema?: Schema
   /** The key of a predicate that every row is known to satisfy, so that its columns need not travel. */

@@ -4,7 +4,6 @@ import { Cursor, type CursorSnapshot, RESULT_LANE } from './cursor.ts'
 import { Frontier, type FrontierSnapshot } from './frontier.ts'
 import { flow, operatorFor } from './operators/index.ts'
 import type { FinalForm, Operator, SnapshotScope } from './operators/operator.ts'
-import { isOrdered } from './ordered-steps.ts'
 import { Outlet, type OutletSnapshot } from './outlet.ts'
 import type { Step } from './plan.ts'
 import { hasState, isRevising, isStateful, type Stage } from './stages.ts'
@@ -34,7 +33,6 @@ export class Pipeline {
   readonly #branches: readonly (readonly Operator[])[]
   readonly #trunk: readonly Operator[]
   readonly #isStateful: boolean
-  readonly #isOrdered: boolean
   /** For the inputs that are other stages. */
   #cursors: readonly (Cursor | undefined)[]
   #frontier: Frontier
@@ -47,7 +45,6 @@ export class Pipeline {
     this.#branches = stage.branches.map(steps => steps.map(operatorFor))
     this.#trunk = stage.trunk.map(operatorFor)
     this.#isStateful = isStateful(stage)
-    this.#isOrdered = stage.trunk.some(isOrdered)
     this.#cursors = stage.inputs.map(input => ('stage' in input ? new Cursor() : undefined))
     this.#frontier = new Frontier(stage.inputs.length)
   }
@@ -162,21 +159,16 @@ export class Pipeline {
   /** `stageInput` is the input that the frame came from, if that is another stage. */
   *#run(operators: readonly Operator[], frame: Frame, cause?: Stamp, stageInput?: number): Iterable<Frame> {
     if (this.#outlet.hasEnded) return
-    const { givenUp, ...progress } = this.#frontier.progress()
-    if (this.#isRevising) {
-      const unmerged = { givenUp, watermark: frame.watermark }
-      // Its reader tells repeats by their contents, so they carry no stamp.
-      yield* this.#outlet.emit(flow(operators, { ...frame, ...progress, stamp: cause, unmerged }), { givenUp: [] })
-      return this.#checkBudget()
-    }
+    const progress = this.#frontier.progress()
+    const frames = flow(operators, { ...frame, ...progress, stamp: cause, ownWatermark: frame.watermark })
     const resultLane = this.#isStateful
       ? RESULT_LANE
       : stageInput === undefined
         ? undefined
         : `${RESULT_LANE}${stageInput}`
-    // An ordered step cannot take a source's rows once it has passed them, so it must know whom it has gone on without.
-    const ordered = this.#isOrdered && { stamp: cause, missing: [...progress.missing, ...givenUp] }
-    yield* this.#outlet.emit(flow(operators, { ...frame, ...progress, ...ordered }), { cause, resultLane, givenUp })
+    // A revising step marks its own results, and its reader tells repeats by their contents.
+    const origin = this.#isRevising ? { givenUp: [] } : { cause, resultLane, givenUp: progress.givenUp }
+    yield* this.#outlet.emit(frames, origin)
     this.#checkBudget()
   }
 

@@ -60,13 +60,17 @@ export class InOrder implements Operator {
 
   *push(frame: Frame): Iterable<Frame> {
     const reports = new Reports()
-    const { watermark, state } = frame
+    const { watermark, state, missing: upstream = [], givenUp = [] } = frame
     const machine = this.#machine
     this.#admit(frame, reports)
     // A row from the far future waits through a pause, or it would make all those of a later source late.
     const end = Math.max(state === 'ended' ? this.#greatest : -Infinity, watermark) + 1
     const reached = state === 'open' ? watermark + Number(this.#step.isPrompt ?? false) : end
-    this.#lack(frame.missing, state === 'ended' ? Infinity : Math.max(reached, greatestOf(frame.batch.times) + 1))
+    // It cannot take a source's rows once it has passed them, so those that its stage has gone on without count too.
+    this.#lack(
+      [...upstream, ...givenUp],
+      state === 'ended' ? Infinity : Math.max(reached, greatestOf(frame.batch.times) + 1),
+    )
     const through = Math.max(this.#closedThrough, reached)
     if (through > this.#closedThrough || state !== 'open')
       yield* this.#framesOf(machine.take(this.#waiting.takeBefore(through), through, reports))
@@ -143,11 +147,10 @@ export class InOrder implements Operator {
   }
 
   /** Rows that it lacks would have borne on results for a while after their own time. */
-  #lack(peers: readonly string[] | undefined, until: number): void {
+  #lack(peers: readonly string[], until: number): void {
     const step = this.#step
     const spanMs = step.kind === 'runs' && 'gapMs' in step.shape ? step.shape.gapMs : lookBackOf(step)
-    for (const peer of peers ?? [])
-      this.#lacking.set(peer, Math.max(this.#lacking.get(peer) ?? -Infinity, until + spanMs))
+    for (const peer of peers) this.#lacking.set(peer, Math.max(this.#lacking.get(peer) ?? -Infinity, until + spanMs))
   }
 
   #missingFrom(time: number): string[] | undefined {

@@ -69,7 +69,7 @@ export class Revise implements Operator {
   }
 
   *push(frame: Frame): Iterable<Frame> {
-    const { watermark, state, missing = [], unmerged: { givenUp = [] } = {} } = frame
+    const { watermark, state, missing = [], givenUp = [] } = frame
     const times = this.#times
     const before = times.through
     const lacking = new Map([

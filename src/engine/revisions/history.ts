@@ -28,14 +28,14 @@ export interface Piece {
  * A late row's turn is where its own source had got to when it sent it. So it is the same for any reader of the log,
  * unless that has gone on to `earliest` without the source.
  */
-export function piecesOf({ batch, floor, unmerged, stamp }: Frame, earliest: number): Piece[] {
+export function piecesOf({ batch, floor, ownWatermark = floor, stamp }: Frame, earliest: number): Piece[] {
   const groups = new Map<string, { slot: number; turn: number; rows: number[] }>()
   let group: { slot: number; turn: number; rows: number[] } | undefined
   let greatest = -Infinity
   for (const [row, time] of batch.times.entries()) {
     greatest = Math.max(greatest, time)
     const slot = slotOf(time)
-    const sent = batch.late?.[row] ? Math.max(floor, Math.min(unmerged?.watermark ?? floor, greatest)) : floor
+    const sent = batch.late?.[row] ? Math.max(floor, Math.min(ownWatermark, greatest)) : floor
     const turn = Math.max(slot, slotOf(sent), earliest)
     if (group?.slot !== slot || group.turn !== turn) {
       group = groups.get(`${slot} ${turn}`) ?? { slot, turn, rows: [] }
