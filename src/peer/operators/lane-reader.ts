@@ -8,6 +8,7 @@ import type { Services } from '../services.ts'
 import type { Want } from '../sieve.ts'
 import { Piecework } from './piecework.ts'
 import type { Job, LaneState } from './protocol.ts'
+import { endedAt } from './until.ts'
 
 export type SourceLane = LaneState & Required<Pick<LaneState, 'source'>>
 
@@ -161,7 +162,7 @@ export class LaneReader {
     const until = typeof this.#job.until === 'number' ? this.#job.until : Number.POSITIVE_INFINITY
     let frame = narrow(slice ? sliceOf(whole, position, slice) : whole, this.#profiles)
     if (Number.isFinite(since) || Number.isFinite(until)) frame = trim(frame, since, until)
-    if (Number.isFinite(until) && frame.watermark >= until) frame = { ...frame, state: 'ended' }
+    frame = endedAt(this.#job, this.lane, position, frame)
     return this.#withOverdue(position < reportsFrom ? { ...frame, reports: undefined } : frame)
   }
 

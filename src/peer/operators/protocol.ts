@@ -45,6 +45,8 @@ const LaneState = v.object({
   position: Count,
   /** What was reported before this position happened before the query began. */
   reportsFrom: v.optional(Count),
+  /** For a query that ends at a time: what is before this position was stored when it began. */
+  storedTo: v.optional(Count),
   /** It ends before this position, where other slices of its source take over. */
   to: v.optional(Count),
   slice: v.optional(SliceShape),

@@ -45,6 +45,7 @@ export function lanesAt(job: Job, input: number, root: PeerId, { name, streams }
       position: resume.get(`${input}:${root}/${id}`) ?? (job.onlyNew[input] ? head : first),
       lacksThrough: droppedThrough >= neededFrom ? droppedThrough : undefined,
       reportsFrom: job.from === 'now' ? head : undefined,
+      ...(typeof job.until === 'number' && { storedTo: head }),
       watermark: Number.NEGATIVE_INFINITY,
     }))
 }
