@@ -172,3 +172,16 @@ test('what is past the horizon, or takes back nothing, is reported, and what it 
   expect(reports).toEqual([expect.stringMatching(/^1 late.*WITHIN/), expect.stringMatching(/^1 rej.*matches no row/)])
   expect(most).toBeLessThan(900)
 })
+
+test('the copies that it keeps of one large group count as its state, and do not grow with the square of the rows', () => {
+  const bytesAfter = (call: string, seconds: number) => {
+    const sql = `SELECT ${call} FROM TUMBLE(s, '1h') GROUP BY window_start EMIT REVISIONS`
+    const run = new LocalRun(planQuery(sql, [{ name: 's', schema: SCHEMA }], { bounded: false }).root)
+    const rows = Array.from({ length: 500 * seconds }, (_, id) => ({ ts: 2 * id, id }))
+    const log = logOf(rows, () => 500).slice(0, -1)
+    run.open('s', 'a')
+    for (const [at, frame] of log.entries()) Array.from(run.push('s', 'a', at, frame))
+    return run.stateBytes
+  }
+  expect(bytesAfter('count(DISTINCT id)', 80)).toBeLessThan(5 * bytesAfter('count(DISTINCT id)', 20))
+})

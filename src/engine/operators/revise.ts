@@ -10,6 +10,8 @@ import type { Operator } from './operator.ts'
 
 /** A mark is made once an attempt has taken as many rows as it holds, and at least these. */
 const MARK_ROWS_MIN = 500
+/** One group can be of any size, so it also takes a row for each so many bytes. Marks then grow no faster than rows. */
+const MARK_BYTES_PER_ROW = 64
 /** So many slots may be redone for each that passes. Changes that come faster are gathered. */
 const REDONE_SLOTS_MAX = 10
 const PIECE_BYTES = 300
@@ -65,7 +67,8 @@ export class Revise implements Operator {
   }
 
   get stateBytes(): number {
-    return this.#held.bytes + (this.#attempt?.stateBytes ?? 0)
+    const marked = this.#marks.reduce((total, { bytes = 0 }) => total + bytes, 0)
+    return this.#held.bytes + marked + (this.#attempt?.stateBytes ?? 0)
   }
 
   *push(frame: Frame): Iterable<Frame> {
@@ -219,7 +222,8 @@ export class Revise implements Operator {
   /** Passes on only what is reported beyond the last time that the slot was taken. */
   *#take(slot: Slot): Iterable<Frame> {
     const attempt = this.#attempt as Attempt
-    if (attempt.rowsSinceMark >= Math.max(MARK_ROWS_MIN, attempt.stateSize)) this.#marks.push(attempt.mark())
+    const rowsMin = Math.max(MARK_ROWS_MIN, attempt.stateSize, attempt.stateBytes / MARK_BYTES_PER_ROW)
+    if (attempt.rowsSinceMark >= rowsMin) this.#marks.push(attempt.mark())
     slot.watermark = attempt.watermark
     const unmatched = new Reports()
     const all = netRowsOf(slot.pieces, unmatched)

@@ -1,3 +1,4 @@
+import { encode } from '../../../overlay/wire.ts'
 import { EMPTY_BATCH } from '../../data/batch.ts'
 import type { FlowState, Frame } from '../../data/frame.ts'
 import { LocalRun } from '../local-run.ts'
@@ -15,6 +16,8 @@ export interface Mark {
   readonly latest: number
   readonly position: number
   readonly state?: unknown
+  /** The size of that state. */
+  readonly bytes?: number
 }
 
 export const ORIGIN: Mark = { slot: -Infinity, watermark: -Infinity, latest: -Infinity, position: 0 }
@@ -59,7 +62,8 @@ export class Attempt {
   mark(): Mark {
     const { reached: slot, watermark } = this
     this.rowsSinceMark = 0
-    return { slot, watermark, latest: this.#latest, position: this.#position, state: this.#run.snapshot() }
+    const state = this.#run.snapshot()
+    return { slot, watermark, latest: this.#latest, position: this.#position, state, bytes: encode(state).length }
   }
 
   *take({ input, batch }: Rows): Iterable<Frame> {
