@@ -5,7 +5,7 @@ import { type InputOptions, openInput, type Start } from '../src/connectors/inde
 import { XFlowError } from '../src/data/errors.ts'
 import type { Frame } from '../src/data/frame.ts'
 import { mergeSchemas, type Schema } from '../src/data/schema.ts'
-import { columnsRead, LocalRun, Reconciler } from '../src/engine/index.ts'
+import { columnsRead, LocalRun, OverBudget, Reconciler } from '../src/engine/index.ts'
 import type { UserFunction } from '../src/engine/user/definitions.ts'
 import { linked } from '../src/engine/user/link.ts'
 import type { QueryRequest } from '../src/protocol/query.ts'
@@ -40,8 +40,15 @@ export async function runLocalQuery(query: LocalQuery, inputs: readonly LocalInp
   const start: Start = { peer: PEER, columns: () => needs.columns }
   if (opened.every(({ input }) => input.skim !== undefined)) {
     const feeds = opened.map(input => new Feed(input, start, true))
-    const results = await inOnePass(query, feeds, needs).finally(() => closeAll(feeds))
-    if (results !== undefined) return results
+    try {
+      const results = await inOnePass(query, feeds, needs)
+      if (results !== undefined) return results
+    } catch (error) {
+      // That pass holds every window until the end, so the query may still fit.
+      if (!(error instanceof OverBudget)) throw error
+    } finally {
+      closeAll(feeds)
+    }
   }
 
   const feeds = opened.map(input => new Feed(input, start, false))

@@ -15,10 +15,12 @@ const REMEDIES: Partial<Record<Step['kind'], string>> = {
   revise: 'Shorten the WITHIN of EMIT REVISIONS',
 }
 
-export function overBudget(step: Step, bytesMax: number, operator = 'an operator'): XFlowError {
+export class OverBudget extends XFlowError {}
+
+export function overBudget(step: Step, bytesMax: number, operator = 'an operator'): OverBudget {
   const budget = `${Number((bytesMax / 2 ** 20).toPrecision(3))}MiB`
   const remedy = `${REMEDIES[step.kind] ?? 'Give it fewer rows'}; or raise --memory.`
-  return new XFlowError(
+  return new OverBudget(
     'input',
     `${operator} (${describeStep(step)}) needs more than its ${budget} of memory. ${remedy}`,
   )

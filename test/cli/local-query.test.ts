@@ -87,3 +87,15 @@ test('a wrong name is a wrong query', async () => {
   await expect(query('SELECT statsu FROM access', input)).rejects.toThrow(/Did you mean "status"/)
   await expect(query('SELECT status FROM acess', input)).rejects.toThrow(/Did you mean "access"/)
 })
+
+test('--memory limits the windows that are open together, and not all those of a file', async () => {
+  const input = fileOf(many(30_000, n => ({ ts: T0 + n, v: n })))
+  const medians = async (size: string) => {
+    const sql = `SELECT median(v) AS m FROM TUMBLE(s, '${size}') GROUP BY window_start`
+    const frames: Frame[] = []
+    for await (const frame of (await runLocalQuery({ sql, memoryBytes: 1 << 19 }, [input])).frames) frames.push(frame)
+    return rowsOf(frames)
+  }
+  expect(await medians('1s')).toEqual(many(30, n => ({ m: 1000 * n + 499.5 })))
+  await expect(medians('1h')).rejects.toThrow('raise --memory')
+})
