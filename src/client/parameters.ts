@@ -31,7 +31,8 @@ export function parametersOf(given: ParameterValues): Parameter[] {
 
 function valueOfText(text: string): Value {
   const time = /^\d{4}-\d\d-\d\d[T ]\d/.test(text) ? timeOfText(text) : Number.NaN
-  if (/^-?(0|[1-9]\d{0,17})$/.test(text)) return { type: 'BIGINT', value: text, text }
+  const isWhole = /^-?(0|[1-9]\d*)$/.test(text) && BigInt.asIntN(64, BigInt(text)) === BigInt(text)
+  if (isWhole) return { type: 'BIGINT', value: text, text }
   if (/^-?((0|[1-9]\d*)(\.\d*)?|\.\d+)(e[+-]?\d+)?$/i.test(text)) return { type: 'DOUBLE', value: text, text }
   if (/^(true|false)$/i.test(text)) return { type: 'BOOLEAN', value: /^t/i.test(text) ? '1' : '0', text }
   if (Number.isFinite(time)) return { type: 'TIMESTAMP', value: String(time), text }

@@ -3,6 +3,7 @@
 
 import { XFlowError } from '../data/errors.ts'
 import { call, type Expr, literal, SETTING } from '../engine/expression.ts'
+import { timeOfText } from '../ingest/times.ts'
 
 export const PARAMETER_TYPES = ['BIGINT', 'DOUBLE', 'BOOLEAN', 'TIMESTAMP', 'VARCHAR'] as const
 
@@ -30,6 +31,9 @@ export function expressionsFor(parameters: readonly Parameter[], fixed: Readonly
       const literalOf = (given: Parameter): Expr => {
         if (type === 'VARCHAR') return literal(given.text, type)
         if (KINDS[given.type] === KINDS[type]) return literal(given.value, type)
+        // A date alone looks like text, until it is known to stand for a time.
+        const time = type === 'TIMESTAMP' && given.type === 'VARCHAR' ? timeOfText(given.text) : Number.NaN
+        if (Number.isFinite(time)) return literal(time, type)
         throw new XFlowError('usage', `$${given.name} takes ${KINDS[type]}, not '${given.text}'`)
       }
       const later = changes.flatMap(change => [literal(change.from ?? 0, 'TIMESTAMP'), literalOf(change)])

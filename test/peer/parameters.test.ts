@@ -1,7 +1,9 @@
 import { expect, test } from 'vitest'
 import { feedKey } from '../../src/placement/placement.ts'
+import { EXAMPLE, groupsOf, sorted } from '../functions/support.ts'
 import { queryAt } from '../placement/support.ts'
 import { HISTORY, range, TestOverlay } from '../support/overlays.ts'
+import { applied } from '../support/revisions.ts'
 
 const PEERS = ['a', 'b', 'owner', 'x']
 const PER_SECOND = "SELECT window_start AS t, count(*) AS n FROM TUMBLE(s, '1s') WHERE v >= $least GROUP BY ALL"
@@ -111,4 +113,51 @@ test('a value that is absent, unused, of another type or fixed is refused, and t
   await set(['but=500'])
   await end()
   expect(await overlay.finish(done)).toHaveLength(1)
+})
+
+test('a threshold takes a fraction wherever it is only compared, a time takes a date, and 64 bits stay exact', async () => {
+  const { overlay, rows, end } = await sites()
+  const sql = `SELECT count(*) FILTER (WHERE v > $high) AS n, max($id) AS id FROM s WHERE ts >= $since AND v // $unit >= 0`
+  const params = ['high=4', 'id=1234567890123456789', 'since=2000-01-01T00:00:00Z', 'unit=2']
+  const { id, done } = await overlay.watch('x', sql, { ...HISTORY, params })
+  const set = (...values: string[]) => overlay.finish(overlay.client('a').set(id, values))
+  await overlay.pass(1000)
+  await expect(set('unit=2.5')).rejects.toThrow('such as 1.0')
+  const from = Number(await set('high=7.5', 'since=2001-01-01'))
+  await overlay.pass(5000)
+  await end()
+  const n = rows.filter(({ ts, v }) => v > (ts < from ? 4 : 7.5)).length
+  expect(await overlay.finish(done)).toEqual([{ n, id: 1234567890123456789n }])
+})
+
+test("a late row meets the values of its own time, through users' functions and a failure", async () => {
+  const overlay = await TestOverlay.of(['a', 'owner', 'x'], { functions: EXAMPLE })
+  const start = Math.floor(overlay.now / 4000) * 4000
+  const rows = [{ ts: start, v: 0, path: '/api/0' }]
+  const source = await overlay.source('a', 's', rows)
+  const write = (...some: typeof rows) => overlay.finish(source.write(some)).then(() => rows.push(...some))
+  const run = async () => {
+    for (const i of range(24)) {
+      await write({ ts: Math.floor(overlay.now), v: (i * i) % 17, path: i % 3 ? '/api/1' : '/web/1' })
+      await overlay.pass(500)
+    }
+  }
+  const sql = `SELECT window_start AS t, spread(v * $k) AS d FROM TUMBLE(s, '4s') WHERE section(path) = $part GROUP BY t`
+  const options = { ...HISTORY, wait: 'forever', params: { k: 1, part: 'api' } }
+  const { id, done } = await overlay.watch('owner', `${sql} EMIT REVISIONS`, options)
+  await overlay.finish(queryAt(overlay, 'owner').query.pin(`${id}.1`, 'x'))
+  await run()
+  const from = Number(await overlay.finish(overlay.client('a').set(id, { k: 10, part: 'web' })))
+  await run()
+  await write(...[from - 5000, from + 5000].flatMap(ts => ['/api/2', '/web/2'].map(path => ({ ts, v: 99, path }))))
+  overlay.kill('x')
+  await run()
+  await overlay.finish(source.end())
+
+  const kept = rows.filter(({ ts, path }) => path.startsWith(ts < from ? '/api' : '/web'))
+  const expected = groupsOf(kept, ({ ts }) => ts - (ts % 4000)).map(own => {
+    const values = own.map(({ ts, v }) => (ts < from ? v : 10 * v))
+    return { t: new Date(own[0].ts - (own[0].ts % 4000)), d: Math.max(...values) - Math.min(...values) }
+  })
+  expect(sorted(applied(await overlay.finish(done)))).toEqual(sorted(expected))
 })

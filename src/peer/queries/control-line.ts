@@ -2,7 +2,7 @@
 
 import { XFlowError } from '../../data/errors.ts'
 import { nearest } from '../../data/nearest.ts'
-import { SETTING } from '../../engine/expression.ts'
+import { type Expr, type ExprType, SETTING } from '../../engine/expression.ts'
 import { splitIntoStages } from '../../engine/index.ts'
 import type { QueryPlan } from '../../sql/index.ts'
 import type { Parameter } from '../../sql/parameters.ts'
@@ -35,13 +35,23 @@ export function withValues(ticket: Ticket, values: readonly Parameter[], from: n
   const changed = { ...ticket, request: { ...ticket.request, parameters: all } }
   if (shapeOf(planOf(changed), ticket) === shapeOf(before, ticket)) return changed
   const remedy = 'start the query with a fraction, such as 1.0'
-  throw new XFlowError('usage', `a fraction in place of a whole number would change the type of a column: ${remedy}`)
+  throw new XFlowError(
+    'usage',
+    `a fraction in place of a whole number would change a column's type or earlier results: ${remedy}`,
+  )
 }
 
-/** All that its state and its readers depend on. */
+/** All that its state and its readers depend on, and what a replay of the rows that it has met does. */
 function shapeOf({ root, schema }: QueryPlan, { isShared }: Ticket): string {
   return JSON.stringify([schema, splitIntoStages(root, isShared)], (key, value) => {
-    if (key === 'steps' || key === 'predicate' || key === 'condition') return undefined
-    return value?.name === SETTING ? value.type : value
+    if (key === 'steps') return undefined
+    return value?.op === 'call' ? [value.type, ...tellingTypesIn(value)] : value
   })
+}
+
+/** Those of the operands for which 2 is not as good as 2.0: of `//`, and of whatever makes text. */
+function tellingTypesIn(expr: Expr): ExprType[] {
+  if (expr.op !== 'call' || expr.name === SETTING) return []
+  const isTelling = expr.name === '//' || expr.type === 'VARCHAR' || expr.type === 'JSON'
+  return expr.args.flatMap(arg => [...(isTelling ? [arg.type] : []), ...tellingTypesIn(arg)])
 }
