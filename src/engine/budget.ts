@@ -18,10 +18,16 @@ const REMEDIES: Partial<Record<Step['kind'], string>> = {
 export class OverBudget extends XFlowError {}
 
 export function overBudget(step: Step, bytesMax: number, operator = 'an operator'): OverBudget {
+  return exceeded(`${operator} (${describeStep(step)})`, bytesMax, step.kind)
+}
+
+/** Of the peer that publishes a query's revisions, and so holds its results for the horizon. */
+export function resultsOverBudget(query: string, bytesMax: number): OverBudget {
+  return exceeded(`query ${query} (the results that it may yet retract)`, bytesMax, 'revise')
+}
+
+function exceeded(holder: string, bytesMax: number, kind: Step['kind']): OverBudget {
   const budget = `${Number((bytesMax / 2 ** 20).toPrecision(3))}MiB`
-  const remedy = `${REMEDIES[step.kind] ?? 'Give it fewer rows'}; or raise --memory.`
-  return new OverBudget(
-    'input',
-    `${operator} (${describeStep(step)}) needs more than its ${budget} of memory. ${remedy}`,
-  )
+  const remedy = `${REMEDIES[kind] ?? 'Give it fewer rows'}; or raise --memory.`
+  return new OverBudget('input', `${holder} needs more than its ${budget} of memory. ${remedy}`)
 }

@@ -4,7 +4,7 @@
 //   run.open('access', 'paris')
 //   for (const result of run.push('access', 'paris', 0, frame)) show(result)
 
-export { OverBudget } from './budget.ts'
+export { OverBudget, resultsOverBudget } from './budget.ts'
 export { type CanonicalForm, canonicalForms } from './canonical.ts'
 export { Combiner, isSplittable, keyColumns } from './combiner.ts'
 export { Cursor, CursorShape, type CursorSnapshot, RESULT_LANE, renamed } from './cursor.ts'

@@ -21,3 +21,13 @@ test.each([
   expect(await overlay.finish(modest.done)).toEqual([{ n: 40_001 }])
   expect(await overlay.finish(overlay.client('a').queries())).toEqual([])
 })
+
+test('so does a named query whose peer holds too many results for revision, though its operator holds little', async () => {
+  const overlay = await TestOverlay.of(['a'])
+  const source = await overlay.source('a', 's', [{ ts: EPOCH, n: 0 }])
+  const options = { ...HISTORY, memory: '256KiB', name: 'all' }
+  const greedy = await overlay.watch('a', 'SELECT n FROM s EMIT REVISIONS', options)
+  await overlay.finish(source.write(range(6000, 1).map(n => ({ ts: EPOCH + n, n }))))
+  await expect(overlay.finish(greedy.done)).rejects.toThrow(/may yet retract.* Shorten the WITHIN/)
+  expect(await overlay.finish(overlay.client('a').queries())).toEqual([])
+})

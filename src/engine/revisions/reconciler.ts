@@ -1,12 +1,15 @@
 import { type Cell, cellAt } from '../../data/column.ts'
 import { type Frame, progressFrame, type Stamp } from '../../data/frame.ts'
 import { OP_COLUMN, type Schema } from '../../data/schema.ts'
+import { bytesOf } from '../aggregate/cells.ts'
 import { batchFrom, keyOf } from '../ordered/rows.ts'
 import { Outlet } from '../outlet.ts'
 import { type Settlement, type Statement, statementIn } from './statement.ts'
 
 /** Of the stamps that say where a reconciler stood: `position` is its final time, and `part` how far the input had come. */
 const LANE = 'revisions'
+/** About what a result takes in memory, besides its cells. */
+const RESULT_BYTES = 128
 
 interface Result {
   readonly time: number
@@ -34,10 +37,16 @@ export class Reconciler {
   #watermark = -Infinity
   /** How far it had come when nothing was lacking. */
   #whole = { through: -Infinity, watermark: -Infinity }
+  /** Averaged over the recent ones. */
+  #resultBytes = 0
 
   /** The schema's last column is `_op`. */
   constructor(schema: Schema) {
     this.#schema = schema
+  }
+
+  get heldBytes(): number {
+    return (this.#shown.length + this.#doubted.length + this.#stated.length) * this.#resultBytes
   }
 
   /** Goes on from what an earlier reconciler gave out. `framesFrom` has at least all its rows from a time on. */
@@ -71,7 +80,12 @@ export class Reconciler {
 
   #resultsIn({ batch, missing }: Frame): Result[] {
     const columns = this.#schema.slice(0, -1).map(({ name }) => batch.columns.get(name))
-    return Array.from(batch.times, (time, row) => ({ time, cells: columns.map(each => cellAt(each, row)), missing }))
+    return Array.from(batch.times, (time, row) => {
+      const cells = columns.map(each => cellAt(each, row))
+      const bytes = cells.reduce<number>((total, cell) => total + bytesOf(cell), RESULT_BYTES)
+      this.#resultBytes += (bytes - this.#resultBytes) / (this.#resultBytes === 0 ? 1 : 1024)
+      return { time, cells, missing }
+    })
   }
 
   #obey(statement: Statement): Change[] {

@@ -8,8 +8,8 @@ import { decodeFrame, encodeFrame } from '../../data/codec/frames.ts'
 import { asXFlowError } from '../../data/errors.ts'
 import { type Frame, progressFrame } from '../../data/frame.ts'
 import { PEER_COLUMN, type Schema } from '../../data/schema.ts'
-import { Reconciler } from '../../engine/index.ts'
-import type { QueryDown } from '../../protocol/query.ts'
+import { Reconciler, resultsOverBudget } from '../../engine/index.ts'
+import { MEMORY_BYTES_DEFAULT, type QueryDown } from '../../protocol/query.ts'
 import type { Scheduler, Seat } from '../../scheduling/scheduler.ts'
 import type { Train } from '../../scheduling/superbox.ts'
 import type { QueryPlan } from '../../sql/plan-query.ts'
@@ -28,6 +28,8 @@ export interface Feed {
 export interface Sink {
   /** While this is true it takes nothing. It must then wake its drain. */
   readonly full: boolean
+  /** What it keeps of the results that it has written. */
+  readonly heldBytes?: number
   write(entry: Entry): void
   close?(): void
 }
@@ -54,6 +56,8 @@ export class Drain {
       run: train => {
         try {
           this.#takeTurn(train)
+          const { memoryBytes = MEMORY_BYTES_DEFAULT } = request
+          if (!this.#closed && (options.sink.heldBytes ?? 0) > memoryBytes) throw resultsOverBudget(id, memoryBytes)
         } catch (error) {
           options.ended(error)
         }
@@ -130,6 +134,9 @@ export function streamSink(
   return {
     get full() {
       return isRefused || source.uncommittedBytes > UNCOMMITTED_BYTES_MAX
+    },
+    get heldBytes() {
+      return reconciler?.heldBytes
     },
     close() {
       isClosed = true
