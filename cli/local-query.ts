@@ -11,7 +11,7 @@ import { linked } from '../src/engine/user/link.ts'
 import type { QueryRequest } from '../src/protocol/query.ts'
 import { planQuery, type QueryPlan, streamsOf } from '../src/sql/index.ts'
 import { bytesOf, Feed, HELD_BYTES_MAX, type NamedInput } from './local/feed.ts'
-import { type Results, Warnings } from './output/index.ts'
+import { type Results, Warnings, warn } from './output/index.ts'
 
 const PEER = 'local'
 /** Without watermarks no window closes, so past this many groups a survey is worth its time. */
@@ -52,7 +52,7 @@ export async function runLocalQuery(query: LocalQuery, inputs: readonly LocalInp
   }
 
   const feeds = opened.map(input => new Feed(input, start, false))
-  const warnings = new Warnings()
+  const warnings = new Warnings(warn)
   try {
     for (const feed of feeds) await feed.begin(warnings)
     const plan = await planPatiently(query, feeds)

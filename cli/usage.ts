@@ -60,7 +60,11 @@ export const COMMANDS = {
       'retain-size': { value: 'SIZE', help: "how much each source's log keeps (default: 1GiB)" },
       'retain-age': { value: 'D', help: "how long each source's log keeps rows (default: 7d)" },
       'fan-out': { value: 'N', help: 'how many children it takes in one tree (default: 8)' },
-      config: { value: 'FILE', help: 'YAML with any of these settings; a flag overrides it' },
+      config: {
+        value: 'FILE',
+        help: 'YAML with its sources, standing queries and any of these settings, or none to drop it',
+      },
+      check: { help: 'check the settings and the configuration, and exit' },
       traversal: {
         value: 'T',
         help: "the order of a query's operators: min-cost, min-latency or min-memory (default: min-cost)",

@@ -4,19 +4,18 @@ import { checkName } from '../../src/protocol/names.ts'
 import type { Arguments } from '../arguments.ts'
 import { EXIT_INTERRUPTED, interruption } from '../interrupt.ts'
 import { inputOptions, tell, withSession } from '../options.ts'
-import { Warnings } from '../output/index.ts'
-import { neutralise } from '../output/values.ts'
+import { Warnings, warn } from '../output/index.ts'
 
 export async function publish({ operands: [stream, path = '-'], options }: Arguments<'publish'>): Promise<number> {
   checkName('stream', stream)
   const signal = interruption()
   const publication = await preparePublication({ ...inputOptions(path, options), signal })
   if (path === '-' && process.stdin.isTTY) tell('Reading rows from the terminal. End them with Ctrl-D.')
-  const warnings = new Warnings()
+  const warnings = new Warnings(warn)
   const rows = await withSession(options, session =>
     publication(session, stream, {
       onConnection,
-      warn: message => tell(`warning: ${neutralise(message)}`),
+      warn,
       onReports: reports => warnings.add(reports),
     }),
   ).finally(() => warnings.finish())

@@ -7,6 +7,7 @@ import type { Arguments } from '../arguments.ts'
 import { interruption, whenAborted } from '../interrupt.ts'
 import { inputOptions, moduleFiles, outputFormat, tell, withSession } from '../options.ts'
 import { type OutputFormat, printListing, printResults } from '../output/index.ts'
+import { filesOf, requestFor, tablesOf } from '../request.ts'
 import { READING_OPTIONS } from '../usage.ts'
 
 type Options = Arguments<'query'>['options']
@@ -51,30 +52,8 @@ async function onOverlay(sql: string, options: Options, interrupted: Promise<voi
   refuse(options, READING_OPTIONS, "says how files are read: give it with --input, or to 'xflow publish'")
   refuse(options, ['functions'], "goes with --input: code never travels, so on an overlay give it to 'xflow peer'")
   const format = outputFormat(options)
-  const request = requestOf(sql, {
-    ...options,
-    maxLatency: options['max-latency'],
-    onlyOn: options['only-on'],
-    params: options.param,
-  })
-  request.tables = await tablesOf(options)
+  const request = await requestFor(sql, options)
   await withSession(options, session => Promise.race([subscribe(session, request, format), interrupted]))
-}
-
-function filesOf(option: string, given: readonly string[]): { name: string; path: string }[] {
-  return given.map(text => {
-    const [, name, path] = /^([^=]+)=(.+)$/s.exec(text) ?? []
-    if (name !== undefined) return { name, path }
-    throw new XFlowError('usage', `--${option} takes NAME=FILE, such as s=${text.replace(/=$/, '')}`)
-  })
-}
-
-async function tablesOf({ table, input = [] }: Options): Promise<QueryRequest['tables']> {
-  if (table === undefined) return undefined
-  const files = filesOf('table', table)
-  if ([...files, ...filesOf('input', input)].filter(({ path }) => path === '-').length > 1)
-    throw new XFlowError('usage', 'standard input can be read only once; name it in one --table or --input')
-  return (await import('../tables.ts')).readTables(files)
 }
 
 async function subscribe(session: Session, request: QueryRequest, format: OutputFormat): Promise<void> {

@@ -1,5 +1,6 @@
 // Results and listings on standard output, and warnings on standard error.
 import type { Writable } from 'node:stream'
+import { Warnings } from '../../src/connectors/warnings.ts'
 import type { Frame } from '../../src/data/frame.ts'
 import type { Schema } from '../../src/data/schema.ts'
 import { csvPrinter } from './csv.ts'
@@ -8,7 +9,6 @@ import { tabulate } from './listing.ts'
 import type { Printer } from './printer.ts'
 import { tablePrinter } from './table.ts'
 import { neutralise } from './values.ts'
-import { Warnings } from './warnings.ts'
 
 export { neutralise, Warnings }
 
@@ -32,7 +32,7 @@ const PRINTERS: Record<OutputFormat, (schema: Schema, isTerminal: boolean) => Pr
 
 /** Takes no frame before the last one is written, so a reader that stalls holds the query back. */
 export async function printResults(
-  { schema, frames, warnings = new Warnings() }: Results,
+  { schema, frames, warnings = new Warnings(warn) }: Results,
   format: OutputFormat,
   output: Output = process.stdout,
 ): Promise<void> {
@@ -57,6 +57,10 @@ export async function printListing(
   if (format === 'jsonl') return write(output, rows.map(row => `${neutralise(JSON.stringify(row))}\n`).join(''))
   const { schema, batch } = tabulate(rows)
   await write(output, PRINTERS[format](schema, output.isTTY === true).rows(batch, []))
+}
+
+export function warn(message: string): void {
+  process.stderr.write(`warning: ${neutralise(message)}\n`)
 }
 
 async function write(output: Output, text: string): Promise<void> {

@@ -21,6 +21,8 @@ const State = v.object({
   serial: Count,
   /** Where the feeder stood in its input after the last of them. */
   bookmark: v.optional(v.string()),
+  /** Its feeder is the daemon itself. */
+  isOwn: v.optional(v.boolean()),
   schema: SchemaShape,
   rows: Count,
   /** As its frames have reported them. */
@@ -36,7 +38,7 @@ const State = v.object({
 export type SourceState = v.InferOutput<typeof State>
 
 /** Stored with a frame that came from the feeder, rather than from the peer. */
-const Note = v.object({ serial: v.optional(Count), bookmark: v.optional(v.string()) })
+const Note = v.object({ serial: v.optional(Count), bookmark: v.optional(v.string()), isOwn: v.optional(v.boolean()) })
 export type Note = v.InferOutput<typeof Note>
 
 /** The state that a source began with, in case damage takes the one that opens its log. */
@@ -201,6 +203,7 @@ function advance(state: SourceState, frame: Frame, note?: Note): SourceState {
     ...state,
     serial: note ? (note.serial ?? state.serial) + 1 : state.serial,
     bookmark: note?.bookmark ?? state.bookmark,
+    isOwn: note ? note.isOwn : state.isOwn,
     schema: frame.schema ?? state.schema,
     rows: state.rows + frame.batch.length,
     late: withReported(state.late, frame, 'late'),

@@ -37,6 +37,8 @@ const Settings = v.object({
   objective: v.optional(v.string()),
 })
 
+const Configuration = v.object({ path: v.optional(v.string()) })
+
 const Token = v.object({ token: Hex })
 
 const Contacts = v.object({ contacts: v.array(v.object({ peer: v.string(), addresses: Texts })) })
@@ -89,6 +91,8 @@ export class DataDirectory {
   readonly keys: StoredFile<Keys>
   readonly settings: StoredFile<Settings>
   readonly contacts: StoredFile<v.InferOutput<typeof Contacts>>
+  /** The file that declares its sources and standing queries. */
+  readonly configuration: StoredFile<v.InferOutput<typeof Configuration>>
   /** What its HTTP server asks for. */
   readonly token: StoredFile<v.InferOutput<typeof Token>>
 
@@ -98,6 +102,7 @@ export class DataDirectory {
     this.keys = new StoredFile(this.disk, 'keys.json', Keys)
     this.settings = new StoredFile(this.disk, 'settings.json', Settings)
     this.contacts = new StoredFile(this.disk, 'contacts.json', Contacts)
+    this.configuration = new StoredFile(this.disk, 'configuration.json', Configuration)
     this.token = new StoredFile(this.disk, 'token.json', Token)
   }
 

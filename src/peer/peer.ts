@@ -123,7 +123,7 @@ export class Peer {
     this.#vault = new Vault(mesh, ports.disk, () => !operators.draining)
     this.#cards = new CardStore(ports, membership)
 
-    mesh.serve(PUBLISH, link => new PublisherProxy(link, sources, name))
+    mesh.serve(PUBLISH, link => new PublisherProxy(link, sources, name, link.remote === mesh.self))
     new Reception(this.services, ports.links, this.queries, this.optimizer)
     serveListings(this.services, ports, this.queries, this.optimizer)
     serveSteering(this.services, this.queries, operators, this.objective)

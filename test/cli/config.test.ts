@@ -1,7 +1,7 @@
 import { writeFileSync } from 'node:fs'
 import { join } from 'node:path'
-import { expect, test } from 'vitest'
-import { readConfig } from '../../cli/config.ts'
+import { expect, onTestFinished, test, vi } from 'vitest'
+import { readConfig } from '../../cli/config/index.ts'
 import { scratchFolder } from '../support/bindings.ts'
 
 function read(text: string | Buffer, folder = scratchFolder()) {
@@ -9,7 +9,7 @@ function read(text: string | Buffer, folder = scratchFolder()) {
   return readConfig(join(folder, 'xflow.yaml'))
 }
 
-test('settings read as their flags do, with paths beside the file', () => {
+test('settings read as their flags do, with paths beside the file', async () => {
   const folder = scratchFolder()
   const text = `name: 007
 data: state
@@ -29,18 +29,73 @@ functions:
     label: ['region=no', 'price=0.09'],
     functions: [join(folder, 'a.mjs')],
   }
-  expect(read(text, folder)).toEqual(expected)
-  expect(read(Buffer.from(`\uFEFF${text.replaceAll('\n', '\r\n')}`, 'utf16le'), folder)).toEqual(expected)
-  expect(read('# nothing yet\n')).toEqual({})
+  expect((await read(text, folder)).options).toEqual(expected)
+  expect((await read(Buffer.from(`\uFEFF${text.replaceAll('\n', '\r\n')}`, 'utf16le'), folder)).options).toEqual(
+    expected,
+  )
+  expect(await read('# nothing yet\n')).toEqual({ options: {}, sources: [], queries: [] })
 })
 
+test('sources and queries take the flags of publish and query', async () => {
+  const folder = scratchFolder()
+  vi.stubEnv('LOGS', '/var/empty')
+  onTestFinished(() => void vi.unstubAllEnvs())
+  writeFileSync(join(folder, 'teams.csv'), 'host,team\na,web\n')
+  const text = `sources:
+  - { stream: app, from: app.log, lateness: 5s }
+  - stream: app
+    from: \${LOGS}/app.log
+queries:
+  - name: slow
+    sql: |
+      SELECT team, '\${LOGS}' FROM app JOIN teams USING (host) WHERE ms > $ms
+    params: { ms: 500 }
+    tables: { teams: teams.csv }
+    wait: forever
+`
+  const { sources, queries } = await read(text, folder)
+  expect(sources).toMatchObject([
+    { stream: 'app', input: { path: join(folder, 'app.log'), follow: true, latenessMs: 5000 } },
+    { stream: 'app', input: { path: '/var/empty/app.log', follow: true } },
+  ])
+  expect(queries[0].request).toMatchObject({
+    name: 'slow',
+    sql: expect.stringContaining('{LOGS}'),
+    detach: true,
+    waitMs: Infinity,
+    parameters: [{ name: 'ms', type: 'BIGINT', value: '500' }],
+    tables: [{ name: 'teams' }],
+  })
+})
+
+const SOURCE = 'sources:\n  - stream: a\n    from: a.log\n'
+const QUERY = 'queries:\n  - name: a\n    sql: FROM s\n'
+
 test.each([
-  ['function: a.mjs', /no setting function: did you mean functions/],
-  ['name: [a, b]', /name takes one NAME/],
-  ['functions:', /functions takes one FILE, or a list/],
-  ['labels: [eu]', /labels takes names with values/],
-  ['name: a\nname: b', /unique at line 2/],
-  ['- name', /must hold settings/],
-])('%j is refused', (text, message) => {
-  expect(() => read(text)).toThrow(message)
+  ['function: a.mjs', /line 1: there is no setting function: did you mean functions/],
+  ['name: [a, b]', /line 1: name takes one NAME/],
+  ['name: a\nfunctions:', /line 2: functions takes one FILE, or a list/],
+  ['labels: [eu]', /line 1: labels takes names with values/],
+  ['name: a\nname: b', /line 2: .*unique/],
+  ['- name', /line 1: it must hold settings/],
+  ['\n\nretain-age: long', /line 3: --retain-age/],
+  ['\nlabels: { Region: eu }', /line 2: the label 'Region'/],
+  ['\njoin: xflow1_', /line 2: .*invite/],
+  [`\njoin: $\{NO_SUCH_INVITE}`, /line 2: the environment has no NO_SUCH_INVITE/],
+  ['sources:\n\t- stream: a', /line 2: Tabs/],
+  ['sources:\n  stream: a', /line 1: sources takes a list/],
+  ['sources:\n  - a.log', /line 2: sources takes a list/],
+  ['sources:\n  - stream: a', /line 2: a source needs both stream and from/],
+  ['sources:\n  - stream: a\n    from: *.log', /line 3: .*needs quotes/],
+  ['sources:\n  - from: a.log\n    stream: a b', /line 3: "a b" cannot name a stream/],
+  [`${SOURCE}    latenes: 1s`, /line 4: .*did you mean lateness/],
+  [`${SOURCE}    lateness: soon`, /line 4: --lateness/],
+  [`${SOURCE}    format: xls`, /line 4: there is no format/],
+  [`${SOURCE}  - { stream: a, from: ./a.log }`, /line 4: this source is listed twice/],
+  ['sources:\n  - stream: a\n    from: gopher://127.0.0.1', /line 3: there is no input gopher/],
+  ['queries:\n  - name: a\n    sql: SELEC 1', /line 3: .*SELEC/s],
+  [`${QUERY}    recovery: magic`, /line 4: --recovery takes/],
+  [`${QUERY}  - sql: FROM s\n    name: A`, /line 5: another query is called A/],
+])('%j is refused with its line', async (text, message) => {
+  await expect(read(text)).rejects.toThrow(message)
 })

@@ -1,7 +1,7 @@
 import { Writable } from 'node:stream'
 import { setImmediate } from 'node:timers/promises'
 import { expect, test, vi } from 'vitest'
-import { type OutputFormat, printListing, printResults, Warnings } from '../../cli/output/index.ts'
+import { type OutputFormat, printListing, printResults, Warnings, warn } from '../../cli/output/index.ts'
 import { type Cell, columnOf } from '../../src/data/column.ts'
 import { type Frame, progressFrame } from '../../src/data/frame.ts'
 import type { Type } from '../../src/data/schema.ts'
@@ -113,13 +113,17 @@ test('warnings go from details to counts to a total', () => {
   vi.useFakeTimers()
   const lines: string[] = []
   const warnings = new Warnings(text => lines.push(text))
-  for (let line = 1; line <= 100; line++) warnings.add([{ kind: 'rejected', count: 1, message: `line ${line}\u0007` }])
+  for (let line = 1; line <= 100; line++) warnings.add([{ kind: 'rejected', count: 1, message: `line ${line}` }])
   vi.runAllTimers()
   warnings.finish()
   vi.useRealTimers()
-  expect(lines.slice(4)).toEqual([
-    'warning: skipped: line 5\\u0007\n',
-    'warning: skipped: line 6\\u0007 (and 94 more)\n',
-    'warning: 100 rows skipped in all\n',
-  ])
+  expect(lines.slice(4)).toEqual(['skipped: line 5', 'skipped: line 6 (and 94 more)', '100 rows skipped in all'])
+})
+
+test('a warning cannot steer the terminal', () => {
+  const write = vi.spyOn(process.stderr, 'write').mockReturnValue(true)
+  warn('line 5\u0007')
+  const { calls } = write.mock
+  write.mockRestore()
+  expect(calls).toEqual([['warning: line 5\\u0007\n']])
 })

@@ -17,12 +17,15 @@ export class PublisherProxy implements Listener<PublishUp>, Feeder {
   readonly #link: Conversation<PublishDown>
   readonly #sources: Sources
   readonly #peerName: string
+  /** The publisher is in this peer's process. */
+  readonly #isOwn: boolean
   #source?: Source
   #run?: string
   #nextSerial = 0
   #acknowledged = 0
 
-  constructor(link: Conversation<PublishDown>, sources: Sources, peerName: string) {
+  constructor(link: Conversation<PublishDown>, sources: Sources, peerName: string, isOwn: boolean) {
+    this.#isOwn = isOwn
     this.#link = link
     this.#sources = sources
     this.#peerName = peerName
@@ -72,7 +75,7 @@ export class PublisherProxy implements Listener<PublishUp>, Feeder {
     if (source === undefined || source.log.state.ended || serial !== this.#nextSerial++) {
       throw new XFlowError('usage', 'a frame was sent out of turn')
     }
-    source.append(payload, decodeWholeFrame(payload), { serial, bookmark })
+    source.append(payload, decodeWholeFrame(payload), { serial, bookmark, ...(this.#isOwn && { isOwn: true }) })
     if (source.uncommittedBytes > PUBLISH_WINDOW_BYTES) this.#link.pause()
     await source.commit()
     this.#link.resume()

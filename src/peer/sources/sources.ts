@@ -17,6 +17,8 @@ export const STREAMS_MAX = TOPICS_MAX - 1
 const UPKEEP_MS_MAX = 10_000
 /** A publisher that was killed cannot be told from one that is cut off, so its source waits this long for it. */
 const UNFED_MS_MAX = 10 * 60_000
+/** The daemon takes its own sources up as it starts. One that it does not has left its configuration. */
+const OWN_UNFED_MS_MAX = 20_000
 
 export interface SourcesOptions {
   readonly peerName: string
@@ -152,8 +154,8 @@ export class Sources {
     }
     if (!source.unfed) return
     source.unfedMs += elapsedMs
-    if (source.unfedMs < UNFED_MS_MAX) return
+    if (source.unfedMs < (source.log.state.isOwn ? OWN_UNFED_MS_MAX : UNFED_MS_MAX)) return
     const message = `a source of ${source.log.state.stream} at ${this.#options.peerName} stopped before the end of its input`
-    source.end({ kind: 'lost', count: 1, message }).catch(complain)
+    source.end(source.unfedMs < UNFED_MS_MAX ? undefined : { kind: 'lost', count: 1, message }).catch(complain)
   }
 }

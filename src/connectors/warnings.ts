@@ -1,5 +1,4 @@
-import type { Report } from '../../src/data/frame.ts'
-import { neutralise } from './values.ts'
+import type { Report } from '../data/frame.ts'
 
 const IN_FULL_MAX = 5
 const COUNT_EVERY_MS = 10_000
@@ -21,13 +20,13 @@ interface Tally {
   timer?: NodeJS.Timeout
 }
 
-/** Tells on standard error what results lack: the first few of each kind in full, then counts, and totals at the end. */
+/** Tells what results lack: the first few of each kind in full, then counts, and totals at the end. */
 export class Warnings {
   readonly #tallies = new Map<Report['kind'], Tally>()
-  readonly #write: (text: string) => void
+  readonly #warn: (message: string) => void
 
-  constructor(write: (text: string) => void = text => process.stderr.write(text)) {
-    this.#write = write
+  constructor(warn: (message: string) => void) {
+    this.#warn = warn
   }
 
   add(reports: readonly Report[]): void {
@@ -61,9 +60,5 @@ export class Warnings {
 
   #tell({ kind, count, message }: Report): void {
     this.#warn(`${WORDING[kind].one}: ${message}${count > 1 ? ` (and ${count - 1} more)` : ''}`)
-  }
-
-  #warn(text: string): void {
-    this.#write(`warning: ${neutralise(text)}\n`)
   }
 }
