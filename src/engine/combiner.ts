@@ -3,9 +3,12 @@
 import type { Frame } from '../data/frame.ts'
 import { columnsIn } from './expression.ts'
 import { flow, operatorFor } from './operators/index.ts'
-import type { Operator } from './operators/operator.ts'
+import type { Operator, PartialForm } from './operators/operator.ts'
 import { PartialAggregate } from './operators/partial-aggregate.ts'
 import { hasPartialRank, PartialRank } from './operators/partial-rank.ts'
+import { PartialSessions } from './operators/partial-sessions.ts'
+import { isSession } from './ordered/pieces.ts'
+import { stampLane } from './pipeline.ts'
 import type { Step } from './plan.ts'
 import { hasState, type Stage } from './stages.ts'
 
@@ -19,8 +22,13 @@ export function stepsAhead({ branches, trunk }: Stage, input: number): Step[] {
 export function isSplittable(stage: Stage, input: number): boolean {
   const stateful = stage.trunk.find(hasState)
   if (!('stream' in stage.inputs[input])) return false
-  if (stateful?.kind === 'aggregate') return true
+  if (stateful !== undefined && (stateful.kind === 'aggregate' || isSession(stateful))) return true
   return (stateful === undefined || hasPartialRank(stateful)) && !stepsAhead(stage, input).some(repeatsRows)
+}
+
+/** Whether its replicas can share out one source's rows, and so lose their order. */
+export function isPartitionable({ trunk }: Stage): boolean {
+  return trunk.some(step => step.kind === 'aggregate')
 }
 
 function repeatsRows(step: Step): boolean {
@@ -44,7 +52,7 @@ export function keyColumns(stage: Stage, input: number): string[] {
 
 export class Combiner {
   /** Only a stage with an aggregate has one. */
-  readonly partial: PartialAggregate | undefined
+  readonly partial: PartialForm | undefined
   readonly #stage: Stage
   readonly #ahead: Operator[][] = []
   /** By lane. */
@@ -52,15 +60,17 @@ export class Combiner {
 
   constructor(stage: Stage) {
     const aggregate = stage.trunk.find(step => step.kind === 'aggregate')
+    const session = stage.trunk.find(isSession)
     this.#stage = stage
-    this.partial = aggregate && new PartialAggregate(aggregate)
+    this.partial = aggregate ? new PartialAggregate(aggregate) : session && new PartialSessions(session)
   }
 
   /** Gives what is left of the frame for `Pipeline.pushPrepared`: its results so far, or under an aggregate no rows. */
   prepare(input: number, frame: Frame, lane = ''): Frame {
     this.#ahead[input] ??= stepsAhead(this.#stage, input).map(operatorFor)
     let prepared = frame
-    for (const each of flow(this.#ahead[input], frame)) prepared = this.partial?.add(each) ?? each
+    for (const each of flow(this.#ahead[input], frame))
+      prepared = this.partial?.add(each, stampLane(input, lane)) ?? each
     return { ...(this.#rankFor(lane, frame)?.thin(prepared) ?? prepared), schema: undefined, satisfies: undefined }
   }
 

@@ -6,7 +6,7 @@
 
 export { OverBudget, resultsOverBudget } from './budget.ts'
 export { type CanonicalForm, canonicalForms } from './canonical.ts'
-export { Combiner, isSplittable, keyColumns } from './combiner.ts'
+export { Combiner, isPartitionable, isSplittable, keyColumns } from './combiner.ts'
 export { Cursor, CursorShape, type CursorSnapshot, RESULT_LANE, renamed } from './cursor.ts'
 export { gridOf } from './grid.ts'
 export { LocalRun, type LocalScan } from './local-run.ts'

@@ -1,7 +1,7 @@
 // The changes that the optimizer weighs for one query. They know its shape and its rates, and nothing of any cost.
 
 import type { PeerId, Random } from '../../overlay/ports.ts'
-import { isSplittable, KEY_BUCKETS, keyColumns, slicesFor } from '../engine/index.ts'
+import { isPartitionable, isSplittable, KEY_BUCKETS, keyColumns, slicesFor } from '../engine/index.ts'
 import { withoutFeeds, withoutReplica, withReplicaAt, withStage, withStageAt } from './edits.ts'
 import type { MeasuredQuery } from './footprint.ts'
 import {
@@ -118,7 +118,7 @@ class StageOperations {
     yield* this.#replications()
     yield* this.#reparentings()
     for (const replica of this.#some(everyReplica({ replicas: this.#replicas }))) yield* this.#changesTo(replica)
-    if (this.#situation.query.stages[this.#index].kind !== 'aggregate') return
+    if (!isPartitionable(this.#situation.query.stages[this.#index])) return
     yield* this.#merges()
     for (const feed of heaviest(this.#feeds).slice(0, 2))
       if (feed.weights !== undefined) yield* this.#partitions(feed, feed.weights)

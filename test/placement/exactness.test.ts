@@ -1,6 +1,14 @@
 // Whatever is done to a query's operators, and whenever, its results are those of an undisturbed run.
 import { expect, test } from 'vitest'
-import { Combiner, isSplittable, KEY_BUCKETS, keyColumns, slicesFor, splitIntoStages } from '../../src/engine/index.ts'
+import {
+  Combiner,
+  isPartitionable,
+  isSplittable,
+  KEY_BUCKETS,
+  keyColumns,
+  slicesFor,
+  splitIntoStages,
+} from '../../src/engine/index.ts'
 import type { Roaming } from '../../src/peer/queries/roaming.ts'
 import { everyReplica, feedKey, type Placement, type Replica } from '../../src/placement/placement.ts'
 import { planQuery } from '../../src/sql/index.ts'
@@ -34,7 +42,7 @@ function randomPlacement(dice: Dice, query: Roaming): Placement {
       .flatMap(input => SITES.map(site => ({ input, feeds: [feedKey(input, site)] })))
       .flatMap(({ input, feeds }) => {
         if (dice.oneIn(3)) return []
-        if (stage.kind !== 'aggregate' || !dice.oneIn(3)) return [replica({ feeds })]
+        if (!isPartitionable(stage) || !dice.oneIn(3)) return [replica({ feeds })]
         const weights = range(KEY_BUCKETS).map(() => (dice.oneIn(20) ? 1000 : dice.below(3)))
         return slicesFor(2 + dice.below(2), dice.oneIn(2) ? keyColumns(stage, input) : [], weights).map(slice =>
           replica({ feeds, slice }),

@@ -1,15 +1,17 @@
-import { type Frame, progressFrame } from '../../data/frame.ts'
+import { takeRows } from '../../data/batch.ts'
+import { type Frame, progressFrame, type Report } from '../../data/frame.ts'
 import { compile } from '../evaluate/compile.ts'
 import type { Evaluator } from '../evaluate/scope.ts'
 import type { Machine } from '../ordered/machine.ts'
+import { endsOf, isSession, pastPieces, piecesIn } from '../ordered/pieces.ts'
 import { dueOf } from '../ordered/rank.ts'
 import { batchFrom, Layout, loadRows, type Row, rowsFrom, type SavedRows, saveRows } from '../ordered/rows.ts'
-import { Waiting } from '../ordered/waiting.ts'
+import { reportLate, Waiting } from '../ordered/waiting.ts'
 import { lookBackOf, madeBy, operandsOf } from '../ordered-steps.ts'
 import type { OrderedStep, TypedName } from '../plan.ts'
 import { Reports } from '../reports.ts'
-import { greatestOf } from '../values.ts'
-import type { Operator } from './operator.ts'
+import { greatestOf, rowRange } from '../values.ts'
+import type { FinalForm, Operator } from './operator.ts'
 
 /** About what a row takes in memory, and each of its cells. */
 const ROW_BYTES = 96
@@ -20,6 +22,8 @@ const OUTPUT_ROWS_MAX = 4096
 
 interface Snapshot {
   readonly waiting: SavedRows
+  /** Those of the waiting rows that are ends of pieces, by their places. */
+  readonly ends?: readonly (readonly [number, Row['piece']])[]
   readonly machine: unknown
   readonly closedThrough: number
   readonly greatest: number
@@ -28,7 +32,7 @@ interface Snapshot {
 }
 
 /** Holds rows until the watermark passes them, and so gives its machine the same order however they came. */
-export class InOrder implements Operator {
+export class InOrder implements Operator, FinalForm {
   readonly #step: OrderedStep
   readonly #layout: Layout
   readonly #machine: Machine
@@ -58,6 +62,31 @@ export class InOrder implements Operator {
     return this.stateSize * this.#rowBytes + this.#machine.size * INDEX_BYTES + (this.#machine.extraBytes ?? 0)
   }
 
+  get final(): FinalForm | undefined {
+    return isSession(this.#step) ? this : undefined
+  }
+
+  get groupsMade(): number {
+    return this.#machine.groupsMade ?? 0
+  }
+
+  /** A piece waits as its first and last rows. It cannot be cut, so if its first row is late then all of them are. */
+  merge({ batch, watermark, missing }: Frame): readonly Report[] | undefined {
+    const step = this.#step
+    if (!isSession(step) || this.#machine.hold === undefined) return undefined
+    const reports = new Reports()
+    const pieces = piecesIn(batch, step)
+    const inTime = rowRange(0, pieces.length).filter(i => {
+      const { first, count } = pieces[i]
+      if (first.time < this.#closedThrough) reportLate(first.time, reports, count)
+      return first.time >= this.#closedThrough
+    })
+    const serial = this.#machine.hold(inTime.length === batch.length ? batch : takeRows(batch, inTime))
+    this.#wait([...inTime].flatMap((piece, i) => endsOf(pieces[piece], serial + i, step)))
+    this.#lack(missing, watermark + 1)
+    return reports.attachTo(progressFrame(watermark)).reports
+  }
+
   *push(frame: Frame): Iterable<Frame> {
     const reports = new Reports()
     const { watermark, state, missing: upstream = [], givenUp = [] } = frame
@@ -71,7 +100,9 @@ export class InOrder implements Operator {
       [...upstream, ...givenUp],
       state === 'ended' ? Infinity : Math.max(reached, greatestOf(frame.batch.times) + 1),
     )
-    const through = Math.max(this.#closedThrough, reached)
+    const due = Math.max(this.#closedThrough, reached)
+    // A pause closes every session, and must not leave half of a piece behind.
+    const through = state !== 'open' && isSession(this.#step) ? pastPieces(this.#waiting.rows, due) : due
     if (through > this.#closedThrough || state !== 'open')
       yield* this.#framesOf(machine.take(this.#waiting.takeBefore(through), through, reports))
     this.#closedThrough = through
@@ -86,8 +117,11 @@ export class InOrder implements Operator {
   }
 
   snapshot(): Snapshot {
+    const { rows } = this.#waiting
+    const ends = rows.flatMap(({ piece }, i) => (piece ? [[i, piece] as const] : []))
     return {
-      waiting: saveRows(this.#waiting.rows, this.#layout.types),
+      waiting: saveRows(rows, this.#layout.types),
+      ...(ends.length > 0 && { ends }),
       machine: this.#machine.save(),
       closedThrough: this.#closedThrough,
       greatest: this.#greatest,
@@ -97,8 +131,10 @@ export class InOrder implements Operator {
   }
 
   /** Each of its snapshots is whole. */
-  restore([{ waiting, machine, closedThrough, greatest, rowBytes, lacking }]: readonly Snapshot[]): void {
-    this.#waiting.add(loadRows(waiting, this.#layout.types))
+  restore([{ waiting, ends = [], machine, closedThrough, greatest, rowBytes, lacking }]: readonly Snapshot[]): void {
+    const rows = loadRows(waiting, this.#layout.types)
+    for (const [i, piece] of ends) rows[i] = { ...rows[i], piece }
+    this.#waiting.add(rows)
     this.#machine.load(machine)
     this.#closedThrough = closedThrough
     this.#greatest = greatest
@@ -119,9 +155,13 @@ export class InOrder implements Operator {
       const { time } = row
       if (time < since || batch.late?.[i]) return false
       const isInTime = time >= floor && (step.kind === 'rank' ? dueOf(step, row) : time) >= this.#closedThrough
-      if (!isInTime) reports.add('late', 'order', () => `a row dated ${new Date(time).toJSON()} came after its turn`)
+      if (!isInTime) reportLate(time, reports)
       return isInTime
     })
+    this.#wait(rows)
+  }
+
+  #wait(rows: Row[]): void {
     for (const { time } of rows) this.#greatest = Math.max(this.#greatest, time)
     const bytes = (rows.at(0)?.cells ?? []).reduce<number>(
       (total, cell) => total + CELL_BYTES + (typeof cell === 'string' ? cell.length : 0),

@@ -23,6 +23,26 @@ export interface Operator {
   readonly final?: FinalForm
 }
 
+/**
+ * What a replica runs in place of an operator. It gives up all that it holds at each flush, and may be flushed at any
+ * moment, so the final form and the sources' logs are all that is ever needed to replace it.
+ */
+export interface PartialForm {
+  /** It is flushed when the watermark plus `offsetMs` passes a multiple of this. */
+  readonly periodMs: number | undefined
+  readonly offsetMs: number
+  /** The rows that a flush would have. */
+  readonly size: number
+  /** An estimate of its memory, which is seldom less than its flushed frames take. */
+  readonly bytes: number
+  /** Takes the frame's rows, and gives back the rest of it. `lane` is what stamps call its source. */
+  add(frame: Frame, lane: string): Frame
+  /** Takes in what another partial form has flushed. */
+  merge(state: Frame): void
+  /** Frames with a row of state for each pane and key. Their watermark is the greatest time among the rows taken. */
+  flush(): Frame[]
+}
+
 /** Takes the flushes of an operator's partial forms in place of their rows. */
 export interface FinalForm {
   /** The groups that it has ever made, counting each pane's. */

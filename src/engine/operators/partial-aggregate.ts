@@ -7,6 +7,7 @@ import type { AggregateCall, AggregateStep } from '../plan.ts'
 import { Reports } from '../reports.ts'
 import { greatestOf, pieces, rowRange } from '../values.ts'
 import { Admission } from './admission.ts'
+import type { PartialForm } from './operator.ts'
 import { periodsOf } from './periods.ts'
 
 /** Lets the final form say how many rows a state that comes too late stood for. */
@@ -17,11 +18,8 @@ export function rowCountsOf(state: Batch, step: AggregateStep): Float64Array {
   return (state.columns.get(`${step.aggregates.length}:count`) as NumberColumn).values
 }
 
-/**
- * The partial form of an aggregate. It gives up all that it holds at each flush, and may be flushed at any moment,
- * so the final form and the sources' logs are all that is ever needed to replace it.
- */
-export class PartialAggregate {
+/** The partial form of an aggregate over periods, or over all rows so far. */
+export class PartialAggregate implements PartialForm {
   /** The final form can close something only when the watermark plus `offsetMs` passes a multiple of this. */
   readonly periodMs: number | undefined
   readonly offsetMs: number
@@ -49,12 +47,10 @@ export class PartialAggregate {
     return this.#table.size
   }
 
-  /** An estimate of its memory, which is seldom less than its flushed frames take. */
   get bytes(): number {
     return this.#table.bytes
   }
 
-  /** Takes the frame's rows, and gives back the rest of it. */
   add(frame: Frame): Frame {
     if (frame.batch.length === 0) return frame
     const reports = new Reports()
@@ -67,13 +63,11 @@ export class PartialAggregate {
     return reports.attachTo({ ...frame, batch: EMPTY_BATCH })
   }
 
-  /** Takes in what another partial form has flushed. */
   merge(state: Frame): void {
     this.#table.merge(state.batch)
     this.#note(state.watermark, state.missing)
   }
 
-  /** Frames with a row of state for each pane and key. Their watermark is the greatest time among the rows taken. */
   flush(): Frame[] {
     const missing = this.#missing.size > 0 ? [...this.#missing] : undefined
     const states = [...pieces(rowRange(0, this.size), STATE_ROWS_MAX)].map(slots => this.#table.state(slots))

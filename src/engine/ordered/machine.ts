@@ -1,3 +1,4 @@
+import type { Batch } from '../../data/batch.ts'
 import type { Reports } from '../reports.ts'
 import type { Row } from './rows.ts'
 
@@ -13,6 +14,10 @@ export interface Machine {
   take(rows: readonly Row[], through: number, reports: Reports): Iterable<Row>
   /** Its input has ended, at least for now. What has no time of its own gets this one, which is after all the rest. */
   finish(time: number, reports: Reports): Iterable<Row>
+  /** Of one that can be split: the groups that a partial form would have made of all its rows. */
+  readonly groupsMade?: number
+  /** Keeps the states of a partial form's pieces until their turn. Gives the first's serial, and the others follow. */
+  hold?(states: Batch): number
   /** Plain data. */
   save(): unknown
   load(saved: unknown): void

@@ -15,6 +15,8 @@ export interface Row {
   /** The source that it came from. Rows with one time go by this, and then by their place in it. */
   readonly lane: string
   readonly cells: Cell[]
+  /** It is an end of a piece of a session: the first says where the states are held, and the last when it began. */
+  readonly piece?: { readonly serial?: number; readonly since?: number }
 }
 
 /** Rows, as encoded frames. */

@@ -1,3 +1,4 @@
+import type { Batch } from '../../data/batch.ts'
 import { type Cell, cellAt, type NumberColumn } from '../../data/column.ts'
 import { Grouping, GroupTable, type SavedGroups } from '../aggregate/group-table.ts'
 import { internalName, type RunsStep } from '../plan.ts'
@@ -16,9 +17,10 @@ export class RunTotals {
   readonly #step: RunsStep
   readonly #grouping: Grouping
   #table: GroupTable
-  /** Of the open windows. */
+  /** Of the open windows, and of the pieces that are held. */
   #slots = new Map<number, number>()
   #unadded: Row[] = []
+  #unmerged: { serial: number; piece: number }[] = []
   #rebuiltBytes = 0
   #serial = 0
 
@@ -33,7 +35,7 @@ export class RunTotals {
   }
 
   get needsSettling(): boolean {
-    return this.#unadded.length >= ROWS_MAX
+    return this.#unadded.length + this.#unmerged.length >= ROWS_MAX
   }
 
   /** The serial of a new window, which must be given a row before the next `settle`. */
@@ -41,8 +43,16 @@ export class RunTotals {
     return this.#serial++
   }
 
-  add(serial: number, { time, cells }: Row): void {
-    this.#unadded.push({ time, lane: '', cells: [serial, ...cells] })
+  /** Keeps the states of pieces, under serials from the one that it gives. */
+  hold(states: Batch): number {
+    const first = this.#serial
+    this.#merge({ ...states, times: states.times.map(() => this.open()) })
+    return first
+  }
+
+  add(serial: number, { time, cells, piece }: Row): void {
+    if (piece === undefined) this.#unadded.push({ time, lane: '', cells: [serial, ...cells] })
+    else if (piece.serial !== undefined) this.#unmerged.push({ serial, piece: piece.serial })
   }
 
   /** Takes in the rows so far, and gives the aggregates of these windows, which it then forgets. */
@@ -54,12 +64,11 @@ export class RunTotals {
       this.#table.add((batch.columns.get(SERIAL) as NumberColumn).values, { batch, reports })
       this.#findSlotsFrom(known)
     }
+    this.#mergePieces()
     if (closed.length === 0) return []
     const slots = Uint32Array.from(closed, serial => this.#slots.get(serial) as number)
     const results = this.#table.results(slots, reports)
-    for (const serial of closed) this.#slots.delete(serial)
-    // By bytes, since a few closed windows can hold many distinct values.
-    if (this.bytes > Math.max(2 * this.#rebuiltBytes, REBUILD_BYTES_MIN)) this.#rebuild()
+    this.#forget(closed)
     return closed.map((_, i) => aggregates.map(({ name }) => cellAt(results.columns.get(name), i)))
   }
 
@@ -71,6 +80,27 @@ export class RunTotals {
     this.#table.load(saved)
     this.#findSlotsFrom(0)
     for (const serial of this.#slots.keys()) this.#serial = Math.max(this.#serial, serial + 1)
+  }
+
+  #mergePieces(): void {
+    const unmerged = this.#unmerged.splice(0)
+    if (unmerged.length === 0) return
+    const pieces = unmerged.map(({ piece }) => piece)
+    const states = this.#table.state(Uint32Array.from(pieces, piece => this.#slots.get(piece) as number))
+    this.#merge({ ...states, times: Float64Array.from(unmerged, ({ serial }) => serial) })
+    this.#forget(pieces)
+  }
+
+  #merge(states: Batch): void {
+    const known = this.#table.size
+    this.#table.merge(states)
+    this.#findSlotsFrom(known)
+  }
+
+  #forget(serials: readonly number[]): void {
+    for (const serial of serials) this.#slots.delete(serial)
+    // By bytes, since a few closed windows can hold many distinct values.
+    if (this.bytes > Math.max(2 * this.#rebuiltBytes, REBUILD_BYTES_MIN)) this.#rebuild()
   }
 
   #rebuild(): void {

@@ -1,8 +1,10 @@
+import type { Batch } from '../../data/batch.ts'
 import type { Cell } from '../../data/column.ts'
 import type { SavedGroups } from '../aggregate/group-table.ts'
 import type { RunShape, RunsStep } from '../plan.ts'
 import type { Reports } from '../reports.ts'
 import type { Machine } from './machine.ts'
+import { paneMsOf } from './pieces.ts'
 import { Recency } from './recency.ts'
 import { type Layout, loadRows, type Row, type SavedRows, saveRows } from './rows.ts'
 import { RunTotals } from './run-totals.ts'
@@ -23,6 +25,7 @@ interface Saved {
 
 /** Aggregates over sessions, or over so many rows. A result has the time at which its window was known to be whole. */
 export class Runs implements Machine {
+  groupsMade = 0
   readonly #shape: RunShape
   readonly #layout: Layout
   readonly #totals: RunTotals
@@ -61,6 +64,10 @@ export class Runs implements Machine {
     return this.#settle(reports)
   }
 
+  hold(states: Batch): number {
+    return this.#totals.hold(states)
+  }
+
   save(): Saved {
     const runs = [...this.#open.values()]
     return {
@@ -86,6 +93,10 @@ export class Runs implements Machine {
     const isSession = 'gapMs' in shape
     const key = this.#layout.keyOf(row)
     const newest = this.#byKey.get(key)?.at(-1)
+    if (isSession) {
+      const paneMs = paneMsOf(shape.gapMs)
+      if (newest === undefined || newest.last < Math.floor(row.time / paneMs) * paneMs) this.groupsMade++
+    }
     if (newest === undefined || (!isSession && newest.count === shape.advance))
       this.#begin({ serial: this.#totals.open(), first: row, last: row.time, count: 0 })
     const runs = this.#byKey.get(key) as Run[]

@@ -1,6 +1,14 @@
+import type { Reports } from '../reports.ts'
 import type { Row } from './rows.ts'
 
-const inOrder = (a: Row, b: Row): number => a.time - b.time || (a.lane === b.lane ? 0 : a.lane < b.lane ? -1 : 1)
+type Place = Pick<Row, 'time' | 'lane'>
+
+export const inOrder = (a: Place, b: Place): number =>
+  a.time - b.time || (a.lane === b.lane ? 0 : a.lane < b.lane ? -1 : 1)
+
+export function reportLate(time: number, reports: Reports, count = 1): void {
+  reports.add('late', 'order', () => `a row dated ${new Date(time).toJSON()} came after its turn`, count)
+}
 
 /** Rows that the watermark has not passed yet. Each frame's stay apart, so that a source far ahead costs little. */
 export class Waiting {

@@ -135,7 +135,7 @@ export class LaneReader {
     const isLong = frame.batch.length > 2 * this.#pace.rowsPerSlice
     if (isLong && lane.lacksThrough === undefined && isSplittable(stage, lane.input)) {
       this.#combiner ??= new Combiner(stage)
-      this.#piecework = new Piecework(this.#combiner, lane.input, { position, bytes, frame })
+      this.#piecework = new Piecework(this.#combiner, lane, { position, bytes, frame })
       return this.#nextPiece(this.#piecework)
     }
     this.#pace.read(frame.batch.length)

@@ -4,6 +4,7 @@ import type { Frame } from '../../data/frame.ts'
 import type { Combiner } from '../../engine/index.ts'
 import { rowRange } from '../../engine/values.ts'
 import { supersede } from './flushing.ts'
+import type { LaneState } from './protocol.ts'
 
 /**
  * Works through a frame that would hold the peer up, a few rows at a time. It does just what a replica would, so the
@@ -14,17 +15,17 @@ export class Piecework {
   readonly bytes: number
   readonly #frame: Frame
   readonly #combiner: Combiner
-  readonly #input: number
+  readonly #lane: LaneState
   readonly #batches: Batch[] = []
   #prepared?: Frame
   #from = 0
 
-  constructor(combiner: Combiner, input: number, whole: { position: number; bytes: number; frame: Frame }) {
+  constructor(combiner: Combiner, lane: LaneState, whole: { position: number; bytes: number; frame: Frame }) {
     this.position = whole.position
     this.bytes = whole.bytes
     this.#frame = whole.frame
     this.#combiner = combiner
-    this.#input = input
+    this.#lane = lane
   }
 
   get hasBegun(): boolean {
@@ -40,7 +41,7 @@ export class Piecework {
     const { batch, reports } = this.#frame
     const taken = takeRows(batch, rowRange(this.#from, this.#from + rows))
     const piece = wanted({ ...this.#frame, batch: taken, reports: this.hasBegun ? undefined : reports })
-    const prepared = this.#combiner.prepare(this.#input, piece)
+    const prepared = this.#combiner.prepare(this.#lane.input, piece, this.#lane.id)
     this.#from += rows
     this.#batches.push(prepared.batch)
     this.#prepared = supersede(this.#prepared, { ...prepared, batch: EMPTY_BATCH })

@@ -229,7 +229,7 @@ export const OPERATOR: Protocol<OperatorUp, OperatorDown> = {
 
 /** From an operator to the host of one of its replicas. */
 export const REPLICA: Protocol<ReplicaUp, ReplicaDown> = {
-  id: '/xflow/replica/1',
+  id: '/xflow/replica/2',
   up: ReplicaUp,
   down: ReplicaDown,
   // There is one for every site, so its heartbeats would be much of a settled query's traffic.
