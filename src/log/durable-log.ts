@@ -82,6 +82,7 @@ export class DurableLog {
       greatestTime,
       note: state(),
     })
+    if (last !== undefined) last.end = segment.base
     this.#segments.push(segment)
     return segment
   }

@@ -29,6 +29,8 @@ export class Segment {
   readonly path: string
   /** The position of its first entry. */
   readonly base: number
+  /** The next segment's base. */
+  end = Number.POSITIVE_INFINITY
   size: number
   readonly #disk: Disk
   #slots?: Slot[]
@@ -43,7 +45,9 @@ export class Segment {
   }
 
   static list(disk: Disk, folder: string): Segment[] {
-    return disk.list(folder).flatMap(name => (/^\d{16}\.log$/.test(name) ? new Segment(disk, folder, name) : []))
+    const all = disk.list(folder).flatMap(name => (/^\d{16}\.log$/.test(name) ? new Segment(disk, folder, name) : []))
+    for (const [i, next] of all.slice(1).entries()) all[i].end = next.base
+    return all
   }
 
   private constructor(disk: Disk, folder: string, name: string) {
@@ -70,8 +74,7 @@ export class Segment {
    */
   recover(): { records: LogRecord[]; endsInDamage: boolean } {
     const found = this.#scan()
-    const last = found.at(-1)?.slot
-    const end = last === undefined ? this.size : last.offset + last.length
+    const end = found.reduce((furthest, { slot }) => Math.max(furthest, slot.offset + slot.length), 0) || this.size
     const endsInDamage = end < this.size && isFullLength(this.#disk.read(this.path, end, this.size - end))
     if (end < this.size && !endsInDamage) this.#cut(end)
     return { records: found.map(({ record }) => record), endsInDamage }
@@ -119,10 +122,14 @@ export class Segment {
     if (Buffer.from(bytes.subarray(0, MAGIC.length)).toString('latin1') === MAGIC && format > FORMAT) {
       throw new XFlowError('storage', `${this.path} has log format ${format}, from a newer XFlow: upgrade this one`)
     }
-    return [...scanRecords(bytes)].map(({ record, offset, length }) => ({
-      record,
-      slot: slotOf(record, offset, length),
-    }))
+    // A write that went astray can leave a whole record where it does not belong.
+    const found = new Map<number, { slot: Slot; record: LogRecord }>()
+    for (const { record, offset, length } of scanRecords(bytes)) {
+      const { position } = record
+      const belongs = isPreface(record) ? position === this.base : position >= this.base && position < this.end
+      if (belongs) found.set(isPreface(record) ? -1 : position, { record, slot: slotOf(record, offset, length) })
+    }
+    return [...found].sort(([one], [other]) => one - other).map(([, entry]) => entry)
   }
 }
 

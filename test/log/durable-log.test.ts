@@ -1,5 +1,7 @@
 import { expect, test } from 'vitest'
 import { MemoryDisk } from '../../sim/disk.ts'
+import { below, pick, seededRandom } from '../../sim/random.ts'
+import { XFlowError } from '../../src/data/errors.ts'
 import { DurableLog, type Retention } from '../../src/log/durable-log.ts'
 import { range } from '../support/overlays.ts'
 
@@ -66,6 +68,38 @@ test('a flipped bit anywhere costs at most its own record', () => {
   append(25)
   files()[1].buffer[1500] ^= 1
   expect(readable(reopen())).toEqual(range(25).filter(n => n !== 11))
+})
+
+test('after any damage a log gives only what was written and takes more, or it is refused with a cause', () => {
+  let opened = 0
+  for (const seed of range(Number(process.env.SEEDS ?? 400))) {
+    const random = seededRandom(seed)
+    const { append, reopen, files } = bench()
+    append(25)
+    for (const _ of range(1 + below(random, 3))) {
+      const [file, other] = [pick(random, files()), pick(random, files())]
+      const [at, length] = [below(random, file.size), below(random, pick(random, [4, 60, 3000]))]
+      const span = file.buffer.subarray(at, Math.min(file.size, at + length))
+      pick(random, [
+        () => span.fill(pick(random, [0, 0xff])),
+        () => span.set(span.map(() => below(random, 256))),
+        () => span.set(other.buffer.slice(below(random, other.size)).subarray(0, span.length)),
+        () => (file.size = at),
+      ])()
+    }
+    let log: DurableLog
+    try {
+      log = reopen()
+    } catch (error) {
+      expect(error, `seed ${seed}`).toBeInstanceOf(XFlowError)
+      continue
+    }
+    const [before, head] = [readable(log), log.head]
+    append(2, log)
+    expect(readable(reopen()), `seed ${seed}`).toEqual([...before, head, head + 1])
+    opened++
+  }
+  expect(opened).toBeGreaterThan(300)
 })
 
 test('a failed append leaves no trace', () => {

@@ -3,6 +3,7 @@ import { XFlowError } from '../../src/data/errors.ts'
 import { LocalRun, parseProfile } from '../../src/engine/index.ts'
 import { planQuery } from '../../src/sql/index.ts'
 import { runRows } from '../engine/harness.ts'
+import { ORDERED_QUERIES } from '../support/ordered-queries.ts'
 import { Dice, ROW_SCHEMA, randomQuery, randomRows } from '../support/random-queries.ts'
 
 const STREAMS = [
@@ -125,9 +126,12 @@ test('a damaged query is refused as a wrong query, or it runs', () => {
   const strays =
     "( ) , . * ' \" [ ] :: - NULL AS INTERVAL CASE SELECT geo _time 1e999 '' 😀 ALL JSON [1] .a -> count(*)".split(' ')
   const outcomes = new Set<string>()
-  for (let seed = 0; seed < Number(process.env.SEEDS ?? 80) * 10; seed++) {
+  for (let seed = 0; seed < Number(process.env.SEEDS ?? 80) * 20; seed++) {
     const dice = new Dice(seed)
-    const words = randomQuery(dice, ['s']).sql.match(/'[^']*'|\w+|[^\w\s(),]+|\S/g) ?? []
+    const words =
+      (seed % 2 === 0 ? randomQuery(dice, ['s']) : dice.pick(ORDERED_QUERIES)(dice)).sql.match(
+        /'[^']*'|\w+|[^\w\s(),]+|\S/g,
+      ) ?? []
     words.splice(
       dice.below(words.length),
       dice.below(2) + dice.below(2),

@@ -71,7 +71,7 @@ export class InOrder implements Operator, FinalForm {
   }
 
   /** A piece waits as its first and last rows. It cannot be cut, so if its first row is late then all of them are. */
-  merge({ batch, watermark, missing }: Frame): readonly Report[] | undefined {
+  merge({ batch, watermark, missing = [] }: Frame): readonly Report[] | undefined {
     const step = this.#step
     if (!isSession(step) || this.#machine.hold === undefined) return undefined
     const reports = new Reports()
