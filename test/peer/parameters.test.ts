@@ -83,6 +83,22 @@ test.each([
   },
 )
 
+test('a value holds only after the rows that a lost instance has given, though their site is away', async () => {
+  const overlay = await TestOverlay.of(PEERS)
+  const now = Math.floor(overlay.now)
+  await overlay.source('a', 's', [{ ts: now, v: 1 }])
+  await overlay.source('b', 's', [
+    { ts: now + 50_000, v: 1 },
+    { ts: now + 50_001, v: 0 },
+  ])
+  const options = { from: 'start', wait: '0s', recovery: 'upstream', params: { least: 1 } }
+  const { id } = await overlay.watch('owner', 'SELECT ts FROM s WHERE v >= $least', options)
+  await overlay.pass(2000)
+  for (const peer of ['b', 'owner']) overlay.kill(peer)
+  await overlay.pass(8000)
+  expect(Number(await overlay.finish(overlay.client('a').set(id, { least: 0 })))).toBe(now + 50_002)
+})
+
 test('a detached query keeps its values over a restart of its peer', async () => {
   const { overlay, rows, end } = await sites()
   const options = { ...HISTORY, wait: 'forever', name: 'kept', detach: true, params: { least: 9 } }
