@@ -7,6 +7,7 @@ import { asXFlowError, XFlowError } from '../../data/errors.ts'
 import { Cursor, type Stage } from '../../engine/index.ts'
 import { withoutPeer, withStage } from '../../placement/edits.ts'
 import { allAt, type Placement, type StagePlacement, upTo } from '../../placement/placement.ts'
+import type { QueryPlan } from '../../sql/index.ts'
 import type { News, Segment } from '../operators/protocol.ts'
 import type { Services } from '../services.ts'
 import { type Outset, Recovery, type RecoveryListener, type Resumption } from './recovery.ts'
@@ -36,6 +37,7 @@ export interface DeploymentListener extends RecoveryListener {
 
 /** A new query has a placement. One that has run before finds its own. */
 export interface Beginning {
+  readonly plan: QueryPlan
   readonly placement?: Placement
   readonly resumption?: Resumption
 }
@@ -66,9 +68,14 @@ export class Deployment {
   /** Its subscriber has been told that no peer can take it. */
   #isHomeless = false
 
-  constructor(services: Services, ticket: Ticket, listener: DeploymentListener, { resumption, placement }: Beginning) {
+  constructor(
+    services: Services,
+    ticket: Ticket,
+    listener: DeploymentListener,
+    { plan, resumption, placement }: Beginning,
+  ) {
     const { mesh } = services
-    const recovery = new Recovery(services, ticket, listener, resumption)
+    const recovery = new Recovery(services, ticket, plan, listener, resumption)
     let epoch = EPOCHS_PER_ATTEMPT * (resumption?.attempt ?? 0)
     this.recovery = recovery
     this.stages = recovery.first.jobs.map(({ stage }) => stage)

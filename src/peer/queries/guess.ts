@@ -7,9 +7,10 @@ import { upstreamOf } from '../../placement/latency.ts'
 import { feedKey } from '../../placement/placement.ts'
 import type { Placeable } from '../../placement/scout.ts'
 import { type FeedStats, type Flow, sumOf } from '../../placement/statistics.ts'
+import type { QueryPlan } from '../../sql/index.ts'
 import { type SourceFacts, topicOf } from '../catalog.ts'
 import { jobsFor } from './starting.ts'
-import { finalIdsOf, planOf, type Ticket } from './ticket.ts'
+import { finalIdsOf, type Ticket } from './ticket.ts'
 
 /** History is weighed as if it came over this long. */
 const HISTORY_SECONDS = 60
@@ -19,9 +20,9 @@ const FRAME_BYTES = 180
 const FRAMES_PER_SECOND_MAX = 10
 const MS_PER_WORK = 0.0002
 
-export function guessedQuery(owner: PeerId, ticket: Ticket): Placeable {
+export function guessedQuery(owner: PeerId, ticket: Ticket, plan: QueryPlan): Placeable {
   const { id, request, survey, present } = ticket
-  const stages = jobsFor(ticket, planOf(ticket), present).map(({ stage }) => stage)
+  const stages = jobsFor(ticket, plan, present).map(({ stage }) => stage)
   const finalIds = finalIdsOf(ticket, stages)
   const facts: StageFacts[] = []
   for (const [index, stage] of stages.entries()) {

@@ -17,7 +17,7 @@ export async function issueTicket(
   id: string,
   request: QueryRequest,
   wanted: () => boolean,
-): Promise<Ticket> {
+): Promise<{ ticket: Ticket; plan: QueryPlan }> {
   const survey = await surveyStreams(services, request, wanted)
   const schemas = new Map<string, Schema>()
   for (const { name, schema } of [...survey.values()].flatMap(streamsIn)) {
@@ -25,11 +25,12 @@ export async function issueTicket(
   }
   const streams = [...schemas].map(([name, schema]) => ({ name, schema }))
   const { lack, ...found } = await findFunctions(services, request)
-  const revises = check(services, { ...found, lack, streams }, survey).root.kind === 'revise'
+  const plan = check(services, { ...found, lack, streams }, survey)
+  const revises = plan.root.kind === 'revise'
   if (revises && (request.recovery === 'standby' || request.recovery === 'none'))
     throw new XFlowError('usage', 'EMIT REVISIONS goes with --recovery checkpoint or upstream')
   const isShared = !revises && request.parameters === undefined
-  return { format: 1, id, ...found, streams, lacks: [], isShared, ...placeIn(survey, request) }
+  return { ticket: { format: 1, id, ...found, streams, lacks: [], isShared, ...placeIn(survey, request) }, plan }
 }
 
 /** The same query from now on. Its columns are known, so it can go on though no site answers. */

@@ -10,7 +10,7 @@ import type { Beginning } from './deployment.ts'
 import { Query, type QueryOptions } from './query.ts'
 import type { Roaming, RoamingListener } from './roaming.ts'
 import { Shelf, type Shelved } from './shelf.ts'
-import { nameOf, type Ticket } from './ticket.ts'
+import { nameOf, planOf, type Ticket } from './ticket.ts'
 
 export interface QueriesListener extends Pick<RoamingListener, 'stirred'> {
   started(): void
@@ -75,6 +75,7 @@ export class Queries {
       const cursor: CursorSnapshot = { seen, watermark, state: drained ? 'drained' : 'open' }
       this.launch(ticket, {
         source,
+        plan: planOf(ticket),
         resumption: { attempt: attempt + 1, ageMs, cursor, chains },
       })
     } catch (error) {

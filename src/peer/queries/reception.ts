@@ -14,7 +14,7 @@ import {
   type QueryUp,
   type Resume,
 } from '../../protocol/query.ts'
-import { streamsOf } from '../../sql/index.ts'
+import { type QueryPlan, streamsOf } from '../../sql/index.ts'
 import { sourcesIn, topicOf } from '../catalog.ts'
 import type { Services } from '../services.ts'
 import type { Source } from '../sources/source.ts'
@@ -87,13 +87,13 @@ export class Reception {
     const { mesh, sources } = this.#services
     const id = `q${randomId(mesh.random, 7)}`
     if (request.name !== undefined) await this.#checkFree(request.name, request.sql)
-    const ticket = await issueTicket(this.#services, id, request, () => client.open)
-    const placement = await this.#optimizer.place(guessedQuery(mesh.self, ticket), request.strategy)
+    const { ticket, plan } = await issueTicket(this.#services, id, request, () => client.open)
+    const placement = await this.#optimizer.place(guessedQuery(mesh.self, ticket, plan), request.strategy)
     const name = nameOf(ticket)
     const source = name === undefined ? undefined : sources.create(name, id)
     if (source !== undefined) await sources.announce()
-    const query = this.#queries.launch(ticket, { client, source, placement })
-    return { query, echo: this.#greet(client, ticket, request.detach ? undefined : source, 0) }
+    const query = this.#queries.launch(ticket, { client, source, plan, placement })
+    return { query, echo: this.#greet(client, ticket, plan, request.detach ? undefined : source, 0) }
   }
 
   #resume({ ticket: bytes, chains, attempt, ageMs, cursor, position }: Resume, client: Client): Attachment {
@@ -105,7 +105,7 @@ export class Reception {
       if (source === undefined || this.#queries.closed)
         throw new XFlowError('cancelled', `query ${ticket.id} has ended meanwhile`)
       earlier?.attach(client)
-      return { query: earlier, echo: this.#greet(client, ticket, source, position) }
+      return { query: earlier, echo: this.#greet(client, ticket, planOf(ticket), source, position) }
     }
     if (earlier !== undefined && earlier.attempt >= attempt)
       throw new XFlowError('cancelled', 'it has been resumed since')
@@ -116,13 +116,19 @@ export class Reception {
       cursor,
       chains: chains ? decode(ChainRecords, chains) : [],
     }
-    const query = this.#queries.launch(ticket, { client, resumption })
-    return { query, echo: this.#greet(client, ticket, undefined, 0) }
+    const plan = planOf(ticket)
+    const query = this.#queries.launch(ticket, { client, plan, resumption })
+    return { query, echo: this.#greet(client, ticket, plan, undefined, 0) }
   }
 
   /** With a source, the client is sent that from a position on. */
-  #greet(client: Client, ticket: Ticket, source: Source | undefined, position: number): Drain | undefined {
-    const { root, schema, needsEnd } = planOf(ticket)
+  #greet(
+    client: Client,
+    ticket: Ticket,
+    { root, schema, needsEnd }: QueryPlan,
+    source: Source | undefined,
+    position: number,
+  ): Drain | undefined {
     const name = nameOf(ticket)
     const needsLedger = root.kind === 'revise' && name === undefined
     client.send({ type: 'started', id: ticket.id, schema, name, needsEnd, needsLedger, ticket: encode(ticket) })

@@ -50,11 +50,17 @@ export class Recovery {
   readonly #listener: RecoveryListener
   #issuedAtMs: number
 
-  constructor(services: Services, ticket: Ticket, listener: RecoveryListener, resumption?: Resumption) {
+  constructor(
+    services: Services,
+    ticket: Ticket,
+    plan: QueryPlan,
+    listener: RecoveryListener,
+    resumption?: Resumption,
+  ) {
     const { mesh } = services
     const nowMs = mesh.clock.elapsedMs()
     this.ticket = ticket
-    this.plan = planOf(ticket)
+    this.plan = plan
     this.#services = services
     this.#listener = listener
     this.#issuedAtMs = nowMs - (resumption?.ageMs ?? 0)

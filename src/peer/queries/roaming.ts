@@ -61,7 +61,7 @@ export class Roaming implements Movable {
     const { keep, failed } = listener
     this.id = ticket.id
     this.owner = services.mesh.self
-    this.guessed = guessedQuery(this.owner, ticket)
+    this.guessed = guessedQuery(this.owner, ticket, beginning.plan)
     this.#services = services
     this.#listener = listener
     this.deployment = new Deployment(
