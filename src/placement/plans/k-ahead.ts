@@ -1,7 +1,16 @@
 // Deployments that are worked out before they are needed, from section 3.3 of "Adaptive Overlays for Shared Stream
 // Processing Environments" by Papaemmanouil, Basu and Banerjee.
 
-import { boundOf, type Delays, type Placed, rateOf, type TreeNode, type TreeOperator } from '../trees/tree.ts'
+import {
+  boundOf,
+  type Delays,
+  hostsIn,
+  loadsOf,
+  type Placed,
+  rateOf,
+  type TreeNode,
+  type TreeOperator,
+} from '../trees/tree.ts'
 
 /** Of the unbeaten plans with one host for an operator, this many of the cheapest are kept, and as many of the fastest. */
 const PLANS_PER_HOST_MAX = 8
@@ -57,7 +66,7 @@ export function plansFor<Site>(root: TreeOperator<Site>, planning: Planning<Site
       const isFeasible = (plan: Placed<Site>): boolean =>
         Number.isFinite(plan.latencyMs) &&
         plan.latencyMs <= slackMs &&
-        (!spareAt || [...loadsOf(plan)].every(([at, load]) => load <= spareAt(at)))
+        (!spareAt || [...loadsOf(node, hostsIn(plan))].every(([at, load]) => load <= spareAt(at)))
       const usage = demandsOn(node).reduce((total, demand) => total + rateOf(node) * delayMs(site, demand.site), 0)
       let plans: Placed<Site>[] = [{ node, site, inputs: [], usage, latencyMs: 0 }]
       for (const options of inputs)
@@ -77,12 +86,6 @@ function extended<Site>(plan: Placed<Site>, input: Placed<Site>, delayMs: Delays
     usage: plan.usage + input.usage + rateOf(input.node) * linkMs,
     latencyMs: Math.max(plan.latencyMs, input.latencyMs + linkMs),
   }
-}
-
-function loadsOf<Site>({ node, site, inputs }: Placed<Site>, loads = new Map<Site, number>()): Map<Site, number> {
-  if (!('source' in node)) loads.set(site, (node.load ?? 0) + (loads.get(site) ?? 0))
-  for (const input of inputs) loadsOf(input, loads)
-  return loads
 }
 
 /** A plan beats only those that arrive by the same links: when one of its own goes bad, the others are wanted. */
