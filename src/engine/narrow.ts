@@ -10,17 +10,17 @@ import { Reports } from './reports.ts'
 const INDEXED_MIN = 16
 
 const crowds = new WeakMap<readonly Profile[], Crowd>()
+const sievings = new WeakMap<readonly Profile[], Sieving>()
 
 /**
  * What a link must carry of a frame: the rows that any of the profiles below it wants, and the columns they need.
  * If that is all of it, the very same frame, so that a relay can forward its bytes. Pass the same list for as long as
- * it holds, since a long one is indexed.
+ * it holds, since what is worked out from it is kept.
  */
 export function narrow(frame: Frame, profiles: readonly Profile[]): Frame {
   const { batch, satisfies } = frame.batch.length === 0 ? frame : narrowRows(frame, profiles)
   if (batch === frame.batch && frame.schema === undefined) return frame
-  const { schema: _schema, satisfies: _satisfies, ...rest } = frame
-  return satisfies === undefined || batch.length === 0 ? { ...rest, batch } : { ...rest, batch, satisfies }
+  return { ...frame, batch, schema: undefined, satisfies: batch.length === 0 ? undefined : satisfies }
 }
 
 function narrowRows(frame: Frame, profiles: readonly Profile[]): Pick<Frame, 'batch' | 'satisfies'> {
@@ -30,19 +30,40 @@ function narrowRows(frame: Frame, profiles: readonly Profile[]): Pick<Frame, 'ba
     crowds.set(profiles, crowd)
     if (crowd.isVaried) return { batch: crowd.wantedOf(frame.batch) }
   }
+  const known = sievings.get(profiles)
+  const sieving = known && known.before === frame.satisfies ? known : sievingOf(profiles, frame.satisfies)
+  if (sieving !== known) sievings.set(profiles, sieving)
+  const { predicates, columnsWanted, columnsTested } = sieving
+  const flags = predicates && wantedByAny(frame.batch, predicates)
+  const decided = flags && predicates?.length === 1 ? predicates[0] : undefined
+  const batch = withColumns(frame.batch, decided ? columnsWanted : columnsTested)
+  return { batch: flags ? keepRows(batch, flags) : batch, satisfies: decided?.key ?? frame.satisfies }
+}
+
+/** What is to be done for some profiles with frames that already satisfy the predicate `before`. */
+interface Sieving {
+  readonly before?: string
+  /** Unset if some profile wants every row. */
+  readonly predicates?: readonly Predicate[]
+  readonly columnsWanted: ReadonlySet<string>
+  /** With those that the predicates read. */
+  readonly columnsTested: ReadonlySet<string>
+}
+
+function sievingOf(profiles: readonly Profile[], before?: string): Sieving {
   const compiled = profiles.map(compiledProfile)
   const isUndecided = (predicate?: Predicate): predicate is Predicate =>
-    predicate !== undefined && predicate.key !== frame.satisfies
+    predicate !== undefined && predicate.key !== before
   const undecided = compiled.map(({ predicate }) => predicate).filter(isUndecided)
   const predicates = [...new Map(undecided.map(predicate => [predicate.key, predicate])).values()]
-
-  const flags = undecided.length === profiles.length ? wantedByAny(frame.batch, predicates) : undefined
-  const isDecided = flags !== undefined && predicates.length === 1
-  const needed = new Set(compiled.flatMap(({ columnNames }) => [...columnNames]))
-  if (!isDecided) for (const { name } of predicates.flatMap(({ columns }) => columns)) needed.add(name)
-
-  const batch = withColumns(frame.batch, needed)
-  return { batch: flags ? keepRows(batch, flags) : batch, satisfies: isDecided ? predicates[0].key : frame.satisfies }
+  const wanted = compiled.flatMap(({ columnNames }) => [...columnNames])
+  const tested = predicates.flatMap(({ columns }) => columns.map(({ name }) => name))
+  return {
+    before,
+    predicates: undecided.length === profiles.length ? predicates : undefined,
+    columnsWanted: new Set(wanted),
+    columnsTested: new Set([...wanted, ...tested]),
+  }
 }
 
 /** Gives up if there is anything to report: only the subscriber that it concerns can do that. */
