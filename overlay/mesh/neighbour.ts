@@ -183,7 +183,7 @@ export class Neighbour {
   }
 
   #begin(terms: Omit<Business, 'sinceMs'>): Business {
-    const business = { ...terms, sinceMs: this.#awakeMs }
+    const business = { sinceMs: this.#awakeMs, ...terms }
     this.#business.add(business)
     if (terms.ours) this.#neededAtMs = this.#awakeMs
     return business

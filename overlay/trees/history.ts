@@ -80,7 +80,9 @@ export class HistoryReader<Profile> implements Listener<HistoryUp> {
   #offer(entry: Entry): Entry | undefined {
     // Sifting saves bytes on a network, and only costs time within a peer.
     const local = this.#link.remote === this.#mesh.self
-    const { payload, skippable } = local ? { ...entry, skippable: false } : this.#sieve.sift(entry, this.#profiles)
+    const { payload, skippable } = local
+      ? { payload: entry.payload, skippable: false }
+      : this.#sieve.sift(entry, this.#profiles)
     if (skippable) return { ...entry, payload }
     this.#link.send({ type: 'entry', ...entry, payload })
     return undefined

@@ -67,9 +67,17 @@ export interface Frame {
   readonly stamp?: Stamp
 }
 
+type Extras = Pick<Frame, 'reports' | 'missing' | 'schema' | 'satisfies' | 'stamp'>
+
+/** Has every field, set or not. Frames are copied at each step, and adding a field after a spread is slow on Node 20. */
+export function frameOf(batch: Batch, floor: number, watermark: number, state: FlowState, extras: Extras = {}): Frame {
+  const { reports, missing, schema, satisfies, stamp } = extras
+  return { batch, floor, watermark, state, reports, missing, schema, satisfies, stamp }
+}
+
 /** A frame with no rows. */
 export function progressFrame(watermark: number, state: FlowState = 'open'): Frame {
-  return { batch: EMPTY_BATCH, floor: watermark, watermark, state }
+  return frameOf(EMPTY_BATCH, watermark, watermark, state)
 }
 
 /** It says only how far time has come, so any later frame makes it needless. */

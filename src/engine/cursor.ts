@@ -87,8 +87,10 @@ export class Cursor {
     const isResult = seen !== undefined && stamp.lane.startsWith(RESULT_LANE)
     const isSpliced =
       isResult && !seen.last && String(seen.missing) !== String(stamp.missing) && times.includes(seen.position)
-    let fresh: Frame = { ...frame, batch: EMPTY_BATCH, reports: undefined, stamp: undefined }
-    if (!this.#hasSeen(stamp)) {
+    let fresh: Frame
+    if (this.#hasSeen(stamp)) {
+      fresh = { ...frame, batch: EMPTY_BATCH, reports: undefined, stamp: undefined }
+    } else {
       const repeats = isResult ? rowsUpTo(seen, times, stamp) : 0
       fresh = repeats === 0 ? frame : { ...frame, batch: takeRows(frame.batch, rowRange(repeats, length)) }
       const goesOn = isSpliced && stamp.position === seen.position

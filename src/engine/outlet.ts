@@ -2,7 +2,7 @@
 
 import { type Batch, EMPTY_BATCH, takeRows } from '../data/batch.ts'
 import { isText, NULL_CODE } from '../data/column.ts'
-import type { FlowState, Frame, Report, Stamp } from '../data/frame.ts'
+import { type FlowState, type Frame, frameOf, type Report, type Stamp } from '../data/frame.ts'
 import { BATCH_ROWS_MAX } from '../data/limits.ts'
 import { type CursorSnapshot, digestOf, RESULT_LANE } from './cursor.ts'
 import { OUTPUT_BYTES_MAX } from './limits.ts'
@@ -82,14 +82,10 @@ export class Outlet {
     const watermark = Math.max(this.#watermark, last.watermark)
     // An instance that starts again can lose what an earlier one had read, so this must not pass for a repeat.
     const isLoss = origin.resultLane !== undefined && reports.some(({ kind }) => kind === 'lost')
-    const frame: Frame = {
-      batch: EMPTY_BATCH,
-      floor: this.#watermark,
-      watermark,
-      state: last.state,
-      ...missingOf(last, origin),
+    const frame = frameOf(EMPTY_BATCH, this.#watermark, watermark, last.state, {
+      missing: missingOf(last, origin).missing,
       ...(reports.length > 0 && { reports, stamp: isLoss ? undefined : origin.cause }),
-    }
+    })
     const missing = frame.missing?.join() ?? ''
     const hasMoved = watermark > this.#watermark || last.state !== this.#state || missing !== this.#missing
     this.#watermark = watermark

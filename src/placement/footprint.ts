@@ -68,7 +68,7 @@ interface Sketch {
   consumer?: Edge
 }
 
-const IDLE = { cpuMsPerSecond: 0, output: NO_FLOW, stateBytes: 0, queue: 0 }
+const IDLE = { cpuMsPerSecond: 0, output: NO_FLOW, stateBytes: 0, queue: 0, consumer: undefined }
 
 /** The feeds that a final operator reads itself. */
 export function untaken(feeds: StageFacts['feeds'], replicas: readonly Replica[]): FeedStats[] {
@@ -113,7 +113,7 @@ class Sketcher {
     const { feeds, final } = this.#query.facts[index]
     const { peer, replicas, role } = this.#placement.stages[index]
     // Its cost is that of the query that runs it.
-    if (role !== undefined) return { ...IDLE, peer, inputs: [], output: this.#query.facts[index].output }
+    if (role !== undefined) return { peer, inputs: [], ...IDLE, output: this.#query.facts[index].output }
     const { inputs, work } = this.#inputs(index, { peer, replicas }, untaken(feeds, replicas))
     let upstreamWork = 0
     for (const [input, source] of stage.inputs.entries()) {
@@ -126,7 +126,7 @@ class Sketcher {
   }
 
   delivery(producer: Sketch, peer: PeerId): void {
-    this.sketches.push({ ...IDLE, peer, inputs: [this.#connect(producer, peer)] })
+    this.sketches.push({ peer, inputs: [this.#connect(producer, peer)], ...IDLE })
   }
 
   direct(from: PeerId, to: PeerId, flow: Flow): Edge {

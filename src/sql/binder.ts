@@ -111,7 +111,7 @@ export class Binder {
   }
 
   mention(column: Binding, at: number): Expr {
-    if (!this.#isInAggregate) this.mentions.push({ ...column, at })
+    if (!this.#isInAggregate) this.mentions.push({ at, ...column })
     if (membersOf(column.expr) || this.#planning.untyped.has(column.expr)) this.#planning.needsWholeSchema = true
     return column.expr
   }

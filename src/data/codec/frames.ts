@@ -2,7 +2,7 @@
 import * as v from 'valibot'
 import { decode, encode } from '../../../overlay/wire.ts'
 import { type Batch, EMPTY_BATCH } from '../batch.ts'
-import { FLOW_STATES, type Frame } from '../frame.ts'
+import { FLOW_STATES, type Frame, frameOf } from '../frame.ts'
 import { BATCH_CELLS_MAX, BATCH_ROWS_MAX } from '../limits.ts'
 import { PeerNames, ReportShape, SchemaShape, StampShape } from '../shapes.ts'
 import { readFlags, readNumbers, writeFlags, writeNumbers } from './arrays.ts'
@@ -46,7 +46,7 @@ export function decodeFrame(bytes: Uint8Array): Frame {
   if (state === undefined || Number.isNaN(floor) || Number.isNaN(watermark))
     throw new RangeError('a frame is malformed')
   const extras = input.block()
-  return { batch: readBatch(input), floor, watermark, state, ...(extras.length > 0 && decode(Extras, extras)) }
+  return frameOf(readBatch(input), floor, watermark, state, extras.length > 0 ? decode(Extras, extras) : undefined)
 }
 
 /** For bytes from outside: reads every column at once, so that nothing can fail later. */

@@ -45,7 +45,7 @@ export function applyCellwise(fn: CellFunction, args: readonly Argument[], scope
 /** Gives the arguments of a row, always in the same array. */
 function reader(args: readonly Argument[]): (row: number) => Cell[] {
   const cells = args.map(arg => (isColumn(arg) ? null : arg))
-  const places = args.flatMap((arg, place) => (isColumn(arg) ? [place] : []))
+  const places = args.map((_, place) => place).filter(place => isColumn(args[place]))
   const columns = args.filter(isColumn)
   return row => {
     for (let i = 0; i < places.length; i++) cells[places[i]] = cellAt(columns[i], row)

@@ -108,8 +108,10 @@ function compileFunction(expr: Call): Evaluator | undefined {
   )
   if (overload === undefined) return undefined
   const fn: CellFunction = {
-    ...overload,
     name: expr.name,
+    returns: overload.returns,
+    takesNulls: overload.takesNulls,
+    apply: overload.apply,
     describeFailure: cells => {
       const failed = describeExpr({ ...expr, args: cells.map((cell, i) => literal(cell, expr.args[i].type)) })
       const reason = overload.explain?.(cells)

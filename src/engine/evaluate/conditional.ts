@@ -9,6 +9,10 @@ function activeRows({ batch, active }: Scope): Uint8Array {
   return active?.slice() ?? new Uint8Array(batch.length).fill(1)
 }
 
+function within({ batch, reports }: Scope, active: Uint8Array): Scope {
+  return { batch, reports, active }
+}
+
 /** AND, where 0 decides, and OR, where 1 does. */
 export function connective(decisive: 0 | 1, operands: readonly Evaluator[]): Evaluator {
   return scope => {
@@ -17,7 +21,7 @@ export function connective(decisive: 0 | 1, operands: readonly Evaluator[]): Eva
     const values = new Float64Array(length).fill(1 - decisive)
     let nulls: Uint8Array | undefined
     for (const operand of operands) {
-      const column = operand({ ...scope, active: undecided }) as NumberColumn
+      const column = operand(within(scope, undecided)) as NumberColumn
       if (column.nulls) nulls ??= new Uint8Array(length)
       for (let row = 0; row < length; row++) {
         if (nulls && column.nulls?.[row]) nulls[row] = 1
@@ -39,14 +43,14 @@ export function caseOf(type: ExprType, args: readonly Evaluator[]): Evaluator {
     const result = patchworkOf(type, length)
     const undecided = activeRows(scope)
     for (let i = 0; i + 1 < args.length; i += 2) {
-      const taken = truthOf(args[i]({ ...scope, active: undecided }), length)
+      const taken = truthOf(args[i](within(scope, undecided)), length)
       for (let row = 0; row < length; row++) {
         taken[row] &= undecided[row]
         undecided[row] ^= taken[row]
       }
-      result.fill(args[i + 1]({ ...scope, active: taken }), flaggedRows(taken))
+      result.fill(args[i + 1](within(scope, taken)), flaggedRows(taken))
     }
-    result.fill(args[args.length - 1]({ ...scope, active: undecided }), flaggedRows(undecided))
+    result.fill(args[args.length - 1](within(scope, undecided)), flaggedRows(undecided))
     return result.column()
   }
 }
@@ -58,7 +62,7 @@ export function coalesce(type: ExprType, args: readonly Evaluator[]): Evaluator 
     for (const arg of args) {
       const rows = flaggedRows(undecided)
       if (rows.length === 0) break
-      const column = arg({ ...scope, active: undecided })
+      const column = arg(within(scope, undecided))
       result.fill(column, rows)
       for (let i = 0; i < rows.length; i++) undecided[rows[i]] = Number(isNullAt(column, rows[i]))
     }
