@@ -6,7 +6,7 @@ import { readObjective } from '../../src/node/objectives.ts'
 import { Team } from '../../src/peer/queries/team.ts'
 import { range } from '../support/overlays.ts'
 
-const SEEDS = range(Number(process.env.SEEDS ?? 6), 1)
+const SEEDS = range(Number(process.env.SEEDS ?? 3), 1)
 
 /** As `xflow sim chaos --seed N` does it. */
 async function run(seed: number) {

@@ -37,12 +37,13 @@ test('two sites: publish, list, query by name, explain and cancel', async () => 
   const a = await peer('a')
   writeFileSync(join(folder, 'a.csv'), 'ts,n\n2026-01-01 00:00:01,1\n2026-01-01 00:00:02,2\n')
   await xflow('publish', 's', 'a.csv').succeeded()
+  expect((await xflow('invite').succeeded()).stdout).toBe(`${a.invite}\n`)
   const b = await peer('b', ...a.via)
   await xflow('peers').failed(2, /several peers/)
   const live = xflow('publish', 's', '--data', b.data)
   live.child.stdin.write(events(1, 4))
 
-  await until(async () => (await rows('streams', ...a.via))[0].sources.at(1)?.rows === 1)
+  await until(async () => (await a.streams())[0].sources.at(1)?.rows === 1)
   expect(await rows('streams', ...a.via)).toEqual([
     {
       name: 's',
@@ -65,7 +66,8 @@ test('two sites: publish, list, query by name, explain and cancel', async () => 
   const sql = 'SELECT n * 10 AS m FROM s WHERE n > 1'
   const [{ id }] = await rows('query', sql, '--from', 'start', '--name', 'tens', '--detach', ...a.via)
   const reader = xflow('query', 'SELECT sum(m) AS total FROM tens', ...HISTORY, ...b.via)
-  await until(async () => (await rows('explain', 'tens', ...b.via))[0].rowsOut === 2)
+  await until(async () => (await b.explain('tens'))[0].rowsOut === 2)
+  expect((await rows('explain', id, ...b.via))[0]).toMatchObject({ kind: expect.any(String), rowsOut: 2 })
   expect(await rows('queries', ...b.via)).toContainEqual(expect.objectContaining({ id, sql }))
   await xflow('cancel', id, ...b.via).succeeded()
   expect((await reader.succeeded()).rows).toEqual([{ total: 60 }])
@@ -102,7 +104,7 @@ test('a directory or port in use, and an invite that is damaged, foreign or dead
 test('a publisher rides out a kill of its peer, and a followed file resumes where it left off', async () => {
   const { folder, xflow, rows, peer } = machine()
   const a = await peer('a')
-  const stored = async () => (await rows('streams'))[0]?.sources.reduce((total, source) => total + source.rows, 0)
+  const stored = async () => (await a.streams())[0]?.sources.reduce((total, source) => total + source.rows, 0)
   const path = join(folder, 'app.log')
   writeFileSync(path, events(1000))
   const first = xflow('publish', 's', path, '--follow')
@@ -168,7 +170,7 @@ test('the demo shows results from every site, and its second query works', async
 })
 
 test('operators are moved, drained and handed over by a peer that stops, under a changing objective', async () => {
-  const { folder, xflow, rows, peer } = machine()
+  const { folder, xflow, peer } = machine()
   const a = await peer('a', '--objective', 'bandwidth', '--label', 'price=0.09')
   const [b, c] = [await peer('b', ...a.via), await peer('c', ...a.via)]
   expect((await xflow('objective', ...c.via).succeeded()).stdout).toBe(
@@ -187,11 +189,11 @@ test('operators are moved, drained and handed over by a peer that stops, under a
     sent += 100
   }
   send()
-  await until(async () => (await rows('streams', ...a.via))[0]?.sources[0].rows > 0)
+  await until(async () => (await a.streams())[0]?.sources[0].rows > 0)
   const query = xflow('query', 'SELECT count(*) AS n, sum(n) AS total FROM s', ...HISTORY, ...a.via)
-  await until(async () => (await rows('queries', ...a.via)).length > 0)
-  const [{ id }] = await rows('queries', ...a.via)
-  const explained = async () => (await rows('explain', id, ...a.via)).at(-1)
+  await until(async () => (await a.queries()).length > 0)
+  const [{ id }] = await a.queries()
+  const explained = async () => (await a.explain(id)).at(-1)
 
   await xflow('move', `${id}.1`, 'b', ...c.via).succeeded()
   send()

@@ -22,16 +22,16 @@ function ticking({ xflow }, via: string[]) {
 
 test('a query outlives its host and then its own peer, from a checkpoint in another zone', async () => {
   const here = machine()
-  const { xflow, rows, peer } = here
+  const { xflow, peer } = here
   const a = await peer('a', '--label', 'zone=north')
   const [b, c] = await Promise.all(['b', 'c'].map(name => peer(name, '--label', 'zone=south', ...a.via)))
   const feed = ticking(here, a.via)
-  await until(async () => (await rows('streams', ...b.via))[0]?.sources[0].rows > 0)
+  await until(async () => (await b.streams())[0]?.sources[0].rows > 0)
   await xflow('query', TOTALS, '--recovery', 'luck', ...b.via).failed(2, /checkpoint, upstream, standby, none/)
   const query = xflow('query', TOTALS, '--from', 'start', '--until', 'end', ...b.via)
   await until(() => query.rows.length > 0)
-  const [{ id }] = await rows('queries', ...a.via)
-  const final = async () => (await rows('explain', id, ...a.via)).at(-1)
+  const [{ id }] = await a.queries()
+  const final = async () => (await a.explain(id)).at(-1)
   await xflow('move', `${id}.1`, 'c', ...a.via).succeeded()
   await until(async () => (await final()).backup === 'a')
 
@@ -51,7 +51,7 @@ test('a detached query goes on after its peer is killed, and past a site that is
   const a = await peer('a')
   const b = await peer('b', ...a.via)
   const [feed] = [ticking(here, a.via), ticking(here, b.via)]
-  await until(async () => (await rows('streams', ...a.via))[0]?.sources.filter(({ rows }) => rows > 0).length === 2)
+  await until(async () => (await a.streams())[0]?.sources.filter(({ rows }) => rows > 0).length === 2)
   await rows('query', TOTALS, '--from', 'start', '--wait', 'forever', '--name', 'totals', '--detach', ...a.via)
   const reader = xflow('query', 'SELECT n FROM totals', '--from', 'start', '--wait', 'forever', ...a.via)
   await until(() => reader.rows.length === 4)
@@ -61,7 +61,7 @@ test('a detached query goes on after its peer is killed, and past a site that is
   await peer('a')
   await xflow('forget', 'b', ...a.via).failed(2, /b is running/)
   feed.send(1)
-  await until(async () => (await rows('explain', 'totals', ...a.via)).some(({ rowsIn }) => rowsIn > 0))
+  await until(async () => (await a.explain('totals')).some(({ rowsIn }) => rowsIn > 0))
   b.daemon.child.kill('SIGKILL')
   await xflow('forget', 'b', ...a.via).succeeded()
   await until(() => reader.rows.length === 5)

@@ -17,7 +17,7 @@ test('a parameter is set, results are revised and a budget is kept, while their 
   const send = (seconds: number[], more = {}) =>
     publisher.child.stdin.write(jsonl(seconds.map(v => ({ ts: START + 1000 * v, v, ...more }))))
   send(range(15))
-  await until(async () => (await rows('streams', ...a.via))[0]?.sources[0].rows === 15)
+  await until(async () => (await a.streams())[0]?.sources[0].rows === 15)
   const query = (...words: string[]) => xflow('query', ...words, '--from', 'start', '--until', 'end', ...a.via)
   const [revised, pairs] = [query(REVISED), query(PAIRS, '--param', 'least=10')]
   const greedy = query("SELECT max(repeat('x', 9000) || v) FROM s GROUP BY v", '--memory', '64KiB')

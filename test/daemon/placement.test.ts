@@ -4,7 +4,7 @@ import { range } from '../support/overlays.ts'
 import { jsonl, machine } from '../support/processes.ts'
 import { slowLinkTo } from '../support/proxy.ts'
 
-async function publishing({ xflow, rows }, via: string[]) {
+async function publishing({ xflow }, { via, streams }) {
   const publisher = xflow('publish', 's', '--lateness', '0s', ...via)
   const feed = { sent: 0, end() {} }
   const timer = setInterval(() => {
@@ -16,7 +16,7 @@ async function publishing({ xflow, rows }, via: string[]) {
     publisher.child.stdin.end()
   }
   onTestFinished(() => clearInterval(timer))
-  await until(async () => (await rows('streams', ...via))[0]?.sources[0].rows > 0)
+  await until(async () => (await streams())[0]?.sources[0].rows > 0)
   return feed
 }
 
@@ -24,19 +24,19 @@ const HISTORY = ['--from', 'start', '--until', 'end']
 
 test('operators leave a link that has become slow: by a stored plan, and by the objective', async () => {
   const here = machine()
-  const { xflow, rows, peer } = here
+  const { xflow, peer } = here
   const site = await peer('site')
   const link = await slowLinkTo(site.invite)
   const home = await peer('home', ...link.via)
   const detour = await peer('detour', ...site.via)
-  const feed = await publishing(here, site.via)
+  const feed = await publishing(here, site)
   const queries = [
     xflow('query', 'SELECT n FROM s', '--max-latency', '150ms', '--strategy', 'client', ...HISTORY, ...home.via),
     xflow('query', 'SELECT n, ts FROM s', '--strategy', 'client', ...HISTORY, ...home.via),
   ]
   await until(() => queries.every(query => query.rows.length > 200))
   link.delayMs = 250
-  const hosts = async () => (await rows('queries', ...detour.via)).map(({ operators }) => operators[0].peer)
+  const hosts = async () => (await detour.queries()).map(({ operators }) => operators[0].peer)
   await until(async () => (await hosts()).join() === 'detour,detour')
   feed.end()
   for (const query of queries) expect((await query.succeeded()).rows.map(({ n }) => n)).toEqual(range(feed.sent))
@@ -44,13 +44,13 @@ test('operators leave a link that has become slow: by a stored plan, and by the 
 
 test('two clients share an operator on a labelled peer, and one outlives the other', async () => {
   const here = machine()
-  const { xflow, rows, peer } = here
+  const { xflow, peer } = here
   const site = await peer('site')
   const [paris, home] = await Promise.all([
     peer('paris', '--label', 'region=eu', ...site.via),
     peer('home', ...site.via),
   ])
-  const feed = await publishing(here, site.via)
+  const feed = await publishing(here, site)
   const count = (alias, where, ...options) =>
     xflow(
       'query',
@@ -65,7 +65,7 @@ test('two clients share an operator on a labelled peer, and one outlives the oth
   await until(() => first.rows.length > 0)
   const second = count('two', '1e9 > n AND n >= 0', '--only-on', 'region=eu', ...site.via)
   const listed = async () =>
-    (await rows('queries', ...paris.via)).flatMap(({ operators }) => operators.map(({ id, peer }) => `${id} ${peer}`))
+    (await paris.queries()).flatMap(({ operators }) => operators.map(({ id, peer }) => `${id} ${peer}`))
   const [operator] = await listed()
   expect(operator).toMatch(/ paris$/)
   await until(async () => (await listed()).join() === `${operator},${operator}`)

@@ -2,6 +2,9 @@
 import { spawn } from 'node:child_process'
 import { join, resolve } from 'node:path'
 import { expect, onTestFinished } from 'vitest'
+import { type Connection, openSession } from '../../src/node/connect.ts'
+import { DataDirectory } from '../../src/node/data-directory.ts'
+import { EXPLAIN, LIST_QUERIES, LIST_STREAMS } from '../../src/protocol/listings.ts'
 import { scratchFolder, until } from './bindings.ts'
 
 export const MAIN = resolve('dist/cli/main.js')
@@ -53,11 +56,26 @@ export function machine() {
     const daemon = xflow('peer', '--data', data, '--name', name, ...args)
     await until(() => daemon.rows.length > 0 || daemon.child.exitCode !== null)
     expect(daemon.rows.length, daemon.stderr).toBe(1)
-    const invite = (await xflow('invite', '--data', data).succeeded()).stdout.trim()
-    return { ...daemon.rows[0], daemon, data, invite, via: ['--join', invite] }
+    const invite = new DataDirectory(data).invite()
+    return { ...daemon.rows[0], daemon, data, invite, via: ['--join', invite], ...listingsAt(invite) }
   }
 
   return { folder, env, launch, xflow, rows, peer }
+}
+
+/** For waiting on a state: a command would take a second each time. */
+function listingsAt(invite: string) {
+  let connection: Promise<Connection>
+  onTestFinished(async () => (await connection)?.close())
+  const ask = async (call, request?) => {
+    connection ??= openSession(invite)
+    return (await connection).session.ask(call, request)
+  }
+  return {
+    streams: async () => (await ask(LIST_STREAMS)).items,
+    queries: async () => (await ask(LIST_QUERIES)).items,
+    explain: (query: string) => ask(EXPLAIN, query),
+  }
 }
 
 export const jsonl = (rows: object[]): string => rows.map(row => `${JSON.stringify(row)}\n`).join('')
