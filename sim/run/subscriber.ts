@@ -7,6 +7,7 @@ import type { ResultReader } from '../../src/client/result-reader.ts'
 import type { Session } from '../../src/client/session.ts'
 import { cellAt } from '../../src/data/column.ts'
 import { OP_COLUMN, type Schema } from '../../src/data/schema.ts'
+import { ENDED_WITHOUT } from '../../src/peer/operators/inputs.ts'
 import type { Roaming } from '../../src/peer/queries/roaming.ts'
 import type { Decision } from '../../src/placement/movable.ts'
 import { SET } from '../../src/protocol/listings.ts'
@@ -152,6 +153,7 @@ export class Subscriber implements Delivered {
     const names = [...new Set([...(this.#oracle.columns ?? []), ...schema.map(({ name }) => name)])].filter(
       name => !revises || name !== OP_COLUMN,
     )
+    let hasPartlyEnded = false
     let reached = Number.NEGATIVE_INFINITY
     for await (const { batch, missing, watermark, state, reports = [] } of reader) {
       const columns = names.map(name => batch.columns.get(name))
@@ -163,12 +165,14 @@ export class Subscriber implements Delivered {
       }
       // Revisions must make up for whatever a source held when it was away, unless the query ends without it.
       if (revises && state === 'ended' && !missing?.length) this.markedSpans.length = 0
+      hasPartlyEnded ||= reports.some(({ message }) => message.startsWith(ENDED_WITHOUT))
       if (results === this.marked) {
         this.markedSpans.push([
           reached,
           state === 'ended' ? Number.POSITIVE_INFINITY : Math.max(watermark, ...batch.times),
         ])
-        this.lastMarkedAt = clock.now()
+        // What has ended cannot heal, as long as the client is told so.
+        if (!hasPartlyEnded) this.lastMarkedAt = clock.now()
       }
       reached = Math.max(reached, watermark)
       const complaint = reports.find(({ kind }) => kind === 'lost' || (kind === 'late' && !revises))

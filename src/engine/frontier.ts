@@ -63,7 +63,9 @@ export class Frontier {
   advance(input: number, name: string, position: number, { watermark, state, missing = [] }: Frame): void {
     const lane = this.#withdraw(this.open(input, name))
     this.#enter(Object.assign(lane, { position, watermark: Math.max(lane.watermark, watermark), state, givenUp: null }))
-    for (const peer of missing) this.#lacking.set(peer, Math.max(this.#lacking.get(peer) ?? -Infinity, lane.watermark))
+    // A stage that has ended without a peer will not make up for it, however long the other inputs go on.
+    const until = state === 'ended' ? Infinity : lane.watermark
+    for (const peer of missing) this.#lacking.set(peer, Math.max(this.#lacking.get(peer) ?? -Infinity, until))
   }
 
   giveUp(input: number, name: string, peer: string): void {

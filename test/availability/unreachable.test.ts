@@ -52,3 +52,17 @@ describe('a site that is cut off', () => {
     expect(await overlay.answer('owner', sql)).toEqual([{ n: total(feeds, 'rows') }])
   })
 })
+
+test('once a stage has ended without a site, the results of the others say so to the end', async () => {
+  const overlay = await TestOverlay.of(['a', 'b', 'owner'])
+  const now = Math.floor(overlay.now)
+  await overlay.source('a', 'limits', [{ ts: now, n: 1 }])
+  const feed = await steady(overlay, 'b', 5)
+  const sql = `SELECT count(*) AS n FROM TUMBLE(limits, '1s') GROUP BY window_start UNION ALL SELECT 0 FROM s`
+  const { done, reports } = await overlay.watch('owner', sql, { ...HISTORY, wait: '1s' })
+  overlay.kill('a')
+  await overlay.pass(20_000)
+  await feed.end()
+  expect((await overlay.finish(done)).at(-1)).toEqual({ n: 0, _missing: ['a'] })
+  expect(reports.at(-1).message).toMatch(/has ended without a,/)
+})

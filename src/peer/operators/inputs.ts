@@ -28,6 +28,8 @@ export interface InputsListener extends GathererListener {
  */
 export type Deciding = 'free' | 'held' | 'deferred'
 
+export const ENDED_WITHOUT = 'a part of the query has ended without'
+
 type Step = () => Iterable<Frame>
 
 /**
@@ -182,7 +184,8 @@ export class Inputs {
       // Sealed first, so that the pipeline goes straight to its end and does not close windows for a pause.
       yield* this.#sealIfDrained(lane.input)
     }
-    yield* this.#pipeline[how](lane.input, lane.id, position, frame)
+    const isLeftBehind = frame.state === 'ended' && this.upstreams.has(lane.input) && this.#lanes.size > 0
+    yield* this.#pipeline[how](lane.input, lane.id, position, isLeftBehind ? withLastingLack(frame) : frame)
   }
 
   #open(lane: LaneState): Frame[] {
@@ -285,4 +288,11 @@ export class Inputs {
 /** The one lane of an input that is another stage's output. */
 export function upstreamLane(input: number): LaneState {
   return { id: String(input), input, site: '', position: 0, watermark: Number.NEGATIVE_INFINITY }
+}
+
+/** The last frame of a stage whose consumer has other inputs still. */
+function withLastingLack(frame: Frame): Frame {
+  if (!frame.missing?.length) return frame
+  const message = `${ENDED_WITHOUT} ${frame.missing.join(', ')}, so all later results lack them: give a longer --wait`
+  return { ...frame, reports: [...(frame.reports ?? []), { kind: 'lost', count: 1, message }] }
 }
