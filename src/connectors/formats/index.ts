@@ -3,12 +3,13 @@ import { quote } from '../../ingest/reports.ts'
 import { isBinary } from '../decoding.ts'
 import { accessLog } from './access-log.ts'
 import { csv } from './csv.ts'
+import { feed } from './feed.ts'
 import type { Format, Sample } from './format.ts'
 import { json } from './json.ts'
 import { jsonl } from './jsonl.ts'
 
 /** In the order in which they are tried: those that are hardest to mistake come first. */
-const FORMATS: readonly Format[] = [json, jsonl, accessLog, csv]
+const FORMATS: readonly Format[] = [feed, json, jsonl, accessLog, csv]
 
 export const FORMAT_NAMES: readonly string[] = FORMATS.map(format => format.name)
 
