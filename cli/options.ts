@@ -3,6 +3,7 @@ import type { Session } from '../src/client/session.ts'
 import type { InputOptions } from '../src/connectors/index.ts'
 import { parseDuration } from '../src/data/durations.ts'
 import { XFlowError } from '../src/data/errors.ts'
+import { TimeZone, zoneNamed } from '../src/data/time-zone.ts'
 import { DATE_ORDERS } from '../src/ingest/index.ts'
 import { type Arguments, choice } from './arguments.ts'
 import { OUTPUT_FORMATS, type OutputFormat } from './output/index.ts'
@@ -22,9 +23,22 @@ export function inputOptions(path: string, options: Arguments<'publish'>['option
     strict,
     schemaFile: schema,
     dateOrder: dateOrder === undefined ? undefined : choice('date-order', DATE_ORDERS, dateOrder),
+    zone: options.zone === undefined ? undefined : zoneOf(options.zone),
     latenessMs: lateness === undefined ? undefined : parseDuration('--lateness', lateness),
+    everyMs: options.every === undefined ? undefined : periodOf(options.every),
     idleMs: idle === undefined ? undefined : parseDuration('--idle', idle),
   }
+}
+
+function periodOf(text: string): number {
+  const periodMs = parseDuration('--every', text)
+  if (periodMs >= 100) return periodMs
+  throw new XFlowError('usage', `--every takes at least 100ms, not '${text}'`)
+}
+
+function zoneOf(name: string): TimeZone {
+  if (zoneNamed(name) !== undefined) return new TimeZone(name)
+  throw new XFlowError('usage', `--zone takes the name of a time zone, such as Europe/Paris, not '${name}'`)
 }
 
 export function moduleFiles({ functions }: { functions?: string[] }): string[] | undefined {

@@ -24,13 +24,18 @@ const OUTPUT = {
 } as const
 
 const READING = {
-  format: { value: 'F', help: 'jsonl, json, csv or access-log (default: detected from the content)' },
+  format: { value: 'F', help: 'jsonl, json, csv, access-log, syslog or feed (default: detected from the content)' },
   time: { value: 'FIELD', help: 'the event-time field, or none (default: ts, time, timestamp, @timestamp or date)' },
   lateness: { value: 'D', help: 'how far out of order a row may be (default: 2s when live, any for a whole file)' },
   idle: { value: 'D', help: 'after this long without input, stop holding windows back (default: 10s)' },
   schema: { value: 'FILE', help: 'JSON that declares the types of some or all fields' },
   'date-order': { value: 'dmy|mdy', help: 'settles dates such as 03/04/2026' },
+  zone: { value: 'ZONE', help: 'the zone of times that name none, such as Europe/Paris (default: UTC)' },
   follow: { help: 'keep reading as the file grows, through truncation and rotation' },
+  every: {
+    value: 'D',
+    help: 'how often a URL is polled (default: 5m for a feed, 15s for Prometheus, 10s for host://)',
+  },
   strict: { help: 'fail on the first row that is skipped, late or changed' },
 } as const
 
@@ -83,8 +88,8 @@ export const COMMANDS = {
     options: { data: CLIENT.data },
   },
   publish: {
-    summary: 'Add a file, or standard input, to a stream as a source',
-    operands: ['STREAM', '[FILE|-]'],
+    summary: 'Add a file, standard input or a URL to a stream as a source',
+    operands: ['STREAM', '[FILE|URL|-]'],
     options: { ...READING, ...CLIENT },
   },
   query: {

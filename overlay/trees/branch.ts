@@ -65,6 +65,11 @@ export class Branch<Profile> {
     return [...this.#members.keys()].reduce((total, member) => total + member.demand, 0)
   }
 
+  /** The subscriptions here and below. Those below one child that want the same count as one. */
+  get readers(): number {
+    return [...this.#counts.values()].reduce((total, count) => total + count, 0)
+  }
+
   get empty(): boolean {
     return this.#members.size === 0
   }

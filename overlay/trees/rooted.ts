@@ -19,6 +19,10 @@ export class Rooted<Profile> {
     this.#head = log.head
   }
 
+  get readers(): number {
+    return [...this.#branches.values()].reduce((total, branch) => total + branch.readers, 0)
+  }
+
   branchOf(circle?: string): Branch<Profile> {
     const known = this.#branches.get(circle)
     if (known !== undefined) return known

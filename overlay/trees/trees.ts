@@ -78,6 +78,11 @@ export class Trees<Profile> {
     ]
   }
 
+  /** About how many subscriptions a source of this peer's has. */
+  readersOf(id: string): number {
+    return this.#roots.get(id)?.readers ?? 0
+  }
+
   host(id: string, log: Log): Root {
     const rooted = new Rooted<Profile>(
       log,

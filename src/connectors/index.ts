@@ -8,7 +8,7 @@ import { Decoder, textOf } from './decoding.ts'
 import { fileInput } from './file-input.ts'
 import { requireRow } from './first-row.ts'
 import { formatNamed } from './formats/index.ts'
-import { type Input, type InputOptions, type Settings, startPass } from './input.ts'
+import { type Input, type InputOptions, refusePeriod, type Settings, startPass } from './input.ts'
 import { STANDARD_INPUT, statOpenFile, streamSource, unreadable } from './source.ts'
 
 export { parseSchema } from '../ingest/index.ts'
@@ -26,6 +26,7 @@ export async function openInput(options: InputOptions): Promise<Input> {
     schema: options.schemaFile === undefined ? undefined : await readSchema(options.schemaFile),
   }
   if (isUrl(path)) return (await import('./remote/index.ts')).remoteInput(settings)
+  refusePeriod(settings)
   const stats = await inspect(path).catch(error => Promise.reject(unreadable(settings.label, error)))
   if (stats.isDirectory()) throw unreadable(settings.label, { code: 'EISDIR' })
   if (stats.isFile() && options.follow && path !== STANDARD_INPUT) {

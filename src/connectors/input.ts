@@ -1,6 +1,9 @@
+import { XFlowError } from '../data/errors.ts'
 import type { Frame } from '../data/frame.ts'
 import type { Schema } from '../data/schema.ts'
+import type { TimeZone } from '../data/time-zone.ts'
 import { type DateOrder, IDLE_MS_DEFAULT, Intake, type IntakeOptions } from '../ingest/index.ts'
+import type { Pace } from './feeds/poll-budget.ts'
 import type { Format } from './formats/format.ts'
 import { type PumpOptions, pump, type Step } from './pump.ts'
 import type { Source } from './source.ts'
@@ -15,8 +18,14 @@ export interface InputOptions {
   readonly time?: string
   /** Settles dates such as 03/04/2026. */
   readonly dateOrder?: DateOrder
+  /** That of times which name none. */
+  readonly zone?: TimeZone
   readonly latenessMs?: number
   readonly idleMs?: number
+  /** How often a URL is polled. */
+  readonly everyMs?: number
+  /** Gives a feed with no period of its own a place in its peer's budget. */
+  readonly sharePolls?: () => Pace
   readonly schemaFile?: string
   readonly follow?: boolean
   readonly strict?: boolean
@@ -60,13 +69,17 @@ export interface Settings extends Omit<InputOptions, 'format' | 'schemaFile'> {
   readonly schema?: Schema
 }
 
+export function refusePeriod({ everyMs, label }: Settings): void {
+  if (everyMs !== undefined) throw new XFlowError('usage', `${label} is not polled, so leave out --every`)
+}
+
 export interface Pass {
   readonly intake: Intake
   readonly steps: AsyncGenerator<Step>
 }
 
 export type PassOptions = Partial<
-  Pick<IntakeOptions, 'resume'> & Pick<PumpOptions, 'from' | 'earlier' | 'leastTimeAfter'>
+  Pick<IntakeOptions, 'resume' | 'now'> & Pick<PumpOptions, 'from' | 'earlier' | 'leastTimeAfter'>
 >
 
 /** One reading of a source, from its bytes to its frames. */
@@ -78,8 +91,9 @@ export function startPass(source: Source, settings: Settings, start: Start, opti
     idleMs,
     peer: start.peer,
     resume: options.resume,
-    now: Date.now,
+    now: options.now ?? Date.now,
   })
+  intake.draft.zone = settings.zone
   async function* steps(): AsyncGenerator<Step> {
     for await (const step of pump(source, intake, { ...settings, ...options, idleMs })) {
       yield step

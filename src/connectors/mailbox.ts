@@ -5,9 +5,14 @@ import { type Arrival, type Source, within } from './source.ts'
 
 const WAITING_BYTES_MAX = 4 << 20
 
+/** One that is costly to write out may be put off, since only the last in each frame is needed. */
+type Bookmark = string | (() => string)
+
 interface Letter {
   readonly bytes: Uint8Array
-  readonly bookmark?: string
+  /** The offset in the input just after it. */
+  readonly end: number
+  readonly bookmark?: Bookmark
   settle(stored: Promise<void>): void
 }
 
@@ -20,7 +25,10 @@ export class Mailbox implements Source {
   #waiting: Letter[] = []
   #waitingBytes = 0
   #taken: Letter[] = []
+  #postedBytes = 0
+  #markedBytes = 0
   #isSealing = false
+  #hasEnded = false
   #arrival?: Promise<void>
   #failure?: { readonly error: unknown }
 
@@ -40,10 +48,14 @@ export class Mailbox implements Source {
   }
 
   /** Takes whole lines. Resolves when their rows, and the bookmark, are on the peer's disk. */
-  post(message: Uint8Array | string, bookmark?: string): Promise<void> {
+  post(message: Uint8Array | string, bookmark?: Bookmark): Promise<void> {
     const bytes = typeof message === 'string' ? Buffer.from(message) : message
-    const posted = new Promise<void>(settle => this.#waiting.push({ bytes, bookmark, settle }))
-    this.#waitingBytes += bytes.length + 1
+    const posted = new Promise<void>(settle => {
+      if (this.#hasEnded) return settle(closed())
+      this.#postedBytes += bytes.length + (bytes.at(-1) === LF ? 0 : 1)
+      this.#waitingBytes += bytes.length + 1
+      this.#waiting.push({ bytes, end: this.#postedBytes, bookmark, settle })
+    })
     this.#changed.notify()
     // Most senders have no one to tell.
     posted.catch(() => {})
@@ -56,11 +68,26 @@ export class Mailbox implements Source {
     this.#changed.notify()
   }
 
+  /** Takes no more, and ends the input once all that it has taken is read. */
+  end(): void {
+    this.#hasEnded = true
+    this.#changed.notify()
+  }
+
+  /** The bookmark for a frame that ends at this offset, which may be in the middle of a delivery. */
+  bookmarkAt(offset: number): string {
+    const last = this.#taken.findLast(({ end, bookmark }) => end <= offset && bookmark !== undefined)
+    if (last?.bookmark === undefined || last.end <= this.#markedBytes) return this.bookmark
+    this.#markedBytes = last.end
+    this.bookmark = typeof last.bookmark === 'string' ? last.bookmark : last.bookmark()
+    return this.bookmark
+  }
+
   async next(waitMs: number): Promise<Arrival> {
     // A pause after each delivery has its rows made into a frame, which is sent before this is called again.
     if (this.#taken.length > 0 && !this.#isSealing) {
       this.#isSealing = true
-      this.bookmark = this.#taken.findLast(({ bookmark }) => bookmark !== undefined)?.bookmark ?? this.bookmark
+      this.bookmarkAt(Infinity)
       return 'quiet'
     }
     this.#isSealing = false
@@ -71,7 +98,8 @@ export class Mailbox implements Source {
     }
     if (!this.#hasNews()) return 'quiet'
     this.#arrival = undefined
-    if (this.#waiting.length === 0) throw this.#failure?.error
+    if (this.#waiting.length === 0 && this.#failure !== undefined) throw this.#failure.error
+    if (this.#waiting.length === 0) return 'end'
     this.#taken = this.#waiting.splice(0)
     this.#waitingBytes = 0
     this.#changed.notify()
@@ -79,11 +107,12 @@ export class Mailbox implements Source {
   }
 
   async close(): Promise<void> {
-    const unstored = [...this.#taken.splice(0), ...this.#waiting.splice(0)]
-    this.#settle(unstored, () => Promise.reject(new XFlowError('network', 'the source has closed')))
+    this.#settle([...this.#taken.splice(0), ...this.#waiting.splice(0)], closed)
+    this.#waitingBytes = 0
+    this.end()
   }
 
-  readonly #hasNews = (): boolean => this.#waiting.length > 0 || this.#failure !== undefined
+  readonly #hasNews = (): boolean => this.#waiting.length > 0 || this.#failure !== undefined || this.#hasEnded
 
   #settle(letters: readonly Letter[], outcome: () => Promise<void>): void {
     if (letters.length === 0) return
@@ -93,3 +122,7 @@ export class Mailbox implements Source {
 }
 
 const LINE_END = Uint8Array.of(LF)
+
+function closed(): Promise<never> {
+  return Promise.reject(new XFlowError('network', 'the source has closed'))
+}

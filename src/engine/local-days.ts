@@ -1,4 +1,5 @@
-import { DAY_MS, floorTo, HOUR_MS, MINUTE_MS, SECOND_MS } from './functions/calendar.ts'
+import { TimeZone } from '../data/time-zone.ts'
+import { DAY_MS, floorTo, HOUR_MS, SECOND_MS } from './functions/calendar.ts'
 
 /** No zone is further from UTC. */
 const OFFSET_MS_MAX = 16 * HOUR_MS
@@ -6,22 +7,13 @@ const OFFSET_MS_MAX = 16 * HOUR_MS
 const DAYS_MAX = 1_000_000
 const REMEMBERED_MAX = 4096
 
-/** The canonical name of an IANA time zone, if it is one. */
-export function zoneNamed(name: string): string | undefined {
-  try {
-    return new Intl.DateTimeFormat('en-US', { timeZone: name }).resolvedOptions().timeZone
-  } catch {
-    return undefined
-  }
-}
-
 /** The days of a time zone, numbered from its own 1970-01-01. One can be longer or shorter than 24 hours. */
 export class LocalDays {
-  readonly #format: Intl.DateTimeFormat
+  readonly #zone: TimeZone
   readonly #starts = new Map<number, number>()
 
   constructor(zone: string) {
-    this.#format = new Intl.DateTimeFormat('en-US', { timeZone: zone, timeZoneName: 'longOffset' })
+    this.#zone = new TimeZone(zone)
   }
 
   dayOf(time: number): number {
@@ -36,19 +28,11 @@ export class LocalDays {
     let [before, start] = [day * DAY_MS - OFFSET_MS_MAX, day * DAY_MS + OFFSET_MS_MAX]
     while (start - before > SECOND_MS) {
       const middle = floorTo((before + start) / 2, SECOND_MS)
-      if (middle + this.#offsetAt(middle) >= day * DAY_MS) start = middle
+      if (middle + this.#zone.offsetAt(middle) >= day * DAY_MS) start = middle
       else before = middle
     }
     if (this.#starts.size === REMEMBERED_MAX) this.#starts.clear()
     this.#starts.set(day, start)
     return start
-  }
-
-  #offsetAt(time: number): number {
-    const [, sign, hours = 0, minutes = 0, seconds = 0] =
-      /GMT(?:(\D)(\d+):(\d+)(?::(\d+))?)?/.exec(this.#format.format(time)) ?? []
-    return (
-      (sign === '+' ? 1 : -1) * (Number(hours) * HOUR_MS + Number(minutes) * MINUTE_MS + Number(seconds) * SECOND_MS)
-    )
   }
 }

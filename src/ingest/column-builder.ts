@@ -38,7 +38,8 @@ export class ColumnBuilder {
     if (type === 'NULL') return undefined
     if (type === 'VARCHAR' || type === 'JSON') return textColumn(type, slot, draft.length)
     if (type === 'BOOLEAN') return withNulls({ type, values: truthValues(slot, draft.length) }, slot, draft)
-    if (type === 'TIMESTAMP') return withNulls({ type, values: this.#times.read(slot, draft.length) }, slot, draft)
+    if (type === 'TIMESTAMP')
+      return withNulls({ type, values: this.#times.read(slot, draft.length, draft.zone) }, slot, draft)
     const fits = type === 'DOUBLE' ? slot.holdsOnly(Kind.INTEGER, Kind.FLOAT) : slot.holdsOnly(Kind.INTEGER)
     if (fits && slot.count === draft.length) return { type, values: slot.values.slice(0, slot.count) }
     return withNulls(this.#numbers(slot, draft), slot, draft)

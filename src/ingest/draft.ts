@@ -1,5 +1,6 @@
 import { BATCH_CELLS_MAX, COLUMN_NAME_LENGTH_MAX, COLUMNS_MAX, NESTING_DEPTH_MAX } from '../data/limits.ts'
 import { nameOfPath } from '../data/schema.ts'
+import type { TimeZone } from '../data/time-zone.ts'
 import type { DecimalMark } from './numbers.ts'
 import { quote, Rejection, Reports } from './reports.ts'
 import { Slot } from './slot.ts'
@@ -31,6 +32,8 @@ export class Draft {
   likelyDecimalMark: DecimalMark | undefined
   /** The format is one that spreadsheets write. */
   isTable = false
+  /** That of times which name none, if it is not UTC. */
+  zone: TimeZone | undefined
   /** Rises when slots are removed, so that a parser knows to forget those it holds. */
   generation = 0
 

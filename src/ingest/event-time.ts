@@ -41,7 +41,9 @@ export class EventTime {
       return new Float64Array(draft.length).fill(this.#arrival)
     }
     const slot = draft.slots.find(slot => slot.name === name)
-    const times = slot ? this.#reader.read(slot, draft.length) : new Float64Array(draft.length).fill(Number.NaN)
+    const times = slot
+      ? this.#reader.read(slot, draft.length, draft.zone)
+      : new Float64Array(draft.length).fill(Number.NaN)
     if (!times.includes(Number.NaN)) return times
     reportTimeless(draft, times, name, slot)
     draft.keep(row => !Number.isNaN(times[row]))

@@ -5,6 +5,8 @@ const QUOTED_LENGTH_MAX = 80
 
 /** One frame's reports: the first few of each kind by themselves, and the rest as one. */
 export class Reports {
+  /** Told of every report, even those that are only counted. */
+  witness?: (kind: Report['kind'], describe: () => string) => void
   #reports: Report[] = []
   readonly #counts = new Map<Report['kind'], number>()
 
@@ -14,6 +16,7 @@ export class Reports {
 
   /** `describe` is called only for a report that is kept, so a flood of them is cheap. */
   add(kind: Report['kind'], describe: () => string): void {
+    this.witness?.(kind, describe)
     const count = (this.#counts.get(kind) ?? 0) + 1
     this.#counts.set(kind, count)
     if (count <= DETAILED_MAX + 1) this.#reports.push({ kind, count: 1, message: describe() })

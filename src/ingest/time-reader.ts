@@ -1,3 +1,4 @@
+import type { TimeZone } from '../data/time-zone.ts'
 import { quote } from './reports.ts'
 import { Kind, type Slot } from './slot.ts'
 import { type DateOrder, dateOrderOf, isAmbiguousDate, timeOfNumber, timeOfText } from './times.ts'
@@ -17,9 +18,9 @@ export class TimeReader {
   }
 
   /** A time for each row, NaN where there is none. */
-  read(slot: Slot, length: number): Float64Array {
+  read(slot: Slot, length: number, zone?: TimeZone): Float64Array {
     for (const text of slot.texts) this.#order ??= dateOrderOf(text)
-    const ofTexts = slot.texts.map(text => timeOfText(text, this.#order))
+    const ofTexts = slot.texts.map(text => timeOfText(text, this.#order, zone))
     this.#hasRefused ||=
       this.#order === undefined && slot.texts.some((text, code) => Number.isNaN(ofTexts[code]) && isAmbiguousDate(text))
     const times = new Float64Array(length).fill(Number.NaN)
@@ -27,7 +28,8 @@ export class TimeReader {
     for (let entry = 0; entry < count; entry++) {
       const kind = kinds[entry]
       const value = values[entry]
-      if (kind === Kind.INTEGER && mayBeDigitsOfDate(value)) times[rows[entry]] = timeOfText(String(value))
+      if (kind === Kind.INTEGER && mayBeDigitsOfDate(value))
+        times[rows[entry]] = timeOfText(String(value), undefined, zone)
       else if (kind === Kind.INTEGER || kind === Kind.FLOAT) times[rows[entry]] = timeOfNumber(value)
       else if (kind === Kind.DATE) times[rows[entry]] = value
       else if (kind >= Kind.DIGITS) times[rows[entry]] = ofTexts[value]

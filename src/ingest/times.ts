@@ -1,4 +1,5 @@
 // Times as logs and people write them. Everything is UTC unless it names a zone; NaN means unreadable.
+import type { TimeZone } from '../data/time-zone.ts'
 
 export const DATE_ORDERS = ['dmy', 'mdy'] as const
 export type DateOrder = (typeof DATE_ORDERS)[number]
@@ -14,7 +15,7 @@ const ZONE_HOURS = new Map(
 
 const WEEKDAY = '(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,? )?'
 const CLOCK = String.raw`(?<hour>\d\d?)[:.](?<minute>\d\d)(?:[:.](?<second>\d\d)(?:[.,](?<fraction>\d+))?)?(?: ?(?<half>[ap])\.?m\.?)?`
-const ZONE = String.raw`(?: ?(?:z|utc?|gmt|(?<zone>[a-z]{3,4})|(?:utc|gmt)?(?<sign>[+-])(?<zoneHours>\d\d?)(?::?(?<zoneMinutes>\d\d))?(?: \(.*\)| [a-z]{3,4})?))?`
+const ZONE = String.raw`(?: ?(?:(?<utc>z|utc?|gmt)|(?<zone>[a-z]{3,4})|(?:utc|gmt)?(?<sign>[+-])(?<zoneHours>\d\d?)(?::?(?<zoneMinutes>\d\d))?(?: \(.*\)| [a-z]{3,4})?))?`
 const AFTER_DATE = `(?:(?:[t_:]|,? (?:at )?)${CLOCK}${ZONE})?`
 const SPELLINGS = [
   String.raw`(?<year>\d{4})[-/.](?<month>\d\d?|[a-z]{3})[-/.](?<day>\d\d?)${AFTER_DATE}`,
@@ -39,14 +40,15 @@ export function timeOfNumber(value: number): number {
   return inRange(Math.floor(size < 1e14 ? value : value / (size < 1e17 ? 1e3 : 1e6)))
 }
 
-export function timeOfText(text: string, order?: DateOrder): number {
+/** `zone` is for text that names none. */
+export function timeOfText(text: string, order?: DateOrder, zone?: TimeZone): number {
   if (STRICT_ISO.test(text)) return inRange(Date.parse(text))
   const trimmed = text.trim()
   // The last digits of a long count are dropped as text, since a number would round them up.
   if (/^[1-9]\d{17,19}$/.test(trimmed)) return inRange(Number(trimmed.slice(0, -6)))
   if (/^[1-9]\d{14,16}$/.test(trimmed)) return inRange(Number(trimmed.slice(0, -3)))
   const parts = partsOf(trimmed)
-  const time = parts === undefined ? Number.NaN : timeOfParts(parts, order)
+  const time = parts === undefined ? Number.NaN : timeOfParts(parts, order, zone)
   return Number.isNaN(time) && /^-?\d+(?:[.,]\d+)?$/.test(trimmed)
     ? timeOfNumber(Number(trimmed.replace(',', '.')))
     : time
@@ -77,14 +79,15 @@ function partsOf(text: string): Parts | undefined {
   return undefined
 }
 
-function timeOfParts(parts: Parts, order: DateOrder | undefined): number {
+function timeOfParts(parts: Parts, order: DateOrder | undefined, zone?: TimeZone): number {
   const [day, month] = dayAndMonth(parts, order)
   const written = Number(parts.year)
   const year = parts.year?.length === 2 ? written + (written < 69 ? 2000 : 1900) : written
   const date = new Date(0)
   date.setUTCFullYear(year, month - 1, day)
   if (date.getUTCMonth() !== month - 1) return Number.NaN
-  return inRange(date.getTime() + clockMs(parts) - zoneMinutes(parts) * 60_000)
+  const time = inRange(date.getTime() + clockMs(parts) - zoneMinutes(parts) * 60_000)
+  return zone === undefined || (parts.utc ?? parts.zone ?? parts.sign) ? time : inRange(zone.timeOf(time))
 }
 
 function dayAndMonth({ day, month = '', first, next }: Parts, order: DateOrder | undefined): [number, number] {

@@ -1,8 +1,9 @@
 import type { Route } from '../http/route.ts'
 import { peerMetrics } from './peer-metrics.ts'
+import { inletRoutes } from './inlets/routes.ts'
 import type { Site } from './site.ts'
 
 /** All that a peer serves. docs/http.md lists them. */
 export function routesOf(site: Site): Route[] {
-  return [peerMetrics(site)]
+  return [peerMetrics(site), ...inletRoutes(site)]
 }

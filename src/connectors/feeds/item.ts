@@ -29,13 +29,18 @@ export function itemOf(element: Element, feedAuthor: string | undefined): Item {
   }
   const link = values(addressIn, 'link', 'atom:link')[0] ?? values(permalinkIn, 'guid')[0] ?? null
   return {
-    id: values(textIn, 'guid', 'id')[0] ?? element.attributes['rdf:about'] ?? link,
+    id: values(textIn, 'guid', 'id')[0] ?? element.attributes['rdf:about'] ?? null,
     time: values(textIn, 'pubdate', 'published', 'dc:date', 'issued', 'updated', 'atom:updated', 'modified')[0] ?? null,
     title: values(proseIn, 'title', 'dc:title')[0] ?? null,
     link,
     author: values(personIn, 'dc:creator', 'author', 'itunes:author').join('; ') || (feedAuthor ?? null),
     summary: values(proseIn, 'description', 'summary', 'dc:description', 'content', 'content:encoded')[0] ?? null,
   }
+}
+
+/** An item with no id of its own goes by its link. */
+export function rowOf(item: Item): Item {
+  return { ...item, id: item.id ?? item.link }
 }
 
 export function personIn(author: Element): string {

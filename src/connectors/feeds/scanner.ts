@@ -35,7 +35,7 @@ export interface FeedState {
 export interface ItemSink {
   /** False to stop, and be offered this item again. */
   take(item: Item, bytes: number): boolean
-  reject(why: string): void
+  reject(why: string, item: Buffer): void
 }
 
 /** Hands over the whole items that have arrived, each with the cursor at its start. */
@@ -69,7 +69,7 @@ function readElement(cursor: Cursor, state: FeedState, name: string, sink: ItemS
     else if (!sink.take(itemOf(element, state.author), length)) return false
   } catch (error) {
     if (!(error instanceof Rejection)) throw error
-    if (!isAuthor) sink.reject(error.message)
+    if (!isAuthor) sink.reject(error.message, bytes.subarray(0, length))
   }
   cursor.advance(at + length)
   return true

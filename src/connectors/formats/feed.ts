@@ -1,5 +1,5 @@
 import type { Draft } from '../../ingest/draft.ts'
-import { ITEM_SCHEMA } from '../feeds/item.ts'
+import { ITEM_SCHEMA, rowOf } from '../feeds/item.ts'
 import { declaredCharset, type FeedState, isFeed, scanFeed } from '../feeds/scanner.ts'
 import { putRow } from '../rows.ts'
 import type { Format, Parser } from './format.ts'
@@ -21,7 +21,7 @@ function parserOf(draft: Draft, state: FeedState): Parser {
       scanFeed(cursor, state, {
         take(item, bytes) {
           if (draft.isFull) return false
-          putRow(draft, ITEM_SCHEMA, item)
+          putRow(draft, ITEM_SCHEMA, rowOf(item))
           return draft.commit(cursor.line, bytes)
         },
         reject: why => draft.reject(cursor.line, why),

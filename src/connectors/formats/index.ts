@@ -7,9 +7,10 @@ import { feed } from './feed.ts'
 import type { Format, Sample } from './format.ts'
 import { json } from './json.ts'
 import { jsonl } from './jsonl.ts'
+import { syslog } from './syslog.ts'
 
 /** In the order in which they are tried: those that are hardest to mistake come first. */
-const FORMATS: readonly Format[] = [feed, json, jsonl, accessLog, csv]
+const FORMATS: readonly Format[] = [feed, json, jsonl, syslog, accessLog, csv]
 
 export const FORMAT_NAMES: readonly string[] = FORMATS.map(format => format.name)
 

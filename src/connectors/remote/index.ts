@@ -3,11 +3,24 @@ import { createHash } from 'node:crypto'
 import { hostname } from 'node:os'
 import { XFlowError } from '../../data/errors.ts'
 import { formatNamed } from '../formats/index.ts'
-import { type Input, type Settings, startPass } from '../input.ts'
+import { type Input, type Reading, refusePeriod, type Settings, type Start, startPass } from '../input.ts'
 import { Mailbox } from '../mailbox.ts'
 import type { Receiver } from './receiver.ts'
 
-const RECEIVERS: Readonly<Record<string, () => Promise<Receiver>>> = {}
+const feed = async (): Promise<Receiver> => (await import('./feed.ts')).feed
+const syslog = async (): Promise<Receiver> => (await import('./syslog.ts')).syslog
+const prometheus = async (): Promise<Receiver> => (await import('./prometheus.ts')).prometheus
+
+const RECEIVERS: Readonly<Record<string, () => Promise<Receiver>>> = {
+  http: feed,
+  https: feed,
+  syslog,
+  'syslog+udp': syslog,
+  'syslog+tcp': syslog,
+  prometheus,
+  'prometheus+https': prometheus,
+  host: async () => (await import('./host.ts')).host,
+}
 
 export async function remoteInput(given: Settings): Promise<Input> {
   if (!URL.canParse(given.path)) throw new XFlowError('usage', 'the input is not a well-formed URL')
@@ -19,22 +32,56 @@ export async function remoteInput(given: Settings): Promise<Input> {
   // A password or a key in the URL stays out of messages and of the log.
   const label = `${url.protocol}//${url.host}${url.pathname}`
   receiver.check?.(url, { ...given, label })
-  const settings = { ...given, label, format: receiver.format ? formatNamed(receiver.format) : given.format }
+  const settings = settingsFor(receiver, { ...given, label })
   return {
     key: `${hostname()}:${label}#${createHash('sha256')
       .update(url.search + url.hash)
       .digest('hex')
       .slice(0, 16)}`,
-    async *frames(start) {
-      const { resume, stored = async () => {}, warn = () => {} } = start
-      const mailbox = new Mailbox(stored, resume?.bookmark)
-      const stop = await receiver.start({ url, settings, mailbox, warn })
-      try {
-        for await (const { frame } of startPass(mailbox, settings, start, { resume }).steps)
-          yield { frame, bookmark: mailbox.bookmark }
-      } finally {
-        await stop()
-      }
+    frames: start => receive(receiver, url, settings, start),
+  }
+}
+
+function settingsFor({ format, schema, latenessMs, isPolled }: Receiver, given: Settings): Settings {
+  if (!isPolled) refusePeriod(given)
+  return {
+    ...given,
+    format: format ? formatNamed(format) : given.format,
+    schema: schema ? [...schema, ...(given.schema ?? [])] : given.schema,
+    latenessMs: given.latenessMs ?? latenessMs,
+  }
+}
+
+async function* receive(receiver: Receiver, url: URL, settings: Settings, start: Start): AsyncGenerator<Reading> {
+  const { resume, stored = async () => {}, warn = () => {} } = start
+  const mailbox = new Mailbox(stored, resume?.bookmark)
+  let heldAt: number | undefined
+  const now = (): number => heldAt ?? Date.now()
+  // The mailbox minds the signal, so that what has been received is still stored.
+  const { intake, steps } = startPass(mailbox, { ...settings, signal: undefined }, start, { resume, now })
+  const stop = await receiver.start({
+    url,
+    settings,
+    mailbox,
+    warn,
+    report(kind, message, count = 1) {
+      for (let left = count; left > 0; left--) intake.draft.reports.add(kind, () => message)
     },
+    holdClock: time => (heldAt = time),
+  })
+  const end = (): void => mailbox.end()
+  if (settings.signal?.aborted) end()
+  settings.signal?.addEventListener('abort', end)
+  let sent = resume?.bookmark
+  try {
+    for await (const { frame, place } of steps) {
+      // The peer keeps the last bookmark, and would write each repeat to its disk.
+      const bookmark = mailbox.bookmarkAt(place.offset)
+      yield { frame, bookmark: bookmark === sent ? undefined : bookmark }
+      sent = bookmark
+    }
+  } finally {
+    settings.signal?.removeEventListener('abort', end)
+    await stop()
   }
 }
