@@ -1,6 +1,6 @@
 // The files of --table.
 import { stat } from 'node:fs/promises'
-import { openInput } from '../src/connectors/index.ts'
+import { isUrl, openInput } from '../src/connectors/index.ts'
 import { XFlowError } from '../src/data/errors.ts'
 import { TABLE_BYTES_MAX, type Table, TablePacker, tooLarge } from '../src/data/table.ts'
 import { tell } from './options.ts'
@@ -11,6 +11,7 @@ const FILE_BYTES_MAX = 8 * TABLE_BYTES_MAX
 export async function readTables(files: readonly { name: string; path: string }[]): Promise<Table[]> {
   const tables: Table[] = []
   for (const { name, path } of files) {
+    if (isUrl(path)) throw new XFlowError('usage', `the table ${name} has to be a file: download it first`)
     const packer = new TablePacker(name, tables)
     const input = await openInput({ path, time: 'none' })
     if (path !== '-' && (await stat(path)).size > FILE_BYTES_MAX) throw tooLarge(name)

@@ -93,7 +93,6 @@ export function startPass(source: Source, settings: Settings, start: Start, opti
     resume: options.resume,
     now: options.now ?? Date.now,
   })
-  intake.draft.zone = settings.zone
   async function* steps(): AsyncGenerator<Step> {
     for await (const step of pump(source, intake, { ...settings, ...options, idleMs })) {
       yield step

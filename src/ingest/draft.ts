@@ -33,7 +33,7 @@ export class Draft {
   /** The format is one that spreadsheets write. */
   isTable = false
   /** That of times which name none, if it is not UTC. */
-  zone: TimeZone | undefined
+  readonly zone: TimeZone | undefined
   /** Rises when slots are removed, so that a parser knows to forget those it holds. */
   generation = 0
 
@@ -46,7 +46,8 @@ export class Draft {
   #full = false
   #isWanted: (name: string) => boolean = () => true
 
-  constructor(opaque: ReadonlySet<string> = new Set()) {
+  constructor(opaque: ReadonlySet<string> = new Set(), zone?: TimeZone) {
+    this.zone = zone
     this.#opaque = opaque
   }
 

@@ -2,6 +2,7 @@ import { type Batch, EMPTY_BATCH } from '../data/batch.ts'
 import type { Column } from '../data/column.ts'
 import type { FlowState, Frame } from '../data/frame.ts'
 import { type Field, PEER_COLUMN, type Schema, type Type } from '../data/schema.ts'
+import type { TimeZone } from '../data/time-zone.ts'
 import { ColumnBuilder } from './column-builder.ts'
 import { Draft } from './draft.ts'
 import { EventTime } from './event-time.ts'
@@ -19,6 +20,7 @@ export interface IntakeOptions {
   /** After this long with nothing but rows from the future, the watermark follows the clock. */
   readonly idleMs?: number
   readonly dateOrder?: DateOrder
+  readonly zone?: TimeZone
   /** Fixes the types of these fields. Others are still inferred. */
   readonly schema?: Schema
   readonly now: () => number
@@ -41,7 +43,10 @@ export class Intake {
   constructor(options: IntakeOptions) {
     const { schema = [], resume, dateOrder } = options
     this.#options = options
-    this.draft = new Draft(new Set(schema.filter(field => field.type === 'JSON').map(field => field.name)))
+    this.draft = new Draft(
+      new Set(schema.filter(field => field.type === 'JSON').map(field => field.name)),
+      options.zone,
+    )
     this.#eventTime = new EventTime(options.time, resume?.schema.find(isEventTime)?.name, dateOrder)
     this.#progress = new Progress(options.latenessMs, options.idleMs ?? IDLE_MS_DEFAULT, resume?.watermark ?? -Infinity)
     for (const field of [...(resume?.schema ?? []), ...schema]) {

@@ -5,6 +5,7 @@ import { MESSAGE_SCHEMA, parseMessage } from '../syslog/message.ts'
 import { type Format, startsAnywhere } from './format.ts'
 import { type LineParser, readLines } from './lines.ts'
 
+const SAMPLED = 100
 /** Many programs' own logs have a level where syslog has the host. */
 const LEVEL = /^(?:trace|debug|info|notice|warn|warning|error|fatal|critical)$/i
 
@@ -12,7 +13,7 @@ const LEVEL = /^(?:trace|debug|info|notice|warn|warning|error|fatal|critical)$/i
 export const syslog: Format = {
   name: 'syslog',
   extensions: [],
-  recognises: ({ lines }) => 2 * lines.filter(isSyslog).length > lines.length,
+  recognises: ({ lines }) => 2 * lines.slice(0, SAMPLED).filter(isSyslog).length > Math.min(lines.length, SAMPLED),
   ...startsAnywhere(draft => {
     const parser: LineParser = {
       parse(bytes, start) {

@@ -27,6 +27,10 @@ export const feed: Receiver = {
   schema: ITEM_SCHEMA,
   // Items often show up well after the time that they bear.
   latenessMs: HOUR_MS,
+  check(_, { format, label }) {
+    if (format === undefined || format.name === 'feed') return
+    throw new XFlowError('usage', `${label} is polled as an RSS or Atom feed; pipe ${format.name} in through curl`)
+  },
   async start(reception) {
     const { everyMs, sharePolls } = reception.settings
     const seen = new Seen(reception.mailbox.bookmark, reception.settings.label)

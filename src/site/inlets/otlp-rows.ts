@@ -4,8 +4,11 @@ import { messageOf } from '../../../overlay/errors.ts'
 import { lineOf } from '../../connectors/rows.ts'
 import { HttpError } from '../../http/route.ts'
 import { tooLarge } from './body.ts'
-import { Logs, type Metric, Metrics, type Point, ROWS_MAX } from './otlp-shapes.ts'
+import { Logs, type Metric, Metrics, type Point } from './otlp-shapes.ts'
 
+const ROWS_MAX = 100_000
+/** Records, points, attributes and buckets. An empty one takes two bytes to send and far more to check. */
+const ENTRIES_MAX = 500_000
 /** Each row repeats its resource, so a small request can make a great deal of text. */
 const TEXT_LENGTH_MAX = 32 << 20
 const SEVERITIES = ['TRACE', 'DEBUG', 'INFO', 'WARN', 'ERROR', 'FATAL']
@@ -36,13 +39,21 @@ export function linesOf(signal: 'logs' | 'metrics', decode: () => unknown): Buff
 
 function checked<Shape extends v.GenericSchema>(shape: Shape, decode: () => unknown): v.InferOutput<Shape> {
   try {
-    return v.parse(shape, decode(), { abortEarly: true })
+    const request = decode()
+    if (entriesIn(request) > ENTRIES_MAX) throw tooLarge(`the request has more than ${ENTRIES_MAX} entries`)
+    return v.parse(shape, request, { abortEarly: true })
   } catch (error) {
+    if (error instanceof HttpError) throw error
     const issue = v.isValiError(error) ? error.issues[0] : undefined
-    if (issue?.type === 'max_length') throw tooLarge(`the request has a list of more than ${ROWS_MAX} entries`)
     const why = issue ? `${v.getDotPath(issue) ?? 'it'} is of the wrong type` : messageOf(error)
     throw new HttpError(400, `the body is not OTLP: ${why.slice(0, 200)}`)
   }
+}
+
+function entriesIn(value: unknown): number {
+  if (typeof value !== 'object' || value === null || value instanceof Uint8Array) return 0
+  const own = Array.isArray(value) ? value.length : 0
+  return own > ENTRIES_MAX ? own : Object.values(value).reduce((total: number, part) => total + entriesIn(part), own)
 }
 
 function originOf(resource?: { attributes: Attributes } | null, scope?: { name?: string | null } | null): Attributes {

@@ -1,10 +1,7 @@
 // What is read of an OTLP request. Any field may be absent, and a number may come as text.
 import * as v from 'valibot'
 
-export const ROWS_MAX = 100_000
-
-const list = <Item extends v.GenericSchema>(item: Item) =>
-  v.nullish(v.pipe(v.array(v.unknown()), v.maxLength(ROWS_MAX), v.array(item)), () => [])
+const list = <Item extends v.GenericSchema>(item: Item) => v.nullish(v.array(item), () => [])
 const maybe = <Entries extends v.ObjectEntries>(entries: Entries) => v.nullish(v.object(entries))
 
 const Text = v.nullish(v.string())

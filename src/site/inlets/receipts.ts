@@ -14,7 +14,7 @@ export interface Receipt {
   late: number
   /** Values that did not fit their columns. */
   nulled: number
-  /** The first of the rejected lines. */
+  /** Some or all of the rejected lines. */
   errors: { line: number; message: string }[]
   /** An earlier request with this key stored them. */
   repeated?: true
