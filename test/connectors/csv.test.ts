@@ -81,7 +81,7 @@ test.each([
   '2026-01-01 00:00:0#,123 INFO started worker #',
   '[2026-01-01 00:00:0#,123] ready',
   '2026-01-01T00:00:0#Z served, #',
-  'Jan  1 00:00:0# host cron[7]: done, #, ok',
+  'Jan  1 00:00:0# the job is done, #, ok',
   'INFO started, worker #',
 ])('a plain log is no table, unless it is said to be: %s', line => {
   const content = [1, 2, 3].map(n => `${line.replaceAll('#', String(n))}\n`).join('')

@@ -30,7 +30,7 @@ test('a feed gives each item once and none late, through an outage and a slow fi
   const { has, rows, frames, warnings } = await receive({ path: feed.path, everyMs: 20, idleMs: 10 })
   await until(() => feed.answers.length > 3)
   feed.status = 200
-  await until(() => feed.answers.includes(304) && frames().at(-1).watermark > T0 + 1e9)
+  await until(() => feed.answers.includes(304) && frames().at(-1)?.watermark > T0 + 1e9)
   feed.items = ['<item><title>Undated</title></item>', item('c', Date.now() - 600_000), ...feed.items]
   await has(4)
   expect(rows().map(({ id, title }) => id ?? title)).toEqual(['a', 'b', 'c', 'Undated'])
