@@ -2,7 +2,7 @@
 import { defaultDataPath } from '../src/node/data-directory.ts'
 import { parseInvite } from '../src/node/invite.ts'
 import { type PeerOptions, wishesOf } from '../src/node/peer-options.ts'
-import { type Arguments, choice } from './arguments.ts'
+import { type Arguments, choice, wholeNumber } from './arguments.ts'
 import { moduleFiles } from './options.ts'
 
 type Flags = Arguments<'peer'>['options']
@@ -30,10 +30,15 @@ export function logLevelOf(flags: Flags): string {
   return choice('log-level', LOG_LEVELS, flags['log-level'] ?? 'info')
 }
 
+export function pollBudgetOf(flags: Flags): number | undefined {
+  return wholeNumber('poll-budget', flags['poll-budget'], 1, 1_000_000)
+}
+
 /** Throws for whatever can be found wrong without starting. */
 export function checkPeerFlags(flags: Flags): void {
   wishesOf(peerOptionsOf(flags), defaultDataPath())
   logLevelOf(flags)
+  pollBudgetOf(flags)
   if (flags.join !== undefined) parseInvite(flags.join)
 }
 

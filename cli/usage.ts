@@ -69,6 +69,7 @@ export const COMMANDS = {
         value: 'FILE',
         help: 'YAML with its sources, standing queries and any of these settings, or none to drop it',
       },
+      'poll-budget': { value: 'N', help: 'polls an hour, for the feeds in its configuration (default: 12 each)' },
       check: { help: 'check the settings and the configuration, and exit' },
       traversal: {
         value: 'T',

@@ -7,16 +7,15 @@ import type { Arguments } from '../arguments.ts'
 import type { Config } from '../config/index.ts'
 import { interruption, whenAborted } from '../interrupt.ts'
 import { tell } from '../options.ts'
-import { checkPeerFlags, logLevelOf, peerOptionsOf } from '../peer-flags.ts'
+import { checkPeerFlags, logLevelOf, peerOptionsOf, pollBudgetOf } from '../peer-flags.ts'
 
 type Flags = Arguments<'peer'>['options']
 
 export async function peer({ options: given }: Arguments<'peer'>): Promise<void> {
   const { path, options, sources, queries } = await configure(given)
-  if (options.check) {
-    checkPeerFlags(options)
+  checkPeerFlags(options)
+  if (options.check)
     return tell(`The settings are sound. Sources: ${sources.length}. Standing queries: ${queries.length}.`)
-  }
   const level = logLevelOf(options)
   const logger = pino({ level, base: undefined, timestamp: pino.stdTimeFunctions.isoTime }, process.stderr)
   const directory = new DataDirectory(options.data ?? defaultDataPath())
@@ -28,8 +27,12 @@ export async function peer({ options: given }: Arguments<'peer'>): Promise<void>
   const unlist = listAsRunning(directory.path)
 
   const remembered = sources.length + queries.length > 0 ? path : undefined
-  if (directory.configuration.read()?.path !== remembered) directory.configuration.write({ path: remembered })
-  for (const source of sources) void (await import('../../src/site/declared-sources.ts')).keepPublishing(site, source)
+  const stored = directory.configuration.read()
+  const pollBudget = pollBudgetOf(options) ?? stored?.pollBudget
+  if (stored?.path !== remembered || stored?.pollBudget !== pollBudget)
+    directory.configuration.write({ path: remembered, pollBudget })
+  if (sources.length > 0)
+    (await import('../../src/site/declared-sources.ts')).publishDeclared(site, sources, pollBudget)
 
   const { name, peerId, addresses } = running
   const greeting = `Peer ${name} is ready at\n  ${addresses.join('\n  ')}\nRun 'xflow invite' for a token that admits other sites.`

@@ -37,7 +37,7 @@ const Settings = v.object({
   objective: v.optional(v.string()),
 })
 
-const Configuration = v.object({ path: v.optional(v.string()) })
+const Configuration = v.object({ path: v.optional(v.string()), pollBudget: v.optional(v.number()) })
 
 const Token = v.object({ token: Hex })
 

@@ -6,6 +6,7 @@ import type { InputOptions } from '../connectors/index.ts'
 import type { PublishListener } from '../connectors/publish.ts'
 import { preparePublication } from '../connectors/publish.ts'
 import { Warnings } from '../connectors/warnings.ts'
+import { pollSharing } from './poll-sharing.ts'
 import type { Site } from './site.ts'
 
 const RETRY_MS = { min: 1000, max: 30_000 }
@@ -15,8 +16,15 @@ export interface DeclaredSource {
   readonly input: InputOptions
 }
 
+/** Its feeds share so many polls an hour. */
+export function publishDeclared(site: Site, sources: readonly DeclaredSource[], pollBudget?: number): void {
+  const sharing = pollSharing(site, pollBudget)
+  for (const { stream, input } of sources)
+    void keepPublishing(site, { stream, input: { ...input, sharePolls: sharing(stream) } })
+}
+
 /** A source that fails, as when its file is yet to come, is tried again from where it had got to. */
-export async function keepPublishing(site: Site, { stream, input }: DeclaredSource): Promise<void> {
+async function keepPublishing(site: Site, { stream, input }: DeclaredSource): Promise<void> {
   const { session, logger, stopping } = site
   const warnings = new Warnings(message => logger.warn({ stream }, message))
   const listener: PublishListener = {

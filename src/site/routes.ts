@@ -1,6 +1,6 @@
 import type { Route } from '../http/route.ts'
-import { peerMetrics } from './peer-metrics.ts'
 import { inletRoutes } from './inlets/routes.ts'
+import { peerMetrics } from './peer-metrics.ts'
 import type { Site } from './site.ts'
 
 /** All that a peer serves. docs/http.md lists them. */
