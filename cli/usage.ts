@@ -120,6 +120,11 @@ export const COMMANDS = {
       memory: { value: 'SIZE', help: 'what each of its operators may hold (default: 1GiB, and no limit with --input)' },
       table: { value: 'NAME=FILE', repeats: true, help: 'a small file of rows that the query can JOIN to' },
       name: { value: 'NAME', help: 'also publish the results as a stream' },
+      to: {
+        value: 'TARGET',
+        repeats: true,
+        help: 'send the results to a .jsonl or .csv file, an http(s), mqtt or nats URL, or - for standard output',
+      },
       detach: { help: 'leave the query running, and print its id' },
       ...OUTPUT,
       ...CLIENT,

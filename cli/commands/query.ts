@@ -7,6 +7,7 @@ import type { Arguments } from '../arguments.ts'
 import { interruption, whenAborted } from '../interrupt.ts'
 import { inputOptions, moduleFiles, outputFormat, tell, withSession } from '../options.ts'
 import { type OutputFormat, printListing, printResults } from '../output/index.ts'
+import type { Show } from '../output/targets.ts'
 import { filesOf, requestFor, tablesOf } from '../request.ts'
 import { READING_OPTIONS } from '../usage.ts'
 
@@ -29,34 +30,42 @@ const OVERLAY_OPTIONS = [
 
 export async function query({ operands: [sql], options }: Arguments<'query'>): Promise<void> {
   const interrupted = whenAborted(interruption())
-  if (options.input !== undefined) await Promise.race([onFiles(sql, options.input, options), interrupted])
-  else await Promise.race([onOverlay(sql, options, interrupted), interrupted.then(() => sleep(LEAVING_MS))])
+  const { input, to, until, follow } = options
+  const format = outputFormat(options)
+  const run = (show: Show): Promise<void> =>
+    input === undefined
+      ? Promise.race([onOverlay(sql, options, show, interrupted), interrupted.then(() => sleep(LEAVING_MS))])
+      : Promise.race([onFiles(sql, input, options, show), interrupted])
+  if (to === undefined) return run(results => printResults(results, format))
+  refuse(options, ['detach'], "does not go with --to, which this command sends to: put the query in a peer's --config")
+  if (!to.includes('-')) refuse(options, ['output'], "is for standard output: a file's format goes by its name")
+  const isLive = input === undefined ? until === undefined : follow || input.some(text => /=-$|:\/\//.test(text))
+  await (await import('../output/targets.ts')).withTargets(to, { sql, format, isLive }, interrupted, run)
 }
 
-async function onFiles(sql: string, inputs: readonly string[], options: Options): Promise<void> {
+async function onFiles(sql: string, inputs: readonly string[], options: Options, show: Show): Promise<void> {
   refuse(options, OVERLAY_OPTIONS, 'is for queries on an overlay, and does not go with --input')
   if ((options.from ?? 'start') !== 'start' || (options.until ?? 'end') !== 'end') {
     throw new XFlowError('usage', '--input reads from start to end: choose times with WHERE, not --from or --until')
   }
-  const format = outputFormat(options)
   const named = filesOf('input', inputs).map(({ name, path }) => ({ name, options: inputOptions(path, options) }))
   const tables = await tablesOf(options)
   const { runLocalQuery } = await import('../local-query.ts')
   const { loadFunctions } = await import('../../src/node/functions.ts')
   const request = requestOf(sql, { params: options.param, memory: options.memory })
   const functions = await loadFunctions(moduleFiles(options))
-  await printResults(await runLocalQuery({ ...request, functions, tables }, named), format)
+  await show(await runLocalQuery({ ...request, functions, tables }, named))
 }
 
-async function onOverlay(sql: string, options: Options, interrupted: Promise<void>): Promise<void> {
+async function onOverlay(sql: string, options: Options, show: Show, interrupted: Promise<void>): Promise<void> {
   refuse(options, READING_OPTIONS, "says how files are read: give it with --input, or to 'xflow publish'")
   refuse(options, ['functions'], "goes with --input: code never travels, so on an overlay give it to 'xflow peer'")
   const format = outputFormat(options)
   const request = await requestFor(sql, options)
-  await withSession(options, session => Promise.race([subscribe(session, request, format), interrupted]))
+  await withSession(options, session => Promise.race([subscribe(session, request, format, show), interrupted]))
 }
 
-async function subscribe(session: Session, request: QueryRequest, format: OutputFormat): Promise<void> {
+async function subscribe(session: Session, request: QueryRequest, format: OutputFormat, show: Show): Promise<void> {
   const frames = session.query(request)
   frames.onConnection = up => tell(up ? 'The query runs again.' : 'warning: lost the peer; looking for it or another')
   const { id, name, schema, needsEnd } = await frames.started()
@@ -67,7 +76,7 @@ async function subscribe(session: Session, request: QueryRequest, format: Output
   } else if (process.stderr.isTTY && !bounded) {
     tell(`Query ${id} is running${request.from === 'now' ? ' on new rows; --from start would read history too' : ''}.`)
   }
-  await printResults({ schema, frames }, format).catch(error => {
+  await show({ schema, frames }).catch(error => {
     // Being cancelled is how a query with no end is meant to stop.
     if (bounded || asXFlowError(error).code !== 'cancelled') throw error
     tell(`Query ${id} was cancelled.`)

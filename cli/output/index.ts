@@ -3,12 +3,12 @@ import type { Writable } from 'node:stream'
 import { Warnings } from '../../src/connectors/warnings.ts'
 import type { Frame } from '../../src/data/frame.ts'
 import type { Schema } from '../../src/data/schema.ts'
-import { csvPrinter } from './csv.ts'
-import { jsonlPrinter } from './jsonl.ts'
+import { csvPrinter } from '../../src/printing/csv.ts'
+import { jsonlPrinter } from '../../src/printing/jsonl.ts'
+import type { Printer } from '../../src/printing/printer.ts'
+import { neutralise } from '../../src/printing/values.ts'
 import { tabulate } from './listing.ts'
-import type { Printer } from './printer.ts'
 import { tablePrinter } from './table.ts'
-import { neutralise } from './values.ts'
 
 export { neutralise, Warnings }
 

@@ -1,6 +1,6 @@
 import type { Schema } from '../../src/data/schema.ts'
-import { MISSING_COLUMN, type Printer } from './printer.ts'
-import { neutralise, type Style, spellerOf } from './values.ts'
+import { MISSING_COLUMN, type Printer } from '../../src/printing/printer.ts'
+import { neutralise, type Style, spellerOf } from '../../src/printing/values.ts'
 
 const STYLE: Style = { null: 'NULL', text: neutralise, json: neutralise, word: text => text }
 const GAP = '  '

@@ -35,6 +35,7 @@ export interface InputOptions {
 
 export interface Start {
   readonly peer: string
+  readonly stream?: string
   readonly resume?: { readonly bookmark: string; readonly schema: Schema; readonly watermark: number }
   /** Resolves when the frames that have been taken are on the peer's disk. */
   stored?(): Promise<void>

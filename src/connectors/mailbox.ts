@@ -1,3 +1,4 @@
+import { setImmediate } from 'node:timers/promises'
 import { Condition } from '../../overlay/condition.ts'
 import { XFlowError } from '../data/errors.ts'
 import { LF } from './decoding.ts'
@@ -29,6 +30,7 @@ export class Mailbox implements Source {
   #markedBytes = 0
   #isSealing = false
   #hasEnded = false
+  #lastPosted = Promise.resolve()
   #arrival?: Promise<void>
   #failure?: { readonly error: unknown }
 
@@ -56,10 +58,22 @@ export class Mailbox implements Source {
       this.#waitingBytes += bytes.length + 1
       this.#waiting.push({ bytes, end: this.#postedBytes, bookmark, settle })
     })
-    this.#changed.notify()
     // Most senders have no one to tell.
-    posted.catch(() => {})
+    const settled = posted.catch(() => {})
+    if (!this.#hasEnded) this.#lastPosted = settled
+    this.#changed.notify()
     return posted
+  }
+
+  /** Resolves when all that has been posted is stored, or never will be. */
+  settled(): Promise<void> {
+    return this.#lastPosted
+  }
+
+  /** Ends the input after the messages that are waiting. */
+  end(): void {
+    this.#hasEnded = true
+    this.#changed.notify()
   }
 
   /** Ends the input with this error. */
@@ -100,6 +114,8 @@ export class Mailbox implements Source {
     this.#arrival = undefined
     if (this.#waiting.length === 0 && this.#failure !== undefined) throw this.#failure.error
     if (this.#waiting.length === 0) return 'end'
+    // A client hands over what it has read one message at a time, and each would get a frame of its own.
+    await setImmediate()
     this.#taken = this.#waiting.splice(0)
     this.#waitingBytes = 0
     this.#changed.notify()

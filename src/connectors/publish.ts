@@ -41,7 +41,10 @@ export async function publishInput(
   }
   try {
     // The peer can refuse a frame while the input is quiet.
-    await Promise.race([send(input.frames({ peer, resume, warn, stored: () => writer.stored() })), writer.failure()])
+    await Promise.race([
+      send(input.frames({ peer, stream, resume, warn, stored: () => writer.stored() })),
+      writer.failure(),
+    ])
   } catch (error) {
     // Queries would otherwise wait for this source.
     if (writer.open) writer.send(brokenEnd(`${stream} at ${peer}`, watermark, rows))

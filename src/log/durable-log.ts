@@ -127,6 +127,16 @@ export class DurableLog {
     return this.head
   }
 
+  /** The positions of the records that have rows, from the newest back to this one. */
+  *withRowsBackTo(first: number): Iterable<number> {
+    for (const segment of this.#segments.toReversed()) {
+      for (const { position, greatestTime } of segment.slots.toReversed()) {
+        if (position < first) return
+        if (Number.isFinite(greatestTime)) yield position
+      }
+    }
+  }
+
   /** The greatest event times of the nearest records that have rows and can be read, before and after a stretch. */
   timesAround(from: number, to: number): [number?, number?] {
     const near = this.#segments.filter(({ base }, i) => base <= to && (this.#segments[i + 1]?.base ?? from) >= from)

@@ -126,6 +126,14 @@ export class SourceLog implements Log {
     return record && { position: record.position, payload: record.payload }
   }
 
+  /** The entries that have rows, from the newest back to this position. */
+  *withRowsBackTo(first: number): Iterable<Entry> {
+    for (const position of this.#log.withRowsBackTo(first)) {
+      const entry = position < this.head ? this.read(position) : undefined
+      if (entry?.position === position) yield entry
+    }
+  }
+
   seek(time: number): number {
     // Nothing is skipped if some of what is wanted has gone, so that the reader is told.
     if (this.droppedThrough >= time) return 0

@@ -10,6 +10,8 @@ import type { Receiver } from './receiver.ts'
 const feed = async (): Promise<Receiver> => (await import('./feed.ts')).feed
 const syslog = async (): Promise<Receiver> => (await import('./syslog.ts')).syslog
 const prometheus = async (): Promise<Receiver> => (await import('./prometheus.ts')).prometheus
+const mqtt = async (): Promise<Receiver> => (await import('./mqtt.ts')).mqtt
+const nats = async (): Promise<Receiver> => (await import('./nats.ts')).nats
 
 const RECEIVERS: Readonly<Record<string, () => Promise<Receiver>>> = {
   http: feed,
@@ -19,6 +21,10 @@ const RECEIVERS: Readonly<Record<string, () => Promise<Receiver>>> = {
   'syslog+tcp': syslog,
   prometheus,
   'prometheus+https': prometheus,
+  mqtt,
+  mqtts: mqtt,
+  nats,
+  'nats+tls': nats,
   host: async () => (await import('./host.ts')).host,
 }
 
@@ -64,6 +70,7 @@ async function* receive(receiver: Receiver, url: URL, settings: Settings, start:
     settings,
     mailbox,
     warn,
+    source: start.stream && `${start.stream} at ${start.peer}`,
     report(kind, message, count = 1) {
       for (let left = count; left > 0; left--) intake.draft.reports.add(kind, () => message)
     },

@@ -7,6 +7,8 @@ export interface Reception {
   readonly url: URL
   readonly settings: Settings
   readonly mailbox: Mailbox
+  /** Its stream and peer, which are the same at each start. A query on local input has none. */
+  readonly source?: string
   /** For trouble that loses no row, such as a broker that is away. */
   warn(message: string): void
   /** For rows that are lost or changed before they are posted. It reaches the subscribers too. */

@@ -1,4 +1,4 @@
-import type { Schema } from '../../src/data/schema.ts'
+import type { Schema } from '../data/schema.ts'
 import { MISSING_COLUMN, type Printer } from './printer.ts'
 import { neutralise, type Style, spellerOf } from './values.ts'
 

@@ -1,5 +1,5 @@
 // How the values of a column are spelled.
-import { type Column, cellAt, isText, NULL_CODE } from '../../src/data/column.ts'
+import { type Column, cellAt, isText, NULL_CODE } from '../data/column.ts'
 
 /** Spells one row's value. */
 export type Speller = (row: number) => string

@@ -1,4 +1,4 @@
-import type { Schema } from '../../src/data/schema.ts'
+import type { Schema } from '../data/schema.ts'
 import { MISSING_COLUMN, type Printer } from './printer.ts'
 import { neutralise, type Style, spellerOf } from './values.ts'
 
@@ -7,14 +7,13 @@ const FORMULA = /^(?![+-]\d*(?:\.\d+)?$)(?:[\t\r]|\s*[=+\-@])/
 
 /**
  * The header has `_missing` only if the first rows need it. Later rows that need it get one more cell,
- * which names itself, since a header cannot be changed.
+ * which names itself, since a header cannot be changed. `hasMissingColumn` is given to go on below an earlier header.
  */
-export function csvPrinter(schema: Schema, isTerminal: boolean): Printer {
+export function csvPrinter(schema: Schema, isTerminal: boolean, hasMissingColumn?: boolean): Printer {
   const cell = (text: string): string => csvCell(isTerminal ? neutralise(text) : text)
   const style: Style = { null: '', text: cell, json: cell, word: text => text }
   const header = (names: readonly string[]): string => `${names.map(cell).join(',')}\n`
   const names = schema.map(field => field.name)
-  let hasMissingColumn: boolean | undefined
   return {
     rows(batch, missing) {
       let text = hasMissingColumn === undefined ? header(missing.length > 0 ? [...names, MISSING_COLUMN] : names) : ''

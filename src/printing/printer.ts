@@ -1,4 +1,4 @@
-import type { Batch } from '../../src/data/batch.ts'
+import type { Batch } from '../data/batch.ts'
 
 export const MISSING_COLUMN = '_missing'
 
