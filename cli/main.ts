@@ -15,6 +15,7 @@ const LOADERS: { [Name in CommandName]: () => Promise<Command<Name>> } = {
   peer: async () => (await import('./commands/peer.ts')).peer,
   invite: async () => (await import('./commands/invite.ts')).invite,
   token: async () => (await import('./commands/invite.ts')).token,
+  console: async () => (await import('./commands/console.ts')).printLink,
   publish: async () => (await import('./commands/publish.ts')).publish,
   query: async () => (await import('./commands/query.ts')).query,
   peers: async () => (await import('./commands/listings.ts')).peers,

@@ -88,6 +88,11 @@ export const COMMANDS = {
     operands: [],
     options: { data: CLIENT.data },
   },
+  console: {
+    summary: "Print a link to a peer's web console, with its token in it",
+    operands: [],
+    options: { data: CLIENT.data },
+  },
   publish: {
     summary: 'Add a file, standard input or a URL to a stream as a source',
     operands: ['STREAM', '[FILE|URL|-]'],

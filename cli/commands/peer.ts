@@ -3,6 +3,7 @@ import { pino } from 'pino'
 import { startSite } from '../../src/node/create-peer.ts'
 import { DataDirectory, defaultDataPath } from '../../src/node/data-directory.ts'
 import { listAsRunning } from '../../src/node/local-peers.ts'
+import { runStandingQueries } from '../../src/site/standing/index.ts'
 import type { Arguments } from '../arguments.ts'
 import type { Config } from '../config/index.ts'
 import { interruption, whenAborted } from '../interrupt.ts'
@@ -31,11 +32,12 @@ export async function peer({ options: given }: Arguments<'peer'>): Promise<void>
   const pollBudget = pollBudgetOf(options) ?? stored?.pollBudget
   if (stored?.path !== remembered || stored?.pollBudget !== pollBudget)
     directory.configuration.write({ path: remembered, pollBudget })
+  await runStandingQueries(site, queries)
   if (sources.length > 0)
     (await import('../../src/site/declared-sources.ts')).publishDeclared(site, sources, pollBudget)
 
   const { name, peerId, addresses } = running
-  const greeting = `Peer ${name} is ready at\n  ${addresses.join('\n  ')}\nRun 'xflow invite' for a token that admits other sites.`
+  const greeting = `Peer ${name} is ready at\n  ${addresses.join('\n  ')}\nRun 'xflow invite' for a token that admits other sites, and 'xflow console' for a link to its console.`
   const facts = JSON.stringify({ name, peerId, addresses, http: running.http })
   process.stdout.write(`${process.stdout.isTTY ? greeting : facts}\n`)
 

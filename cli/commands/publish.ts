@@ -1,6 +1,5 @@
 import { isUrl } from '../../src/connectors/index.ts'
 import { preparePublication } from '../../src/connectors/publish.ts'
-import { neutralise } from '../../src/printing/values.ts'
 import { checkName } from '../../src/protocol/names.ts'
 import type { Arguments } from '../arguments.ts'
 import { EXIT_INTERRUPTED, interruption } from '../interrupt.ts'

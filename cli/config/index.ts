@@ -8,8 +8,9 @@ import { preparePublication } from '../../src/connectors/publish.ts'
 import { XFlowError } from '../../src/data/errors.ts'
 import { presetNames } from '../../src/node/objectives.ts'
 import { checkName } from '../../src/protocol/names.ts'
-import type { QueryRequest } from '../../src/protocol/query.ts'
 import type { DeclaredSource } from '../../src/site/declared-sources.ts'
+import type { StandingQuery } from '../../src/site/standing/index.ts'
+import { checkTarget } from '../../src/site/standing/index.ts'
 import { streamsOf } from '../../src/sql/index.ts'
 import type { Arguments } from '../arguments.ts'
 import { inputOptions } from '../options.ts'
@@ -25,7 +26,7 @@ type Beside = (file: string) => string
 export interface Config {
   readonly options: PeerFlags
   readonly sources: readonly DeclaredSource[]
-  readonly queries: readonly { request: QueryRequest; to: string[] }[]
+  readonly queries: readonly StandingQuery[]
 }
 
 const PEER_KEYS = without(COMMANDS.peer.options, ['config', 'check'])
@@ -96,7 +97,7 @@ async function sourcesIn(top: Section, beside: Beside): Promise<DeclaredSource[]
 }
 
 async function queriesIn(top: Section, beside: Beside): Promise<Config['queries']> {
-  const queries: { request: QueryRequest; to: string[] }[] = []
+  const queries: StandingQuery[] = []
   for (const entry of top.list('queries', '{ name: errors, sql: SELECT … }')) {
     const given: Arguments<'query'>['options'] & { sql?: string } = entry.options(QUERY_KEYS)
     const { name, sql } = given
@@ -107,7 +108,8 @@ async function queriesIn(top: Section, beside: Beside): Promise<Config['queries'
     await entry.checking(() => streamsOf(sql), 'sql')
     const table = given.table?.map(pair => pair.replace(/(?<==).*/s, beside))
     const request = await entry.checking(() => requestFor(sql, { ...given, table, detach: true }))
-    queries.push({ request, to: [] })
+    const to = await entry.checking(() => (given.to ?? []).map(target => checkTarget(target, beside('.'))), 'to')
+    queries.push({ request, to })
   }
   return queries
 }

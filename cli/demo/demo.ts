@@ -7,6 +7,7 @@ import type { Session } from '../../src/client/session.ts'
 import { parseDuration } from '../../src/data/durations.ts'
 import { LIST_PEERS, LIST_STREAMS } from '../../src/protocol/listings.ts'
 import type { Arguments } from '../arguments.ts'
+import { consoleLink } from '../commands/console.ts'
 import { interruption, whenAborted } from '../interrupt.ts'
 import { outputFormat, tell } from '../options.ts'
 import { type OutputFormat, printResults } from '../output/index.ts'
@@ -40,7 +41,7 @@ export async function demo({ options }: Arguments<'demo'>): Promise<void> {
   // Every other spell, one site's server has trouble.
   const troubled = (): number => (Math.floor(Date.now() / INCIDENT_MS) / 2) % SITES.length
   const publishing = Promise.all(sites.map((site, i) => site.publish(() => troubled() === i)))
-  const watching = watch(sites, format)
+  const watching = watch(sites, format, consoleLink(join(folder, SITES[0])))
   const traffic = setInterval(() => void tellTraffic(sites), TRAFFIC_PERIOD_MS)
 
   await Promise.race([sleep(Math.min(durationMs, 2 ** 31 - 1)), interrupted, publishing, watching])
@@ -53,12 +54,16 @@ export async function demo({ options }: Arguments<'demo'>): Promise<void> {
   await Promise.all(sites.map(site => site.peer.stop()))
 }
 
-async function watch(sites: readonly Site[], format: OutputFormat): Promise<void> {
+async function watch(sites: readonly Site[], format: OutputFormat, link: string): Promise<void> {
   const [{ peer, connection }] = sites
   await everySiteHasRows(connection.session)
   const frames = connection.session.query(requestOf(QUERY, { from: 'start', until: 'end' }))
   const { schema } = await frames.started()
   tell(`Each follows a generated access log, and publishes this machine's CPU and memory use.
+
+To watch the overlay and query it in a browser:
+
+  ${link}
 
 To try a second query, in another terminal:
 

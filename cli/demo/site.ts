@@ -23,8 +23,10 @@ export class Site {
   #logBytes = 0
   #ticking?: NodeJS.Timeout
 
+  /** The first, which has no invite, serves the console. */
   static async start(folder: string, name: string, invite?: string): Promise<Site> {
-    const peer = await createPeer({ data: join(folder, name), name, join: invite, retainSize: '32MB' })
+    const http = invite === undefined ? '127.0.0.1:0' : undefined
+    const peer = await createPeer({ data: join(folder, name), name, join: invite, http, retainSize: '32MB' })
     return new Site(peer, await openSession(peer.invite), join(folder, `${name}.log`))
   }
 

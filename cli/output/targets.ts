@@ -3,7 +3,7 @@ import { setTimeout as sleep } from 'node:timers/promises'
 import { Dispatch } from '../../src/connectors/outputs/dispatch.ts'
 import { parseTargets } from '../../src/connectors/outputs/index.ts'
 import type { QueryRequest } from '../../src/protocol/query.ts'
-import { neutralise, type OutputFormat, printResults, type Results, Warnings } from './index.ts'
+import { type OutputFormat, printResults, type Results, Warnings, warn } from './index.ts'
 
 const STANDARD_OUTPUT = '-'
 /** How long an interrupted query goes on sending the results that it has. */
@@ -20,8 +20,8 @@ export async function withTargets(
 ): Promise<void> {
   const targets = parseTargets(texts.filter(text => text !== STANDARD_OUTPUT))
   const isPrinted = texts.includes(STANDARD_OUTPUT)
-  const dispatch = new Dispatch(message => process.stderr.write(`warning: ${neutralise(message)}\n`))
-  const show: Show = async ({ schema, frames: given, warnings = new Warnings() }) => {
+  const dispatch = new Dispatch(warn)
+  const show: Show = async ({ schema, frames: given, warnings = new Warnings(warn) }) => {
     const frames = dispatch.tee({ sql, schema, frames: given, isLive }, isPrinted)
     if (isPrinted) return printResults({ schema, frames, warnings }, format)
     const read = async (): Promise<void> => {

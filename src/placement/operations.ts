@@ -150,7 +150,7 @@ class StageOperations {
         'replicate',
         [...this.#replicas, ...fresh],
         remote.length,
-        () => `replicated ${this.#id} at the ${sites.length} sites of its sources`,
+        () => `replicated ${this.#id} at the ${sites.length === 1 ? 'site' : `${sites.length} sites`} of its sources`,
       )
     }
     for (const feed of new Set([

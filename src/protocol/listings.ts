@@ -40,6 +40,8 @@ export const QueryInfo = v.object({
   detached: v.boolean(),
   recovery: Name,
   operators: v.array(OperatorInfo),
+  /** The peer that runs it for its client, and so gets its results. */
+  owner: v.optional(Name),
 })
 
 export const Activity = v.object({
@@ -82,6 +84,8 @@ export const OperatorDetail = v.object({
   reason: v.string(),
   /** The latest that concern it, oldest first. */
   decisions: v.array(DecisionInfo),
+  /** The sources that it reads itself, by stream and peer, with the rate of what it wants of them. */
+  reads: v.optional(v.array(v.object({ stream: Name, peer: Name, bytesPerSecond: v.number() }))),
 })
 
 export type Activity = v.InferOutput<typeof Activity>

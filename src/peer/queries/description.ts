@@ -4,7 +4,7 @@ import type { Mesh } from '../../../overlay/mesh/mesh.ts'
 import type { PeerId } from '../../../overlay/ports.ts'
 import type { Stage } from '../../engine/index.ts'
 import { untaken } from '../../placement/footprint.ts'
-import { everyReplica, inputOf, type Replica, siteOf, streamOf, upTo } from '../../placement/placement.ts'
+import { everyReplica, type FeedKey, inputOf, type Replica, siteOf, streamOf, upTo } from '../../placement/placement.ts'
 import type { FeedStats } from '../../placement/statistics.ts'
 import type { Activity, OperatorDetail, OperatorInfo } from '../../protocol/listings.ts'
 import { ACTIVITY } from '../operators/operators.ts'
@@ -26,6 +26,9 @@ interface Described {
   readonly info: OperatorInfo
   readonly host: PeerId
   readonly steps: string[]
+  /** Those that it reads itself, and into how many slices they are cut. */
+  readonly feeds: readonly FeedKey[]
+  readonly slices?: number
 }
 
 /**
@@ -38,7 +41,8 @@ export async function operatorsOf(
   inDetail: boolean,
   last: number = query.stages.length - 1,
 ): Promise<OperatorDetail[]> {
-  const detailOf = async (index: number, { info, host, steps }: Described): Promise<OperatorDetail> => {
+  const detailOf = async (index: number, described: Described): Promise<OperatorDetail> => {
+    const { info, host, steps } = described
     const { journal, deployment, lender, pins } = query
     const { recovery, standby, isOrphan } = deployment
     const decisions = journal.decisions
@@ -61,6 +65,7 @@ export async function operatorsOf(
       queries: inDetail ? lender.borrowersOf(index) + Number(!isOrphan) : undefined,
       reason: decisions.at(-1)?.reason ?? journal.opening,
       decisions,
+      ...(inDetail && { reads: readsOf(query, index, described) }),
     }
   }
   const ofStage = (index: number): Promise<OperatorDetail[]> => {
@@ -73,6 +78,17 @@ export async function operatorsOf(
   }
   const all = (await Promise.all(upTo(query.stages, last).map(ofStage))).flat()
   return [...new Map(all.map(operator => [operator.id, operator])).values()]
+}
+
+function readsOf(query: Roaming, index: number, { feeds, slices = 1 }: Described): OperatorDetail['reads'] {
+  const rateOf = (stats?: FeedStats): number => (stats === undefined || stats.isDown ? 0 : stats.raw.bytes / slices)
+  return feeds
+    .map(feed => ({
+      stream: streamOf(query.stages[index], feed),
+      peer: query.nameOf(siteOf(feed)),
+      bytesPerSecond: rateOf(query.facts[index].feeds.get(feed)),
+    }))
+    .filter(({ stream }) => stream !== '')
 }
 
 function describe(query: Roaming, index: number): Described[] {
@@ -95,7 +111,7 @@ function describe(query: Roaming, index: number): Described[] {
   }
   return [
     ...everyReplica({ replicas }).map(replica => describeReplica(query, stage, info.id, replica)),
-    { info, host: peer, steps: [...stage.steps] },
+    { info, host: peer, steps: [...stage.steps], feeds: untaken(feeds, replicas).map(({ key }) => key) },
   ]
 }
 
@@ -118,5 +134,7 @@ function describeReplica(
     info: { id, kind: stage.kind, peer: query.nameOf(peer), inputs: [...replicas.map(each => each.id), ...streams] },
     host: peer,
     steps,
+    feeds,
+    slices: slice?.count,
   }
 }

@@ -63,6 +63,7 @@ export class Query {
       detached: detach,
       recovery,
       operators: operators.map(({ id, kind, peer, inputs }) => ({ id, kind, peer, inputs })),
+      owner: this.#services.name,
     }
   }
 

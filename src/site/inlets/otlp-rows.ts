@@ -2,8 +2,8 @@
 import * as v from 'valibot'
 import { messageOf } from '../../../overlay/errors.ts'
 import { lineOf } from '../../connectors/rows.ts'
+import { tooLarge } from '../../http/bodies.ts'
 import { HttpError } from '../../http/route.ts'
-import { tooLarge } from './body.ts'
 import { Logs, type Metric, Metrics, type Point } from './otlp-shapes.ts'
 
 const ROWS_MAX = 100_000

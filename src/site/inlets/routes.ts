@@ -2,9 +2,9 @@
 import { textOf } from '../../connectors/decoding.ts'
 import { json } from '../../connectors/formats/json.ts'
 import { jsonl } from '../../connectors/formats/jsonl.ts'
+import { Bodies } from '../../http/bodies.ts'
 import { type Exchange, HttpError, type Route, sendJson } from '../../http/route.ts'
 import type { Site } from '../site.ts'
-import { Bodies } from './body.ts'
 import { Inlets } from './inlets.ts'
 import { requestId } from './receipts.ts'
 

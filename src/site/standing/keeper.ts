@@ -97,7 +97,7 @@ export class Keeper {
     const { changed, contents } = this.#dossier
     const source = peer.services.sources.find(contents.name, query)
     if (source === undefined) return true
-    const warnings = new Warnings(text => logger.warn(this.#fields, text.replace(/^warning: /, '').trimEnd()))
+    const warnings = new Warnings(message => logger.warn(this.#fields, message))
     const address = { root: peer.services.mesh.self, id: source.id }
     const tail = new Tail(this.#site, address, source.log.head - Number(source.log.ended), () => changed.notify())
     let isCutShort = false

@@ -1,7 +1,7 @@
 import type { IncomingMessage } from 'node:http'
 import { promisify } from 'node:util'
 import { gunzip } from 'node:zlib'
-import { type Exchange, HttpError } from '../../http/route.ts'
+import { type Exchange, HttpError } from './route.ts'
 
 /** As it is sent, and also once it is unpacked. */
 const BODY_BYTES_MAX = 8 << 20
@@ -30,7 +30,7 @@ export class Bodies {
     try {
       const coding = (request.headers['content-encoding'] ?? 'identity').toLowerCase()
       if (!['identity', 'gzip'].includes(coding)) throw new HttpError(415, 'send the body plain, or in gzip')
-      const sent = await bytesOf(request, hold)
+      const sent = await bytesOf(request, BODY_BYTES_MAX, hold)
       if (coding !== 'gzip' && sent.toString('hex', 0, 2) !== '1f8b') return await use(sent, hold)
       const body = await unpacked(sent)
       hold(body.length)
@@ -43,15 +43,17 @@ export class Bodies {
 
 type Hold = (bytes: number) => void
 
-async function bytesOf(request: IncomingMessage, hold: Hold): Promise<Buffer> {
-  if (Number(request.headers['content-length']) > BODY_BYTES_MAX) throw tooLarge()
+export async function bytesOf(request: IncomingMessage, bytesMax: number, hold?: Hold): Promise<Buffer> {
+  const refusal = (): HttpError =>
+    new HttpError(413, `the body is larger than ${bytesMax / 2 ** 20} MiB: send less at a time`)
+  if (Number(request.headers['content-length']) > bytesMax) throw refusal()
   const chunks: Buffer[] = []
   let length = 0
   try {
     for await (const chunk of request.iterator({ destroyOnReturn: false })) {
       length += chunk.length
-      if (length > BODY_BYTES_MAX) throw tooLarge()
-      hold(chunk.length)
+      if (length > bytesMax) throw refusal()
+      hold?.(chunk.length)
       chunks.push(chunk)
     }
   } catch (error) {
