@@ -37,7 +37,11 @@ interface Needs {
 export async function runLocalQuery(query: LocalQuery, inputs: readonly LocalInput[]): Promise<Results> {
   const opened = await openUsed(query, inputs)
   const needs: Needs = {}
-  const start: Start = { peer: PEER, columns: () => needs.columns }
+  const start: Start = {
+    peer: PEER,
+    columns: () => needs.columns,
+    warn,
+  }
   if (opened.every(({ input }) => input.skim !== undefined)) {
     const feeds = opened.map(input => new Feed(input, start, true))
     try {

@@ -8,22 +8,39 @@ import { DATE_ORDERS } from '../src/ingest/index.ts'
 import { type Arguments, choice } from './arguments.ts'
 import { OUTPUT_FORMATS, type OutputFormat } from './output/index.ts'
 
+const DECIMAL_MARKS = { point: '.', comma: ',' } as const
+
 export function outputFormat({ output }: { output?: string }): OutputFormat {
   if (output !== undefined) return choice('output', OUTPUT_FORMATS, output)
   return process.stdout.isTTY ? 'table' : 'jsonl'
 }
 
 export function inputOptions(path: string, options: Arguments<'publish'>['options']): InputOptions {
-  const { format, time, lateness, idle, schema, follow, strict, 'date-order': dateOrder } = options
+  const {
+    format,
+    pattern,
+    records,
+    time,
+    lateness,
+    idle,
+    schema,
+    follow,
+    strict,
+    decimal,
+    'date-order': dateOrder,
+  } = options
   return {
     path,
     format,
+    pattern,
+    records,
     time,
     follow,
     strict,
     schemaFile: schema,
     dateOrder: dateOrder === undefined ? undefined : choice('date-order', DATE_ORDERS, dateOrder),
     zone: options.zone === undefined ? undefined : zoneOf(options.zone),
+    decimalMark: decimal === undefined ? undefined : DECIMAL_MARKS[choice('decimal', ['point', 'comma'], decimal)],
     latenessMs: lateness === undefined ? undefined : parseDuration('--lateness', lateness),
     everyMs: options.every === undefined ? undefined : periodOf(options.every),
     idleMs: idle === undefined ? undefined : parseDuration('--idle', idle),

@@ -14,7 +14,7 @@ export async function readTables(files: readonly { name: string; path: string }[
     if (isUrl(path)) throw new XFlowError('usage', `the table ${name} has to be a file: download it first`)
     const packer = new TablePacker(name, tables)
     const input = await openInput({ path, time: 'none' })
-    if (path !== '-' && (await stat(path)).size > FILE_BYTES_MAX) throw tooLarge(name)
+    if (((await stat(path).catch(() => undefined))?.size ?? 0) > FILE_BYTES_MAX) throw tooLarge(name)
     for await (const { frame } of input.frames({ peer: '' })) {
       for (const { kind, count, message } of frame.reports ?? []) {
         if (kind !== 'nulled')

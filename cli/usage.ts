@@ -24,14 +24,20 @@ const OUTPUT = {
 } as const
 
 const READING = {
-  format: { value: 'F', help: 'jsonl, json, csv, access-log, syslog or feed (default: detected from the content)' },
+  format: {
+    value: 'F',
+    help: 'jsonl, json, csv, logfmt, access-log, syslog or feed (default: detected from the content)',
+  },
+  pattern: { value: 'REGEX', help: 'read plain lines, with a column for each group such as (?<level>[A-Z]+)' },
+  records: { value: 'PATH', help: 'the array in a JSON document that holds its rows, such as data.items' },
   time: { value: 'FIELD', help: 'the event-time field, or none (default: ts, time, timestamp, @timestamp or date)' },
   lateness: { value: 'D', help: 'how far out of order a row may be (default: 2s when live, any for a whole file)' },
   idle: { value: 'D', help: 'after this long without input, stop holding windows back (default: 10s)' },
   schema: { value: 'FILE', help: 'JSON that declares the types of some or all fields' },
   'date-order': { value: 'dmy|mdy', help: 'settles dates such as 03/04/2026' },
+  decimal: { value: 'point|comma', help: 'settles numbers such as 1.234' },
   zone: { value: 'ZONE', help: 'the zone of times that name none, such as Europe/Paris (default: UTC)' },
-  follow: { help: 'keep reading as the file grows, through truncation and rotation' },
+  follow: { help: 'keep reading as files grow and appear, through truncation and rotation' },
   every: {
     value: 'D',
     help: 'how often a URL is polled (default: 5m for a feed, 15s for Prometheus, 10s for host://)',
@@ -94,8 +100,8 @@ export const COMMANDS = {
     options: { data: CLIENT.data },
   },
   publish: {
-    summary: 'Add a file, standard input or a URL to a stream as a source',
-    operands: ['STREAM', '[FILE|URL|-]'],
+    summary: 'Add files, standard input or a URL (syslog, mqtt, nats, prometheus, host, http) to a stream',
+    operands: ['STREAM', '[FILE|URL|-]…'],
     options: { ...READING, ...CLIENT },
   },
   query: {
@@ -136,7 +142,7 @@ export const COMMANDS = {
       input: {
         value: 'NAME=FILE',
         repeats: true,
-        help: 'query a local file or -, with no network; see the options below',
+        help: 'query a local file, a glob or -, with no network; see the options below',
       },
       functions: { value: 'FILE', repeats: true, help: 'a module of your own SQL functions, for --input' },
       ...READING,

@@ -6,10 +6,13 @@ import { EXIT_INTERRUPTED, interruption } from '../interrupt.ts'
 import { inputOptions, tell, withSession } from '../options.ts'
 import { Warnings, warn } from '../output/index.ts'
 
-export async function publish({ operands: [stream, path = '-'], options }: Arguments<'publish'>): Promise<number> {
+export async function publish({
+  operands: [stream, path = '-', ...morePaths],
+  options,
+}: Arguments<'publish'>): Promise<number> {
   checkName('stream', stream)
   const signal = interruption()
-  const publication = await preparePublication({ ...inputOptions(path, options), signal })
+  const publication = await preparePublication({ ...inputOptions(path, options), morePaths, signal })
   if (path === '-' && process.stdin.isTTY) tell('Reading rows from the terminal. End them with Ctrl-D.')
   const warnings = new Warnings(warn)
   const rows = await withSession(options, session =>

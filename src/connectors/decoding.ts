@@ -20,7 +20,8 @@ const MARKS: [hex: string, charset: Encoding['charset']][] = [
   ['feff', 'utf-16be'],
 ]
 const REFUSED: [hex: string, complaint: string][] = [
-  ['1f8b', 'is compressed with gzip; pipe it in through zcat'],
+  ['1f8b', 'is still compressed with gzip; pipe it in through zcat'],
+  ['425a6839', 'is compressed with bzip2; pipe it in through bzcat'],
   ['28b52ffd', 'is compressed with zstd; pipe it in through zstdcat'],
   ['fd377a58', 'is compressed with xz; pipe it in through xzcat'],
   ['504b0304', 'is a zip archive or a spreadsheet; unpack it, or save it as CSV'],
@@ -42,6 +43,14 @@ export function textOf(bytes: Buffer, start = 0, end = bytes.length): string {
     if (found.length > 1) return Buffer.from(found, 'latin1').toString()
     return WINDOWS_1252[found.charCodeAt(0) - 0x80] ?? found
   })
+}
+
+/** In Western languages a letter outside ASCII seldom follows two others. In other scripts nearly all do. */
+export function isOtherCodePage(bytes: Buffer): boolean {
+  if (isUtf8(bytes)) return false
+  const strays = bytes.toString('latin1').replace(UTF8_OR_HIGH_BYTE, found => (found.length > 1 ? ' ' : found))
+  const runs = strays.match(/[\x80-\xff]+/g) ?? []
+  return 3 * runs.filter(run => run.length > 2).length > runs.length
 }
 
 /** Text may have a stray NUL, but not many control characters. */

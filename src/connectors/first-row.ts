@@ -1,5 +1,5 @@
 import { XFlowError } from '../data/errors.ts'
-import type { Frame } from '../data/frame.ts'
+import type { Frame, Report } from '../data/frame.ts'
 import type { Intake } from '../ingest/index.ts'
 import { unknownName } from '../sql/errors.ts'
 import { within } from './source.ts'
@@ -21,7 +21,7 @@ export async function* requireRow<T extends { frame: Frame }>(
   options: FirstRowOptions,
 ): AsyncGenerator<T> {
   const held: T[] = []
-  let firstComplaint: string | undefined
+  let firstComplaint: Report | undefined
   try {
     for (let hasRow = false; !hasRow; ) {
       const next = steps.next()
@@ -30,7 +30,7 @@ export async function* requireRow<T extends { frame: Frame }>(
       if (isOnlyIdle || held.length === HELD_MAX || !(await within(next, GRACE_MS))) yield* held.splice(0)
       const { done, value } = await next
       if (done) break
-      firstComplaint ??= value.frame.reports?.[0].message
+      firstComplaint ??= value.frame.reports?.[0]
       if (value.frame.state === 'ended' && !options.signal?.aborted) throw noRow(intake, options, firstComplaint)
       held.push(value)
       hasRow = value.frame.batch.length > 0
@@ -43,12 +43,16 @@ export async function* requireRow<T extends { frame: Frame }>(
   }
 }
 
-function noRow(intake: Intake, { label, time }: FirstRowOptions, complaint: string | undefined): XFlowError {
+function noRow(intake: Intake, { label, time }: FirstRowOptions, report: Report | undefined): XFlowError {
   const names = intake.draft.slots.filter(slot => slot.children.size === 0).map(slot => slot.name)
   if (time !== undefined && intake.timeField === undefined && names.length > 0) {
     return new XFlowError('usage', `no row of ${label} has the --time field. ${unknownName('field', time, names)}`)
   }
-  if (complaint === undefined) return new XFlowError('input', `${label} has no rows`)
+  if (report === undefined) return new XFlowError('input', `${label} has no rows`)
+  const complaint = report.message
+  // No option brings back what is lost, and a complaint that names one has its remedy.
+  if (report.kind === 'lost' || / --[a-z]/.test(complaint))
+    return new XFlowError('input', `${label} has no readable row; ${complaint}`)
   const remedy =
     intake.timeField === undefined
       ? 'check --format'

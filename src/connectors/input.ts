@@ -2,7 +2,7 @@ import { XFlowError } from '../data/errors.ts'
 import type { Frame } from '../data/frame.ts'
 import type { Schema } from '../data/schema.ts'
 import type { TimeZone } from '../data/time-zone.ts'
-import { type DateOrder, IDLE_MS_DEFAULT, Intake, type IntakeOptions } from '../ingest/index.ts'
+import { type DateOrder, type DecimalMark, IDLE_MS_DEFAULT, Intake, type IntakeOptions } from '../ingest/index.ts'
 import type { Pace } from './feeds/poll-budget.ts'
 import type { Format } from './formats/format.ts'
 import { type PumpOptions, pump, type Step } from './pump.ts'
@@ -11,15 +11,25 @@ import type { Source } from './source.ts'
 const LIVE_LATENESS_MS = 2000
 
 export interface InputOptions {
-  /** A file, a named pipe, a URL, or `-` for standard input. */
+  /** A file, a glob, a named pipe, a URL, or `-` for standard input. */
   readonly path: string
+  /** Further files or globs, as when a shell has expanded one. */
+  readonly morePaths?: readonly string[]
+  /** Reports have to name it, since others are read beside it. */
+  readonly isOneOfMany?: boolean
   readonly format?: string
+  /** A regular expression for plain lines, whose named groups are the columns. */
+  readonly pattern?: string
+  /** The array in a JSON document that holds its rows. */
+  readonly records?: string
   /** The event-time field, or `none` for arrival time. */
   readonly time?: string
   /** Settles dates such as 03/04/2026. */
   readonly dateOrder?: DateOrder
   /** That of times which name none. */
   readonly zone?: TimeZone
+  /** Settles numbers such as 1.234. */
+  readonly decimalMark?: DecimalMark
   readonly latenessMs?: number
   readonly idleMs?: number
   /** How often a URL is polled. */
@@ -40,6 +50,8 @@ export interface Start {
   /** Resolves when the frames that have been taken are on the peer's disk. */
   stored?(): Promise<void>
   warn?(message: string): void
+  /** Nobody will take another frame. */
+  readonly abandoned?: AbortSignal
   /** Asked after each frame: once it has an answer, other columns may be left out. */
   readonly columns?: () => ReadonlySet<string> | undefined
 }
@@ -79,23 +91,24 @@ export interface Pass {
   readonly steps: AsyncGenerator<Step>
 }
 
-export type PassOptions = Partial<
-  Pick<IntakeOptions, 'resume' | 'now'> & Pick<PumpOptions, 'from' | 'earlier' | 'leastTimeAfter'>
->
+export type PassOptions = Partial<Pick<IntakeOptions, 'resume' | 'now'> & Pick<PumpOptions, 'leastTimeAfter'>>
+
+export function intakeFor(
+  settings: Settings,
+  { peer }: Start,
+  resume: IntakeOptions['resume'],
+  now = Date.now,
+): Intake {
+  const { latenessMs = LIVE_LATENESS_MS, idleMs = IDLE_MS_DEFAULT } = settings
+  return new Intake({ ...settings, latenessMs, idleMs, peer, resume, now })
+}
 
 /** One reading of a source, from its bytes to its frames. */
 export function startPass(source: Source, settings: Settings, start: Start, options: PassOptions = {}): Pass {
-  const { latenessMs = LIVE_LATENESS_MS, idleMs = IDLE_MS_DEFAULT } = settings
-  const intake = new Intake({
-    ...settings,
-    latenessMs,
-    idleMs,
-    peer: start.peer,
-    resume: options.resume,
-    now: options.now ?? Date.now,
-  })
+  const { idleMs = IDLE_MS_DEFAULT } = settings
+  const intake = intakeFor(settings, start, options.resume, options.now)
   async function* steps(): AsyncGenerator<Step> {
-    for await (const step of pump(source, intake, { ...settings, ...options, idleMs })) {
+    for await (const step of pump(source, intake, { ...settings, ...options, idleMs, warn: start.warn })) {
       yield step
       // A strict reading has to check every column.
       const columns = settings.strict || step.frame.batch.length === 0 ? undefined : start.columns?.()

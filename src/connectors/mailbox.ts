@@ -70,12 +70,6 @@ export class Mailbox implements Source {
     return this.#lastPosted
   }
 
-  /** Ends the input after the messages that are waiting. */
-  end(): void {
-    this.#hasEnded = true
-    this.#changed.notify()
-  }
-
   /** Ends the input with this error. */
   fail(error: unknown): void {
     this.#failure ??= { error }

@@ -1,6 +1,8 @@
 // An input as a source of a stream.
+import { normalize } from 'node:path'
 import type { Session } from '../client/session.ts'
 import { type Frame, progressFrame, type Report } from '../data/frame.ts'
+import { byLog } from './files/names.ts'
 import { type Input, type InputOptions, openInput, type Reading } from './index.ts'
 
 export interface PublishListener {
@@ -16,7 +18,26 @@ export type Publication = (session: Session, stream: string, listener: PublishLi
 /** Checks whatever can be checked without a peer. */
 export async function preparePublication(options: InputOptions): Promise<Publication> {
   const input = await openInput(options)
+  if (options.follow && options.morePaths?.length) return eachLog(options)
   return (session, stream, listener) => publishInput(session, stream, input, listener)
+}
+
+/** A shell's list will differ at the next start, so each log in it is a source that keeps its own place. */
+function eachLog(options: InputOptions): Publication {
+  const logs = byLog([options.path, ...(options.morePaths ?? [])].map(path => normalize(path)))
+  return async (session, stream, listener) => {
+    const failure = new AbortController()
+    const signal = AbortSignal.any([failure.signal, ...(options.signal ? [options.signal] : [])])
+    const counts = await Promise.all(
+      logs.map(([path, ...morePaths]) =>
+        openInput({ ...options, path, morePaths, signal, isOneOfMany: true })
+          .then(input => publishInput(session, stream, input, listener))
+          .catch(error => failure.abort(error)),
+      ),
+    )
+    failure.signal.throwIfAborted()
+    return counts.reduce((sum: number, rows) => sum + (rows ?? 0), 0)
+  }
 }
 
 export async function publishInput(
@@ -39,15 +60,17 @@ export async function publishInput(
       await writer.room()
     }
   }
+  const abandon = new AbortController()
   try {
     // The peer can refuse a frame while the input is quiet.
     await Promise.race([
-      send(input.frames({ peer, stream, resume, warn, stored: () => writer.stored() })),
+      send(input.frames({ peer, stream, resume, warn, stored: () => writer.stored(), abandoned: abandon.signal })),
       writer.failure(),
     ])
   } catch (error) {
     // Queries would otherwise wait for this source.
     if (writer.open) writer.send(brokenEnd(`${stream} at ${peer}`, watermark, rows))
+    abandon.abort()
     await writer.stored().catch(() => {})
     throw error
   }

@@ -1,7 +1,7 @@
 import { XFlowError } from '../data/errors.ts'
 import type { Frame } from '../data/frame.ts'
 import type { Intake } from '../ingest/index.ts'
-import { type Place, type ReaderOptions, RecordReader } from './record-reader.ts'
+import { type ReaderOptions, RecordReader } from './record-reader.ts'
 import type { Source } from './source.ts'
 
 /** The longest that one wait for input lasts, and so how soon an abort or the start of idleness is noticed. */
@@ -18,54 +18,69 @@ export interface PumpOptions extends ReaderOptions {
   readonly leastTimeAfter?: (offset: number) => number
 }
 
-/** A frame, and the place in the input just after it. */
+/** A frame, and how many bytes of the input lie before its end. */
 export interface Step {
   readonly frame: Frame
-  readonly place: Place
+  readonly offset: number
 }
 
 /** Reads a source into frames, only as fast as they are taken, down to the `ended` one. */
 export async function* pump(source: Source, intake: Intake, options: PumpOptions): AsyncGenerator<Step> {
   const { draft } = intake
   const quiet = new Quiet(options.idleMs)
-  let reader = new RecordReader(draft, options)
-  const seal = (): Step => {
-    const { place } = reader
-    const frame = intake.seal(options.leastTimeAfter?.(place.offset))
-    if (options.strict && frame.reports) {
-      throw new XFlowError('input', `${options.label}, ${frame.reports[0].message} (--strict makes this a failure)`)
-    }
-    return { frame, place }
+  const startFile = (earlier?: RecordReader): RecordReader => {
+    const { part } = source
+    if (part === undefined) return new RecordReader(draft, options)
+    intake.progress.turnTo(-Infinity, part.isLast ? Infinity : -Infinity)
+    return new RecordReader(draft, { ...options, label: part.label, isOneOfMany: true, earlier: earlier?.place })
   }
+  let reader = startFile()
+  let earlierBytes = 0
+  const offset = (): number => earlierBytes + reader.place.offset
+  const seal = (): Step => ({
+    frame: checked(intake.seal(options.leastTimeAfter?.(offset())), options),
+    offset: offset(),
+  })
   try {
     while (!options.signal?.aborted) {
       const began = performance.now()
       const arrival = await source.next(draft.isEmpty ? quiet.tickMs : 0)
       if (arrival === 'quiet') {
         const frame = draft.isEmpty && quiet.isIdleDue(performance.now() - began) ? intake.idle() : undefined
-        if (frame !== undefined) yield { frame, place: reader.place }
+        if (frame !== undefined) yield { frame, offset: offset() }
       } else {
         quiet.reset()
-        if (arrival === 'truncated') reader.abandon()
+        if (arrival === 'damaged') reader.abandon()
         else if (typeof arrival === 'string') reader.finish()
         else reader.push(arrival)
         while (reader.fill()) yield seal()
       }
       if (typeof arrival === 'string' && !draft.isEmpty) yield seal()
       if (arrival === 'end') break
-      if (arrival === 'rotated' || arrival === 'truncated') {
-        reader = new RecordReader(draft, { ...options, from: undefined, earlier: reader.place })
+      if (arrival === 'rotated') {
+        earlierBytes = offset()
+        reader = startFile(reader)
       }
     }
     if (!draft.isEmpty) yield seal()
-    yield { frame: intake.end(), place: reader.place }
+    yield { frame: intake.end(), offset: offset() }
   } finally {
     await source.close()
   }
 }
 
+/** With `strict`, a frame that reports anything is a failure. */
+export function checked(frame: Frame, { strict, label }: Pick<PumpOptions, 'strict' | 'label'>): Frame {
+  if (!strict || frame.reports === undefined) return frame
+  const [{ message }] = frame.reports
+  throw new XFlowError(
+    'input',
+    `${message.startsWith('line ') ? `${label}, ` : ''}${message} (--strict makes this a failure)`,
+  )
+}
+
 /** Counts only the time spent waiting for input, so a slow consumer or a frozen process is never taken for idleness. */
-class Quiet {
+export class Quiet {
   readonly tickMs: number
   readonly #idleMs: number
   #dueInMs: number

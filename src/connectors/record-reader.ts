@@ -1,10 +1,14 @@
+import { XFlowError } from '../data/errors.ts'
 import { ROW_BYTES_MAX } from '../data/limits.ts'
 import type { Draft } from '../ingest/draft.ts'
+import type { DecimalMark } from '../ingest/numbers.ts'
 import { TOO_LARGE } from '../ingest/records.ts'
-import { Decoder, type Encoding, LF, textOf } from './decoding.ts'
-import { Cursor, type Format, type Parser, type Sample } from './formats/format.ts'
+import { quote } from '../ingest/reports.ts'
+import { Decoder, type Encoding, isOtherCodePage, LF, textOf } from './decoding.ts'
+import { Cursor, type Format, PATTERN_FORMAT, type Parser, type Sample } from './formats/format.ts'
 import { detectFormat, formatNamed } from './formats/index.ts'
-import { wrapperComplaint } from './formats/json-wrapper.ts'
+import { json } from './formats/json.ts'
+import { evidentRecords, loneWrapperHint, recordsHint } from './formats/json-wrapper.ts'
 import { rejectLine, skipLine } from './formats/lines.ts'
 
 const SAMPLE_BYTES = 1 << 16
@@ -24,11 +28,18 @@ export interface Place {
 export interface ReaderOptions {
   /** What messages call the input. */
   readonly label: string
+  /** Reports have to name it. */
+  readonly isOneOfMany?: boolean
   readonly format?: Format
   /** Goes on from here, and is then given the bytes from that offset. */
   readonly from?: Place
   /** Where reading stopped in the file that this one replaced. */
   readonly earlier?: Place
+  /** The field that rows were said to have their time in. */
+  readonly time?: string
+  readonly decimalMark?: DecimalMark
+  /** For what is read as documented, but perhaps not as meant. */
+  warn?(message: string): void
 }
 
 /** Bytes in, rows out, wherever the chunks are cut: it decodes, tells the format and runs that format's parser. */
@@ -46,14 +57,16 @@ export class RecordReader {
   constructor(draft: Draft, options: ReaderOptions) {
     const { from } = options
     this.#draft = draft
+    draft.isTable = false
+    draft.likelyDecimalMark = undefined
     this.#options = options
     this.#decoder = new Decoder(options.label, from?.offset ? from.encoding : undefined)
     this.#received = from?.offset ?? 0
     this.#cursor.line = from?.line ?? 1
     this.#cursor.isSkipping = from?.isSkipping ?? false
-    this.#format = from?.format === undefined ? undefined : formatNamed(from.format)
-    this.#parser = this.#format?.resume(draft, from?.state)
-    draft.unit = 'line'
+    this.#format = from?.format === undefined ? undefined : resumedFormat(from.format, options)
+    this.#parser = this.#format?.resume(draft, from?.format === this.#format.name ? from.state : undefined)
+    draft.unit = options.isOneOfMany ? `${options.label}, line` : 'line'
   }
 
   /** Just after the last record that went into the draft. */
@@ -83,11 +96,13 @@ export class RecordReader {
     this.#cursor.isLast = true
   }
 
-  /** The input was cut off, and an unfinished line will never be whole. */
+  /** The input is an archive that cannot be read to its end, so an unfinished line will never be whole. */
   abandon(): void {
     const cursor = this.#cursor
-    if (this.#parser === undefined || cursor.at === cursor.bytes.length) return
-    rejectLine(cursor, this.#draft, 'the file was truncated before its end was written')
+    cursor.bytes = cursor.bytes.subarray(0, Math.max(cursor.at, cursor.bytes.lastIndexOf(LF) + 1))
+    const line = cursor.bytes.subarray(cursor.at).reduce((line, byte) => line + Number(byte === LF), cursor.line)
+    const where = `${this.#draft.unit} ${line}`
+    this.#draft.reports.add('lost', () => `${where}: the gzip archive is cut short or damaged, and the rest is missing`)
   }
 
   /** Moves whole records into the draft. True if that filled it, so that there may be more. */
@@ -110,17 +125,21 @@ export class RecordReader {
 
   #startParser(): Parser | undefined {
     const cursor = this.#cursor
-    const { label, earlier } = this.#options
+    const { label, earlier, time } = this.#options
     if (cursor.isSkipping) skipLine(cursor)
     const rest = cursor.bytes.subarray(cursor.at)
     const firstBreak = rest.indexOf(LF)
     const startsTooLong = (firstBreak < 0 ? rest.length : firstBreak) > ROW_BYTES_MAX
-    const sample = sampleOf(rest, firstBreak, cursor.isLast)
-    const format = this.#options.format ?? detectFormat(sample, label) ?? continued(earlier, sample)
+    const sample = { ...sampleOf(rest, firstBreak, cursor.isLast), time }
+    const isDocument = startsTooLong && evidentRecords(rest, time) !== undefined
+    const format = this.#options.format ?? (isDocument ? json : formatOf(sample, label, earlier))
     const parser = format?.start(this.#draft, sample, earlier?.format === format.name ? earlier.state : undefined)
-    if (parser !== undefined) this.#format = format
-    else if (startsTooLong) {
-      rejectLine(cursor, this.#draft, wrapperComplaint(rest) ?? TOO_LARGE)
+    if (parser !== undefined) {
+      this.#format = format
+      this.#warnOfDoubts(rest, parser)
+    } else if (startsTooLong) {
+      const hint = recordsHint(rest)
+      rejectLine(cursor, this.#draft, hint === undefined ? TOO_LARGE : `${TOO_LARGE} (${hint})`)
       return this.#startParser()
     } else if (sample.isComplete && firstBreak >= 0 && !cursor.isLast) {
       cursor.advance(cursor.at + rest.lastIndexOf(LF, SAMPLE_BYTES + firstBreak) + 1) // nothing but blank lines
@@ -128,11 +147,35 @@ export class RecordReader {
     }
     return parser
   }
+
+  #warnOfDoubts(bytes: Buffer, { doubtfulNumber }: Parser): void {
+    const { label, warn, format, time, decimalMark } = this.#options
+    if (doubtfulNumber !== undefined && decimalMark === undefined) {
+      const remedy = 'say which mark comes before a fraction with --decimal point or comma'
+      warn?.(`in ${label}, numbers such as ${quote(doubtfulNumber)} are ambiguous; ${remedy}`)
+    }
+    if (isOtherCodePage(bytes.subarray(0, SAMPLE_BYTES))) {
+      warn?.(`${label} is not UTF-8 and is read as Windows-1252, which it does not look like; convert it with iconv`)
+    }
+    const hint = format === undefined ? loneWrapperHint(bytes, time) : undefined
+    if (hint !== undefined) warn?.(`${label} holds an object, which is one row; ${hint}`)
+  }
 }
 
-/** One line seldom shows a table, but a file is likely to be like the one it replaced. */
-function continued(earlier: Place | undefined, sample: Sample): Format | undefined {
-  return earlier?.format !== undefined && sample.lines.length > 0 ? formatNamed(earlier.format) : undefined
+/** What began in one format goes on in it, unless a pattern has been given since. */
+function resumedFormat(name: string, { format, label }: ReaderOptions): Format {
+  if (format?.name === name || format?.name === PATTERN_FORMAT) return format
+  if (name !== PATTERN_FORMAT) return formatNamed(name)
+  throw new XFlowError('usage', `${label} has been read with --pattern so far; give that again`)
+}
+
+/** One line seldom shows a table, but a file is likely to be like the one before it. */
+function formatOf(sample: Sample, label: string, earlier: Place | undefined): Format | undefined {
+  if (earlier?.format === undefined || earlier.format === PATTERN_FORMAT || sample.lines.length === 0) {
+    return detectFormat(sample, label)
+  }
+  const isComplete = sample.isComplete && sample.lines.length > 1
+  return detectFormat({ ...sample, isComplete }, label) ?? formatNamed(earlier.format)
 }
 
 function sampleOf(bytes: Buffer, firstBreak: number, isLast: boolean): Sample {

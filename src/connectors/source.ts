@@ -16,18 +16,21 @@ const readInto = promisify(read)
 /**
  * - `quiet`: nothing came in the time allowed.
  * - `end`: nothing follows.
- * - `rotated`, `truncated`: what follows is the start of a new file. The old one ended, or was cut off.
+ * - `rotated`: a file has ended, and what follows is the start of another.
+ * - `damaged`: the rest of an archive cannot be read.
  */
-export type Arrival = Buffer | 'quiet' | 'end' | 'rotated' | 'truncated'
+export type Arrival = Buffer | 'quiet' | 'end' | 'rotated' | 'damaged'
 
 export interface Source {
+  /** Of several files, the one that is being read. */
+  readonly part?: { readonly label: string; readonly isLast: boolean }
   /** A chunk may be overwritten once this is called again. */
   next(waitMs: number): Promise<Arrival>
   close(): Promise<void>
 }
 
 export async function readAt(fd: number, offset: number, length: number, into?: Buffer): Promise<Buffer> {
-  const wanted = Math.max(0, Math.min(length, CHUNK_BYTES))
+  const wanted = Math.max(0, Math.min(length, into?.length ?? CHUNK_BYTES))
   const { buffer, bytesRead } = await readInto(fd, into ?? Buffer.allocUnsafe(wanted), 0, wanted, offset)
   return buffer.subarray(0, bytesRead)
 }
@@ -116,7 +119,8 @@ const COMPLAINTS: Partial<Record<string, string>> = {
   ENOENT: 'does not exist; check its path',
   ENOTDIR: 'does not exist; check its path',
   EACCES: 'may not be read by this user; check its permissions',
-  EISDIR: 'is a directory; name a file in it',
+  EISDIR: 'is a directory; name a file in it, or a glob in quotes',
+  EMFILE: 'is one open file too many; raise the limit with ulimit -n, or name fewer',
 }
 
 export function unreadable(label: string, error: unknown): XFlowError {

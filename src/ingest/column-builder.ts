@@ -2,7 +2,7 @@ import { type Column, NULL_CODE, type NumberColumn, type TextColumn } from '../d
 import type { Type } from '../data/schema.ts'
 import type { Draft } from './draft.ts'
 import { Inference, isInteger, TRUTH } from './inference.ts'
-import { isLongInteger, plainNumber } from './numbers.ts'
+import { type DecimalMark, isLongInteger, plainNumber } from './numbers.ts'
 import { isJson } from './records.ts'
 import { quote } from './reports.ts'
 import { Kind, type Slot } from './slot.ts'
@@ -14,6 +14,7 @@ export interface ColumnOptions {
   /** A declared BIGINT never widens. */
   readonly isDeclared?: boolean
   readonly dateOrder?: DateOrder
+  readonly decimalMark?: DecimalMark
 }
 
 /** Turns one field's values into a column, frame after frame, and keeps its type. */
@@ -22,8 +23,8 @@ export class ColumnBuilder {
   readonly #times: TimeReader
   readonly #isDeclared: boolean
 
-  constructor({ type, isDeclared = false, dateOrder }: ColumnOptions) {
-    this.#inference = new Inference(type)
+  constructor({ type, isDeclared = false, dateOrder, decimalMark }: ColumnOptions) {
+    this.#inference = new Inference(type, decimalMark)
     this.#times = new TimeReader(dateOrder)
     this.#isDeclared = isDeclared && type !== 'NULL'
   }

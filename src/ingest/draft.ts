@@ -27,7 +27,7 @@ export class Draft {
   readonly reports = new Reports()
   length = 0
   /** What messages call a row's place in the input. */
-  unit: 'row' | 'line' = 'row'
+  unit = 'row'
   /** The decimal mark that the format suggests, for untyped numbers that do not show theirs. */
   likelyDecimalMark: DecimalMark | undefined
   /** The format is one that spreadsheets write. */

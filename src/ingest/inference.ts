@@ -14,14 +14,15 @@ export const TRUTH = /^\s*(?:(true)|false)\s*$/i
 /** Decides one field's type from a sample of its values, so that a stray does not decide it, even in the first row. */
 export class Inference {
   type: Type
-  /** The decimal mark that the sample has proved. */
+  /** The decimal mark that was given, or that the sample has proved. */
   mark: DecimalMark | undefined
   #isSettled: boolean
   #sampled = 0
   #hasCodes = false
   readonly #votes = { numbers: 0, quotedNumbers: 0, booleans: 0, dates: 0, documents: 0, texts: 0 }
 
-  constructor(known: Type = 'NULL') {
+  constructor(known: Type = 'NULL', mark?: DecimalMark) {
+    this.mark = mark
     this.type = known
     this.#isSettled = known !== 'NULL'
   }

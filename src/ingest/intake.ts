@@ -6,6 +6,7 @@ import type { TimeZone } from '../data/time-zone.ts'
 import { ColumnBuilder } from './column-builder.ts'
 import { Draft } from './draft.ts'
 import { EventTime } from './event-time.ts'
+import type { DecimalMark } from './numbers.ts'
 import { IDLE_MS_DEFAULT, Progress } from './progress.ts'
 import { putRecord } from './records.ts'
 import { Rejection } from './reports.ts'
@@ -21,6 +22,7 @@ export interface IntakeOptions {
   readonly idleMs?: number
   readonly dateOrder?: DateOrder
   readonly zone?: TimeZone
+  readonly decimalMark?: DecimalMark
   /** Fixes the types of these fields. Others are still inferred. */
   readonly schema?: Schema
   readonly now: () => number
@@ -32,27 +34,27 @@ export interface IntakeOptions {
 export class Intake {
   /** Parsers write rows here, and then call `seal`. */
   readonly draft: Draft
+  readonly progress: Progress
   readonly #options: IntakeOptions
   readonly #eventTime: EventTime
-  readonly #progress: Progress
   readonly #builders = new Map<string, ColumnBuilder>()
   readonly #fields = new Map<string, Field>()
   #schemaChanged = false
   #recordCount = 0
 
   constructor(options: IntakeOptions) {
-    const { schema = [], resume, dateOrder } = options
+    const { schema = [], resume, dateOrder, decimalMark } = options
     this.#options = options
     this.draft = new Draft(
       new Set(schema.filter(field => field.type === 'JSON').map(field => field.name)),
       options.zone,
     )
     this.#eventTime = new EventTime(options.time, resume?.schema.find(isEventTime)?.name, dateOrder)
-    this.#progress = new Progress(options.latenessMs, options.idleMs ?? IDLE_MS_DEFAULT, resume?.watermark ?? -Infinity)
+    this.progress = new Progress(options.latenessMs, options.idleMs ?? IDLE_MS_DEFAULT, resume?.watermark ?? -Infinity)
     for (const field of [...(resume?.schema ?? []), ...schema]) {
       this.#builders.set(
         field.name,
-        new ColumnBuilder({ type: field.type, isDeclared: schema.includes(field), dateOrder }),
+        new ColumnBuilder({ type: field.type, isDeclared: schema.includes(field), dateOrder, decimalMark }),
       )
       this.#noteField(field.name)
     }
@@ -86,26 +88,26 @@ export class Intake {
 
   /** Empties the draft into a frame. A caller who knows the least time still to come may say so. */
   seal(leastTimeAhead = -Infinity): Frame {
-    const [floor, now] = [this.#progress.watermark, this.#options.now()]
+    const [floor, now] = [this.progress.watermark, this.#options.now()]
     const times = this.#eventTime.read(this.draft, now)
-    const late = this.#progress.observe(times, now, this.draft)
+    const late = this.progress.observe(times, now, this.draft)
     const batch =
       times.length === 0 ? EMPTY_BATCH : { length: times.length, times, late, columns: this.#columns(times) }
-    this.#progress.promise(leastTimeAhead)
+    this.progress.promise(leastTimeAhead)
     this.draft.clear()
     return this.#frame(batch, floor, 'open')
   }
 
   /** For a quiet input: a frame that moves the watermark with the clock, if that is an advance. */
   idle(): Frame | undefined {
-    const floor = this.#progress.watermark
-    this.#progress.followClock(this.#options.now())
-    return this.#progress.watermark > floor ? this.#frame(EMPTY_BATCH, floor, 'open') : undefined
+    const floor = this.progress.watermark
+    this.progress.followClock(this.#options.now())
+    return this.progress.watermark > floor ? this.#frame(EMPTY_BATCH, floor, 'open') : undefined
   }
 
   end(): Frame {
-    const floor = this.#progress.watermark
-    this.#progress.end(this.#options.now())
+    const floor = this.progress.watermark
+    this.progress.end(this.#options.now())
     return this.#frame(EMPTY_BATCH, floor, 'ended')
   }
 
@@ -143,7 +145,8 @@ export class Intake {
   }
 
   #builder(name: string, type?: Type): ColumnBuilder {
-    const builder = this.#builders.get(name) ?? new ColumnBuilder({ type, dateOrder: this.#options.dateOrder })
+    const { dateOrder, decimalMark } = this.#options
+    const builder = this.#builders.get(name) ?? new ColumnBuilder({ type, dateOrder, decimalMark })
     this.#builders.set(name, builder)
     return builder
   }
@@ -166,7 +169,7 @@ export class Intake {
     return {
       batch,
       floor,
-      watermark: this.#progress.watermark,
+      watermark: this.progress.watermark,
       state,
       ...(reports && { reports }),
       ...(schema && { schema }),

@@ -26,6 +26,12 @@ export function decimalMarkOf(text: string): DecimalMark | undefined {
   return withPoint === undefined ? ',' : '.'
 }
 
+/** Whether it is one number with a decimal point and another with a decimal comma, as `1.234` is. */
+export function isAmbiguousNumber(text: string): boolean {
+  const [withPoint, withComma] = [respell(tidy(text), '.'), respell(tidy(text), ',')]
+  return withPoint !== undefined && withComma !== undefined && Number(withPoint) !== Number(withComma)
+}
+
 /** The number in JavaScript's own spelling. With no known mark `1.234` has a fraction, and `1,234` is not guessed. */
 export function plainNumber(text: string, mark: DecimalMark | undefined): string | undefined {
   if (mark !== ',' && PLAIN.test(text)) return text

@@ -10,6 +10,10 @@ export class Progress {
   watermark: number
   /** The greatest time so far that was not far ahead of the clock. */
   #greatest = -Infinity
+  /** The same, of the file that is being read. */
+  greatestInFile = -Infinity
+  /** Other files may yet have rows as old as this. */
+  #othersFrom = Infinity
   /** The clock when the present run of nothing but future rows began. */
   #onlyFutureSince: number | undefined
   readonly #latenessMs: number
@@ -25,7 +29,7 @@ export class Progress {
   observe(times: Float64Array, now: number, draft: Draft): Uint8Array | undefined {
     const latenessMs = this.#latenessMs
     const floor = this.watermark
-    let greatest = this.#greatest
+    let greatest = this.greatestInFile
     let late: Uint8Array | undefined
     let futureRows = 0
     for (let row = 0; row < times.length; row++) {
@@ -43,13 +47,20 @@ export class Progress {
         if (time > greatest) greatest = time
       }
     }
-    this.#greatest = greatest
-    this.#advance(greatest - latenessMs)
+    this.greatestInFile = greatest
+    this.#greatest = Math.max(this.#greatest, greatest)
+    this.#advance(Math.min(greatest, this.#othersFrom) - latenessMs)
     if (futureRows < times.length) this.#onlyFutureSince = undefined
     else if (futureRows > 0) this.#onlyFutureSince ??= now
     // Such rows say nothing about time, so a source that sends no others is as good as quiet.
     if (now - (this.#onlyFutureSince ?? now) >= this.#idleMs) this.followClock(now)
     return late
+  }
+
+  /** Of a source that is several files. A row is late only within its own, and the watermark waits for the others. */
+  turnTo(greatestInFile: number, othersFrom: number): void {
+    this.greatestInFile = greatestInFile
+    this.#othersFrom = othersFrom
   }
 
   /** Takes the word of a caller who knows that no later row is older than this. */

@@ -16,14 +16,17 @@ const ZONE_HOURS = new Map(
 const WEEKDAY = '(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,? )?'
 const CLOCK = String.raw`(?<hour>\d\d?)[:.](?<minute>\d\d)(?:[:.](?<second>\d\d)(?:[.,](?<fraction>\d+))?)?(?: ?(?<half>[ap])\.?m\.?)?`
 const ZONE = String.raw`(?: ?(?:(?<utc>z|utc?|gmt)|(?<zone>[a-z]{3,4})|(?:utc|gmt)?(?<sign>[+-])(?<zoneHours>\d\d?)(?::?(?<zoneMinutes>\d\d))?(?: \(.*\)| [a-z]{3,4})?))?`
-const AFTER_DATE = `(?:(?:[t_:]|,? (?:at )?)${CLOCK}${ZONE})?`
+/** Java adds the zone's name to its offset, and Go its monotonic clock. */
+const REMARK = String.raw`(?:(?<=z|[+-]\d\d:\d\d)\[[\w/+-]+\]| m=[+-][\d.]+)?`
+const AFTER_DATE = `(?:(?:[t_:]|,? (?:at )?)${CLOCK}${ZONE}${REMARK})?`
 const SPELLINGS = [
   String.raw`(?<year>\d{4})[-/.](?<month>\d\d?|[a-z]{3})[-/.](?<day>\d\d?)${AFTER_DATE}`,
   String.raw`${WEEKDAY}(?<day>\d\d?)(?:st|nd|rd|th|\.)?[-/ ](?<month>[a-z]{3,9})\.?,?[-/ ](?<year>\d{4}|\d\d)${AFTER_DATE}`,
   String.raw`${WEEKDAY}(?<month>[a-z]{3,9})\.? (?<day>\d\d?)(?:st|nd|rd|th)?,? (?<year>\d{4})${AFTER_DATE}`,
   String.raw`${WEEKDAY}(?<month>[a-z]{3}) (?<day>\d\d?) ${CLOCK}${ZONE} (?<year>\d{4})`,
   String.raw`(?<day>\d\d?)\.(?<month>\d\d?)\.(?<year>\d{4})${AFTER_DATE}`,
-  String.raw`(?<first>\d\d?)[-/](?<next>\d\d?)[-/](?<year>\d{4})${AFTER_DATE}`,
+  String.raw`(?<first>\d\d?)[-/](?<next>\d\d?)[-/](?<year>\d{4}|\d\d)${AFTER_DATE}`,
+  String.raw`(?<first>\d\d)\.(?<next>\d\d)\.(?<year>\d\d)${AFTER_DATE}`,
   String.raw`(?<year>(?:19|20)\d\d)(?<month>\d\d)(?<day>\d\d)(?:t?(?<hour>\d\d)(?<minute>\d\d)(?<second>\d\d)(?:\.(?<fraction>\d+))?${ZONE})?`,
 ].map(spelling => new RegExp(`^${spelling}$`, 'i'))
 
@@ -54,15 +57,16 @@ export function timeOfText(text: string, order?: DateOrder, zone?: TimeZone): nu
     : time
 }
 
-/** The order that a date proves, as 13/04/2026 does. */
+/** The order that a date proves, as 13/04/2026 does. 13/04/26 proves none, since it may start with its year. */
 export function dateOrderOf(text: string): DateOrder | undefined {
-  const [, first, next] = /^\s*(\d\d?)[-/](\d\d?)[-/]\d{4}/.exec(text) ?? []
+  const [, first, next, year] = /^\s*(\d\d?)[-/](\d\d?)[-/](\d{4}|\d\d)/.exec(text) ?? []
   if (Number(first) > 12 === Number(next) > 12) return undefined
-  return Number(first) > 12 ? 'dmy' : 'mdy'
+  if (Number(next) > 12) return 'mdy'
+  return year.length === 4 ? 'dmy' : undefined
 }
 
 export function isAmbiguousDate(text: string): boolean {
-  return Number.isNaN(timeOfText(text)) && DATE_ORDERS.every(order => !Number.isNaN(timeOfText(text, order)))
+  return Number.isNaN(timeOfText(text)) && DATE_ORDERS.some(order => !Number.isNaN(timeOfText(text, order)))
 }
 
 function inRange(time: number): number {
@@ -90,7 +94,7 @@ function timeOfParts(parts: Parts, order: DateOrder | undefined, zone?: TimeZone
   return zone === undefined || (parts.utc ?? parts.zone ?? parts.sign) ? time : inRange(zone.timeOf(time))
 }
 
-function dayAndMonth({ day, month = '', first, next }: Parts, order: DateOrder | undefined): [number, number] {
+function dayAndMonth({ day, month = '', first, next, year }: Parts, order: DateOrder | undefined): [number, number] {
   if (first === undefined) {
     return [
       Number(day),
@@ -98,6 +102,7 @@ function dayAndMonth({ day, month = '', first, next }: Parts, order: DateOrder |
     ]
   }
   const [a, b] = [Number(first), Number(next)]
+  if (order === undefined && year?.length === 2 && b <= 12) return [Number.NaN, 0]
   if (order === undefined) return a === b || Math.max(a, b) > 12 ? [Math.max(a, b), Math.min(a, b)] : [Number.NaN, 0]
   return order === 'dmy' ? [a, b] : [b, a]
 }

@@ -1,7 +1,7 @@
 import { DuckDBInstance } from '@duckdb/node-api'
 import { expect, test } from 'vitest'
 import { dice, messagesOf, rowsOf, T0, typesOf } from '../ingest/support.ts'
-import { parse, scratchFile } from './support.ts'
+import { parse, readInput, scratchFile, warningsOf } from './support.ts'
 
 const CLEAN = 'time,city,load\n2026-01-01 00:00:01,Zürich €,1.5\n2026-01-01 00:00:02,Köln,1250\n'
 const ROWS = [
@@ -22,6 +22,7 @@ test.each<[string, string | Buffer]>([
   ['a separator line', `sep=;\n${GERMAN}`],
   ['a title and blank rows', `Load report, January\n\n${CLEAN}\n,,\n`],
   ['a padded title', `Load report,,\n,,\n${CLEAN}`],
+  ['headings over its header', `Where and when,,Values\n${CLEAN}`],
   ['padding', CLEAN.replaceAll(',', ' , ')],
   ['trailing separators', CLEAN.replaceAll('\n', ',,\n')],
   ['quotes everywhere', CLEAN.replace(/[^,\n]+/g, '"$&"')],
@@ -93,3 +94,24 @@ test.each(['2026-01-01 00:00:01,200,a b c', '00:00:01,1,x', 'at,n\nJan 1 00:00:0
   'a table of log entries is still one: %j',
   lines => expect(rowsOf(parse(`${lines}\n${lines.split('\n').at(-1)}\n`))).toHaveLength(2),
 )
+
+test('a number that either decimal mark would fit is warned of, until --decimal settles it', async () => {
+  const path = scratchFile('site;v\na;1.250\nb;7\n')
+  expect(await warningsOf({ path })).toEqual([expect.stringMatching(/'1.250' are ambiguous.*--decimal/)])
+  expect(await warningsOf({ path, decimalMark: ',' })).toEqual([])
+  expect(rowsOf(await readInput({ path, decimalMark: ',' }))[0].v).toBe(1250)
+  expect(rowsOf(await readInput({ path: scratchFile('site,v\na,"1,250"\nb,7'), decimalMark: '.' }))[0].v).toBe(1250)
+  expect(await warningsOf({ path: scratchFile('site;v\na;1.250\nb;0.5\n') })).toEqual([])
+})
+
+test('a date with a short year is read only where its order is beyond doubt', async () => {
+  const dates = async (cells: string, dateOrder?: 'dmy'): Promise<unknown[]> =>
+    rowsOf(await readInput({ path: scratchFile(`v,date\n${cells}`), dateOrder })).map(({ date }) => date)
+  expect(await dates('1,1/2/26\n1,1/13/26 0:01')).toEqual([Date.UTC(2026, 0, 2), Date.UTC(2026, 0, 13, 0, 1)])
+  await expect(dates('1,14.03.26')).rejects.toThrow(/ambiguous.*--date-order/)
+  expect(await dates('1,14.03.26', 'dmy')).toEqual([Date.UTC(2026, 2, 14)])
+  expect(await dates('1,2026-01-01T01:00:00+01:00[Europe/Paris]\n1,2026-01-01 00:00:00 +0000 UTC m=+0.1')).toEqual([
+    T0,
+    T0,
+  ])
+})

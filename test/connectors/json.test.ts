@@ -1,7 +1,8 @@
 import { expect, test } from 'vitest'
+import { jsonRecords } from '../../src/connectors/formats/json.ts'
 import { Intake } from '../../src/ingest/index.ts'
 import { dice, messagesOf, reportsOf, rowsOf, typesOf } from '../ingest/support.ts'
-import { parse } from './support.ts'
+import { parse, readInput, scratchFile, warningsOf } from './support.ts'
 
 const STRINGS = ['"a"', '""', '"Zürich 😀"', String.raw`"\"\\\n\u00e9"`, '"}{]["', `"${'long'.repeat(50)}"`]
 const NUMBERS = ['0', '-7', '0.1', '-12.50', '1e3', '2.5E-7', '123456789012345', '0.30000000000000004', '1e25']
@@ -99,11 +100,49 @@ test('a row with features of another kind stays a row', () => {
   expect(rowsOf(parse('{"id":1,"features":[{"on":true}]}\n'))).toEqual([{ id: 1, features: '[{"on":true}]' }])
 })
 
-test.each([',', ',\n'])('a large document that wraps records joined by %j is refused whole, with the remedy', glue => {
-  const content = `{"tags":[{"a":1}],"items":[${listOf(30_000, n => ({ n, text: 'x'.repeat(40) })).join(glue)}]}`
-  for (const chunkSize of [Infinity, 50_000]) {
-    const frames = parse(content, undefined, () => chunkSize)
-    expect(rowsOf(frames)).toEqual([])
-    expect(messagesOf(frames)).toEqual([expect.stringContaining(`jq -c '."items"[]'`)])
-  }
+test.each([',', ',\n'])(
+  'a large document with two arrays of records joined by %j is refused whole, with the remedy',
+  glue => {
+    const content = `{"tags":[{"a":1}],"items":[${listOf(30_000, n => ({ n, text: 'x'.repeat(40) })).join(glue)}]}`
+    for (const chunkSize of [Infinity, 50_000]) {
+      const frames = parse(content, undefined, () => chunkSize)
+      expect(rowsOf(frames)).toEqual([])
+      expect(messagesOf(frames)).toEqual([expect.stringContaining('--records tags or --records items')])
+    }
+  },
+)
+
+const wrap = (items: object[]): object => ({
+  total: 2,
+  note: '"hits":[{',
+  data: { tags: ['a'], hits: items, more: {} },
+})
+
+test.each([0, 2])('a document too large for a row gives the records of its only array, indented by %i', indent => {
+  const items = Array.from({ length: 12_000 }, (_, n) => ({ n, text: 'x'.repeat(90) }))
+  const frames = parse(JSON.stringify(wrap(items), null, indent), undefined, () => 300_000)
+  expect([rowsOf(frames), messagesOf(frames)]).toEqual([items, []])
+})
+
+test('a small document is one row, with a hint, unless --records or --time points into it', async () => {
+  const items = [{ at: 1000 }, { at: 2000 }]
+  const path = scratchFile(JSON.stringify(wrap(items)))
+  expect(rowsOf(await readInput({ path }))).toMatchObject([{ total: 2, 'data.hits': JSON.stringify(items) }])
+  expect(await warningsOf({ path })).toEqual([expect.stringContaining('--records data.hits')])
+  expect(rowsOf(await readInput({ path, records: '.data.hits[]' }))).toEqual(items)
+  expect(rowsOf(await readInput({ path, time: 'at' }))).toEqual([{ at: 1e6 }, { at: 2e6 }])
+  expect(rowsOf(await readInput({ path, time: 'total' }))).toHaveLength(1)
+})
+
+test('--records takes the records of each page, and reports one that has none', () => {
+  const pages = [wrap([{ n: 1 }]), wrap([]), { error: 'busy' }, wrap([{ n: 2 }, { n: 3 }])]
+  const frames = parse(pages.map(page => JSON.stringify(page)).join('\n'), jsonRecords('data.hits'), () => 7)
+  expect(rowsOf(frames)).toEqual([{ n: 1 }, { n: 2 }, { n: 3 }])
+  expect(messagesOf(frames)).toEqual([expect.stringContaining('line 3: it has no array')])
+})
+
+test.each(['{"a":[{"n":1}],{"n":2}]}', '{"a":[{"n":1},{"n":2},'])('a broken document is reported: %s', content => {
+  const frames = parse(content, jsonRecords('a'))
+  expect(messagesOf(frames)).not.toEqual([])
+  expect(rowsOf(frames)[0]).toEqual({ n: 1 })
 })

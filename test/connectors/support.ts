@@ -2,6 +2,7 @@ import { mkdtempSync, rmSync, writeFileSync } from 'node:fs'
 import { tmpdir } from 'node:os'
 import { join } from 'node:path'
 import { onTestFinished } from 'vitest'
+import type { Format } from '../../src/connectors/formats/format.ts'
 import { formatNamed } from '../../src/connectors/formats/index.ts'
 import { type InputOptions, openInput } from '../../src/connectors/index.ts'
 import { RecordReader } from '../../src/connectors/record-reader.ts'
@@ -32,11 +33,21 @@ export async function readInput(options: InputOptions): Promise<Frame[]> {
   return frames
 }
 
+/** What a reading warns of, beside its reports. */
+export async function warningsOf(options: InputOptions): Promise<string[]> {
+  const warnings: string[] = []
+  for await (const _ of (await openInput(options)).frames({ peer: 'here', warn: text => warnings.push(text) }));
+  return warnings
+}
+
 /** Parses content with no I/O, cut into chunks of the given sizes. */
-export function parse(content: string | Buffer, format?: string, chunkSize = (): number => Infinity): Frame[] {
+export function parse(content: string | Buffer, format?: string | Format, chunkSize = (): number => Infinity): Frame[] {
   const bytes = Buffer.from(content)
   const intake = new Intake({ peer: 'here', latenessMs: Infinity, now: () => 2 * T0 })
-  const reader = new RecordReader(intake.draft, { label: 'input', format: format ? formatNamed(format) : undefined })
+  const reader = new RecordReader(intake.draft, {
+    label: 'input',
+    format: typeof format === 'string' ? formatNamed(format) : format,
+  })
   const frames: Frame[] = []
   const fill = (): void => {
     while (reader.fill()) frames.push(intake.seal())

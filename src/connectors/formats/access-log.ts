@@ -3,9 +3,8 @@ import type { Draft } from '../../ingest/draft.ts'
 import { putInteger } from '../../ingest/records.ts'
 import { Rejection } from '../../ingest/reports.ts'
 import { Kind } from '../../ingest/slot.ts'
-import { LF, textOf } from '../decoding.ts'
 import { type Format, startsAnywhere } from './format.ts'
-import { type LineParser, readLines } from './lines.ts'
+import { plainLine, textLines } from './lines.ts'
 
 const FIELDS: readonly [name: string, type: Type][] = [
   ['client', 'VARCHAR'],
@@ -33,17 +32,8 @@ const REQUEST = /^([A-Z][A-Z_-]*) (.+?)(?: ([A-Z]+\/\d(?:\.\d)?))?$/
 export const accessLog: Format = {
   name: 'access-log',
   extensions: [],
-  recognises: ({ lines }) => lines.some(line => LINE.test(line)),
-  ...startsAnywhere(draft => {
-    const parser: LineParser = {
-      parse(bytes, start) {
-        const end = bytes.indexOf(LF, start)
-        putLine(draft, textOf(bytes, start, end).trimEnd())
-        return end
-      },
-    }
-    return { read: cursor => readLines(cursor, draft, parser) }
-  }),
+  recognises: ({ lines }) => lines.some(line => LINE.test(plainLine(line))),
+  ...startsAnywhere(draft => textLines(draft, line => putLine(draft, line))),
 }
 
 function putLine(draft: Draft, line: string): void {

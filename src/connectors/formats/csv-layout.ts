@@ -1,5 +1,5 @@
 // Works out how a table was saved: its separator, its header, and what stands above that.
-import { type DecimalMark, decimalMarkOf, plainNumber } from '../../ingest/numbers.ts'
+import { type DecimalMark, decimalMarkOf, isAmbiguousNumber, plainNumber } from '../../ingest/numbers.ts'
 import { timeOfText } from '../../ingest/times.ts'
 import { isBinary } from '../decoding.ts'
 import { Cells } from './csv-cells.ts'
@@ -51,7 +51,8 @@ export function layoutOf(sample: Sample, earlier: Layout | undefined): Layout | 
   const width = regular[0]?.cells.length ?? 1
   const decimalMark = likelyMark(separator, regular)
   if (header !== undefined) {
-    const isFollowed = rows.some(row => row.line > header.line)
+    const below = rows.filter(row => row.line > header.line)
+    const isFollowed = below.length > Number(hasHoles(header)) || below.some(isData)
     if (!isFollowed && !sample.isComplete) return undefined
     return { separator, header: header.cells.map(tidyName), firstDataLine: header.nextLine, decimalMark }
   }
@@ -64,6 +65,14 @@ export function layoutOf(sample: Sample, earlier: Layout | undefined): Layout | 
     firstDataLine: 1,
     decimalMark,
   }
+}
+
+/** A number whose decimal mark nothing in the table shows. Only among semicolons is a point in doubt. */
+export function doubtfulNumber(sample: Sample, { separator, firstDataLine }: Layout): string | undefined {
+  const { rows } = tableOf(Buffer.from(sample.text), separator)
+  const cells = rows.filter(({ line }) => line >= firstDataLine).flatMap(({ cells }) => cells)
+  if (cells.some(cell => decimalMarkOf(cell) !== undefined)) return undefined
+  return cells.find(cell => isAmbiguousNumber(cell) && (separator === ';' || cell.includes(',')))
 }
 
 export function tidyName(cell: string): string {
@@ -106,6 +115,9 @@ function headerOf(rows: readonly Row[], regular: readonly Row[]): Row | undefine
   // A title as wide as the table gives itself away by the gap below it.
   const isTitle = first && second && third && second.line > first.nextLine && !isData(second) && isData(third)
   if (isTitle) return second
+  // So does a row of headings over groups of columns, by its holes. A row of words could as well be data.
+  const isAllNames = second?.cells.slice(0, width).every(cell => isFilled(cell) && !isValue(cell))
+  if (first && hasHoles(first) && isAllNames && third && isData(third)) return second
   // Taken for a header, `GET,200,0.5` would be lost without a word.
   return first?.cells.some(isQuantity) && regular.every(isData) ? undefined : first
 }
@@ -116,6 +128,11 @@ function likelyMark(separator: string, rows: readonly Row[]): DecimalMark | unde
   if (proven.has('.')) return '.'
   if (separator !== ',' && proven.has(',')) return ','
   return separator === ';' && !cells.some(cell => cell.includes('.') && isNumber(cell)) ? ',' : undefined
+}
+
+/** A first cell with no name is usual above a column of labels. */
+function hasHoles({ cells }: Row): boolean {
+  return !cells.slice(1, cells.findLastIndex(isFilled)).every(isFilled)
 }
 
 function isFilled(cell: string): boolean {

@@ -3,7 +3,7 @@ import type { Draft } from '../../ingest/draft.ts'
 import { Rejection } from '../../ingest/reports.ts'
 import { Kind } from '../../ingest/slot.ts'
 import { Cells } from './csv-cells.ts'
-import { type Layout, layoutOf, looksLikeTable, tidyName } from './csv-layout.ts'
+import { doubtfulNumber, type Layout, layoutOf, looksLikeTable, tidyName } from './csv-layout.ts'
 import type { Cursor, Format, Parser } from './format.ts'
 import { type LineParser, NO_ROW, readLines, UNFINISHED } from './lines.ts'
 
@@ -14,7 +14,7 @@ export const csv: Format = {
   recognises: looksLikeTable,
   start(draft, sample, earlier) {
     const layout = layoutOf(sample, earlier as Layout | undefined)
-    return layout && new CsvParser(draft, layout)
+    return layout && new CsvParser(draft, layout, doubtfulNumber(sample, layout))
   },
   resume: (draft, state) => new CsvParser(draft, state as Layout),
 }
@@ -22,13 +22,15 @@ export const csv: Format = {
 class CsvParser implements Parser, LineParser {
   readonly spansLines = true
   readonly state: Layout
+  readonly doubtfulNumber: string | undefined
   readonly #draft: Draft
   readonly #cells: Cells
   readonly #names: readonly string[]
   /** A row may stop short only of columns that have no name. */
   readonly #cellsMin: number
 
-  constructor(draft: Draft, layout: Layout) {
+  constructor(draft: Draft, layout: Layout, doubtfulNumber?: string) {
+    this.doubtfulNumber = doubtfulNumber
     this.state = layout
     this.#draft = draft
     this.#cells = new Cells(layout.separator)

@@ -25,6 +25,8 @@ export interface Parser {
   read(cursor: Cursor): void
   /** Whatever a new parser needs in order to go on from here, as JSON. */
   readonly state?: unknown
+  /** A number in the sample that either decimal mark would fit. */
+  readonly doubtfulNumber?: string
 }
 
 /** The start of an input, for telling its format. */
@@ -34,7 +36,12 @@ export interface Sample {
   readonly lines: readonly string[]
   /** Waiting would show no more. */
   readonly isComplete: boolean
+  /** The field that rows were said to have their time in. */
+  readonly time?: string
 }
+
+/** The name of the format that `--pattern` makes. */
+export const PATTERN_FORMAT = 'pattern'
 
 export interface Format {
   readonly name: string

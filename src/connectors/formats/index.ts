@@ -7,10 +7,11 @@ import { feed } from './feed.ts'
 import type { Format, Sample } from './format.ts'
 import { json } from './json.ts'
 import { jsonl } from './jsonl.ts'
+import { logfmt } from './logfmt.ts'
 import { syslog } from './syslog.ts'
 
 /** In the order in which they are tried: those that are hardest to mistake come first. */
-const FORMATS: readonly Format[] = [feed, json, jsonl, syslog, accessLog, csv]
+const FORMATS: readonly Format[] = [feed, json, jsonl, syslog, accessLog, logfmt, csv]
 
 export const FORMAT_NAMES: readonly string[] = FORMATS.map(format => format.name)
 
@@ -33,6 +34,6 @@ export function detectFormat(sample: Sample, label: string): Format | undefined 
   const start = quote(sample.lines[0] ?? sample.text)
   throw new XFlowError(
     'input',
-    `${label} has no readable row: it starts ${start}, which is in no known format; if it is one of ${FORMAT_NAMES.join(', ')}, say so with --format`,
+    `${label} has no readable row: it starts ${start}, which is in no known format; if it is one of ${FORMAT_NAMES.join(', ')}, say so with --format, or else describe its lines with --pattern`,
   )
 }

@@ -14,11 +14,16 @@ export const jsonl: Format = {
     const scanner = new JsonScanner(draft, 'one line')
     const parser: LineParser = {
       parse(bytes, start) {
-        const end = scanner.scan(bytes, start)
+        const end = scanner.scan(bytes, afterMark(bytes, start))
         if (bytes[end] !== LF) throw new Rejection('something follows the object on its line')
         return end
       },
     }
     return { read: cursor => readLines(cursor, draft, parser) }
   }),
+}
+
+/** Where files were joined, each may have brought its byte-order mark. */
+function afterMark(bytes: Buffer, start: number): number {
+  return bytes[start] === 0xef && bytes[start + 1] === 0xbb && bytes[start + 2] === 0xbf ? start + 3 : start
 }

@@ -4,7 +4,7 @@ import type { Draft } from '../../ingest/draft.ts'
 import { TOO_LARGE } from '../../ingest/records.ts'
 import { quote, Rejection } from '../../ingest/reports.ts'
 import { LF, textOf } from '../decoding.ts'
-import type { Cursor } from './format.ts'
+import type { Cursor, Parser } from './format.ts'
 
 /** The line holds no row, and nothing is wrong with that. */
 export const NO_ROW = -1
@@ -12,12 +12,33 @@ export const NO_ROW = -1
 export const UNFINISHED = -2
 
 const EXCERPT_BYTES = 400
+const ESCAPE = '\x1b'
+const COLOUR = new RegExp(String.raw`${ESCAPE}\[[\d;]{0,32}[mK]`, 'g')
 
 export interface LineParser {
   /** Whether a record may hold line feeds. */
   readonly spansLines?: boolean
   /** Puts the record at `start` into the draft and returns the index of its last line feed, or throws a Rejection. */
   parse(bytes: Buffer, start: number, cursor: Cursor): number
+}
+
+/** For a format that takes each line as text. `put` moves it into the draft, or throws a Rejection. */
+export function textLines(draft: Draft, put: (line: string) => void): Parser {
+  const parser: LineParser = {
+    parse(bytes, start) {
+      const end = bytes.indexOf(LF, start)
+      if (end - start > ROW_BYTES_MAX) throw new Rejection(TOO_LARGE)
+      put(plainLine(textOf(bytes, start, end)))
+      return end
+    },
+  }
+  return { read: cursor => readLines(cursor, draft, parser) }
+}
+
+/** Without the colours that a terminal was meant to show, or the mark that a joined file began with. */
+export function plainLine(line: string): string {
+  const plain = line.includes(ESCAPE) ? line.replace(COLOUR, '') : line
+  return (plain.startsWith('\ufeff') ? plain.slice(1) : plain).trimEnd()
 }
 
 export function readLines(cursor: Cursor, draft: Draft, parser: LineParser): void {

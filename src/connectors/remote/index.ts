@@ -81,9 +81,9 @@ async function* receive(receiver: Receiver, url: URL, settings: Settings, start:
   settings.signal?.addEventListener('abort', end)
   let sent = resume?.bookmark
   try {
-    for await (const { frame, place } of steps) {
+    for await (const { frame, offset } of steps) {
       // The peer keeps the last bookmark, and would write each repeat to its disk.
-      const bookmark = mailbox.bookmarkAt(place.offset)
+      const bookmark = mailbox.bookmarkAt(offset)
       yield { frame, bookmark: bookmark === sent ? undefined : bookmark }
       sent = bookmark
     }
