@@ -91,7 +91,8 @@ export class Subscriber implements Delivered {
   /** A change that got no answer may have been made or not, which only the query can tell. One that did must hold. */
   get #parameters(): Parameter[] | undefined {
     const held = this.#latest?.deployment.recovery.ticket.request.parameters
-    return held && [...held, ...this.#promised].sort((one, other) => (one.from ?? 0) - (other.from ?? 0))
+    const forgotten = this.#promised.filter(({ name, from }) => !held?.some(it => it.name === name && it.from === from))
+    return held && [...held, ...forgotten].sort((one, other) => (one.from ?? 0) - (other.from ?? 0))
   }
 
   see(rows: readonly object[], origin: Origin): void {

@@ -100,6 +100,8 @@ export class InOrder implements Operator, FinalForm {
       [...upstream, ...givenUp],
       state === 'ended' ? Infinity : Math.max(reached, greatestOf(frame.batch.times) + 1),
     )
+    // It speaks for all the time that it closes, in which results may be absent for want of a peer's rows.
+    const missing = this.#missingFrom(this.#closedThrough)
     const due = Math.max(this.#closedThrough, reached)
     // A pause closes every session, and must not leave half of a piece behind.
     const through = state !== 'open' && isSession(this.#step) ? pastPieces(this.#waiting.rows, due) : due
@@ -112,7 +114,6 @@ export class InOrder implements Operator, FinalForm {
       yield* this.#framesOf(machine.finish(Number.isFinite(through) ? through : 0, reports))
 
     const flow = machine.isDone ? 'ended' : isHeld ? 'open' : state
-    const missing = this.#missingFrom(this.#closedThrough)
     yield reports.attachTo({ ...progressFrame(this.#closedThrough, flow), reports: frame.reports, missing })
   }
 

@@ -179,7 +179,10 @@ export class Deployment {
     }
     const { seen, watermark } = this.results.cursor.snapshot()
     const met = [...stopped, ...seen].map(({ greatestTime = -Infinity }) => greatestTime)
-    const from = Math.max(-1, watermark, this.recovery.ticket.present, ...met) + 1
+    const { present, request } = this.recovery.ticket
+    // Operators that are catching up may not have come as far as the last change.
+    const changes = (request.parameters ?? []).flatMap(({ from }) => from ?? [])
+    const from = Math.max(Math.max(-1, watermark, present, ...met) + 1, ...changes)
     team.outset = { ...team.outset, jobs: this.recovery.amend(amend(this.recovery.ticket, from), team.outset) }
     this.standby?.stop()
     const handover: Handover = { switchResults: this.#switchResults, committed() {} }
