@@ -70,7 +70,7 @@ export async function withSession<T>(
   if (join !== undefined && data !== undefined) throw new XFlowError('usage', 'give either --join or --data, not both')
   const { openSession } = await import('../src/node/connect.ts')
   const { DataDirectory } = await import('../src/node/data-directory.ts')
-  const { session, close } = await openSession(data === undefined ? join : new DataDirectory(data).invite())
+  const { session, close } = await openSession(data === undefined ? join : new DataDirectory(data).localInvite())
   try {
     return await use(session)
   } finally {

@@ -13,6 +13,7 @@ export function peerOptionsOf(flags: Flags): PeerOptions {
   return {
     name: flags.name,
     listen: flags.listen,
+    announce: flags.announce,
     join: flags.join,
     http: flags.http,
     httpHosts: flags['http-host'],

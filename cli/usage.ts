@@ -57,7 +57,16 @@ export const COMMANDS = {
     options: {
       data: { value: 'DIR', help: 'where its identity, settings and logs are kept (default: ~/.local/share/xflow)' },
       name: { value: 'NAME', help: 'what listings and _peer call it (default: the host name)' },
-      listen: { value: 'MULTIADDR', repeats: true, help: 'default: /ip4/127.0.0.1/tcp/0, a free port on loopback' },
+      listen: {
+        value: 'MULTIADDR',
+        repeats: true,
+        help: 'a TCP or /ws address, or none to only dial out (default: /ip4/127.0.0.1/tcp/0, a free port on loopback)',
+      },
+      announce: {
+        value: 'MULTIADDR',
+        repeats: true,
+        help: 'what others dial instead, such as a forwarded port or a proxy, or none',
+      },
       join: { value: 'INVITE', help: 'the overlay to join (default: its own, or a new one)' },
       http: { value: 'HOST:PORT', help: 'where its console, metrics and routes are served (default: 127.0.0.1:0)' },
       'http-host': { value: 'NAME', repeats: true, help: 'a host name by which that server may be called' },

@@ -1,7 +1,8 @@
 import type { ComponentLogger, ConnectionProtector, MessageStream } from '@libp2p/interface'
 import { preSharedKey } from '@libp2p/pnet'
+import { isRelayed } from './addresses.ts'
 
-const CIPHER_CHUNK_BYTES = 128 << 10
+export const CIPHER_CHUNK_BYTES = 128 << 10
 /** Bytes that were under way may still pass through a cipher just after its connection has closed. */
 const CIPHER_RELEASE_DELAY_MS = 100
 
@@ -28,14 +29,17 @@ export function protector(secret: Uint8Array, traffic: Traffic): (components: Co
     const inner = pnet(components)
     return {
       async protect(socket, options) {
+        // A circuit's bytes are counted on the socket that carries it.
+        const counts =
+          'remoteAddr' in socket && isRelayed(String(socket.remoteAddr)) ? { bytesSent: 0, bytesReceived: 0 } : traffic
         const send = socket.send.bind(socket)
         socket.send = data => {
-          traffic.bytesSent += data.byteLength
+          counts.bytesSent += data.byteLength
           return send(data)
         }
         const boxed = await inner.protect(socket, options)
         socket.addEventListener('message', ({ data }) => {
-          traffic.bytesReceived += data.byteLength
+          counts.bytesReceived += data.byteLength
         })
         keepCipherMemoryFixed(boxed, socket)
         return boxed

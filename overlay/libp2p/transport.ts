@@ -1,17 +1,26 @@
 // The part of a libp2p node that peers and clients share. Most settings lift a default that breaks on one host.
 import './node20.ts'
+import type { ComponentLogger } from '@libp2p/interface'
 import { noise } from '@libp2p/noise'
 import { tcp } from '@libp2p/tcp'
 import { yamux } from '@libp2p/yamux'
 import type { Libp2pOptions } from 'libp2p'
+import { Circuits, type CircuitsComponents } from './circuits.ts'
+import { Dialler, type DiallerComponents } from './dialler.ts'
 import { protector, type Traffic } from './protector.ts'
+import { WebSockets } from './websockets.ts'
 
 export const STREAMS_MAX = 16_384
+
+export const DIALLING_SERVICES = {
+  circuits: (components: CircuitsComponents) => new Circuits(components),
+  dialler: (components: DiallerComponents) => new Dialler(components),
+}
 
 export function transportOptions(secret: Uint8Array, traffic: Traffic): Omit<Libp2pOptions, 'services'> {
   return {
     start: false,
-    transports: [tcp()],
+    transports: [tcp(), ({ logger }: { logger: ComponentLogger }) => new WebSockets(logger.forComponent('websockets'))],
     connectionProtector: protector(secret, traffic),
     connectionEncrypters: [noise()],
     streamMuxers: [

@@ -1,3 +1,4 @@
+import { isRelayed } from '../../overlay/libp2p/addresses.ts'
 import { startClientNode } from '../../overlay/libp2p/client-node.ts'
 import { systemClock } from '../../overlay/libp2p/system-clock.ts'
 import { SILENT } from '../../overlay/ports.ts'
@@ -9,6 +10,8 @@ import { parseInvite, unreachableInvite } from './invite.ts'
 import { findLocalPeer } from './local-peers.ts'
 
 const DIAL_TIMEOUT_MS = 6000
+/** A relay has to be dialled first. */
+const RELAYED_DIAL_TIMEOUT_MS = 10_000
 
 export interface Connection {
   readonly session: Session
@@ -18,8 +21,9 @@ export interface Connection {
 export async function openSession(token: string = localInvite()): Promise<Connection> {
   const invite = parseInvite(token)
   const node = await startClientNode(invite.secret, invite)
+  const timeoutMs = invite.addresses.some(isRelayed) ? RELAYED_DIAL_TIMEOUT_MS : DIAL_TIMEOUT_MS
   try {
-    await node.links.dial(invite.peer, AbortSignal.timeout(DIAL_TIMEOUT_MS))
+    await node.links.dial(invite.peer, AbortSignal.timeout(timeoutMs))
   } catch {
     await node.stop()
     throw unreachableInvite(invite)
@@ -46,6 +50,6 @@ export async function connect(invite?: string): Promise<Client> {
 function localInvite(): string {
   if (process.env.XFLOW_JOIN) return process.env.XFLOW_JOIN
   const path = findLocalPeer()
-  if (path !== undefined) return new DataDirectory(path).invite()
+  if (path !== undefined) return new DataDirectory(path).localInvite()
   throw new XFlowError('network', "no peer runs on this machine: start one with 'xflow peer', or give --join INVITE")
 }

@@ -3,7 +3,7 @@ import { mkdtempSync, rmSync } from 'node:fs'
 import { tmpdir } from 'node:os'
 import { join } from 'node:path'
 import { messageOf } from '../../overlay/errors.ts'
-import { type PeerNode, startPeerNode } from '../../overlay/libp2p/peer-node.ts'
+import { startPeerNode } from '../../overlay/libp2p/peer-node.ts'
 import type { Logger } from '../../overlay/ports.ts'
 import { type Contact, SILENT } from '../../overlay/ports.ts'
 import { Session } from '../client/session.ts'
@@ -25,6 +25,7 @@ import { ProcessMeter } from './processor.ts'
 export interface RunningPeer {
   readonly name: string
   readonly peerId: string
+  /** Where others can dial it now. Those through relays change as relays come and go. */
   readonly addresses: readonly string[]
   /** Its HTTP server's URL, if it has one. */
   readonly http?: string
@@ -34,6 +35,12 @@ export interface RunningPeer {
 }
 
 type Undo = () => unknown
+
+interface Started extends Pick<RunningPeer, 'name' | 'peerId' | 'http'> {
+  readonly site: Site
+  addresses(): string[]
+  invite(): string
+}
 
 /** Starts a peer in this process. It has joined its overlay when this resolves. */
 export async function createPeer(options: PeerOptions = {}): Promise<RunningPeer> {
@@ -51,19 +58,26 @@ export async function startSite(options: PeerOptions): Promise<{ running: Runnin
     return stopping
   }
   try {
-    const { invite, site, ...facts } = await start(options, undo => undos.push(undo))
+    const { addresses, invite, site, ...facts } = await start(options, undo => undos.push(undo))
+    const running = {
+      ...facts,
+      stop,
+      get addresses() {
+        return addresses()
+      },
+      get invite() {
+        return invite()
+      },
+    }
     // Not enumerable, so that logging the peer does not log the secret.
-    return { running: Object.defineProperty({ ...facts, stop, invite }, 'invite', { enumerable: false }), site }
+    return { running: Object.defineProperty(running, 'invite', { enumerable: false }), site }
   } catch (error) {
     await stop()
     throw error
   }
 }
 
-async function start(
-  options: PeerOptions,
-  onStop: (undo: Undo) => void,
-): Promise<Omit<RunningPeer, 'stop'> & { site: Site }> {
+async function start(options: PeerOptions, onStop: (undo: Undo) => void): Promise<Started> {
   const { logger = SILENT } = options
   const invite = options.join === undefined ? undefined : parseInvite(options.join)
   const directory = new DataDirectory(options.data ?? mkdtempSync(join(tmpdir(), 'xflow-')))
@@ -83,10 +97,14 @@ async function start(
   // A directory remembers nothing until its peer has joined, so that a wrong invite can simply be replaced.
   let contacts: readonly Contact[] = [...(directory.contacts.read()?.contacts ?? []), ...(invite ? [invite] : [])]
   let saveContacts = (): void => {}
+  let saveAddresses = (): void => {}
   const node = await startPeerNode({
     secret,
     seed: Buffer.from(keys.seed, 'hex'),
     listen: bound.listen,
+    announce: wishes.announce,
+    addressesBefore: saved?.addresses,
+    addressesChanged: () => saveAddresses(),
     contacts,
     logger,
     contactsChanged(changed) {
@@ -105,15 +123,17 @@ async function start(
 
   const contact = await node.rejoin()
   if (contact === undefined && invite !== undefined && savedKeys === undefined) throw unreachableInvite(invite)
+  // The DHT lists no peer that has no address.
+  await node.findRelays()
+  if (node.addresses().length === 0) logger.warn({}, 'nobody can reach this peer until it finds one that relays')
   await peer.join(contact)
   onStop(() => peer.windDown())
   // Otherwise each restart with the same flags would undo a later `xflow objective`.
   if (wishes.objective !== undefined && wishes.objective !== saved?.objective) peer.objective.set(wishes.objective)
 
   const peerId = node.ports.links.self
-  const addresses = addressesOf(node)
   if (savedKeys === undefined) directory.keys.write(keys)
-  const settings: Settings = { ...wishes, peerId, bound, addresses }
+  const settings: Settings = { ...wishes, peerId, bound, addresses: node.addresses() }
   if (JSON.stringify(settings) !== JSON.stringify(saved && { ...settings, ...saved }))
     directory.settings.write(settings)
   saveContacts = () => {
@@ -126,7 +146,16 @@ async function start(
     }
   }
   saveContacts()
+  // `xflow invite` reads them there.
+  saveAddresses = () => {
+    try {
+      directory.settings.write({ ...settings, addresses: node.addresses() })
+    } catch (error) {
+      logger.warn({ cause: messageOf(error) }, "cannot store this peer's addresses, so its invites may be out of date")
+    }
+  }
   onStop(() => {
+    saveAddresses = () => {}
     saveContacts = () => {}
   })
 
@@ -153,9 +182,9 @@ async function start(
     site,
     name: wishes.name,
     peerId,
-    addresses: addresses.map(address => `${address}/p2p/${peerId}`),
+    addresses: () => node.addresses().map(address => `${address}/p2p/${peerId}`),
     http: http?.url,
-    invite: formatInvite({ secret, peer: peerId, addresses }),
+    invite: () => formatInvite({ secret, peer: peerId, addresses: node.addresses() }),
   }
 }
 
@@ -184,8 +213,4 @@ async function choosePorts(wishes: Wishes, saved?: Settings): Promise<Settings['
   }
   const before = saved?.http === wishes.http ? saved?.bound.http : undefined
   return { listen, http: wishes.http && (await choosePort(HOST_PORT, wishes.http, before)) }
-}
-
-function addressesOf(node: PeerNode): string[] {
-  return node.libp2p.getMultiaddrs().map(address => String(address).replace(/\/p2p\/[^/]+$/, ''))
 }

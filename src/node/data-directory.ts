@@ -21,6 +21,7 @@ const Settings = v.object({
   peerId: v.string(),
   /** As asked for, which may be with port 0. */
   listen: Texts,
+  announce: v.optional(Texts),
   http: v.optional(v.string()),
   httpHosts: v.optional(Texts),
   /** The same with the ports that it got, which it tries first. */
@@ -107,6 +108,17 @@ export class DataDirectory {
   }
 
   invite(): string {
+    return this.#inviteTo(({ addresses }) => addresses)
+  }
+
+  /** For a client on this machine, which has no need of a proxy or relay if the peer listens at all. */
+  localInvite(): string {
+    return this.#inviteTo(({ bound, addresses }) =>
+      bound.listen.length > 0 ? bound.listen.map(dialledLocally) : addresses,
+    )
+  }
+
+  #inviteTo(addressesIn: (settings: Settings) => string[]): string {
     const [keys, settings] = [this.keys.read(), this.settings.read()]
     if (keys === undefined || settings === undefined) {
       throw new XFlowError('input', `no peer has run in ${this.path}: start one with 'xflow peer', or give its --data`)
@@ -114,9 +126,14 @@ export class DataDirectory {
     return formatInvite({
       secret: Buffer.from(keys.secret, 'hex'),
       peer: settings.peerId,
-      addresses: settings.addresses,
+      addresses: addressesIn(settings),
     })
   }
+}
+
+/** How this machine dials an address that it listens on. */
+function dialledLocally(address: string): string {
+  return address.replace('/ip4/0.0.0.0/', '/ip4/127.0.0.1/').replace('/ip6/::/', '/ip6/::1/')
 }
 
 function parseJson(text: string): unknown {

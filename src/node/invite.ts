@@ -47,9 +47,16 @@ export function parseInvite(token: string): Invite {
 }
 
 export function unreachableInvite({ addresses }: Contact): XFlowError {
+  if (addresses.length === 0) {
+    return new XFlowError('network', "the invite's peer listens on nothing and has no relay: get another peer's invite")
+  }
+  const hint = addresses.some(address => /\/(wss|tls)\b/.test(address))
+    ? '. For wss, this machine must trust the certificate: name a private authority in NODE_EXTRA_CA_CERTS'
+    : ''
+  const places = addresses.map(address => address.replace(/^(.*)\/p2p\/[^/]+\/p2p-circuit$/, 'its relay $1'))
   return new XFlowError(
     'network',
-    `cannot reach the invite's peer at ${addresses.join(' or ')}: check that it runs, that it listens where this ` +
-      'machine can reach it, and that the invite is from its overlay',
+    `cannot reach the invite's peer at ${places.join(' or ')}: check that it runs, that it listens where this ` +
+      `machine can reach it, and that the invite is from its overlay${hint}`,
   )
 }

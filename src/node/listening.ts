@@ -21,16 +21,20 @@ interface Notation {
 export const MULTIADDR: Notation = {
   option: '--listen',
   parse(text) {
-    const [, host, port] = /^\/ip[46]\/([^/]+)\/tcp\/(\d+)$/.exec(text) ?? []
+    const [, host, port] = /^\/ip[46]\/([^/]+)\/tcp\/(\d+)(?:\/ws)?$/.exec(text) ?? []
     try {
       if (host === undefined || Number(port) > 0xffff) throw new Error('not a TCP address')
       multiaddr(text)
       return { host, port: Number(port) }
     } catch {
-      throw new XFlowError('usage', `--listen takes an address such as /ip4/0.0.0.0/tcp/7400, not '${text}'`)
+      const remedy = /\/(wss|tls)\b/.test(text) ? ': for wss, listen on /ws behind a proxy and --announce that' : ''
+      throw new XFlowError(
+        'usage',
+        `--listen takes an address such as /ip4/0.0.0.0/tcp/7400 or /ip4/0.0.0.0/tcp/7401/ws, or none by itself, not '${text}'${remedy}`,
+      )
     }
   },
-  withPort: (text, port) => text.replace(/\d+$/, String(port)),
+  withPort: (text, port) => text.replace(/\d+(?=(\/ws)?$)/, String(port)),
 }
 
 export const HOST_PORT: Notation = {
@@ -43,6 +47,26 @@ export const HOST_PORT: Notation = {
     return { host: bracketed ?? (plain || '127.0.0.1'), port: Number(port) }
   },
   withPort: MULTIADDR.withPort,
+}
+
+const ANNOUNCED = /^\/(?:ip[46]|dns[46]?)\/([\w.:-]+)\/tcp\/([1-9]\d*)(\/(ws|wss|tls\/ws)(\/http-path\/[^/]+)?)?$/
+const ANNOUNCED_LENGTH_MAX = 160
+
+export function checkAnnounced(text: string): void {
+  const [, host, port] = ANNOUNCED.exec(text) ?? []
+  try {
+    if (host === undefined || /^(0\.0\.0\.0|::)$/.test(host) || Number(port) > 0xffff) throw new Error('not dialable')
+    multiaddr(text)
+  } catch {
+    throw new XFlowError(
+      'usage',
+      '--announce takes the address that others dial, such as /ip4/203.0.113.7/tcp/7400 or ' +
+        `/dns4/xflow.example.com/tcp/443/wss, or none by itself, not '${text}'`,
+    )
+  }
+  if (text.length > ANNOUNCED_LENGTH_MAX) {
+    throw new XFlowError('usage', `--announce takes an address of at most ${ANNOUNCED_LENGTH_MAX} characters`)
+  }
 }
 
 /** The address with a port that is free now. For port 0 that is the one it had before, if it can be had. */

@@ -12,7 +12,7 @@ import { RETENTION_DEFAULT } from '../log/durable-log.ts'
 import { checkName } from '../protocol/names.ts'
 import { TRAVERSALS } from '../scheduling/traversals.ts'
 import { defaultDataPath, type Settings } from './data-directory.ts'
-import { HOST_PORT, MULTIADDR } from './listening.ts'
+import { checkAnnounced, HOST_PORT, MULTIADDR } from './listening.ts'
 import { readObjective } from './objectives.ts'
 
 /** Each setting is remembered in `data`, and need not be given again. */
@@ -20,8 +20,10 @@ export interface PeerOptions {
   /** Where its identity and logs are kept. Without one they are temporary, and go when it stops. */
   readonly data?: string
   readonly name?: string
-  /** Multiaddrs. By default a free port on loopback. */
+  /** Multiaddrs, of TCP or WebSockets, or `['none']` to only dial out. By default a free port on loopback. */
   readonly listen?: readonly string[]
+  /** Multiaddrs to give out in place of those, such as a forwarded port's. `['none']` drops them. */
+  readonly announce?: readonly string[]
   /** An invite. With none and new `data`, it starts a new overlay. */
   readonly join?: string
   /** `HOST:PORT` for its console, metrics and HTTP routes. */
@@ -54,7 +56,8 @@ export function wishesOf(options: PeerOptions, path: string, saved?: Settings): 
   const retained = saved?.retention ?? RETENTION_DEFAULT
   const wishes: Wishes = {
     name: options.name ?? saved?.name ?? defaultName(path),
-    listen: options.listen?.length ? [options.listen].flat() : (saved?.listen ?? ['/ip4/127.0.0.1/tcp/0']),
+    listen: addressesIn(options.listen) ?? saved?.listen ?? ['/ip4/127.0.0.1/tcp/0'],
+    announce: addressesIn(options.announce) ?? saved?.announce,
     http: options.http ?? saved?.http,
     httpHosts: options.httpHosts?.map(host => host.toLowerCase()) ?? saved?.httpHosts,
     retention: {
@@ -79,6 +82,19 @@ export function wishesOf(options: PeerOptions, path: string, saved?: Settings): 
     throw new XFlowError('usage', `a peer can have at most ${LABELS_MAX} labels`)
   checkName('peer', wishes.name)
   for (const address of wishes.listen) MULTIADDR.parse(address)
+  for (const address of wishes.announce ?? []) checkAnnounced(address)
+  if (wishes.listen.length === 0 && wishes.announce?.length) {
+    throw new XFlowError(
+      'usage',
+      'a peer that listens on nothing has nothing to announce: give --listen, or --announce none',
+    )
+  }
+  if (wishes.listen.length === 0 && saved === undefined && options.join === undefined) {
+    throw new XFlowError(
+      'usage',
+      'nobody could reach a first peer that listens on nothing: give --join, or an address to --listen',
+    )
+  }
   if (wishes.http !== undefined) HOST_PORT.parse(wishes.http)
   if (wishes.retention.ageMs < 1000 || !Number.isFinite(wishes.retention.ageMs)) {
     throw new XFlowError('usage', '--retain-age takes a duration of 1s or more')
@@ -87,6 +103,12 @@ export function wishesOf(options: PeerOptions, path: string, saved?: Settings): 
     throw new XFlowError('usage', `--fan-out takes a whole number from 1 to ${FAN_OUT_MAX}`)
   }
   return wishes
+}
+
+function addressesIn(given?: readonly string[]): string[] | undefined {
+  if (!given?.length) return undefined
+  const addresses = [given].flat()
+  return addresses.join() === 'none' ? [] : addresses
 }
 
 /** A machine's one peer takes its name. Others add their directory's, so that they differ. */

@@ -38,9 +38,9 @@ export function contactOf(node: PeerNode) {
   return { peer: node.ports.links.self, addresses: node.libp2p.getMultiaddrs().map(String) }
 }
 
-export async function startNode(secret: Uint8Array, contacts = [], bucketSize?: number): Promise<PeerNode> {
+export async function startNode(secret: Uint8Array, contacts = [], options = {}): Promise<PeerNode> {
   const listen = ['/ip4/127.0.0.1/tcp/0']
-  const node = await startPeerNode({ secret, seed: randomBytes(32), listen, contacts, logger: SILENT, bucketSize })
+  const node = await startPeerNode({ secret, seed: randomBytes(32), listen, contacts, logger: SILENT, ...options })
   onTestFinished(() => node.stop())
   return node
 }
@@ -50,7 +50,7 @@ async function libp2pWorld(size: number): Promise<World> {
   const nodes: PeerNode[] = []
   while (nodes.length < size) {
     // Small buckets, so that five peers are already more than one holds.
-    nodes.push(await startNode(secret, nodes.map(contactOf), 3))
+    nodes.push(await startNode(secret, nodes.map(contactOf), { bucketSize: 3 }))
     await nodes.at(-1).rejoin()
   }
   const isSettled = ({ libp2p }: PeerNode) =>
