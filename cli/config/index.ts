@@ -37,16 +37,7 @@ const SOURCE_KEYS = {
 }
 const QUERY_KEYS = {
   sql: { value: 'query', help: '' },
-  ...without(COMMANDS.query.options, [
-    'join',
-    'data',
-    'input',
-    'functions',
-    'detach',
-    'output',
-    'until',
-    ...READING_OPTIONS,
-  ]),
+  ...without(COMMANDS.query.options, ['join', 'data', 'input', 'functions', 'detach', 'output', ...READING_OPTIONS]),
 }
 
 /** A peer that only remembers the file has its settings already. */
