@@ -2,7 +2,16 @@ import * as v from 'valibot'
 import { Refusal, Unreachable } from '../errors.ts'
 import type { Clock, PeerId, Random } from '../ports.ts'
 import { type Call, Count } from '../wire.ts'
-import { adjusted, type Coordinate, ORIGIN, Packed, packed, ROUND_TRIP_MS_MAX, unpacked } from './vivaldi.ts'
+import {
+  adjusted,
+  type Coordinate,
+  distanceMs,
+  ORIGIN,
+  Packed,
+  packed,
+  ROUND_TRIP_MS_MAX,
+  unpacked,
+} from './vivaldi.ts'
 
 const FRESH_MS = 60_000
 const REMEMBERED_MAX = 256
@@ -17,6 +26,8 @@ const Sounding = v.tuple([
   v.nullable(v.tuple([v.pipe(v.number(), v.minValue(0), v.maxValue(ROUND_TRIP_MS_MAX)), Count])),
 ])
 export type Sounding = v.InferOutput<typeof Sounding>
+
+const SHORT_CUT_SHARE = 0.7
 
 /** A ping that carries coordinates both ways. */
 export const SOUND: Call<Sounding, number[]> = { name: 'sound', request: Sounding, answer: Packed }
@@ -33,7 +44,7 @@ export class Distances {
   readonly #clock: Clock
   readonly #random: Random
   readonly #ping: (peer: PeerId, sounding: Sounding) => Promise<number[]>
-  readonly #measured = new Map<PeerId, { roundTripMs: number; atMs: number }>()
+  readonly #measured = new Map<PeerId, Sample & { readonly atMs: number }>()
   readonly #measuring = new Map<PeerId, Promise<number>>()
   readonly #self: PeerId
   readonly #replayed = new Map<PeerId, Required<Sample>>()
@@ -53,6 +64,18 @@ export class Distances {
     const nowMs = this.#clock.elapsedMs()
     const recent = [...this.#measured].filter(([, { atMs }]) => nowMs - atMs < FRESH_MS)
     return recent.map(([peer, { roundTripMs }]) => [peer, roundTripMs])
+  }
+
+  /** The peers of its links that are quicker than coordinates foretell, by the greatest factor first. */
+  get shortCuts(): PeerId[] {
+    const shares = [...this.#measured].map(([peer, { coordinate, roundTripMs }]) => {
+      const foretoldMs = coordinate ? distanceMs(this.coordinate, coordinate) : 0
+      return { peer, share: (roundTripMs + USUAL_CHANGE.ms) / (foretoldMs + USUAL_CHANGE.ms) }
+    })
+    return shares
+      .filter(({ share }) => share < SHORT_CUT_SHARE)
+      .sort((one, other) => one.share - other.share)
+      .map(({ peer }) => peer)
   }
 
   /** At most about ten seconds old while the two have a conversation. */
@@ -80,7 +103,8 @@ export class Distances {
   hear([coordinate, last]: Sounding, from: PeerId): number[] {
     if (last !== null && from !== this.#self) {
       const [roundTripMs, atMs] = [last[0], this.#clock.elapsedMs() - last[1]]
-      if (atMs > (this.#measured.get(from)?.atMs ?? Number.NEGATIVE_INFINITY)) this.#note(from, roundTripMs, atMs)
+      if (atMs > (this.#measured.get(from)?.atMs ?? Number.NEGATIVE_INFINITY))
+        this.#note(from, { roundTripMs, coordinate: unpacked(coordinate) }, atMs)
       this.#adjust(from, { coordinate: unpacked(coordinate), roundTripMs: this.known(from) ?? roundTripMs })
     }
     return packed(this.coordinate)
@@ -102,7 +126,7 @@ export class Distances {
         sample = { ...second, roundTripMs: Math.min(sample.roundTripMs, second.roundTripMs) }
       }
       const { roundTripMs, coordinate } = sample
-      this.#note(peer, roundTripMs, this.#clock.elapsedMs())
+      this.#note(peer, sample, this.#clock.elapsedMs())
       if (coordinate === undefined || peer === this.#self) return roundTripMs
       this.#adjust(peer, { coordinate, roundTripMs })
       // The other end would otherwise hear of a change only with the next ping.
@@ -125,8 +149,8 @@ export class Distances {
     return { roundTripMs: Math.min(ROUND_TRIP_MS_MAX, this.#clock.elapsedMs() - startMs), coordinate }
   }
 
-  #note(peer: PeerId, roundTripMs: number, atMs: number): void {
-    putLast(this.#measured, peer, { roundTripMs, atMs }, REMEMBERED_MAX)
+  #note(peer: PeerId, { roundTripMs, coordinate }: Sample, atMs: number): void {
+    putLast(this.#measured, peer, { roundTripMs, coordinate, atMs }, REMEMBERED_MAX)
   }
 }
 

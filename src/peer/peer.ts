@@ -14,6 +14,7 @@ import { serveVisits } from '../placement/claims.ts'
 import { Optimizer } from '../placement/optimizer.ts'
 import type { OperationKind } from '../placement/placement.ts'
 import { Resources } from '../placement/resources.ts'
+import { serveReferrals } from '../placement/trees/referrals.ts'
 import { serveZones } from '../placement/trees/zones.ts'
 import { isSystemStream } from '../protocol/names.ts'
 import { PUBLISH } from '../protocol/publish.ts'
@@ -128,6 +129,7 @@ export class Peer {
     serveListings(this.services, ports, this.queries, this.optimizer)
     serveSteering(this.services, this.queries, operators, this.objective)
     serveSignatures(mesh, functions)
+    serveReferrals(mesh)
     serveZones({ mesh, membership, atlas: this.optimizer.atlas })
     serveVisits(mesh, this.objective, {
       capacity: processor.capacity,

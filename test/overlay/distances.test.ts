@@ -8,6 +8,7 @@ import { sleep } from '../../overlay/timing.ts'
 import { Machine } from '../../sim/machine.ts'
 import { pick, seededRandom } from '../../sim/random.ts'
 import { Simulation } from '../../sim/simulation.ts'
+import { Referrals, serveReferrals } from '../../src/placement/trees/referrals.ts'
 import { range } from '../support/overlays.ts'
 
 test('coordinates come to foretell links that were never measured, access delays included', () => {
@@ -81,4 +82,21 @@ test.each(['dead', 'frozen'])('the time that it takes to give up on a %s peer is
   else machines[1].freeze()
   expect(await finish(a.distances.roundTripMs('b', 0))).toBe(Infinity)
   expect(a.distances.known('b')).toBeCloseTo(20, 0)
+})
+
+test('a peer that is far nearer to a few than the rest make it out to be is the one that they name', async () => {
+  const [hub, friends] = [0, [13, 14, 15]]
+  const isShortCut = (a, b) => Math.min(a, b) === hub && friends.includes(Math.max(a, b))
+  const sim = new Simulation({
+    seed: 1,
+    network: { delayMs: (a, b) => (isShortCut(a, b) ? 1 : 10 * Math.abs(a - b)), jitter: 0 },
+  })
+  const meshes = range(16).map(site => new Mesh(sim.bind(new Machine(sim.time, String(site), site))))
+  const measure = mesh => meshes.map(other => mesh.distances.roundTripMs(other.self, 0))
+  for (const _ of range(6)) await sim.time.finish(Promise.all(meshes.flatMap(measure)))
+  for (const mesh of meshes) serveReferrals(mesh)
+  const referrals = new Referrals(meshes[8])
+  await sim.time.finish(referrals.gather(friends.map(String)))
+  expect(referrals.take(1)).toEqual([String(hub)])
+  expect(referrals.take(3)).not.toContain(String(hub))
 })

@@ -1,4 +1,5 @@
 // Placing a query on a peer that knows only the delays that it has had measured.
+
 import { hasLabels } from '../../../overlay/card.ts'
 import type { Membership } from '../../../overlay/membership.ts'
 import type { Mesh } from '../../../overlay/mesh/mesh.ts'
@@ -6,6 +7,7 @@ import type { PeerId } from '../../../overlay/ports.ts'
 import type { Atlas } from '../atlas.ts'
 import { sample } from '../operations.ts'
 import type { Offer, Resources } from '../resources.ts'
+import { Referrals } from './referrals.ts'
 import { endsOf, shortlistOffers } from './shortlist.ts'
 import { placeTree, type TreeStrategy } from './strategies.ts'
 import { Survey } from './survey.ts'
@@ -16,6 +18,8 @@ const SHORTLIST = 16
 const ROUNDS = 10
 /** How many peers each round adds to the candidates. */
 const NEWCOMERS = 8
+/** And how many more by referral. */
+const REFERRED = 3
 
 export interface Explorer {
   readonly mesh: Mesh
@@ -63,9 +67,17 @@ export async function explore(
   const known = new Set(survey.hosts)
   const strangers = membership.cards.filter(card => hasLabels(card, labels) && !known.has(card.peer))
   const untried = sample(strangers, rounds * NEWCOMERS, mesh.random).map(({ peer }) => peer)
+  // In a small overlay the sample is everyone.
+  const referrals = untried.length < strangers.length ? new Referrals(mesh) : undefined
   for (let round = 0; round <= rounds; round++) {
-    const [newcomers] = await Promise.all([resources.offersOf(untried.splice(0, NEWCOMERS)), survey.refine()])
-    survey.admit(matching(newcomers))
+    const referred = referrals?.take(REFERRED) ?? []
+    const next = [...referred, ...untried.splice(0, NEWCOMERS)]
+    const admit = async (): Promise<void> => {
+      const newcomers = matching(await resources.offersOf(next))
+      await survey.measureAround(newcomers.map(({ peer }) => peer).filter(peer => referred.includes(peer)))
+      survey.admit(newcomers)
+    }
+    await Promise.all([admit(), survey.refine(), referrals?.gather(survey.hosts)])
   }
   return survey.best()
 }

@@ -4,6 +4,7 @@ import type { Atlas, Pair } from '../atlas.ts'
 import { sample } from '../operations.ts'
 import type { Offer } from '../resources.ts'
 import { placeBest } from './best.ts'
+import { endsOf } from './shortlist.ts'
 import { type Delays, operatorsOf, type Solution, solutionOf, sourcesOf, type TreeQuery } from './tree.ts'
 
 /** If no more links than this could matter, it measures them all, and the answer is exact. */
@@ -63,6 +64,12 @@ export class Survey {
   measureDirect(): Promise<void> {
     const { plan, client } = this.query
     return this.#measure(this.#missing(sourcesOf(plan).map(source => [source, client])))
+  }
+
+  /** For hosts whose coordinates mislead: their links to the query's ends, and to the hosts chosen so far. */
+  measureAround(peers: readonly PeerId[]): Promise<void> {
+    const others = peers.length === 0 ? [] : [...endsOf(this.query), ...(this.best()?.hosts.values() ?? []), ...peers]
+    return this.#measure(this.#missing(peers.flatMap(peer => others.map((other): Pair => [peer, other]))))
   }
 
   /**
