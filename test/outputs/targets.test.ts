@@ -1,6 +1,7 @@
 import { readFileSync, writeFileSync } from 'node:fs'
 import { join } from 'node:path'
-import { expect, test } from 'vitest'
+import { expect, test, vi } from 'vitest'
+import { brokerOutput } from '../../src/connectors/outputs/broker.ts'
 import { deliver } from '../../src/connectors/outputs/deliver.ts'
 import { parseTarget } from '../../src/connectors/outputs/index.ts'
 import { placesIn } from '../../src/connectors/outputs/places.ts'
@@ -51,6 +52,16 @@ test('--to serves every target, retries with one key, keeps text as text, and fa
 
   await query(locked.url, hook).failed(1, /answered 401/)
   expect(flaky.requests.map(({ key }) => key)).toEqual(Array(4).fill(flaky.requests[0].key))
+})
+
+test.each(['before', 'after'])('a stop %s a broker has answered leaves no connection to it', async when => {
+  const stopping = new AbortController()
+  const sender = { isOpen: true, send: async () => true, close: vi.fn(async () => {}) }
+  const opening = brokerOutput(async () => sender, stopping.signal).open()
+  if (when === 'after') await opening
+  stopping.abort()
+  await opening.catch(() => {})
+  expect(sender.close).toHaveBeenCalled()
 })
 
 test('a webhook that refuses some rows gets the others, and equal rows have different keys', async () => {

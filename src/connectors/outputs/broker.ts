@@ -12,11 +12,15 @@ export interface Sender {
   close(): Promise<void>
 }
 
-export function brokerOutput(connect: () => Promise<Sender>): Output {
+export function brokerOutput(connect: () => Promise<Sender>, stopping: AbortSignal): Output {
   let sender: Sender | undefined
+  const close = async (): Promise<void> => sender?.close()
+  stopping.addEventListener('abort', close)
 
   async function connected(): Promise<Sender> {
     if (!sender?.isOpen) sender = await connect()
+    if (stopping.aborted) await close()
+    stopping.throwIfAborted()
     return sender
   }
 
@@ -47,6 +51,6 @@ export function brokerOutput(connect: () => Promise<Sender>): Output {
         yield () => send(unsent, tooLarge)
       }
     },
-    close: async () => sender?.close(),
+    close,
   }
 }

@@ -62,5 +62,5 @@ function brokerTarget(
   load: () => Promise<(address: BrokerAddress) => Promise<Sender>>,
 ): Target {
   const { label } = address
-  return { label, identity: label, load: async () => brokerOutput(async () => (await load())(address)) }
+  return { label, identity: label, load: async signal => brokerOutput(async () => (await load())(address), signal) }
 }
