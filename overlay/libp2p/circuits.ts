@@ -75,13 +75,7 @@ export class Circuits implements Transport {
   serve(): Promise<void> {
     const hop = async (stream: Stream, connection: Connection): Promise<void> => {
       this.#server ??= this.#loadServer()
-      const server = await this.#server
-      await server.onHop(stream, connection)
-      // A reservation's timer cuts its circuits when it runs out, and renewing it twice does not stop it.
-      const timer = server.reservations.get(connection.remotePeer)?.signal
-      if (timer === undefined) return
-      timer.clear()
-      timer.reset = () => {}
+      await (await this.#server).onHop(stream, connection)
     }
     const limits = { maxInboundStreams: CIRCUITS_MAX, maxOutboundStreams: CIRCUITS_MAX }
     return this.#components.registrar.handle(HOP_PROTOCOL, hop, limits)
@@ -113,7 +107,15 @@ export class Circuits implements Transport {
       reservations: { applyDefaultLimit: false, maxReservations: RESERVATIONS_MAX },
       maxOutboundStopStreams: CIRCUITS_MAX,
     })(this.#components) as unknown as CircuitServer
-    this.#components.events.addEventListener('peer:disconnect', ({ detail }) => server.reservations.delete(detail))
+    const { reservations } = server
+    const set = reservations.set.bind(reservations)
+    // A reservation's timer outlives it, renewed or removed, and would end whichever one its peer then has.
+    reservations.set = (peer, reservation) => {
+      reservation.signal.clear()
+      reservation.signal.reset = () => {}
+      return set(peer, reservation)
+    }
+    this.#components.events.addEventListener('peer:disconnect', ({ detail }) => reservations.delete(detail))
     return server
   }
 }
