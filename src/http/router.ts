@@ -12,6 +12,8 @@ const STATUSES: Partial<Record<XFlowError['code'], number>> = {
   storage: 507,
 }
 
+const STOPPING = new HttpError(503, 'this peer is stopping: try again when it is back')
+
 export interface RouterOptions {
   readonly token: string
   /** What it may be called, besides its addresses and `localhost`. In lower case. */
@@ -23,6 +25,7 @@ export interface RouterOptions {
 export class Router {
   /** Until it has them, its peer is starting. */
   routes?: readonly Route[]
+  isStopping = false
   readonly #options: RouterOptions
 
   constructor(options: RouterOptions) {
@@ -41,6 +44,7 @@ export class Router {
     if (url.pathname === '/healthz') return void response.writeHead(200, { 'content-type': 'text/plain' }).end('ok\n')
     checkOrigin(request, hostNames)
     if (this.routes === undefined) throw new HttpError(503, 'this peer is starting: try again shortly')
+    if (this.isStopping) throw STOPPING
     const matches = this.routes.flatMap(route => {
       const params = paramsIn(url.pathname, route.path)
       return params ? [{ route, params }] : []
@@ -57,7 +61,9 @@ export class Router {
     await match.route.handle({ request, response, url, params: match.params, closed: closing.signal })
   }
 
-  #fail(response: ServerResponse, error: unknown): void {
+  #fail(response: ServerResponse, failure: unknown): void {
+    // What a stop cuts short is no fault of the request, and a sender drops its rows if it is told so.
+    const error = this.isStopping && !(failure instanceof HttpError) ? STOPPING : failure
     const { code, message } = asXFlowError(error)
     const status = error instanceof HttpError ? error.status : (STATUSES[code] ?? 500)
     if (status === 500 && !response.destroyed) this.#options.logger.error({ err: error }, 'failed to answer a request')

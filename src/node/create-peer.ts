@@ -172,6 +172,7 @@ async function start(options: PeerOptions, onStop: (undo: Undo) => void): Promis
   }
   setMaxListeners(0, stopping.signal)
   onStop(() => {
+    if (http !== undefined) http.router.isStopping = true
     session.close()
     stopping.abort()
   })

@@ -1,4 +1,6 @@
+import { once } from 'node:events'
 import { readFileSync } from 'node:fs'
+import { request } from 'node:http'
 import { gzipSync } from 'node:zlib'
 import { ROOT_CONTEXT, trace, ValueType } from '@opentelemetry/api'
 import { OTLPLogExporter as JsonLogs } from '@opentelemetry/exporter-logs-otlp-http'
@@ -8,8 +10,12 @@ import { OTLPMetricExporter as ProtobufMetrics } from '@opentelemetry/exporter-m
 import { resourceFromAttributes } from '@opentelemetry/resources'
 import { BatchLogRecordProcessor, LoggerProvider } from '@opentelemetry/sdk-logs'
 import { AggregationType, MeterProvider, PeriodicExportingMetricReader } from '@opentelemetry/sdk-metrics'
-import { expect, onTestFinished, test } from 'vitest'
+import protobuf from 'protobufjs'
+import { expect, onTestFinished, test, vi } from 'vitest'
+import { jsonl } from '../../src/connectors/formats/jsonl.ts'
 import { HttpError } from '../../src/http/route.ts'
+import { Inlets } from '../../src/site/inlets/inlets.ts'
+import { parseJson } from '../../src/site/inlets/otlp-limits.ts'
 import { decode } from '../../src/site/inlets/otlp-protobuf.ts'
 import { linesOf } from '../../src/site/inlets/otlp-rows.ts'
 import { Receipts } from '../../src/site/inlets/receipts.ts'
@@ -75,6 +81,50 @@ test('after a restart a source is fed again, and knows its idempotency keys', as
   expect(await after.post('/streams/s', '{"n":1}', key)).toMatchObject({ stored: 1, repeated: true })
   expect(await after.post('/streams/s', '{"n":2}', key)).not.toHaveProperty('repeated')
   expect([await after.first(2, 'SELECT n FROM s'), after.stored('s')]).toEqual([[{ n: 1 }, { n: 2 }], 2])
+})
+
+test('a source ends an hour after its last rows, and the next rows begin another', async () => {
+  const due = new Set<() => void>()
+  const after = (_: number, task: () => void) => {
+    due.add(task)
+    return { cancel: () => void due.delete(task) }
+  }
+  const pass = (seconds: number): void => {
+    for (let left = seconds; left > 0; left--) for (const task of [...due]) due.delete(task) && task()
+  }
+  const { site } = here
+  const session = { clock: { now: Date.now, after }, publish: site.session.publish.bind(site.session) }
+  const inlets = new Inlets({ ...site, session, peer: { services: { sources: { all: [] } } } } as never)
+  const inlet = () => inlets.get('hour', 'rows', new URLSearchParams())
+  const post = async (n: number) => (await inlet()).store({ body: Buffer.from(`{"n":${n}}`), format: jsonl })
+  await post(1)
+  pass(3599)
+  await post(2)
+  pass(3599)
+  await post(3)
+  pass(3600)
+  expect(await here.rows('SELECT n FROM hour')).toEqual([{ n: 1 }, { n: 2 }, { n: 3 }])
+  await until(() => due.size === 0)
+  expect(await post(4)).toMatchObject({ stored: 1, late: 0 })
+  const [{ sources }] = (await here.client.streams()).filter(({ name }) => name === 'hour')
+  expect(sources.map(({ rows, ended }) => `${rows} ${ended}`).sort()).toEqual(['1 false', '3 true'])
+})
+
+test('a peer that is stopping asks for the rows again, whenever their request began', async () => {
+  const { site, http, headers, post, stop } = await daemon(scratchFolder())
+  let release = (): void => {}
+  const windDown = vi.spyOn(site.peer, 'windDown').mockReturnValue(new Promise(done => (release = done)))
+  onTestFinished(stop)
+  const begun = request(`${http}/streams/s`, { method: 'POST', headers: { ...headers, expect: '100-continue' } })
+  await once(begun, 'continue')
+  void stop()
+  try {
+    await until(() => windDown.mock.calls.length > 0)
+    const [{ statusCode }] = await once(begun.end('{"n":1}'), 'response')
+    expect([statusCode, (await post('/streams/s', '{"n":1}')).status]).toEqual([503, 503])
+  } finally {
+    release()
+  }
 })
 
 test('stored receipts of version 1 are understood', () => {
@@ -197,6 +247,36 @@ test('a summary gives its quantiles, and a point with no value no row', () => {
   ])
 })
 
+test('an OTLP request with too many entries is refused before they are made', () => {
+  const within = (numbers: number[], bytes: Uint8Array): Buffer =>
+    Buffer.from(
+      numbers.reduceRight(
+        (inner, n) =>
+          protobuf.Writer.create()
+            .uint32(8 * n + 2)
+            .bytes(inner)
+            .finish(),
+        bytes,
+      ),
+    )
+  const empties = (number: number, count: number): Buffer => Buffer.alloc(2 * count, Buffer.of(8 * number + 2, 0))
+  const made = [vi.spyOn(protobuf.Type.prototype, 'toObject'), vi.spyOn(JSON, 'parse')]
+  onTestFinished(() => void vi.restoreAllMocks())
+  expect(() => decode('logs', within([1, 2], empties(2, 4e6)))).toThrow(/500000 entries/)
+  // The packed counts of an exponential histogram.
+  expect(() => decode('metrics', within([1, 2, 2, 10, 1, 8, 2], Buffer.alloc(8e6)))).toThrow(/500000 entries/)
+  expect(() => decode('logs', within([1, 2, 2, 5, ...Array(150).fill([5, 1]).flat()], Buffer.of()))).toThrow(/nested/)
+  expect(() => parseJson(`{"resourceLogs":[${'{},'.repeat(2e6)}{}]}`)).toThrow(/500000 entries/)
+  expect(() => parseJson('{"a":'.repeat(1e6))).toThrow(/nested/)
+  for (const spy of made) expect(spy).not.toHaveBeenCalled()
+
+  const marks = ['\\"'.padEnd(1000, '['), '\\']
+  expect(parseJson(JSON.stringify([marks, marks]))).toEqual([marks, marks])
+  expect(() => linesOf('logs', () => decode('logs', within([1, 2], empties(2, 100_001))))).toThrow(/100000 logRecords/)
+  const points = within([1, 2, 2, 5], empties(1, 100_001))
+  expect(() => linesOf('metrics', () => decode('metrics', points))).toThrow(/100000 dataPoints/)
+})
+
 test('a damaged OTLP request gives rows or a refusal', async () => {
   const bodies: Record<string, Buffer> = {}
   const address = await serve(async (request, response) => {
@@ -215,7 +295,7 @@ test('a damaged OTLP request gives rows or a refusal', async () => {
     for (let round = 0; round < 200; round++) {
       const body = round === 0 ? bodies[path] : mutated(bodies[path], roll)
       try {
-        linesOf(signal, () => (encoding === 'json' ? JSON.parse(`${body}`) : decode(signal, body)))
+        linesOf(signal, () => (encoding === 'json' ? parseJson(`${body}`) : decode(signal, body)))
         outcomes.add(`${path} read`)
       } catch (error) {
         expect(error).toBeInstanceOf(HttpError)

@@ -1,5 +1,8 @@
 // OTLP's protobuf encoding, turned into the shape of its JSON one.
 import protobuf from 'protobufjs'
+import { checkSize, type Signal } from './otlp-limits.ts'
+
+const LENGTH_DELIMITED = 2
 
 /** The fields that become columns, with the numbers that OTLP gives them. In proto2, an absent field is told from 0. */
 const MESSAGES = {
@@ -47,9 +50,33 @@ const definitions = Object.entries(MESSAGES).map(([message, fields]) => {
 const { root } = protobuf.parse(`syntax = "proto2"; ${definitions.join('\n')}`)
 
 /** Bytes stay bytes, since JSON has some in hex and some in base64. */
-export function decode(signal: 'logs' | 'metrics', body: Buffer): unknown {
+export function decode(signal: Signal, body: Buffer): unknown {
   const type = root.lookupType(signal === 'logs' ? 'Logs' : 'Metrics')
+  checkMessage(type, body)
   return type.toObject(type.decode(body), { longs: String })
+}
+
+function checkMessage(outermost: protobuf.Type, body: Buffer): void {
+  const reader = protobuf.Reader.create(body)
+  let entries = 0
+  const walk = (type: protobuf.Type, end: number, depth: number): void => {
+    while (reader.pos < end) {
+      const tag = reader.uint32()
+      const field = type.fieldsById[tag >>> 3]?.resolve()
+      const isDelimited = (tag & 7) === LENGTH_DELIMITED
+      if (field?.repeated && isDelimited && !field.resolvedType) {
+        const wireType = protobuf.types.packed[field.type as keyof typeof protobuf.types.packed]
+        for (const last = reader.uint32() + reader.pos; reader.pos < last; reader.skipType(wireType))
+          checkSize(++entries, depth)
+        continue
+      }
+      checkSize(field?.repeated ? ++entries : entries, depth)
+      if (isDelimited && field?.resolvedType instanceof protobuf.Type)
+        walk(field.resolvedType, reader.uint32() + reader.pos, depth + 1)
+      else reader.skipType(tag & 7)
+    }
+  }
+  walk(outermost, body.length, 1)
 }
 
 export function answer(rejected: number, errorMessage?: string): Uint8Array {

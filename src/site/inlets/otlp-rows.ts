@@ -4,11 +4,9 @@ import { messageOf } from '../../../overlay/errors.ts'
 import { lineOf } from '../../connectors/rows.ts'
 import { tooLarge } from '../../http/bodies.ts'
 import { HttpError } from '../../http/route.ts'
+import { checkRecords, ROWS_MAX, type Signal } from './otlp-limits.ts'
 import { Logs, type Metric, Metrics, type Point } from './otlp-shapes.ts'
 
-const ROWS_MAX = 100_000
-/** Records, points, attributes and buckets. An empty one takes two bytes to send and far more to check. */
-const ENTRIES_MAX = 500_000
 /** Each row repeats its resource, so a small request can make a great deal of text. */
 const TEXT_LENGTH_MAX = 32 << 20
 const SEVERITIES = ['TRACE', 'DEBUG', 'INFO', 'WARN', 'ERROR', 'FATAL']
@@ -21,9 +19,9 @@ type Figure = [suffix: string, value: number | null | undefined, more?: Attribut
 type Bucket = [upperBound: number, count: number]
 
 /** JSON Lines, oldest first, since a request is in order of scope and not of time. */
-export function linesOf(signal: 'logs' | 'metrics', decode: () => unknown): Buffer {
+export function linesOf(signal: Signal, decode: () => unknown): Buffer {
   const now = Date.now()
-  const rows = signal === 'logs' ? logRows(checked(Logs, decode)) : metricRows(checked(Metrics, decode))
+  const rows = signal === 'logs' ? logRows(checked(signal, Logs, decode)) : metricRows(checked(signal, Metrics, decode))
   const lines: { time: number; text: string }[] = []
   let length = 0
   for (const row of rows) {
@@ -37,10 +35,14 @@ export function linesOf(signal: 'logs' | 'metrics', decode: () => unknown): Buff
   return Buffer.from(lines.map(({ text }) => text).join(''))
 }
 
-function checked<Shape extends v.GenericSchema>(shape: Shape, decode: () => unknown): v.InferOutput<Shape> {
+function checked<Shape extends v.GenericSchema>(
+  signal: Signal,
+  shape: Shape,
+  decode: () => unknown,
+): v.InferOutput<Shape> {
   try {
     const request = decode()
-    if (entriesIn(request) > ENTRIES_MAX) throw tooLarge(`the request has more than ${ENTRIES_MAX} entries`)
+    checkRecords(signal, request)
     return v.parse(shape, request, { abortEarly: true })
   } catch (error) {
     if (error instanceof HttpError) throw error
@@ -50,15 +52,9 @@ function checked<Shape extends v.GenericSchema>(shape: Shape, decode: () => unkn
   }
 }
 
-function entriesIn(value: unknown): number {
-  if (typeof value !== 'object' || value === null || value instanceof Uint8Array) return 0
-  const own = Array.isArray(value) ? value.length : 0
-  return own > ENTRIES_MAX ? own : Object.values(value).reduce((total: number, part) => total + entriesIn(part), own)
-}
-
-function originOf(resource?: { attributes: Attributes } | null, scope?: { name?: string | null } | null): Attributes {
+function originOf(resource?: { attributes: Attributes } | null): Attributes {
   const attributes = resource?.attributes ?? {}
-  return { service: asText(attributes['service.name']), resource: attributes, scope: scope?.name || null }
+  return { service: asText(attributes['service.name']), resource: attributes }
 }
 
 function asText(value: unknown): string | null {
@@ -67,11 +63,12 @@ function asText(value: unknown): string | null {
 
 function* logRows({ resourceLogs }: v.InferOutput<typeof Logs>): Generator<Row> {
   for (const { resource, scopeLogs } of resourceLogs) {
+    const origin = originOf(resource)
     for (const { scope, logRecords } of scopeLogs) {
-      const origin = originOf(resource, scope)
       for (const record of logRecords) {
         yield {
           ...origin,
+          scope: scope?.name || null,
           time: record.timeUnixNano || record.observedTimeUnixNano,
           // Each language spells the text in its own way, and the number is the same in all.
           severity: SEVERITIES[Math.floor((record.severityNumber - 1) / 4)] ?? (record.severityText || null),
@@ -89,8 +86,10 @@ function* logRows({ resourceLogs }: v.InferOutput<typeof Logs>): Generator<Row> 
 
 function* metricRows({ resourceMetrics }: v.InferOutput<typeof Metrics>): Generator<Row> {
   for (const { resource, scopeMetrics } of resourceMetrics) {
+    const origin = originOf(resource)
     for (const { scope, metrics } of scopeMetrics) {
-      for (const metric of metrics) yield* rowsOfMetric(metric, originOf(resource, scope))
+      const scoped = { ...origin, scope: scope?.name || null }
+      for (const metric of metrics) yield* rowsOfMetric(metric, scoped)
     }
   }
 }
@@ -105,13 +104,14 @@ function* rowsOfMetric(metric: Metric, origin: Attributes): Generator<Row> {
     ['summary', summary, summaryFigures],
   ] as const
   for (const [type, series, figuresOf] of kinds) {
+    if (!series) continue
     const common = {
       ...origin,
       type,
       unit: unit || null,
-      temporality: TEMPORALITIES[series?.aggregationTemporality ?? 0],
+      temporality: TEMPORALITIES[series.aggregationTemporality],
     }
-    for (const point of series?.dataPoints ?? []) {
+    for (const point of series.dataPoints) {
       if (point.flags & NO_RECORDED_VALUE) continue
       for (const [suffix, value, more] of figuresOf(point)) {
         if (value == null) continue

@@ -6,6 +6,7 @@ import { Bodies } from '../../http/bodies.ts'
 import { type Exchange, HttpError, type Route, sendJson } from '../../http/route.ts'
 import type { Site } from '../site.ts'
 import { Inlets } from './inlets.ts'
+import { parseJson, type Signal } from './otlp-limits.ts'
 import { requestId } from './receipts.ts'
 
 const SAMPLE_BYTES = 1 << 16
@@ -13,7 +14,7 @@ const PROTOBUF = 'application/x-protobuf'
 
 export function inletRoutes(site: Site): Route[] {
   const [inlets, bodies] = [new Inlets(site), new Bodies()]
-  const otlp = (signal: 'logs' | 'metrics'): Route => ({
+  const otlp = (signal: Signal): Route => ({
     method: 'POST',
     path: `/v1/${signal}`,
     handle: exchange => postOtlp(exchange, signal, inlets, bodies),
@@ -47,7 +48,7 @@ function isDocument(body: Buffer): boolean {
   return json.recognises({ text, lines: text.split('\n').filter(line => line.trim() !== ''), isComplete: true })
 }
 
-function postOtlp(exchange: Exchange, signal: 'logs' | 'metrics', inlets: Inlets, bodies: Bodies): Promise<void> {
+function postOtlp(exchange: Exchange, signal: Signal, inlets: Inlets, bodies: Bodies): Promise<void> {
   const { request, response, url } = exchange
   const type = request.headers['content-type']?.split(';')[0].trim().toLowerCase()
   if (type !== PROTOBUF && type !== 'application/json')
@@ -57,7 +58,7 @@ function postOtlp(exchange: Exchange, signal: 'logs' | 'metrics', inlets: Inlets
   return bodies.with(exchange, async (body, hold) => {
     const { linesOf } = await import('./otlp-rows.ts')
     const protobuf = type === PROTOBUF ? await import('./otlp-protobuf.ts') : undefined
-    const lines = linesOf(signal, () => (protobuf ? protobuf.decode(signal, body) : JSON.parse(textOf(body))))
+    const lines = linesOf(signal, () => (protobuf ? protobuf.decode(signal, body) : parseJson(textOf(body))))
     hold(lines.length)
     const inlet = lines.length > 0 ? await inlets.get(stream, signal, url.searchParams) : undefined
     const { rejected = 0, errors = [] } = (await inlet?.store({ body: lines, format: jsonl })) ?? {}
