@@ -37,6 +37,11 @@ test('a post says what was stored, and which lines were not', async () => {
   expect(await here.first(3, 'SELECT n FROM s')).toEqual([{ n: 1 }, { n: 3 }, { n: null }])
 })
 
+test('the options that settle a date can be given to a post', async () => {
+  await here.post('/streams/dates?time=d&date-order=dmy&zone=Asia/Tokyo', '{"d":"03/04/2020 10:00"}')
+  expect(await here.first(1, 'SELECT d FROM dates')).toEqual([{ d: new Date('2020-04-03T01:00Z') }])
+})
+
 test('posts at the same time each get their own count', async () => {
   const sizes = [1, 9000, 2, 5000, 3]
   const bodies = sizes.map((length, i) => Array.from({ length }, (_, n) => ({ i, n })))
@@ -54,6 +59,8 @@ test.each(
     [400, '/streams/no', 'words', {}],
     [400, '/streams/n%20o', '{"a":1}', {}],
     [400, '/streams/no?lateness=soon', '{"a":1}', {}],
+    [400, '/streams/no?date-order=ymd', '{"a":1}', {}],
+    [400, '/streams/no?zone=Nowhere', '{"a":1}', {}],
     [400, '/streams/no?tim=a', '{"a":1}', {}],
     [400, '/streams/no', '{"a":1}', { 'content-encoding': 'gzip' }],
     [415, '/streams/no', '{"a":1}', { 'content-encoding': 'br' }],

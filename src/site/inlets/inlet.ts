@@ -16,7 +16,9 @@ const CHUNK_BYTES = 1 << 16
 const TICK_MS = 1000
 const END_AFTER_MS = 3_600_000
 
-export type InletOptions = Pick<IntakeOptions, 'time' | 'latenessMs' | 'schema'> & { readonly idleMs: number }
+export type InletOptions = Pick<IntakeOptions, 'time' | 'latenessMs' | 'schema' | 'dateOrder' | 'zone'> & {
+  readonly idleMs: number
+}
 
 export interface Delivery {
   readonly body: Buffer

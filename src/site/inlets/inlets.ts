@@ -1,14 +1,15 @@
 import { messageOf } from '../../../overlay/errors.ts'
 import { parseDuration } from '../../data/durations.ts'
 import { XFlowError } from '../../data/errors.ts'
-import { IDLE_MS_DEFAULT } from '../../ingest/index.ts'
+import { TimeZone, zoneNamed } from '../../data/time-zone.ts'
+import { DATE_ORDERS, IDLE_MS_DEFAULT } from '../../ingest/index.ts'
 import { checkName } from '../../protocol/names.ts'
 import type { Site } from '../site.ts'
 import { Inlet, type InletOptions } from './inlet.ts'
 import { LOG_SCHEMA, METRIC_SCHEMA } from './otlp-columns.ts'
 
 const INLETS_MAX = 256
-const SETTINGS = ['time', 'lateness', 'idle']
+const SETTINGS = ['time', 'lateness', 'idle', 'date-order', 'zone']
 const SETTING_LENGTH_MAX = 100
 /** OpenTelemetry's exporters gather rows for some seconds, and many of them share a source. */
 const OTLP_LATENESS_MS = 30_000
@@ -67,7 +68,15 @@ function optionsOf(kind: Kind, settings: URLSearchParams): InletOptions {
     if (value === '' || value.length > SETTING_LENGTH_MAX || settings.getAll(name).length > 1)
       throw new XFlowError('usage', `${name} takes one value, of at most ${SETTING_LENGTH_MAX} characters`)
   }
+  const dateOrder = DATE_ORDERS.find(order => order === settings.get('date-order')?.toLowerCase())
+  if (dateOrder === undefined && settings.has('date-order'))
+    throw new XFlowError('usage', 'date-order takes dmy or mdy')
+  const zone = settings.get('zone')
+  if (zone !== null && zoneNamed(zone) === undefined)
+    throw new XFlowError('usage', 'zone takes the name of a time zone, such as Europe/Paris')
   return {
+    dateOrder,
+    zone: zone === null ? undefined : new TimeZone(zone),
     time: settings.get('time') ?? undefined,
     latenessMs: parseDuration('lateness', settings.get('lateness') ?? KINDS[kind].latenessMs),
     idleMs: parseDuration('idle', settings.get('idle') ?? IDLE_MS_DEFAULT),
