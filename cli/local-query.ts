@@ -149,6 +149,7 @@ function tryToPlan(
   try {
     return planQuery(sql, [...tables, ...streams], {
       bounded: true,
+      limitsByArrival: feeds.some(feed => feed.isLive),
       parameters,
       functions: functions.map(({ signature }) => signature),
     })

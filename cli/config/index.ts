@@ -1,13 +1,15 @@
 // A peer's settings, sources and standing queries, from a YAML file. See docs/configuration.md.
 
-import { existsSync } from 'node:fs'
+import { existsSync, statSync } from 'node:fs'
+import { homedir } from 'node:os'
 import { dirname, resolve } from 'node:path'
+import { wouldMatch } from '../../src/connectors/files/names.ts'
 import { formatNamed } from '../../src/connectors/formats/index.ts'
 import { isUrl } from '../../src/connectors/index.ts'
 import { preparePublication } from '../../src/connectors/publish.ts'
 import { XFlowError } from '../../src/data/errors.ts'
 import { presetNames } from '../../src/node/objectives.ts'
-import { checkName } from '../../src/protocol/names.ts'
+import { checkName, isSystemStream } from '../../src/protocol/names.ts'
 import type { DeclaredSource } from '../../src/site/declared-sources.ts'
 import type { StandingQuery } from '../../src/site/standing/index.ts'
 import { checkTarget } from '../../src/site/standing/index.ts'
@@ -29,6 +31,8 @@ export interface Config {
   readonly queries: readonly StandingQuery[]
 }
 
+const HALF_A_URL = /^(?:[a-z][a-z0-9+]+:\/|[^/]+:\d+(?:\/|$))/i
+
 const PEER_KEYS = without(COMMANDS.peer.options, ['config', 'check'])
 const SOURCE_KEYS = {
   stream: { value: 'NAME', help: '' },
@@ -45,10 +49,11 @@ export async function readConfig(path: string, how: 'given' | 'remembered' = 'gi
   if (how === 'remembered' && !existsSync(path))
     throw new XFlowError('usage', `this peer's configuration, ${path}, has gone: give --config FILE, or --config none`)
   const top = Section.parse(path, readText(path))
-  const beside: Beside = file => (isUrl(file) ? file : resolve(dirname(path), file))
+  const beside: Beside = file => (isUrl(file) ? file : resolve(dirname(path), atHome(file)))
   const options = how === 'given' ? settingsIn(top, beside) : {}
   for (const [flag, value] of Object.entries(options)) await top.checking(() => checkPeerFlags({ [flag]: value }), flag)
-  return { options, sources: await sourcesIn(top, beside), queries: await queriesIn(top, beside) }
+  const sources = await sourcesIn(top, beside)
+  return { options, sources, queries: await queriesIn(top, beside, sources) }
 }
 
 function settingsIn(top: Section, beside: Beside): PeerFlags {
@@ -70,7 +75,12 @@ async function sourcesIn(top: Section, beside: Beside): Promise<DeclaredSource[]
     if (stream === undefined || from === undefined) throw entry.error('a source needs both stream and from')
     if (from === '-') throw entry.error('a daemon does not read standard input: name a file or a URL', 'from')
     await entry.checking(() => checkName('stream', stream), 'stream')
+    if (isSystemStream(stream)) throw entry.error(`${stream} is the daemon's own: choose another name`, 'stream')
+    // Taken for a file that is yet to come, it would be waited for, and logged with its password.
+    if (!isUrl(from) && HALF_A_URL.test(from))
+      throw entry.error('a URL starts with its scheme and two slashes, as prometheus://localhost:9100 does', 'from')
     const path = beside(from)
+    if (isFolder(path)) throw entry.error(`${path} is a directory: name a file in it, or a glob in quotes`, 'from')
     const input = await entry.checking(() =>
       inputOptions(path, { ...given, schema: schema && beside(schema), follow: !isUrl(path) || undefined }),
     )
@@ -87,7 +97,7 @@ async function sourcesIn(top: Section, beside: Beside): Promise<DeclaredSource[]
   return sources
 }
 
-async function queriesIn(top: Section, beside: Beside): Promise<Config['queries']> {
+async function queriesIn(top: Section, beside: Beside, sources: Config['sources']): Promise<Config['queries']> {
   const queries: StandingQuery[] = []
   for (const entry of top.list('queries', '{ name: errors, sql: SELECT … }')) {
     const given: Arguments<'query'>['options'] & { sql?: string } = entry.options(QUERY_KEYS)
@@ -99,10 +109,29 @@ async function queriesIn(top: Section, beside: Beside): Promise<Config['queries'
     await entry.checking(() => streamsOf(sql), 'sql')
     const table = given.table?.map(pair => pair.replace(/(?<==).*/s, beside))
     const request = await entry.checking(() => requestFor(sql, { ...given, table, detach: true }))
-    const to = await entry.checking(() => (given.to ?? []).map(target => checkTarget(target, beside('.'))), 'to')
+    const to = await entry.checking(
+      () => (given.to ?? []).map(target => checkTarget(atHome(target), beside('.'))),
+      'to',
+    )
+    const reads = streamsOf(sql, request.tables).map(stream => stream.toLowerCase())
+    if (reads.includes(name.toLowerCase()))
+      throw entry.error(`the query reads ${name}, so its results need another name`, 'name')
+    for (const { stream, input } of sources.filter(({ stream }) => reads.includes(stream.toLowerCase()))) {
+      const looped = to.find(target => !isUrl(target) && wouldMatch(input.path, target))
+      if (looped) throw entry.error(`${looped} would be read back into ${stream} without end: write it elsewhere`, 'to')
+    }
     queries.push({ request, to })
   }
   return queries
+}
+
+/** No shell has seen the path. */
+function atHome(path: string): string {
+  return path.replace(/^~(?=\/|$)/, () => homedir())
+}
+
+function isFolder(path: string): boolean {
+  return existsSync(path) && statSync(path).isDirectory()
 }
 
 function without(flags: Usage['options'], names: readonly string[]): Usage['options'] {

@@ -1,5 +1,15 @@
 // A YAML mapping whose keys are a command's flags. Every complaint names its line.
-import { type Document, isAlias, isMap, isNode, isScalar, isSeq, LineCounter, parseDocument } from 'yaml'
+import {
+  type Document,
+  isAlias,
+  isMap,
+  isNode,
+  isScalar,
+  isSeq,
+  LineCounter,
+  parseDocument,
+  type YAMLError,
+} from 'yaml'
 import { XFlowError } from '../../src/data/errors.ts'
 import { nearest } from '../../src/data/nearest.ts'
 import type { Usage } from '../usage.ts'
@@ -11,6 +21,7 @@ type Value = string | string[] | true | undefined
 const PLURALS: Readonly<Record<string, string>> = { label: 'labels', param: 'params', table: 'tables' }
 /** These have a use of their own for `$`. */
 const LITERAL = ['sql', 'pattern']
+const SPECIALS = 'a comma, a colon, braces or brackets'
 
 interface File {
   readonly path: string
@@ -28,7 +39,7 @@ export class Section {
     // Every value stays text, as a flag's does, so that a peer named 007 keeps its zeros.
     const document = parseDocument(text, { schema: 'failsafe', lineCounter: lines, prettyErrors: false })
     const [error] = document.errors
-    if (error) throw mistake(path, lines.linePos(error.pos[0]).line, error.message)
+    if (error) throw mistake(path, lines.linePos(error.pos[0]).line, complaintOf(error))
     return new Section({ path, document, lines }, document.contents, "it must hold settings, such as 'name: paris'")
   }
 
@@ -57,6 +68,8 @@ export class Section {
       const flag = flagsByKey.get(key)
       if (flag !== undefined) options[flag] = this.#valueOf(key, flags[flag])
       if (flag !== undefined || lists.includes(key)) continue
+      if (isMap(this.#node) && this.#node.flow && this.#entries.get(key)?.value === null)
+        throw this.error(`between braces a comma ends a value, here before ${key}: put the value in quotes`, key)
       const keys = [...flagsByKey.keys(), ...lists]
       const near = nearest(key, keys)
       const hint = near ? `did you mean ${near}?` : `it takes ${keys.join(', ')}`
@@ -70,7 +83,7 @@ export class Section {
     try {
       return await check()
     } catch (error) {
-      if (!(error instanceof XFlowError) || !['usage', 'query'].includes(error.code)) throw error
+      if (!(error instanceof XFlowError) || !['usage', 'query', 'input'].includes(error.code)) throw error
       const named = error.code === 'usage' ? (error.message.match(/(?<=--)[a-z-]+/g) ?? []) : []
       const key = [...named, flag].map(keyOf).find(each => this.#entries.has(each))
       throw this.error(error.message, key)
@@ -119,6 +132,14 @@ export class Section {
     const { path, lines } = this.#file
     return mistake(path, lines.linePos((isNode(node) && node.range?.[0]) || 0).line, message)
   }
+}
+
+/** The parser's own words, with the usual remedy. */
+function complaintOf({ code, message }: YAMLError): string {
+  if (code === 'MULTIPLE_DOCS') return 'a second document starts here: take out the ---'
+  if (code === 'BAD_DQ_ESCAPE') return `${message}: put text that has backslashes in single quotes`
+  const isLayout = ['BAD_INDENT', 'BLOCK_AS_IMPLICIT_KEY', 'MISSING_CHAR', 'UNEXPECTED_TOKEN'].includes(code)
+  return isLayout ? `${message}: line up the keys of an entry, and quote a value that has ${SPECIALS}` : message
 }
 
 function keyOf(flag: string): string {

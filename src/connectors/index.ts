@@ -7,6 +7,7 @@ import type { Schema } from '../data/schema.ts'
 import { parseSchema } from '../ingest/index.ts'
 import { Decoder, textOf } from './decoding.ts'
 import { fileInput } from './files/file-input.ts'
+import type { Wanted } from './files/listing.ts'
 import { earlierPaths, expand, FILES_MAX, looksLikeGlob, tooManyFiles } from './files/names.ts'
 import { requireRow } from './first-row.ts'
 import type { Format } from './formats/format.ts'
@@ -52,7 +53,7 @@ export async function openInput(options: InputOptions): Promise<Input> {
     else if (paths.length > 1) throw notAFile(path)
     else return streamInput(settings, stats.isFIFO())
   }
-  if (isFollowed(settings)) return (await import('./files/followed-input.ts')).followedInput(settings, { files, globs })
+  if (isFollowed(settings)) return followed(settings, { files, globs })
   for (const glob of globs) {
     const matches = await expand(glob)
     if (matches.length === 0) throw new XFlowError('input', `no file matches ${glob}; check it, or wait with --follow`)
@@ -61,6 +62,13 @@ export async function openInput(options: InputOptions): Promise<Input> {
   }
   if (files.length > FILES_MAX) throw tooManyFiles(settings.label)
   return fileInput(settings, files)
+}
+
+async function followed(settings: Settings, wanted: Wanted): Promise<Input> {
+  const isOneFile = wanted.files.length === 1 && wanted.globs.length === 0
+  if (isOneFile && (await (await import('./feeds/file.ts')).isFeedFile(settings)))
+    return (await import('./remote/index.ts')).followedFeed(settings)
+  return (await import('./files/followed-input.ts')).followedInput(settings, wanted)
 }
 
 function isFollowed({ follow, path }: Settings): boolean {

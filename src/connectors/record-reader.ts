@@ -148,13 +148,13 @@ export class RecordReader {
     return parser
   }
 
-  #warnOfDoubts(bytes: Buffer, { doubtfulNumber }: Parser): void {
+  #warnOfDoubts(bytes: Buffer, { doubtfulNumber, knowsCharset }: Parser): void {
     const { label, warn, format, time, decimalMark } = this.#options
     if (doubtfulNumber !== undefined && decimalMark === undefined) {
       const remedy = 'say which mark comes before a fraction with --decimal point or comma'
       warn?.(`in ${label}, numbers such as ${quote(doubtfulNumber)} are ambiguous; ${remedy}`)
     }
-    if (isOtherCodePage(bytes.subarray(0, SAMPLE_BYTES))) {
+    if (!knowsCharset && isOtherCodePage(bytes.subarray(0, SAMPLE_BYTES))) {
       warn?.(`${label} is not UTF-8 and is read as Windows-1252, which it does not look like; convert it with iconv`)
     }
     const hint = format === undefined ? loneWrapperHint(bytes, time) : undefined

@@ -37,7 +37,7 @@ export async function retrying<T>(attempt: () => Promise<T>, options: Retrying):
     } catch (error) {
       const now = { cause: messageOf(error), atMs: performance.now() }
       if (signal.aborted || isHopeless?.(error, now.atMs - beganMs)) throw error
-      if (now.cause !== told.cause || now.atMs - told.atMs > TELL_AGAIN_MS) {
+      if (gistOf(now.cause) !== gistOf(told.cause) || now.atMs - told.atMs > TELL_AGAIN_MS) {
         told = now
         failed(now.cause)
       }
@@ -45,4 +45,9 @@ export async function retrying<T>(attempt: () => Promise<T>, options: Retrying):
       await sleep(Math.max(delayMs, error instanceof TryLater ? error.delayMs : 0), undefined, { signal })
     }
   }
+}
+
+/** What follows the first sentence is advice, such as a list of streams, which changes while the cause stays. */
+function gistOf(cause: string): string {
+  return cause.split(/\.\s/)[0]
 }

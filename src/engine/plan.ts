@@ -116,6 +116,8 @@ export interface Ordered {
   readonly keys: readonly Expr[]
   /** Its input's rows are all there as soon as the watermark reaches their time. */
   readonly isPrompt?: boolean
+  /** It takes rows as they come, and not once the watermark has passed them. Only a local query's plan has it. */
+  readonly byArrival?: boolean
   /** Input before this time is left out. */
   readonly since?: number
   /** Results before this time are not wanted. */

@@ -34,6 +34,8 @@ export class Draft {
   isTable = false
   /** That of times which name none, if it is not UTC. */
   readonly zone: TimeZone | undefined
+  /** The one that the user has given. */
+  readonly decimalMark: DecimalMark | undefined
   /** Rises when slots are removed, so that a parser knows to forget those it holds. */
   generation = 0
 
@@ -46,7 +48,8 @@ export class Draft {
   #full = false
   #isWanted: (name: string) => boolean = () => true
 
-  constructor(opaque: ReadonlySet<string> = new Set(), zone?: TimeZone) {
+  constructor(opaque: ReadonlySet<string> = new Set(), zone?: TimeZone, decimalMark?: DecimalMark) {
+    this.decimalMark = decimalMark
     this.zone = zone
     this.#opaque = opaque
   }

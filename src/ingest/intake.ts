@@ -48,6 +48,7 @@ export class Intake {
     this.draft = new Draft(
       new Set(schema.filter(field => field.type === 'JSON').map(field => field.name)),
       options.zone,
+      decimalMark,
     )
     this.#eventTime = new EventTime(options.time, resume?.schema.find(isEventTime)?.name, dateOrder)
     this.progress = new Progress(options.latenessMs, options.idleMs ?? IDLE_MS_DEFAULT, resume?.watermark ?? -Infinity)

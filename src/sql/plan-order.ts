@@ -88,7 +88,14 @@ export class Arranger {
     if (this.isRunning(ranking)) {
       if (needsHorizon && withinMs === undefined && !planning.isBounded) throw planning.error(at, refusal)
       this.usesHorizon ||= withinMs !== undefined
-      this.node = { kind: 'sequence', ...common, order: common.order.slice(1), withinMs }
+      const byArrival = planning.limitsByArrival && isPerWindow && common.keys.length + common.order.length === 0
+      this.node = {
+        kind: 'sequence',
+        ...common,
+        order: common.order.slice(1),
+        withinMs,
+        ...(byArrival && { byArrival }),
+      }
       return
     }
     const window = this.#windowOf(ranking.keys, isPerWindow)

@@ -32,6 +32,8 @@ export interface QueryPlan {
 export interface PlanOptions {
   /** All input is known to end, so a window may go by any timestamp. */
   readonly bounded: boolean
+  /** A LIMIT with no ORDER BY takes rows as they come. Only for a plan that is never run again on the same rows. */
+  readonly limitsByArrival?: boolean
   readonly parameters?: readonly Parameter[]
   readonly functions?: readonly UserSignature[]
 }
@@ -43,11 +45,12 @@ const NO_COLUMNS = { node: { kind: 'union', inputs: [] }, columns: [] } as const
 export function planQuery(
   sql: string,
   streams: readonly Stream[],
-  { bounded, parameters = [], functions = [] }: PlanOptions,
+  { bounded, limitsByArrival = false, parameters = [], functions = [] }: PlanOptions,
 ): QueryPlan {
   const statement = parseStatement(sql)
   const planWith = (fixed: readonly string[], values = parameters): QueryPlan => {
     const planning = new Planning(sql, streams, bounded, expressionsFor(values, new Set(fixed)))
+    planning.limitsByArrival = limitsByArrival
     for (const signature of functions) planning.functions.set(signature.name, signature)
     return { ...planStatement(planning, statement), fixed }
   }

@@ -55,6 +55,7 @@ export class Planning {
   /** Users' functions, by name. */
   readonly functions = new Map<string, UserSignature>()
   needsEnd = false
+  limitsByArrival = false
   needsWholeSchema = false
   readonly #sql: string
   readonly #parameters: ReadonlyMap<string, Expr>

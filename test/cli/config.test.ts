@@ -1,4 +1,5 @@
 import { writeFileSync } from 'node:fs'
+import { homedir } from 'node:os'
 import { join } from 'node:path'
 import { expect, onTestFinished, test, vi } from 'vitest'
 import { readConfig } from '../../cli/config/index.ts'
@@ -68,6 +69,16 @@ queries:
   })
 })
 
+test('a path may start at home, and results may be read into another stream', async () => {
+  const text = `data: ~/state
+sources: [{ stream: b, from: "~/*.jsonl" }, { stream: s, from: "~/*.log" }]
+queries: [{ name: a, sql: FROM s, to: ~/a.jsonl }]`
+  const { options, sources, queries } = await read(text)
+  expect([options.data, sources[0].input.path, ...queries[0].to]).toEqual(
+    ['state', '*.jsonl', 'a.jsonl'].map(name => join(homedir(), name)),
+  )
+})
+
 const SOURCE = 'sources:\n  - stream: a\n    from: a.log\n'
 const QUERY = 'queries:\n  - name: a\n    sql: FROM s\n'
 
@@ -96,6 +107,18 @@ test.each([
   ['queries:\n  - name: a\n    sql: SELEC 1', /line 3: .*SELEC/s],
   [`${QUERY}    recovery: magic`, /line 4: --recovery takes/],
   [`${QUERY}  - sql: FROM s\n    name: A`, /line 5: another query is called A/],
+  [`${SOURCE}    pattern: "(?<n>\\d+)"`, /line 4: .*single quotes/],
+  [`sources:\n  - { stream: a, from: $\{HOME}/a.log }`, /line 2: .*quote a value/],
+  ['queries:\n  - { name: a, sql: SELECT x, y FROM s }', /line 2: .*comma ends a value/],
+  ['name: a\n---\nname: b', /line 2: a second document/],
+  ['sources:\n  - { stream: a, from: . }', /line 2: .* is a directory/],
+  ['sources:\n  - { stream: a, from: "localhost:9100/metrics" }', /line 2: a URL starts with its scheme/],
+  ['sources:\n  - { stream: a, from: "mqtt:/me:pw@localhost/a" }', /line 2: a URL starts with its scheme/],
+  ['sources:\n  - { stream: a, from: "syslog://127.0.0.1", pattern: "(?<n>.)" }', /line 2: --pattern is for files/],
+  ['sources:\n  - { stream: sys.peers, from: a.log }', /line 2: sys.peers is the daemon's own/],
+  ['queries:\n  - name: S\n    sql: FROM s', /line 2: the query reads S/],
+  [`${QUERY}    tables: { t: no.csv }`, /line 2: .*no.csv does not exist/],
+  [`${QUERY}    to: logs/out.log\nsources:\n  - { stream: s, from: "**/*.log" }`, /line 4: .*read back into s/],
 ])('%j is refused with its line', async (text, message) => {
   await expect(read(text)).rejects.toThrow(message)
 })

@@ -99,3 +99,9 @@ test('--memory limits the windows that are open together, and not all those of a
   expect(await medians('1s')).toEqual(many(30, n => ({ m: 1000 * n + 499.5 })))
   await expect(medians('1h')).rejects.toThrow('raise --memory')
 })
+
+test('on live input, LIMIT waits for neither lateness nor the end', async () => {
+  const { name, options } = fileOf([1, 3, 2, 4].map(v => ({ ts: T0, v })))
+  const input = { name, options: { ...options, follow: true, latenessMs: 1e9, idleMs: 1e9 } }
+  expect(rowsOf(await query('SELECT v FROM s LIMIT 2 OFFSET 1', input))).toEqual([{ v: 3 }, { v: 2 }])
+})

@@ -1,7 +1,7 @@
 import { expect, test } from 'vitest'
 import { patternFormat } from '../../src/connectors/formats/pattern.ts'
 import { messagesOf, rowsOf, T0 } from '../ingest/support.ts'
-import { parse, scratchFile, warningsOf } from './support.ts'
+import { parse, readInput, scratchFile, warningsOf } from './support.ts'
 
 test('logfmt has quoted, bare, empty and missing values', () => {
   const frames = parse(
@@ -17,6 +17,11 @@ test('logfmt has quoted, bare, empty and missing values', () => {
     { ts: T0 + 2000, ms: 12, msg: '' },
   ])
   expect(messagesOf(frames)).toEqual([expect.stringContaining('line 2'), expect.stringContaining('line 4')])
+})
+
+test('logfmt heeds a decimal comma that is asked for', async () => {
+  const path = scratchFile('ms=1,5 ids=a,b\nms=1.234,5 ids=c\n')
+  expect(rowsOf(await readInput({ path, decimalMark: ',' })).map(({ ms }) => ms)).toEqual([1.5, 1234.5])
 })
 
 test('a table with pairs in its cells stays a table', () => {
@@ -49,4 +54,12 @@ test.each([
 ])('text in %s is warned of only if it cannot be what it is read as', async (_, word, count) => {
   const warnings = await warningsOf({ path: scratchFile(Buffer.from(`n,v\n1,${word}\n`, 'latin1')) })
   expect(warnings).toEqual(Array(count).fill(expect.stringContaining('iconv')))
+})
+
+test.each([
+  ['windows-1251', 0],
+  ['utf-8', 1],
+])('a feed in Windows-1251 that declares %s has %i warnings', async (charset, count) => {
+  const text = `<?xml version="1.0" encoding="${charset}"?><rss><item><title>\xcc\xee\xf1\xea\xe2\xe0</title></item></rss>`
+  expect(await warningsOf({ path: scratchFile(Buffer.from(text, 'latin1')) })).toHaveLength(count)
 })

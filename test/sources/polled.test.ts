@@ -1,9 +1,10 @@
-import { readFileSync } from 'node:fs'
+import { readFileSync, utimesSync, writeFileSync } from 'node:fs'
 import { cpus, hostname, totalmem } from 'node:os'
 import { gzipSync } from 'node:zlib'
 import { expect, test } from 'vitest'
 import { openInput } from '../../src/connectors/index.ts'
 import { parseExposition } from '../../src/connectors/remote/exposition.ts'
+import { scratchPath } from '../connectors/support.ts'
 import { dice, messagesOf, T0 } from '../ingest/support.ts'
 import { until } from '../support/bindings.ts'
 import { mutated, receive, serve } from './support.ts'
@@ -42,6 +43,26 @@ test('a feed gives each item once and none late, through an outage and a slow fi
     expect.stringMatching(/feed.xml, and will try again: .* 500/),
     expect.stringMatching(/read again/),
   ])
+})
+
+test('a followed feed file that is written anew gives each item once and none late, also over a restart', async () => {
+  const path = scratchPath('news.xml')
+  const write = (count: number): void => {
+    writeFileSync(path, rss(Array.from({ length: count }, (_, n) => item(`${n}`, T0 + 1e7 * n)).reverse()))
+    utimesSync(path, count, count)
+  }
+  write(2)
+  const first = await receive({ path, follow: true })
+  await first.has(2)
+  write(3)
+  await first.has(3)
+  await first.stop()
+  write(4)
+  const { bookmark } = first.readings.findLast(({ bookmark }) => bookmark)
+  const second = await receive({ path, follow: true }, { resume: { bookmark, schema: [], watermark: T0 } })
+  await second.has(1)
+  expect([...first.rows(), ...second.rows()].map(({ id }) => id)).toEqual(['0', '1', '2', '3'])
+  expect(messagesOf([...first.frames(), ...second.frames()])).toEqual([])
 })
 
 test("from any frame's bookmark, a feed gives just the items after it", async () => {

@@ -24,6 +24,10 @@ export function declaredCharset(text: string): string | undefined {
   return /^\s*<\?xml[^>]{0,100}?encoding\s*=\s*["']([\w.:-]{1,40})["']/.exec(text)?.[1]
 }
 
+export function isSelfEvident(charset = 'utf-8'): boolean {
+  return SELF_EVIDENT.test(charset)
+}
+
 export interface FeedState {
   readonly charset?: string
   /** Atom's entries inherit it. */
@@ -107,7 +111,7 @@ function sectionEndOf(head: string): string | undefined {
 }
 
 function decoded(bytes: Buffer, charset = 'utf-8'): string {
-  if (SELF_EVIDENT.test(charset) || (isUtf8(bytes) && !isAscii(bytes))) return textOf(bytes)
+  if (isSelfEvident(charset) || (isUtf8(bytes) && !isAscii(bytes))) return textOf(bytes)
   try {
     return new TextDecoder(charset).decode(bytes)
   } catch {

@@ -25,6 +25,13 @@ export async function expand(pattern: string): Promise<string[]> {
   return found.map(path => join(folder, path))
 }
 
+/** For a file that is yet to be made. It knows only `*`, `**` and `?`, and takes the rest of a glob as it stands. */
+export function wouldMatch(pattern: string, path: string): boolean {
+  const wildcards: Partial<Record<string, string>> = { '**/': '(?:.*/)?', '**': '.*', '*': '[^/]*', '?': '[^/]' }
+  const source = pattern.replace(/\*\*\/?|[*?.+^$|(){}[\]\\]/g, sign => wildcards[sign] ?? `\\${sign}`)
+  return new RegExp(`^${source}$`).test(path)
+}
+
 export function tooManyFiles(label: string): XFlowError {
   return new XFlowError('input', `${label} is more than ${FILES_MAX} files; name fewer, or move old ones away`)
 }

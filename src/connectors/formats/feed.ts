@@ -1,6 +1,6 @@
 import type { Draft } from '../../ingest/draft.ts'
 import { ITEM_SCHEMA, rowOf } from '../feeds/item.ts'
-import { declaredCharset, type FeedState, isFeed, scanFeed } from '../feeds/scanner.ts'
+import { declaredCharset, type FeedState, isFeed, isSelfEvident, scanFeed } from '../feeds/scanner.ts'
 import { putRow } from '../rows.ts'
 import type { Format, Parser } from './format.ts'
 
@@ -17,6 +17,7 @@ export const feed: Format = {
 function parserOf(draft: Draft, state: FeedState): Parser {
   return {
     state,
+    knowsCharset: !isSelfEvident(state.charset),
     read: cursor =>
       scanFeed(cursor, state, {
         take(item, bytes) {

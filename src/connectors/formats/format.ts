@@ -27,6 +27,8 @@ export interface Parser {
   readonly state?: unknown
   /** A number in the sample that either decimal mark would fit. */
   readonly doubtfulNumber?: string
+  /** The input names its encoding, and the parser follows that. */
+  readonly knowsCharset?: boolean
 }
 
 /** The start of an input, for telling its format. */

@@ -64,8 +64,8 @@ function put(draft: Draft, { key, quoted, bare }: Pair): void {
   const text = quoted === undefined ? bare : unescaped(quoted)
   if (text === undefined) slot.put(draft.length, Kind.BOOLEAN, 1)
   else if (bare === '' || bare === 'null') slot.put(draft.length, Kind.NULL, 0)
-  // A program that writes `1,5` means a list.
-  else slot.putText(draft.length, text.includes(',') ? Kind.TEXT : Kind.UNTYPED, text)
+  // A program that writes `1,5` means a list, unless the user says otherwise.
+  else slot.putText(draft.length, text.includes(',') && !draft.decimalMark ? Kind.TEXT : Kind.UNTYPED, text)
 }
 
 function unescaped(text: string): string {

@@ -3,6 +3,7 @@ import { XFlowError } from '../../data/errors.ts'
 import { whyNoTime } from '../../ingest/time-reader.ts'
 import { timeOfText } from '../../ingest/times.ts'
 import { Decoder, textOf } from '../decoding.ts'
+import { askFile } from '../feeds/file.ts'
 import { ITEM_SCHEMA, type Item, rowOf } from '../feeds/item.ts'
 import { type Pace, POLLS_AN_HOUR_DEFAULT } from '../feeds/poll-budget.ts'
 import { declaredCharset, isFeed, scanFeed } from '../feeds/scanner.ts'
@@ -73,6 +74,7 @@ class Poller {
 
   async #ask(stopping: AbortSignal): Promise<Answer> {
     const { etag, modified } = this.#seen.validators
+    if (this.#reception.url.protocol === 'file:') return askFile(this.#reception.url, etag)
     const headers = {
       accept: 'application/atom+xml, application/rss+xml, application/xml;q=0.9, */*;q=0.5',
       // Otherwise fetch adds no-cache, which some servers take as a wish for the whole feed.

@@ -1,11 +1,14 @@
 // Inputs that are named by a URL. Each is loaded only when it is used. See docs/sources.md.
 import { createHash } from 'node:crypto'
 import { hostname } from 'node:os'
+import { pathToFileURL } from 'node:url'
 import { XFlowError } from '../../data/errors.ts'
 import { formatNamed } from '../formats/index.ts'
 import { type Input, type Reading, refusePeriod, type Settings, type Start, startPass } from '../input.ts'
 import { Mailbox } from '../mailbox.ts'
 import type { Receiver } from './receiver.ts'
+
+const FEED_FILE_EVERY_MS = 500
 
 const feed = async (): Promise<Receiver> => (await import('./feed.ts')).feed
 const syslog = async (): Promise<Receiver> => (await import('./syslog.ts')).syslog
@@ -37,6 +40,9 @@ export async function remoteInput(given: Settings): Promise<Input> {
   const receiver = await RECEIVERS[scheme]()
   // A password or a key in the URL stays out of messages and of the log.
   const label = `${url.protocol}//${url.host}${url.pathname}`
+  const unusable = (['pattern', 'records'] as const).find(option => given[option] !== undefined)
+  if (receiver.format && unusable)
+    throw new XFlowError('usage', `--${unusable} is for files and pipes, and not for ${label}: leave it out`)
   receiver.check?.(url, { ...given, label })
   const settings = settingsFor(receiver, { ...given, label })
   return {
@@ -46,6 +52,12 @@ export async function remoteInput(given: Settings): Promise<Input> {
       .slice(0, 16)}`,
     frames: start => receive(receiver, url, settings, start),
   }
+}
+
+export async function followedFeed(given: Settings): Promise<Input> {
+  const [receiver, url] = [await feed(), pathToFileURL(given.path)]
+  const settings = settingsFor(receiver, { ...given, everyMs: FEED_FILE_EVERY_MS })
+  return { key: `${hostname()}:${url}`, frames: start => receive(receiver, url, settings, start) }
 }
 
 function settingsFor({ format, schema, latenessMs, isPolled }: Receiver, given: Settings): Settings {

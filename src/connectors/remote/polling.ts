@@ -4,7 +4,7 @@ import { messageOf } from '../../../overlay/errors.ts'
 import { XFlowError } from '../../data/errors.ts'
 import type { Mailbox } from '../mailbox.ts'
 
-const BODY_BYTES_MAX = 16 << 20
+export const BODY_BYTES_MAX = 16 << 20
 /** How soon a wait notices that the period has changed. */
 const RECHECK_MS = 5000
 

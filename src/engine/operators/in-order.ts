@@ -105,8 +105,9 @@ export class InOrder implements Operator, FinalForm {
     const due = Math.max(this.#closedThrough, reached)
     // A pause closes every session, and must not leave half of a piece behind.
     const through = state !== 'open' && isSession(this.#step) ? pastPieces(this.#waiting.rows, due) : due
-    if (through > this.#closedThrough || state !== 'open')
-      yield* this.#framesOf(machine.take(this.#waiting.takeBefore(through), through, reports))
+    const { byArrival } = this.#step
+    if (through > this.#closedThrough || state !== 'open' || byArrival)
+      yield* this.#framesOf(machine.take(this.#waiting.takeBefore(byArrival ? Infinity : through), through, reports))
     this.#closedThrough = through
     // What waits for the very end is not given out for a pause.
     const isHeld = state === 'drained' && waitsForEnd(this.#step)
