@@ -50,6 +50,8 @@ export async function publishInput(
   const { peer, resume } = await writer.opened()
   let rows = 0
   let watermark = resume?.watermark ?? Number.NEGATIVE_INFINITY
+  // Queries take a source to be down until they get a frame, and the input may be quiet for longer than they wait.
+  if (input.key !== undefined) writer.send(progressFrame(watermark))
 
   const send = async (readings: AsyncIterable<Reading>): Promise<void> => {
     for await (const { frame, bookmark } of readings) {

@@ -115,3 +115,10 @@ test('a feed is not repeated when it is published again, and is polled more once
   await second.stop()
   expect(await here.rows('SELECT id FROM news ORDER BY id')).toEqual(ids.map(id => ({ id })))
 })
+
+test("a source that has nothing to say shows at once that it is there, and that it is the daemon's own", async () => {
+  await here.publish('silent', { path: `http://${await serve(() => {})}/feed`, idleMs: 1e9 })
+  const state = () => here.site.peer.services.sources.all.find(({ log }) => log.state.stream === 'silent')?.log.state
+  await until(() => state()?.serial > 0)
+  expect(state()).toMatchObject({ rows: 0, isOwn: true, ended: false })
+})

@@ -5,7 +5,7 @@ import type { SourceWriter } from '../../client/source-writer.ts'
 import type { Format } from '../../connectors/formats/format.ts'
 import { RecordReader } from '../../connectors/record-reader.ts'
 import { XFlowError } from '../../data/errors.ts'
-import type { Frame } from '../../data/frame.ts'
+import { type Frame, progressFrame } from '../../data/frame.ts'
 import { Intake, type IntakeOptions } from '../../ingest/index.ts'
 import type { Opened } from '../../protocol/publish.ts'
 import type { Site } from '../site.ts'
@@ -45,6 +45,8 @@ export class Inlet {
     this.#intake = new Intake({ ...options, peer, resume, now: () => clock.now() })
     this.#receipts = new Receipts(resume?.bookmark)
     this.#hasBookmark = resume !== undefined
+    // Queries take it to be down until they get a frame.
+    if (resume) writer.send(progressFrame(resume.watermark))
     const tickMs = Math.max(100, Math.min(TICK_MS, options.idleMs))
     const leave = (): void => {
       this.#ticking.cancel()
