@@ -114,6 +114,7 @@ test.each([
   ['sources:\n  - { stream: a, from: . }', /line 2: .* is a directory/],
   ['sources:\n  - { stream: a, from: "localhost:9100/metrics" }', /line 2: a URL starts with its scheme/],
   ['sources:\n  - { stream: a, from: "mqtt:/me:pw@localhost/a" }', /line 2: a URL starts with its scheme/],
+  ['sources:\n  - { stream: a, from: "host://", format: csv }', /line 2: .*leave --format out/],
   ['sources:\n  - { stream: a, from: "syslog://127.0.0.1", pattern: "(?<n>.)" }', /line 2: --pattern is for files/],
   ['sources:\n  - { stream: sys.peers, from: a.log }', /line 2: sys.peers is the daemon's own/],
   ['queries:\n  - name: S\n    sql: FROM s', /line 2: the query reads S/],

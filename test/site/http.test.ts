@@ -43,6 +43,7 @@ test('a request needs the token, and a host and an origin of this peer', async (
   ]
   for (const [headers, status] of cases) expect(await post(headers), JSON.stringify(headers)).toBe(status)
   expect(await ask('/healthz', { host: 'balancer.example' })).toEqual({ status: 200, text: 'ok\n' })
+  expect((await ask('/streams/sys.peers', { authorization }, '{"n":1}')).status).toBe(400)
   const others = ['/nothing/here', '/streams/s', '/streams/%E0'].map(async path => (await ask(path)).status)
   expect(await Promise.all(others)).toEqual([404, 405, 400])
 })

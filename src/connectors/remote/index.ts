@@ -62,6 +62,9 @@ export async function followedFeed(given: Settings): Promise<Input> {
 
 function settingsFor({ format, schema, latenessMs, isPolled }: Receiver, given: Settings): Settings {
   if (!isPolled) refusePeriod(given)
+  // A feed and syslog may be told the one format that they have.
+  if (schema && given.format && !['feed', 'syslog'].includes(given.format.name))
+    throw new XFlowError('usage', `${given.label} has columns of its own: leave --format out`)
   return {
     ...given,
     format: format ? formatNamed(format) : given.format,

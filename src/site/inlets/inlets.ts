@@ -3,7 +3,7 @@ import { parseDuration } from '../../data/durations.ts'
 import { XFlowError } from '../../data/errors.ts'
 import { TimeZone, zoneNamed } from '../../data/time-zone.ts'
 import { DATE_ORDERS, IDLE_MS_DEFAULT } from '../../ingest/index.ts'
-import { checkName } from '../../protocol/names.ts'
+import { checkName, isSystemStream } from '../../protocol/names.ts'
 import type { Site } from '../site.ts'
 import { Inlet, type InletOptions } from './inlet.ts'
 import { LOG_SCHEMA, METRIC_SCHEMA } from './otlp-columns.ts'
@@ -45,6 +45,7 @@ export class Inlets {
 
   async get(stream: string, kind: Kind, settings: URLSearchParams): Promise<Inlet> {
     checkName('stream', stream)
+    if (isSystemStream(stream)) throw new XFlowError('usage', `${stream} is the daemons' own: choose another stream`)
     const options = optionsOf(kind, settings)
     settings.sort()
     const key = `/posted/v1/${kind}?${settings}`
