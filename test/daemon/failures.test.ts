@@ -50,7 +50,7 @@ test('a detached query goes on after its peer is killed, and past a site that is
   const { xflow, rows, peer } = here
   const a = await peer('a')
   const b = await peer('b', ...a.via)
-  const [feed] = [ticking(here, a.via), ticking(here, b.via)]
+  const [feed, other] = [ticking(here, a.via), ticking(here, b.via)]
   await until(async () => (await a.streams())[0]?.sources.filter(({ rows }) => rows > 0).length === 2)
   await rows('query', TOTALS, '--from', 'start', '--wait', 'forever', '--name', 'totals', '--detach', ...a.via)
   const reader = xflow('query', 'SELECT n FROM totals', '--from', 'start', '--wait', 'forever', ...a.via)
@@ -60,12 +60,13 @@ test('a detached query goes on after its peer is killed, and past a site that is
   await a.daemon.exited
   await peer('a')
   await xflow('forget', 'b', ...a.via).failed(2, /b is running/)
-  feed.send(1)
-  await until(async () => (await a.explain('totals')).some(({ rowsIn }) => rowsIn > 0))
+  feed.send(2)
+  other.send(1)
+  await until(() => reader.rows.length === 5)
   b.daemon.child.kill('SIGKILL')
   await xflow('forget', 'b', ...a.via).succeeded()
-  await until(() => reader.rows.length === 5)
-  expect(reader.rows).toEqual([2, 4, 6, 8, 10].map(n => ({ n })))
+  await until(() => reader.rows.length === 6)
+  expect(reader.rows).toEqual([2, 4, 6, 8, 10, 12].map(n => ({ n })))
   expect(reader.stderr).toMatch(/b has been forgotten/)
   expect(await xflow('peers', ...a.via).succeeded()).toMatchObject({ stderr: '', rows: [{ name: 'a' }] })
 })
