@@ -48,8 +48,10 @@ export function textOf(bytes: Buffer, start = 0, end = bytes.length): string {
 /** In Western languages a letter outside ASCII seldom follows two others. In other scripts nearly all do. */
 export function isOtherCodePage(bytes: Buffer): boolean {
   if (isUtf8(bytes)) return false
-  const strays = bytes.toString('latin1').replace(UTF8_OR_HIGH_BYTE, found => (found.length > 1 ? ' ' : found))
-  const runs = strays.match(/[\x80-\xff]+/g) ?? []
+  // A few bytes of a long run can be UTF-8 by chance, so each is judged whole.
+  const runs = (bytes.toString('latin1').match(/[\x80-\xff]+/g) ?? []).filter(
+    run => !isUtf8(Buffer.from(run, 'latin1')),
+  )
   return 3 * runs.filter(run => run.length > 2).length > runs.length
 }
 

@@ -50,6 +50,7 @@ test('a pattern that would backtrack for ever does not', () => {
 
 test.each([
   ['Windows-1251', '\xcc\xee\xf1\xea\xe2\xe0', 1],
+  ['GBK', 'Z\xa8\xb9rich \xbd\xa2\xb7\xe0\xbe\xa2\xb5\xab', 1],
   ['Windows-1252', 'informa\xe7\xf5es Gr\xf6\xdfe', 0],
 ])('text in %s is warned of only if it cannot be what it is read as', async (_, word, count) => {
   const warnings = await warningsOf({ path: scratchFile(Buffer.from(`n,v\n1,${word}\n`, 'latin1')) })
