@@ -51,6 +51,6 @@ describe('the checker notices', () => {
 
   test('when checkpoints are trimmed, and chosen, without regard to their consumers', async () => {
     vi.spyOn(Cursor.prototype, 'covers').mockReturnValue(true)
-    await expectNoticed(({ lost }) => lost.length > 0, 15)
+    await expectNoticed(({ lost }) => lost.length > 0, 21)
   })
 })
