@@ -128,7 +128,7 @@ export class Neighbour {
   acceptControl(channel: Channel): void {
     const control: Conversation<Reply | null> = new Conversation(channel, {
       heard: () => this.#heard(),
-      said: bytes => this.#host.count(this.#peer, this.#purpose, bytes),
+      said: bytes => this.#saidOnControl(bytes),
       over: () => this.#inbound.delete(control),
     })
     const answer = async (request: Request): Promise<void> => {
@@ -196,6 +196,12 @@ export class Neighbour {
     this.close()
   }
 
+  /** A call or a reply does for a heartbeat. A conversation's message does not, as its reader may have paused it. */
+  #saidOnControl(bytes: number): void {
+    this.#beatAtMs = this.#awakeMs
+    this.#host.count(this.#peer, this.#purpose, bytes)
+  }
+
   #heard(): void {
     this.#everHeard = true
     this.#heardAtMs = this.#awakeMs
@@ -207,7 +213,7 @@ export class Neighbour {
     if (this.#outbound !== undefined) return this.#outbound
     this.#outbound = new Conversation(this.#host.dial(this.#peer, CONTROL.id), {
       heard: () => this.#heard(),
-      said: bytes => this.#host.count(this.#peer, this.#purpose, bytes),
+      said: bytes => this.#saidOnControl(bytes),
       over: () => {
         this.#outbound = undefined
       },
