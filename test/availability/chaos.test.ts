@@ -1,6 +1,7 @@
 import { afterEach, describe, expect, test, vi } from 'vitest'
 import { SILENT } from '../../overlay/ports.ts'
 import { chaos, runScenario, topologyNamed } from '../../sim/index.ts'
+import { WINDOWED } from '../../sim/scenarios/chaos-queries.ts'
 import { Cursor } from '../../src/engine/index.ts'
 import { readObjective } from '../../src/node/objectives.ts'
 import { Team } from '../../src/peer/queries/team.ts'
@@ -9,11 +10,13 @@ import { range } from '../support/overlays.ts'
 const SEEDS = range(Number(process.env.SEEDS ?? 3), 1)
 
 /** As `xflow sim chaos --seed N` does it. */
-async function run(seed: number) {
+async function run(seed: number, everyQuery = {}) {
   const complaints = []
   const complain = (fields, message) => complaints.push([message, fields])
   const objective = { name: 'network-usage', text: readObjective('network-usage') }
-  const scenario = { ...chaos({ seed }), objective, topology: topologyNamed('transit-stub', 6, seed) }
+  const workload = chaos({ seed })
+  const queries = workload.queries.map(query => ({ ...query, ...everyQuery }))
+  const scenario = { ...workload, queries, objective, topology: topologyNamed('transit-stub', 6, seed) }
   return {
     complaints,
     ...(await runScenario(scenario, { seed, logger: { ...SILENT, warn: complain, error: complain } })),
@@ -29,10 +32,9 @@ test.each(SEEDS)('xflow sim chaos --seed %i', async seed => {
 describe('the checker notices', () => {
   afterEach(() => void vi.restoreAllMocks())
 
-  /** Few seeds show some faults. Starting at one that does only saves time. */
-  async function expectNoticed(isNoticed, first = 1) {
+  async function expectNoticed(isNoticed, everyQuery?) {
     let noticed = false
-    for (let seed = first; seed < first + 40 && !noticed; seed++) noticed = (await run(seed)).problems.some(isNoticed)
+    for (let seed = 1; seed <= 40 && !noticed; seed++) noticed = (await run(seed, everyQuery)).problems.some(isNoticed)
     expect(noticed).toBe(true)
   }
 
@@ -51,6 +53,8 @@ describe('the checker notices', () => {
 
   test('when checkpoints are trimmed, and chosen, without regard to their consumers', async () => {
     vi.spyOn(Cursor.prototype, 'covers').mockReturnValue(true)
-    await expectNoticed(({ lost }) => lost.length > 0, 21)
+    // It takes a consumer that is itself recovered from a checkpoint, which few of the usual queries have.
+    const twoStages = { sql: WINDOWED[3], wait: 'forever', recovery: 'checkpoint' }
+    await expectNoticed(({ lost }) => lost.length > 0, { ...twoStages, params: undefined, plainSql: undefined })
   })
 })

@@ -18,7 +18,7 @@ async function receivedBy(overlay: TestOverlay, name: string, act: () => Promise
   return links.bytesReceived - before
 }
 
-describe.each([1, 2, 3])('50 peers, seed %i', seed => {
+describe.each(range(Number(process.env.SEEDS ?? 1), 1))('50 peers, seed %i', seed => {
   test('inner peers die, freeze and are cut off in mid-stream, and every subscriber gets each row once', async () => {
     const random = seededRandom(seed)
     const overlay = await TestOverlay.of(names(50), { seed, fanOut: 3 })

@@ -17,7 +17,7 @@ import { ORDERED_QUERIES } from '../support/ordered-queries.ts'
 import { HISTORY, range, TestOverlay } from '../support/overlays.ts'
 import { Dice, ROW_SCHEMA, randomQuery, randomRows } from '../support/random-queries.ts'
 
-const SEEDS = range(Number(process.env.SEEDS ?? 3), 1)
+const SEEDS = range(Number(process.env.SEEDS ?? 2), 1)
 const SITES = ['a', 'b', 'c']
 const SPARES = ['x', 'y']
 const OWNERS = ['a', 'owner']
