@@ -14,10 +14,12 @@ type Flags = Arguments<'peer'>['options']
 
 export async function peer({ options: given }: Arguments<'peer'>): Promise<void> {
   const { path, options, sources, queries } = await configure(given)
-  checkPeerFlags(options)
-  if (options.check)
+  if (options.check) {
+    checkPeerFlags(options)
     return tell(`The settings are sound. Sources: ${sources.length}. Standing queries: ${queries.length}.`)
+  }
   const level = logLevelOf(options)
+  const givenBudget = pollBudgetOf(options)
   const logger = pino({ level, base: undefined, timestamp: pino.stdTimeFunctions.isoTime }, process.stderr)
   const directory = new DataDirectory(options.data ?? defaultDataPath())
   const interrupted = interruption()
@@ -29,7 +31,7 @@ export async function peer({ options: given }: Arguments<'peer'>): Promise<void>
 
   const remembered = sources.length + queries.length > 0 ? path : undefined
   const stored = directory.configuration.read()
-  const pollBudget = pollBudgetOf(options) ?? stored?.pollBudget
+  const pollBudget = givenBudget ?? stored?.pollBudget
   if (stored?.path !== remembered || stored?.pollBudget !== pollBudget)
     directory.configuration.write({ path: remembered, pollBudget })
   await runStandingQueries(site, queries)
