@@ -13,6 +13,8 @@ const PING: Call<undefined, undefined> = { name: 'ping', request: Nothing, answe
 
 /** Typed conversations and calls with any peer, this one included. Each ends if the other peer goes silent. */
 export class Mesh {
+  /** The most that this peer is to send in a second. */
+  readonly uplinkBytes: number = Number.POSITIVE_INFINITY
   readonly self: PeerId
   readonly clock: Clock
   readonly random: Random

@@ -1,9 +1,9 @@
 import { type Duration, parseDuration } from '../data/durations.ts'
 import { XFlowError } from '../data/errors.ts'
+import { type Qos, qosOfDeadline } from '../data/qos.ts'
 import { parseSize } from '../data/sizes.ts'
 import { timeOfText } from '../ingest/times.ts'
 import { ONLY_ON_MAX, type QueryRequest, RECOVERIES, STRATEGIES, WAIT_MS_DEFAULT } from '../protocol/query.ts'
-import { type Qos, qosOfDeadline } from '../scheduling/qos.ts'
 import { type ParameterValues, parametersOf } from './parameters.ts'
 import { tablesOf } from './tables.ts'
 

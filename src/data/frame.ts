@@ -1,4 +1,5 @@
 import { type Batch, EMPTY_BATCH } from './batch.ts'
+import type { DropPlan } from './drops.ts'
 import type { Schema } from './schema.ts'
 
 /**
@@ -65,6 +66,7 @@ export interface Frame {
   /** The key of a predicate that every row is known to satisfy, so that its columns need not travel. */
   readonly satisfies?: string
   readonly stamp?: Stamp
+  readonly plan?: DropPlan
 }
 
 type Extras = Pick<Frame, 'reports' | 'missing' | 'schema' | 'satisfies' | 'stamp'>

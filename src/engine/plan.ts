@@ -14,11 +14,23 @@ export interface NamedExpr {
   readonly expr: Expr
 }
 
+/** How the drops that a source has logged for a query fall on its rows. */
+export interface ShedRule {
+  readonly query: string
+  /** A row is in the class of the first of these that it passes, or else in one more. */
+  readonly classes: readonly Expr[]
+  /** Drops are logged by panes of this length. Null if event time does not say which results a row is for. */
+  readonly paneMs: number | null
+  /** Given when whole windows are dropped: stretches of this length are kept or dropped as one. */
+  readonly blockMs?: number
+}
+
 /** What one scan wants of a stream. */
 export interface Profile {
   /** Those that are wanted once the predicate has passed. The predicate may read others. */
   readonly columns: readonly TypedName[]
   readonly predicate?: Expr
+  readonly shed?: ShedRule
 }
 
 export interface WindowSpec {

@@ -3,11 +3,11 @@
 import * as v from 'valibot'
 import type { Contact } from '../../overlay/ports.ts'
 import { Bytes, type Call, Count, listOf, Name, Nothing, type Protocol } from '../../overlay/wire.ts'
+import { Qos } from '../data/qos.ts'
 import { SchemaShape } from '../data/shapes.ts'
 import { TABLES_MAX, TableShape } from '../data/table.ts'
 import { CursorShape } from '../engine/index.ts'
 import { QUERY_FUNCTIONS_MAX } from '../engine/user/signature.ts'
-import { Qos } from '../scheduling/qos.ts'
 import { PARAMETER_TYPES } from '../sql/parameters.ts'
 import { Failure } from './failure.ts'
 

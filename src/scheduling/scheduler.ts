@@ -19,6 +19,8 @@ export interface Seat {
 
 /** Runs all the work of a peer's queries, a slice at a time. It decides when results come, and never what they are. */
 export class Scheduler {
+  /** The share of the time for which boxes may run. */
+  readonly share: number = 1
   readonly #clock: Clock
   readonly #traversal: Traversal
   readonly #superboxes = new Map<string, Superbox>()

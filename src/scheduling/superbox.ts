@@ -1,5 +1,6 @@
-import { type Qos, type Urgency, urgencyAt } from './qos.ts'
+import type { Qos } from '../data/qos.ts'
 import { type Figures, pathFrom, type Traversal, traverse, type Vertex } from './traversals.ts'
+import { type Urgency, urgencyAt } from './urgency.ts'
 
 /** One call of a box, for as many steps as it is given. */
 export interface Train {

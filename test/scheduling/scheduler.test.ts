@@ -1,9 +1,10 @@
 // The worked examples are those of "Operator Scheduling in a Data Stream Manager" by Carney and others.
 import { describe, expect, test } from 'vitest'
 import type { Clock } from '../../overlay/ports.ts'
-import { type Qos, qosOfDeadline, urgencyAt } from '../../src/scheduling/qos.ts'
+import { type Qos, qosOfDeadline } from '../../src/data/qos.ts'
 import { Scheduler } from '../../src/scheduling/scheduler.ts'
 import type { Figures, Traversal } from '../../src/scheduling/traversals.ts'
+import { urgencyAt } from '../../src/scheduling/urgency.ts'
 import { range } from '../support/overlays.ts'
 
 interface Spec extends Partial<Figures> {

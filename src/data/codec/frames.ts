@@ -2,6 +2,7 @@
 import * as v from 'valibot'
 import { decode, encode } from '../../../overlay/wire.ts'
 import { type Batch, EMPTY_BATCH } from '../batch.ts'
+import type { DropPlan } from '../drops.ts'
 import { FLOW_STATES, type Frame, frameOf } from '../frame.ts'
 import { BATCH_CELLS_MAX, BATCH_ROWS_MAX } from '../limits.ts'
 import { PeerNames, ReportShape, SchemaShape, StampShape } from '../shapes.ts'
@@ -53,6 +54,11 @@ export function decodeFrame(bytes: Uint8Array): Frame {
 export function decodeWholeFrame(bytes: Uint8Array): Frame {
   const frame = decodeFrame(bytes)
   return { ...frame, batch: { ...frame.batch, columns: new Map(frame.batch.columns) } }
+}
+
+/** The bytes of a frame with a plan added. */
+export function withPlan(payload: Uint8Array, plan: DropPlan): Uint8Array {
+  return encodeFrame({ ...decodeFrame(payload), plan })
 }
 
 function writeBatch({ length, times, late, columns }: Batch): void {

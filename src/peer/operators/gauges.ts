@@ -79,6 +79,11 @@ export class Gauges {
     return GROUP_BYTES * this.#subject.groups().held
   }
 
+  /** The share of its peer's time that it would take if nothing were shed and it kept up. */
+  get demand(): number {
+    return this.cpuMs.perSecond / 1000
+  }
+
   /** Over its whole life. It starts as if one batch had passed through for nothing. */
   get figures(): Figures {
     const { input, output } = this

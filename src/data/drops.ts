@@ -1,0 +1,20 @@
+// What a source's peer has decided to shed from a frame. It is logged with the frame, so every reading agrees.
+
+/** Each row draws one of this many lots, from the frame's seed and its own place in the frame as it was logged. */
+export const LOTS = 1 << 16
+
+/** What one query goes without. */
+export interface Drop {
+  readonly query: string
+  /** For each of its classes of rows: those with a lot below this are kept. */
+  readonly keeps: readonly number[]
+  /** The half-open stretches of event time that this holds for, in whole panes. Rows outside them are all kept. */
+  readonly spans: readonly (readonly [number, number])[]
+  /** The rows that this drops, before any filter. */
+  readonly count: number
+}
+
+export interface DropPlan {
+  readonly seed: number
+  readonly drops: readonly Drop[]
+}
