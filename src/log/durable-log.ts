@@ -93,7 +93,7 @@ export class DurableLog {
     let segment = this.#segments[this.#segments.length - 1]
     if (segment.base < this.head && segment.size >= Math.min(SEGMENT_BYTES_MAX, retention.bytes * SEGMENT_SHARE)) {
       segment = this.roll()
-      this.retain()
+      this.#dropOldest()
     }
     segment.append({ ...record, position: this.head, storedAt: clock.now() })
     this.#unsynced.add(segment)
@@ -149,12 +149,22 @@ export class DurableLog {
 
   /** Drops what is past the limits. To be called now and then, since records grow old without any append. */
   retain(): void {
-    const { disk, clock, retention } = this.#options
+    const { clock, retention } = this.#options
     const segments = this.#segments
     const active = segments[segments.length - 1]
     const oldestActive = active.base < this.head ? active.slots.at(0) : undefined
     if (oldestActive && clock.now() - oldestActive.storedAt > retention.ageMs * SEGMENT_SHARE) this.roll()
+    this.#dropOldest()
+    for (const segment of segments.slice(0, -1)) segment.rest()
+  }
 
+  remove(): void {
+    this.#options.disk.remove(this.#options.folder)
+  }
+
+  #dropOldest(): void {
+    const { disk, clock, retention } = this.#options
+    const segments = this.#segments
     let bytes = segments.reduce((total, segment) => total + segment.size, 0)
     const expired = (next: Segment): boolean => clock.now() - (next.preface?.storedAt ?? clock.now()) > retention.ageMs
     while (segments.length > 1 && (bytes > retention.bytes || expired(segments[1]))) {
@@ -163,10 +173,5 @@ export class DurableLog {
       this.#unsynced.delete(oldest)
       disk.remove(oldest.path)
     }
-    for (const segment of segments.slice(0, -1)) segment.forgetSlots()
-  }
-
-  remove(): void {
-    this.#options.disk.remove(this.#options.folder)
   }
 }

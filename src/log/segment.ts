@@ -34,6 +34,9 @@ export class Segment {
   size: number
   readonly #disk: Disk
   #slots?: Slot[]
+  /** Where its entries start, as far as they have been read in order without `slots`. */
+  #starts: number[] = []
+  #wasRead = false
 
   static create(disk: Disk, folder: string, preface: Omit<LogRecord, 'payload'>): Segment {
     const name = `${String(preface.position).padStart(16, '0')}.log`
@@ -64,8 +67,7 @@ export class Segment {
   }
 
   get preface(): LogRecord | undefined {
-    const length = recordLength(this.#disk.read(this.path, FILE_HEADER.length, RECORD_HEADER_BYTES))
-    return length > this.size ? undefined : decodeRecord(this.#disk.read(this.path, FILE_HEADER.length, length))
+    return this.#recordAt(FILE_HEADER.length).record
   }
 
   /**
@@ -96,6 +98,9 @@ export class Segment {
 
   /** The first whole record at or after a position. */
   read(position: number): LogRecord | undefined {
+    this.#wasRead = true
+    const inOrder = this.#slots === undefined ? this.#readInOrder(position) : undefined
+    if (inOrder !== undefined) return inOrder
     const { slots } = this
     // Unless some are damaged, a record's index follows from its position.
     const exact = slots[position - this.base]?.position === position
@@ -107,8 +112,30 @@ export class Segment {
     return undefined
   }
 
-  forgetSlots(): void {
-    this.#slots = undefined
+  /** Forgets where its entries are, unless one has been read since the last call. */
+  rest(): void {
+    if (!this.#wasRead) {
+      this.#slots = undefined
+      this.#starts = []
+    }
+    this.#wasRead = false
+  }
+
+  /** Steps from one record to the next, since scanning the whole file would hold the peer up. */
+  #readInOrder(position: number): LogRecord | undefined {
+    const index = position - this.base
+    if (index === 0) this.#starts[0] ??= this.#recordAt(FILE_HEADER.length).end
+    if (this.#starts[index] === undefined) return undefined
+    const { record, end } = this.#recordAt(this.#starts[index])
+    if (record?.position !== position || isPreface(record) || position >= this.end) return undefined
+    this.#starts[index + 1] = end
+    return record
+  }
+
+  #recordAt(offset: number): { record?: LogRecord; end: number } {
+    const length = recordLength(this.#disk.read(this.path, offset, RECORD_HEADER_BYTES))
+    const end = offset + length
+    return { record: end > this.size ? undefined : decodeRecord(this.#disk.read(this.path, offset, length)), end }
   }
 
   #cut(size: number): void {
