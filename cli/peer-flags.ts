@@ -21,6 +21,7 @@ export function peerOptionsOf(flags: Flags): PeerOptions {
     retainAge: flags['retain-age'],
     fanOut: flags['fan-out'] === undefined ? undefined : Number(flags['fan-out']),
     traversal: flags.traversal,
+    capacity: flags.capacity?.join(),
     objective: flags.objective,
     labels: flags.label && Object.fromEntries(flags.label.map(labelOf)),
     functions: moduleFiles(flags),

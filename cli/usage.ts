@@ -79,6 +79,11 @@ export const COMMANDS = {
       functions: { value: 'FILE', repeats: true, help: 'a module of your own SQL functions, or none to drop them' },
       'retain-size': { value: 'SIZE', help: "how much each source's log keeps (default: 1GiB)" },
       'retain-age': { value: 'D', help: "how long each source's log keeps rows (default: 7d)" },
+      capacity: {
+        value: 'LIMITS',
+        repeats: true,
+        help: 'the share of a core and the bytes a second that it gives: cpu=0.25,uplink=2MB, either, or none',
+      },
       'fan-out': { value: 'N', help: 'how many children it takes in one tree (default: 8)' },
       config: {
         value: 'FILE',

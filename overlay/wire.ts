@@ -31,6 +31,8 @@ export interface Protocol<Up, Down> {
   readonly down: Shape<Down>
   /** How long each end lets the other be silent, where that is longer than usual. Heartbeats slow down to match. */
   readonly patienceMs?: { readonly opener?: number; readonly acceptor?: number }
+  /** The ways in which it carries data in bulk, which a limit on the uplink holds back. */
+  readonly bulk?: readonly ('up' | 'down')[]
 }
 
 /** One request and its answer. */

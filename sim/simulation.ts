@@ -23,15 +23,15 @@ export interface SimulationOptions {
 }
 
 export interface Hardware {
-  /** In cores. */
-  readonly capacity?: number
+  /** The machine's cores, or else what its peer gives of one core and of its link. */
+  readonly capacity?: number | PeerSettings['capacity']
   /** What one core does. */
   readonly workPerSecond?: number
   /** What it can send. */
   readonly bytesPerSecond?: number
 }
 
-export interface SimulatedPeerSettings extends Omit<PeerSettings, 'objective'>, Hardware {
+export interface SimulatedPeerSettings extends Omit<PeerSettings, 'objective' | 'capacity'>, Hardware {
   /** By default, network usage. */
   readonly objective?: string
 }
@@ -100,9 +100,10 @@ export class Simulation {
     const machine = new Machine(this.time, id, before?.machine.site ?? this.peers.size)
     const disk = before?.disk ?? new MemoryDisk(machine)
     disk.clock = machine
-    const processor = new SimulatedProcessor(machine, settings.capacity, settings.workPerSecond)
+    const [cores, capacity] = typeof settings.capacity === 'number' ? [settings.capacity] : [1, settings.capacity]
+    const processor = new SimulatedProcessor(machine, cores, settings.workPerSecond)
     const ports = this.bind(machine, settings.bytesPerSecond)
-    const peer = new Peer({ ...ports, disk, processor }, { objective: NETWORK_USAGE, ...settings })
+    const peer = new Peer({ ...ports, disk, processor }, { objective: NETWORK_USAGE, ...settings, capacity })
     const booted = { settings, machine, disk, processor, ports, peer }
     this.peers.set(id, booted)
     return booted

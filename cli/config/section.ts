@@ -101,7 +101,7 @@ export class Section {
       if (!isScalar(scalar) || isEmpty(scalar)) throw this.error(`${key} takes ${rule}`, key)
       return LITERAL.includes(key) ? String(scalar.value) : this.#expanded(String(scalar.value), key)
     }
-    if (Object.values(PLURALS).includes(key)) {
+    if (Object.values(PLURALS).includes(key) || (key === 'capacity' && isMap(value))) {
       const rule = 'names with values, such as { region: eu }'
       if (!isMap(value)) throw this.error(`${key} takes ${rule}`, key)
       return value.items.map(pair => `${textOf(pair.key, rule)}=${textOf(pair.value, rule)}`)

@@ -7,14 +7,15 @@ import type { Conversation, Listener } from './conversation.ts'
 import { Distances, SOUND } from './distances.ts'
 import { type ChannelEnd, MemoryChannel } from './memory-channel.ts'
 import { BEAT_MS, CONTROL, Neighbour, type NeighbourHost, type Reply, type Request } from './neighbour.ts'
+import { Throttle } from './throttle.ts'
 
 /** Peers from before coordinates measure with this. */
 const PING: Call<undefined, undefined> = { name: 'ping', request: Nothing, answer: Nothing }
 
 /** Typed conversations and calls with any peer, this one included. Each ends if the other peer goes silent. */
 export class Mesh {
-  /** The most that this peer is to send in a second. */
-  readonly uplinkBytes: number = Number.POSITIVE_INFINITY
+  /** The most that this peer sends in bulk in a second. Heartbeats and calls come on top. */
+  readonly uplinkBytes: number
   readonly self: PeerId
   readonly clock: Clock
   readonly random: Random
@@ -28,9 +29,12 @@ export class Mesh {
   readonly #answerers = new Map<string, (body: unknown, from: PeerId) => unknown>()
   readonly #host: NeighbourHost
   readonly #heart: Timer
+  readonly #throttle?: Throttle
   #closed = false
 
-  constructor(ports: LinkPorts) {
+  constructor(ports: LinkPorts, uplinkBytes = Number.POSITIVE_INFINITY) {
+    this.uplinkBytes = uplinkBytes
+    if (Number.isFinite(uplinkBytes)) this.#throttle = new Throttle(ports.clock, uplinkBytes)
     this.self = ports.links.self
     this.clock = ports.clock
     this.random = ports.random
@@ -59,13 +63,15 @@ export class Mesh {
   }
 
   open<Up, Down>(peer: PeerId, protocol: Protocol<Up, Down>, listener: Listener<Down>): Conversation<Up> {
-    const conversation = this.#neighbour(peer).converse<Up>(this.#dial(peer, protocol.id), true, protocol)
+    const channel = this.#throttled(this.#dial(peer, protocol.id), protocol.bulk?.includes('up'))
+    const conversation = this.#neighbour(peer).converse<Up>(channel, true, protocol)
     conversation.listen(protocol.down, listener, this.logger)
     return conversation
   }
 
   serve<Up, Down>(protocol: Protocol<Up, Down>, accept: (conversation: Conversation<Down>) => Listener<Up>): void {
-    this.#accept(protocol.id, channel => {
+    this.#accept(protocol.id, accepted => {
+      const channel = this.#throttled(accepted, protocol.bulk?.includes('down'))
       const conversation = this.#neighbour(channel.remote).converse<Down>(channel, false, protocol)
       conversation.listen(protocol.up, accept(conversation), this.logger)
     })
@@ -98,6 +104,11 @@ export class Mesh {
     this.#heart.cancel()
     for (const neighbour of this.#neighbours.values()) neighbour.close()
     this.#neighbours.clear()
+    this.#throttle?.close()
+  }
+
+  #throttled(channel: Channel, isBulk = false): Channel {
+    return isBulk && this.#throttle && channel.remote !== this.self ? this.#throttle.wrap(channel) : channel
   }
 
   #accept(protocol: string, accept: (channel: Channel) => void): void {

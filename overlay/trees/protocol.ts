@@ -52,6 +52,7 @@ export const LIVE: Protocol<LiveUp, LiveDown> = {
   id: '/xflow/tree/1',
   up: LiveUp,
   down: LiveDown,
+  bulk: ['down'],
   patienceMs: { acceptor: 9000 },
 }
 
@@ -75,7 +76,12 @@ export type HistoryUp = v.InferOutput<typeof HistoryUp>
 export type HistoryDown = v.InferOutput<typeof HistoryDown>
 
 /** A read of a log, straight from its root and at the reader's own pace. */
-export const HISTORY: Protocol<HistoryUp, HistoryDown> = { id: '/xflow/history/1', up: HistoryUp, down: HistoryDown }
+export const HISTORY: Protocol<HistoryUp, HistoryDown> = {
+  id: '/xflow/history/1',
+  up: HistoryUp,
+  down: HistoryDown,
+  bulk: ['down'],
+}
 
 /** Asks a peer to take another parent in one tree. */
 export const REPARENT: Call<TreeAddress & { parent: string }, undefined> = {

@@ -53,6 +53,6 @@ function isBetter(one: Verdict, other: Verdict): boolean {
   return (one.repaired - other.repaired || Number(other.strains) - Number(one.strains) || one.gain - other.gain) > 0
 }
 
-function idleBroker({ machine, processor, settings }: SimulatedPeer): Broker {
-  return { peer: machine.id, cpu: 0, capacity: processor.capacity, labels: figuresOf(settings.labels) }
+function idleBroker({ machine, peer, settings }: SimulatedPeer): Broker {
+  return { peer: machine.id, cpu: 0, capacity: peer.services.allotment.cores, labels: figuresOf(settings.labels) }
 }

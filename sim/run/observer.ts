@@ -92,9 +92,10 @@ export class Observer {
     return { world, flows, ...this.#traffic() }
   }
 
-  #brokerOf({ machine, processor, settings }: SimulatedPeer): Broker {
+  #brokerOf({ machine, peer, settings }: SimulatedPeer): Broker {
     const [busyMs] = this.#totals.perSecond(`machine ${machine.id}`)
-    return { peer: machine.id, cpu: busyMs / 1000, capacity: processor.capacity, labels: figuresOf(settings.labels) }
+    const { share, cores } = peer.services.allotment
+    return { peer: machine.id, cpu: busyMs / 1000 / share, capacity: cores, labels: figuresOf(settings.labels) }
   }
 
   #nodes(brokers: ReadonlyMap<PeerId, Broker>): Map<string, Node> {

@@ -41,7 +41,12 @@ export const CheckpointAddress = v.object({ peer: Name, key: ChainKey, index: Co
 export type CheckpointAddress = v.InferOutput<typeof CheckpointAddress>
 
 /** Stores one checkpoint, or fetches one. It closes without `done` if that cannot be done. */
-export const CHECKPOINT: Protocol<CheckpointUp, CheckpointDown> = { id: '/xflow/checkpoint/1', up: Up, down: Down }
+export const CHECKPOINT: Protocol<CheckpointUp, CheckpointDown> = {
+  id: '/xflow/checkpoint/1',
+  up: Up,
+  down: Down,
+  bulk: ['up', 'down'],
+}
 
 /** Asks where each checkpoint of a chain stands. */
 export const STANDINGS: Call<string, Standing[]> = { name: 'standings', request: ChainKey, answer: v.array(Standing) }

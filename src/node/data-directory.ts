@@ -11,6 +11,7 @@ import { formatInvite, SECRET_BYTES } from './invite.ts'
 const FORMAT = 1
 
 const Hex = v.pipe(v.string(), v.hexadecimal(), v.length(2 * SECRET_BYTES))
+const Positive = v.pipe(v.number(), v.gtValue(0))
 const Texts = v.array(v.string())
 
 /** `seed` gives this peer's identity, and `secret` admits it to the overlay. */
@@ -31,6 +32,7 @@ const Settings = v.object({
   retention: v.object({ bytes: v.number(), ageMs: v.number() }),
   fanOut: v.number(),
   traversal: v.optional(v.picklist(TRAVERSALS)),
+  capacity: v.optional(v.object({ cpu: v.optional(Positive), uplinkBytes: v.optional(Positive) })),
   labels: v.optional(v.record(v.string(), v.union([v.number(), v.string()]))),
   /** The paths of its modules. */
   functions: v.optional(Texts),

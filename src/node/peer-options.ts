@@ -11,6 +11,7 @@ import { parseSize } from '../data/sizes.ts'
 import { RETENTION_DEFAULT } from '../log/durable-log.ts'
 import { checkName } from '../protocol/names.ts'
 import { TRAVERSALS } from '../scheduling/traversals.ts'
+import { type CapacityOption, parseCapacity } from './capacity.ts'
 import { defaultDataPath, type Settings } from './data-directory.ts'
 import { checkAnnounced, HOST_PORT, MULTIADDR } from './listening.ts'
 import { readObjective } from './objectives.ts'
@@ -38,6 +39,8 @@ export interface PeerOptions {
   readonly fanOut?: number
   /** The order in which it runs a query's operators: `min-cost` (the default), `min-latency` or `min-memory`. */
   readonly traversal?: string
+  /** What it gives of its machine: `{ cpu: 0.25, uplink: '2MB' }`, either alone, or `'none'` for no limits. */
+  readonly capacity?: CapacityOption
   /** A preset's name or a file. It changes the whole overlay's, unless this peer was last started with the same. */
   readonly objective?: string
   /** Figures for objectives to use, and the `zone` that it could fail with: `{ price: 0.09, zone: 'paris-1' }`. */
@@ -52,7 +55,7 @@ export type Wishes = Omit<Settings, 'peerId' | 'bound' | 'addresses'>
 
 /** What is given comes first, then what is remembered, then the default. */
 export function wishesOf(options: PeerOptions, path: string, saved?: Settings): Wishes {
-  const { retainSize, retainAge, traversal } = options
+  const { retainSize, retainAge, traversal, capacity } = options
   const retained = saved?.retention ?? RETENTION_DEFAULT
   const wishes: Wishes = {
     name: options.name ?? saved?.name ?? defaultName(path),
@@ -66,6 +69,7 @@ export function wishesOf(options: PeerOptions, path: string, saved?: Settings): 
     },
     fanOut: options.fanOut ?? saved?.fanOut ?? FAN_OUT_DEFAULT,
     traversal: traversal === undefined ? saved?.traversal : oneOf('--traversal', TRAVERSALS, traversal),
+    capacity: capacity === undefined ? saved?.capacity : parseCapacity(capacity),
     labels: options.labels ?? saved?.labels,
     functions: options.functions ? [options.functions].flat().map(file => resolve(file)) : saved?.functions,
     objective: options.objective === undefined ? saved?.objective : readObjective(options.objective),

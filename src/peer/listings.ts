@@ -44,15 +44,20 @@ const SET_OWN: Call<{ query: string; values: Parameter[] }, number | null> = {
 }
 
 export function serveListings(
-  { mesh, catalog, name, atlas, functions }: Services,
-  { links, processor }: PeerPorts,
+  { mesh, catalog, name, atlas, functions, allotment }: Services,
+  { links }: PeerPorts,
   queries: Queries,
   optimizer: Optimizer,
 ): void {
   mesh.answer(STATUS, () => {
-    const load = Math.round(1000 * processor.load()) / 1000
+    const load = Math.round(1000 * allotment.load) / 1000
+    const limits = {
+      ...(allotment.share < 1 && { capacity: allotment.cores }),
+      ...(Number.isFinite(mesh.uplinkBytes) && { uplinkBytes: mesh.uplinkBytes }),
+    }
+    const { bytesSent, bytesReceived } = links
     const listed = functions.length > 0 && { functions: functions.map(({ signature }) => idOf(signature)) }
-    return { name, peerId: mesh.self, load, bytesSent: links.bytesSent, bytesReceived: links.bytesReceived, ...listed }
+    return { name, peerId: mesh.self, load, bytesSent, bytesReceived, ...limits, ...listed }
   })
   mesh.answer(OWN_QUERIES, () => Promise.all(queries.running.map(query => query.info())))
   mesh.answer(EXPLAIN_OWN, async idOrName => {

@@ -20,6 +20,7 @@ import { isSystemStream } from '../protocol/names.ts'
 import { PUBLISH } from '../protocol/publish.ts'
 import { Scheduler } from '../scheduling/scheduler.ts'
 import type { Traversal } from '../scheduling/traversals.ts'
+import { Allotment, type Capacity } from './capacity.ts'
 import { CardStore } from './card-store.ts'
 import { Catalog, listedAs } from './catalog.ts'
 import type { Census } from './census.ts'
@@ -52,6 +53,7 @@ export interface PeerSettings extends TreeOptions {
   readonly checkpointPolicy?: CheckpointPolicy
   readonly retention?: Retention
   readonly traversal?: Traversal
+  readonly capacity?: Capacity
   /** What its optimizer may do. By default, everything. */
   readonly operations?: readonly OperationKind[]
 }
@@ -69,12 +71,13 @@ export class Peer {
   #markJoined = (): void => {}
 
   constructor(ports: PeerPorts, settings: PeerSettings) {
-    const { name, retention = RETENTION_DEFAULT, labels = {}, functions = [] } = settings
+    const { name, retention = RETENTION_DEFAULT, labels = {}, functions = [], capacity = {} } = settings
     const texts = [...textsOf(labels), ...functionLabels(functions)]
     if (texts.length > LABELS_MAX)
       throw new XFlowError('usage', `a peer can have at most ${LABELS_MAX} labels, and each function takes two`)
     const { processor } = ports
-    const mesh = new Mesh(ports)
+    const allotment = new Allotment(processor, capacity, () => this.#operators.load)
+    const mesh = new Mesh(ports, capacity.uplinkBytes)
     const trees = new Trees(mesh, new FrameSieve(), settings)
     const sources = new Sources(ports, trees, { peerName: name, retention, changed: () => this.#announce() })
     const bulletin = storedBulletin(mesh, ports)
@@ -82,16 +85,17 @@ export class Peer {
     const card = { name, topics: topicsOf(sources), zone: labels.zone?.toString(), labels: texts }
     const membership = new Membership(mesh, ports, card, bulletin)
     const resources = new Resources(mesh, membership, ports.directory, {
-      spare: () => processor.capacity * Math.max(0, 1 - processor.load()),
+      spare: () => allotment.spare,
       draining: () => this.#operators.draining,
     })
     const checkpointer = new Checkpointer(mesh, membership, settings.checkpointPolicy)
     const catalog = new Catalog(mesh, membership, sources)
     const atlas = new Atlas(mesh)
-    const scheduler = new Scheduler(mesh.clock, settings.traversal)
+    const scheduler = new Scheduler(mesh.clock, settings.traversal, allotment.share)
     this.services = {
       name,
       processor,
+      allotment,
       scheduler,
       mesh,
       membership,
@@ -132,10 +136,10 @@ export class Peer {
     serveReferrals(mesh)
     serveZones({ mesh, membership, atlas: this.optimizer.atlas })
     serveVisits(mesh, this.objective, {
-      capacity: processor.capacity,
+      capacity: allotment.cores,
       labels: figuresOf(labels),
       draining: () => operators.draining,
-      overhead: () => Math.max(0, processor.load() - operators.load),
+      overhead: () => allotment.overhead,
     })
   }
 

@@ -6,6 +6,7 @@ import type { UserFunction } from '../engine/user/definitions.ts'
 import type { Atlas } from '../placement/atlas.ts'
 import type { Resources } from '../placement/resources.ts'
 import type { Scheduler } from '../scheduling/scheduler.ts'
+import type { Allotment } from './capacity.ts'
 import type { Catalog } from './catalog.ts'
 import type { Processor } from './ports.ts'
 import type { Want } from './sieve.ts'
@@ -15,6 +16,7 @@ import type { Sources } from './sources/sources.ts'
 export interface Services {
   readonly name: string
   readonly processor: Processor
+  readonly allotment: Allotment
   readonly scheduler: Scheduler
   readonly mesh: Mesh
   readonly membership: Membership

@@ -9,10 +9,13 @@ import { Parameters } from './query.ts'
 export const PeerInfo = v.object({
   name: Name,
   peerId: Name,
-  /** The share of one core that it has lately used. */
+  /** The share of its capacity that it has lately used. */
   load: v.number(),
   bytesSent: Count,
   bytesReceived: Count,
+  /** The cores that it gives, if less than one, and what it may send in a second, if there is a limit. */
+  capacity: v.optional(v.number()),
+  uplinkBytes: v.optional(v.number()),
   /** Its users' functions, as `name@digest`, if it has any. */
   functions: v.optional(v.array(Name)),
 })

@@ -111,6 +111,7 @@ export const QUERY: Protocol<QueryUp, QueryDown> = {
   up: Up,
   down: Down,
   patienceMs: { acceptor: CLIENT_PATIENCE_MS },
+  bulk: ['down'],
 }
 
 /** Asks a peer whether it would take a query. It answers with others that its clients could turn to. */

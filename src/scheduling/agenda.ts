@@ -1,9 +1,11 @@
+import { Rota } from './rota.ts'
 import type { Superbox } from './superbox.ts'
 
 /** Ranks change as time passes, and are all worked out again this often. */
 const RANKING_PERIOD_MS = 10
-/** After this much urgent work the rest get a turn, so that no query is starved. */
-const PRECEDENCE_MS_MAX = 10
+/** After this much urgent work, in time and in slices, the rest get a turn, so that no query is starved. */
+const PRECEDENCE_MS = 10
+const PRECEDENCE_SLICES = 10
 
 interface Ranked {
   readonly superbox: Superbox
@@ -16,8 +18,8 @@ interface Ranked {
 export class Agenda {
   /** The most urgent last. */
   #ranked: Ranked[] = []
-  /** They have no QoS, or are too late for it. */
-  readonly #rest = new Set<Superbox>()
+  /** They have no deadline, or are too late for it. */
+  readonly #rest = new Rota()
   /** Ranked only when one is to be taken, since more of their boxes may wake until then. */
   readonly #new = new Set<Superbox>()
   readonly #all = new Set<Superbox>()
@@ -31,20 +33,20 @@ export class Agenda {
   add(superbox: Superbox): void {
     if (this.#all.has(superbox)) return
     this.#all.add(superbox)
-    if (superbox.qos === undefined) this.#rest.add(superbox)
+    if (!superbox.qos?.latency.length) this.#rest.add(superbox)
     else this.#new.add(superbox)
   }
 
   /** Gives the next to `run`, which returns the time that it took. */
-  serve(nowMs: number, run: (superbox: Superbox) => number): number {
+  serve(nowMs: number, sliceMs: number, run: (superbox: Superbox) => number): number {
     this.#rank(nowMs)
-    const [waiting] = this.#rest
-    const isOwed = waiting !== undefined && this.#precedenceMs >= PRECEDENCE_MS_MAX
-    const superbox = isOwed ? waiting : (this.#ranked.pop()?.superbox ?? waiting)
-    this.#rest.delete(superbox)
+    const othersWait = !this.#rest.isEmpty
+    const isOwed = othersWait && this.#precedenceMs >= Math.max(PRECEDENCE_MS, PRECEDENCE_SLICES * sliceMs)
+    const urgent = isOwed ? undefined : this.#ranked.pop()?.superbox
+    const superbox = urgent ?? this.#rest.take()
     this.#all.delete(superbox)
     const tookMs = run(superbox)
-    this.#precedenceMs = waiting === undefined || superbox === waiting ? 0 : this.#precedenceMs + tookMs
+    this.#precedenceMs = othersWait && urgent ? this.#precedenceMs + tookMs : 0
     return tookMs
   }
 

@@ -1,13 +1,16 @@
 import type { Clock } from '../../overlay/ports.ts'
 import { Deferred } from '../../overlay/timing.ts'
+import { deadlineOf } from '../data/qos.ts'
 import { Agenda } from './agenda.ts'
+import { Allowance } from './allowance.ts'
 import { type Box, Superbox } from './superbox.ts'
 import { TRAVERSAL_DEFAULT, type Traversal } from './traversals.ts'
 
 /** How long boxes run before the network, the disk and the timers get a turn. */
-const SLICE_MS = 10
-/** The same while a query here has a latency QoS. Its rows wait for a slice at each step from socket to socket. */
-const URGENT_SLICE_MS = 0.5
+const SLICE_MS_MAX = 10
+const SLICE_MS_MIN = 0.5
+/** A row waits for a slice at each step from socket to socket, so a slice is a small part of the shortest deadline. */
+const SLICES_PER_DEADLINE = 100
 const TRAIN_STEPS_MAX = 32
 
 /** A box's hold on the scheduler. */
@@ -20,16 +23,25 @@ export interface Seat {
 /** Runs all the work of a peer's queries, a slice at a time. It decides when results come, and never what they are. */
 export class Scheduler {
   /** The share of the time for which boxes may run. */
-  readonly share: number = 1
+  readonly share: number
+  /** All the time that has counted against that share. */
+  busyMs = 0
   readonly #clock: Clock
   readonly #traversal: Traversal
   readonly #superboxes = new Map<string, Superbox>()
   readonly #agenda = new Agenda()
   readonly #nextSlice: Deferred
+  readonly #allowance: Allowance
+  /** How many boxes need each length of slice. */
+  readonly #slices = new Map<number, number>()
+  #sliceMs = SLICE_MS_MAX
   #running?: Superbox
-  #urgentCount = 0
+  #pastBacklogsMs = 0
+  #backloggedSinceMs?: number
 
-  constructor(clock: Clock, traversal: Traversal = TRAVERSAL_DEFAULT) {
+  constructor(clock: Clock, traversal: Traversal = TRAVERSAL_DEFAULT, share = 1) {
+    this.share = share
+    this.#allowance = new Allowance(share)
     this.#clock = clock
     this.#traversal = traversal
     this.#nextSlice = new Deferred(clock, () => this.#runSlice())
@@ -37,23 +49,38 @@ export class Scheduler {
 
   /** No one step should take longer. */
   get sliceMs(): number {
-    return this.#urgentCount > 0 ? URGENT_SLICE_MS : SLICE_MS
+    return this.#sliceMs
+  }
+
+  /** All the time for which some box has had work, whether it ran or was held back. */
+  get backloggedMs(): number {
+    const nowMs = this.#clock.elapsedMs()
+    return this.#pastBacklogsMs + nowMs - (this.#backloggedSinceMs ?? nowMs)
   }
 
   seat(box: Box): Seat {
     const superbox = this.#superboxes.get(box.query) ?? new Superbox(box.qos)
     this.#superboxes.set(box.query, superbox)
     superbox.boxes.add(box)
-    if (box.qos !== undefined) this.#urgentCount++
+    this.#countSlice(box, 1)
     return {
       wake: () => this.#wake(superbox, box),
       leave: () => {
         if (!superbox.boxes.delete(box)) return
         superbox.awake.delete(box)
-        if (box.qos !== undefined) this.#urgentCount--
+        this.#countSlice(box, -1)
         if (superbox.boxes.size === 0) this.#superboxes.delete(box.query)
       },
     }
+  }
+
+  #countSlice({ qos }: Box, change: number): void {
+    if (qos === undefined) return
+    const sliceMs = Math.max(SLICE_MS_MIN, deadlineOf(qos) / SLICES_PER_DEADLINE)
+    const count = (this.#slices.get(sliceMs) ?? 0) + change
+    if (count > 0) this.#slices.set(sliceMs, count)
+    else this.#slices.delete(sliceMs)
+    this.#sliceMs = Math.min(SLICE_MS_MAX, ...this.#slices.keys())
   }
 
   #wake(superbox: Superbox, box: Box): void {
@@ -63,7 +90,12 @@ export class Scheduler {
     if (!wasIdle) return
     superbox.busySinceMs = this.#clock.elapsedMs()
     this.#agenda.add(superbox)
-    if (this.#running === undefined) this.#nextSlice.request()
+    this.#backloggedSinceMs ??= superbox.busySinceMs
+    if (this.#running === undefined) this.#requestSlice()
+  }
+
+  #requestSlice(): void {
+    this.#nextSlice.request(this.#allowance.waitMs(this.#clock.elapsedMs()))
   }
 
   #runSlice(): void {
@@ -84,8 +116,15 @@ export class Scheduler {
       if (superbox.awake.size > 0) this.#agenda.add(superbox)
       return usedMs() - beforeMs
     }
-    while (!this.#agenda.isEmpty && usedMs() < this.sliceMs) this.#agenda.serve(startMs + usedMs(), runSuperbox)
-    if (!this.#agenda.isEmpty) this.#nextSlice.request()
+    while (!this.#agenda.isEmpty && usedMs() < this.sliceMs)
+      this.#agenda.serve(startMs + usedMs(), this.sliceMs, runSuperbox)
+    const tookMs = usedMs()
+    this.busyMs += tookMs
+    this.#allowance.spend(startMs, tookMs)
+    if (this.#agenda.isEmpty) {
+      this.#pastBacklogsMs += startMs + tookMs - (this.#backloggedSinceMs ?? startMs)
+      this.#backloggedSinceMs = undefined
+    } else this.#requestSlice()
   }
 
   #runTrain(superbox: Superbox, box: Box, leftMs: number): number {

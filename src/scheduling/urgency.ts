@@ -10,10 +10,10 @@ export interface Urgency {
 }
 
 /** For results that are expected to take this long. Nothing if waiting can lose no more. */
-export function urgencyAt({ latency }: Qos, expectedMs: number): Urgency | undefined {
+export function urgencyAt({ latency, priority = 1 }: Qos, expectedMs: number): Urgency | undefined {
   const next = latency.findIndex(([ms]) => ms > expectedMs)
   if (next < 0) return undefined
   const [toMs, to] = latency[next]
   const [fromMs, from] = next === 0 ? [0, to] : latency[next - 1]
-  return { slope: (from - to) / (toMs - fromMs), slackMs: toMs - expectedMs }
+  return { slope: (priority * (from - to)) / (toMs - fromMs), slackMs: toMs - expectedMs }
 }

@@ -31,7 +31,7 @@ export const STATISTICS = {
     },
     site => [
       {
-        load: site.peer.services.processor.load(),
+        load: site.peer.services.allotment.load,
         memory_bytes: process.memoryUsage.rss(),
         bytes_sent: site.links.bytesSent,
         bytes_received: site.links.bytesReceived,

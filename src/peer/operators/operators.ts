@@ -53,7 +53,7 @@ export class Operators {
     return [...this.#operators.values(), ...this.#replicas].map(({ id }) => id)
   }
 
-  /** The share of this peer's capacity that they use. */
+  /** The share of this peer's processor that they use. */
   get load(): number {
     return this.#running.reduce((total, { gauges }) => total + gauges.cpuMs.perSecond / 1000, 0)
   }

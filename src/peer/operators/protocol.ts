@@ -232,6 +232,7 @@ export const REPLICA: Protocol<ReplicaUp, ReplicaDown> = {
   id: '/xflow/replica/2',
   up: ReplicaUp,
   down: ReplicaDown,
+  bulk: ['down'],
   // There is one for every site, so its heartbeats would be much of a settled query's traffic.
   patienceMs: { opener: 6000, acceptor: CLEAN_UP_MS },
 }

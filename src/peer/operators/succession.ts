@@ -15,6 +15,7 @@ const STATE: Protocol<v.InferOutput<typeof Request>, v.InferOutput<typeof Down>>
   id: '/xflow/state/1',
   up: Request,
   down: Down,
+  bulk: ['down'],
 }
 
 /** What an instance has frozen. Its successor is started at the same time, and may well ask first. */
