@@ -8,7 +8,8 @@ type Options = Arguments<'query'>['options']
 
 export async function requestFor(sql: string, options: Options): Promise<QueryRequest> {
   const { 'max-latency': maxLatency, 'only-on': onlyOn, param: params } = options
-  return { ...requestOf(sql, { ...options, maxLatency, onlyOn, params }), tables: await tablesOf(options) }
+  const qos = options.qos === undefined ? undefined : (await import('./config/qos-file.ts')).readQosFile(options.qos)
+  return { ...requestOf(sql, { ...options, maxLatency, onlyOn, params, qos }), tables: await tablesOf(options) }
 }
 
 export function filesOf(option: string, given: readonly string[]): { name: string; path: string }[] {

@@ -131,6 +131,12 @@ export const COMMANDS = {
       },
       'max-latency': { value: 'D', help: "bounds the network's delay from any source to this client's peer" },
       deadline: { value: 'D', help: 'how long its rows should wait at a busy peer; the shortest runs first' },
+      shed: {
+        value: 'MODE',
+        help: "random, window or 'keep CONDITION': what overload may drop to keep the deadline (then 4s by default)",
+      },
+      priority: { value: 'N', help: 'how many times its results count against those of other queries (default: 1)' },
+      qos: { value: 'FILE', help: 'what its results are worth by delay, loss and content; flags override it' },
       'only-on': {
         value: 'NAME=VALUE',
         repeats: true,

@@ -108,7 +108,8 @@ async function queriesIn(top: Section, beside: Beside, sources: Config['sources'
       throw entry.error(`another query is called ${name}: rename one`, 'name')
     await entry.checking(() => streamsOf(sql), 'sql')
     const table = given.table?.map(pair => pair.replace(/(?<==).*/s, beside))
-    const request = await entry.checking(() => requestFor(sql, { ...given, table, detach: true }))
+    const qos = given.qos && beside(given.qos)
+    const request = await entry.checking(() => requestFor(sql, { ...given, table, qos, detach: true }))
     const to = await entry.checking(
       () => (given.to ?? []).map(target => checkTarget(atHome(target), beside('.'))),
       'to',

@@ -34,13 +34,13 @@ export class Section {
   readonly #node: unknown
   readonly #entries = new Map<string, { readonly key: unknown; readonly value: unknown }>()
 
-  static parse(path: string, text: string): Section {
+  static parse(path: string, text: string, example = 'name: paris'): Section {
     const lines = new LineCounter()
     // Every value stays text, as a flag's does, so that a peer named 007 keeps its zeros.
     const document = parseDocument(text, { schema: 'failsafe', lineCounter: lines, prettyErrors: false })
     const [error] = document.errors
     if (error) throw mistake(path, lines.linePos(error.pos[0]).line, complaintOf(error))
-    return new Section({ path, document, lines }, document.contents, "it must hold settings, such as 'name: paris'")
+    return new Section({ path, document, lines }, document.contents, `it must hold settings, such as '${example}'`)
   }
 
   private constructor(file: File, node: unknown, rule: string) {
@@ -92,6 +92,27 @@ export class Section {
 
   error(message: string, key = ''): XFlowError {
     return this.#error(this.#entries.get(key)?.key ?? this.#node, message)
+  }
+
+  /** All that it holds, with every value as text. */
+  plain(): unknown {
+    try {
+      return isMap(this.#node) ? this.#node.toJS(this.#file.document) : {}
+    } catch {
+      throw this.error('an alias cannot be followed: a value that begins with * needs quotes')
+    }
+  }
+
+  /** For what lies under these keys and places in lists, or else for the last of them that is there. */
+  errorAt(path: readonly (string | number)[], message: string): XFlowError {
+    let [node, place] = [this.#node, this.#node]
+    for (const step of path) {
+      const pair = isMap(node) ? node.items.find(({ key }) => String(key) === step) : undefined
+      const item = isSeq(node) ? node.items[Number(step)] : undefined
+      place = pair?.key ?? item ?? place
+      node = this.#resolved(pair?.value ?? item)
+    }
+    return this.#error(place, message)
   }
 
   #valueOf(key: string, { value: valueName, repeats }: Flags[string]): Value {

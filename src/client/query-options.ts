@@ -1,11 +1,20 @@
 import { type Duration, parseDuration } from '../data/durations.ts'
 import { XFlowError } from '../data/errors.ts'
-import { type Qos, qosOfDeadline } from '../data/qos.ts'
+import { type Qos, qosOfDeadline, type Shedding } from '../data/qos.ts'
 import { parseSize } from '../data/sizes.ts'
 import { timeOfText } from '../ingest/times.ts'
 import { ONLY_ON_MAX, type QueryRequest, RECOVERIES, STRATEGIES, WAIT_MS_DEFAULT } from '../protocol/query.ts'
+import type { Complain } from './document-entry.ts'
 import { type ParameterValues, parametersOf } from './parameters.ts'
+import { parsePriority, parseQosDocument, parseShed, type QosDocument, type QosParts } from './qos-document.ts'
 import { tablesOf } from './tables.ts'
+
+const SHED_DEADLINE_MS = 4000
+const LEAST_DEFAULT = 1 / 1000
+const STRAIGHT_LOSS: Shedding['loss'] = [
+  [0, 0],
+  [1, 1],
+]
 
 export interface QuerySettings {
   /** `now` (the default), `start` for retained history first, or an event time. */
@@ -24,6 +33,12 @@ export interface QuerySettings {
   readonly maxLatency?: Duration
   /** How long its rows should wait at a busy peer, such as `20ms`. The shortest runs first, and those with none last. */
   readonly deadline?: Duration
+  /** What may be dropped to keep the deadline, which is then `4s` by default: `random`, `window` or `keep CONDITION`. */
+  readonly shed?: string
+  /** How many times its results count against those of other queries. The default is 1. */
+  readonly priority?: number | string
+  /** What a QoS file holds. `deadline`, `shed` and `priority` override it. */
+  readonly qos?: QosDocument
   /** Keeps its operators, their backups and its relays on peers with all these labels: `['region=eu']`. */
   readonly onlyOn?: string | readonly string[]
   /** Where it starts: `best` (the default), `client`, `edge`, `edge+` or `in-network`. */
@@ -38,7 +53,7 @@ export interface QuerySettings {
 
 export function requestOf(sql: string, settings: QuerySettings): QueryRequest {
   const { from = 'now', until, wait, name, detach = false, recovery = 'checkpoint' } = settings
-  const { maxLatency, deadline, onlyOn = [], strategy, memory } = settings
+  const { maxLatency, onlyOn = [], strategy, memory } = settings
   const parameters = parametersOf(settings.params ?? [])
   if (typeof sql !== 'string') throw new XFlowError('usage', 'a query is a string of SQL')
   const request: QueryRequest = {
@@ -50,7 +65,7 @@ export function requestOf(sql: string, settings: QuerySettings): QueryRequest {
     detach,
     recovery: oneOf('--recovery', RECOVERIES, recovery),
     maxLatencyMs: maxLatency === undefined ? undefined : parseDuration('--max-latency', maxLatency),
-    qos: deadline === undefined ? undefined : qosOf(deadline),
+    qos: qosOf(settings),
     onlyOn: labelsOf([onlyOn].flat()),
     strategy: strategy === undefined ? undefined : oneOf('--strategy', STRATEGIES, strategy),
     memoryBytes: memory === undefined ? undefined : parseSize('--memory', memory),
@@ -63,9 +78,27 @@ export function requestOf(sql: string, settings: QuerySettings): QueryRequest {
   return request
 }
 
-function qosOf(deadline: Duration): Qos {
+/** The other settings override the document. */
+function qosOf({ deadline, shed, priority: given, qos }: QuerySettings): Qos | undefined {
+  const complain: Complain = (path, message) => new XFlowError('usage', `${['qos', ...path].join('.')}: ${message}`)
+  const parts: QosParts = {
+    ...(qos !== undefined && parseQosDocument(qos, complain)),
+    ...(shed !== undefined && parseShed('--shed', shed)),
+    ...(given !== undefined && { priority: parsePriority('--priority', given) }),
+    ...(deadline !== undefined && qosOfDeadline(deadlineMsOf(deadline))),
+  }
+  const { latency, priority, mode, loss = STRAIGHT_LOSS, values, least = LEAST_DEFAULT } = parts
+  if (mode === undefined) return latency || priority ? { latency: latency ?? [], priority } : undefined
+  return {
+    latency: latency ?? qosOfDeadline(SHED_DEADLINE_MS).latency,
+    priority,
+    shed: { mode, loss, least, values: (mode === 'random' && values) || [{ utility: 1 }] },
+  }
+}
+
+function deadlineMsOf(deadline: Duration): number {
   const deadlineMs = parseDuration('--deadline', deadline)
-  if (deadlineMs > 0 && Number.isFinite(2 * deadlineMs)) return qosOfDeadline(deadlineMs)
+  if (deadlineMs > 0 && Number.isFinite(2 * deadlineMs)) return deadlineMs
   throw new XFlowError('usage', `--deadline takes a duration above zero, such as 20ms, not '${deadline}'`)
 }
 

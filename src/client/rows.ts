@@ -6,9 +6,13 @@ import type { Schema } from '../data/schema.ts'
 export type Row = Record<string, unknown>
 
 export function* rowsOf({ batch, missing }: Frame, schema: Schema): Iterable<Row> {
-  const columns = schema.map(({ name }) => ({ name, column: batch.columns.get(name) }))
+  const columns = schema.map(({ name, isMark }) => ({ name, isMark, column: batch.columns.get(name) }))
   for (let row = 0; row < batch.length; row++) {
-    const fields: [string, unknown][] = columns.map(({ name, column }) => [name, valueAt(column, row)])
+    const fields: [string, unknown][] = []
+    for (const { name, isMark, column } of columns) {
+      const value = valueAt(column, row)
+      if (value !== null || !isMark) fields.push([name, value])
+    }
     if (missing?.length) fields.push(['_missing', [...missing]])
     yield Object.fromEntries(fields)
   }

@@ -10,6 +10,7 @@ const WORDING: Record<Report['kind'], { readonly one: string; readonly many: str
   future: { one: 'future row', many: 'future rows' },
   lost: { one: 'lost', many: 'lost' },
   slow: { one: 'slow', many: 'slow spells' },
+  shed: { one: 'shed', many: 'rows shed' },
 }
 
 interface Tally {

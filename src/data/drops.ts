@@ -15,6 +15,10 @@ export interface Drop {
 }
 
 export interface DropPlan {
+  /** A whole number of 32 bits. */
   readonly seed: number
   readonly drops: readonly Drop[]
 }
+
+/** A half-open stretch of event time, and the most rows that one which was kept in it stands for. Infinite if none was. */
+export type Thinning = readonly [from: number, to: number, weight: number]

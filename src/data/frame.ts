@@ -1,5 +1,5 @@
 import { type Batch, EMPTY_BATCH } from './batch.ts'
-import type { DropPlan } from './drops.ts'
+import type { DropPlan, Thinning } from './drops.ts'
 import type { Schema } from './schema.ts'
 
 /**
@@ -9,8 +9,9 @@ import type { Schema } from './schema.ts'
  * - `future`: a row dated far ahead of the clock.
  * - `lost`: frames that retention or damage took before they were read, or a source that never ended.
  * - `slow`: results take longer than the query's latency bound. They lack nothing.
+ * - `shed`: rows that were dropped under overload, as the query allowed.
  */
-export const REPORT_KINDS = ['rejected', 'nulled', 'late', 'future', 'lost', 'slow'] as const
+export const REPORT_KINDS = ['rejected', 'nulled', 'late', 'future', 'lost', 'slow', 'shed'] as const
 
 /** Something that results lack. It travels with the rows, all the way to the subscriber. */
 export interface Report {
@@ -18,6 +19,8 @@ export interface Report {
   readonly count: number
   /** Describes the first of them: where it is and what is wrong. */
   readonly message: string
+  /** On a `shed` report that counts no rows: the windows that overlap this half-open stretch of time were left out. */
+  readonly span?: readonly [number, number]
 }
 
 /**
@@ -66,15 +69,18 @@ export interface Frame {
   /** The key of a predicate that every row is known to satisfy, so that its columns need not travel. */
   readonly satisfies?: string
   readonly stamp?: Stamp
+  /** What its source's peer has decided that some queries go without. */
   readonly plan?: DropPlan
+  /** Takes the place of `plan` once one query's drop has been applied. In order, and without overlaps. */
+  readonly thinned?: readonly Thinning[]
 }
 
-type Extras = Pick<Frame, 'reports' | 'missing' | 'schema' | 'satisfies' | 'stamp'>
+type Extras = Pick<Frame, 'reports' | 'missing' | 'schema' | 'satisfies' | 'stamp' | 'plan' | 'thinned'>
 
 /** Has every field, set or not. Frames are copied at each step, and adding a field after a spread is slow on Node 20. */
 export function frameOf(batch: Batch, floor: number, watermark: number, state: FlowState, extras: Extras = {}): Frame {
-  const { reports, missing, schema, satisfies, stamp } = extras
-  return { batch, floor, watermark, state, reports, missing, schema, satisfies, stamp }
+  const { reports, missing, schema, satisfies, stamp, plan, thinned } = extras
+  return { batch, floor, watermark, state, reports, missing, schema, satisfies, stamp, plan, thinned }
 }
 
 /** A frame with no rows. */
@@ -83,8 +89,8 @@ export function progressFrame(watermark: number, state: FlowState = 'open'): Fra
 }
 
 /** It says only how far time has come, so any later frame makes it needless. */
-export function isMereProgress(frame: Frame): boolean {
-  return frame.batch.length === 0 && frame.state === 'open' && !frame.reports?.length && !frame.missing?.length
+export function isMereProgress({ batch, state, reports, missing, plan, thinned }: Frame): boolean {
+  return batch.length === 0 && state === 'open' && !reports?.length && !missing?.length && !plan && !thinned
 }
 
 /** One end of a span of event time in a report, such as ` from 2026-…`, or nothing if that end is not known. */

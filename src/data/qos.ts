@@ -3,7 +3,7 @@
 import * as v from 'valibot'
 import { listOf } from '../../overlay/wire.ts'
 
-const POINTS_MAX = 64
+export const POINTS_MAX = 64
 export const VALUES_MAX = 16
 
 const Share = v.pipe(v.number(), v.minValue(0), v.maxValue(1))

@@ -8,6 +8,8 @@ export interface Field {
   readonly type: Type
   /** Set when the field always equals the row's event time plus this, so that watermarks speak of it too. */
   readonly timeOffsetMs?: number
+  /** It says how far from exact its row is. An exact row has NULL there, and is shown without it. */
+  readonly isMark?: boolean
 }
 
 export type Schema = readonly Field[]
@@ -16,6 +18,9 @@ export type Schema = readonly Field[]
 export const PEER_COLUMN = '_peer'
 /** Says of a revision, or of a row that corrects a stream, whether it is an `insert` or a `retract`. */
 export const OP_COLUMN = '_op'
+/** The marks of a result under load shedding: the share of rows that it rests on, and its estimates' bounds. */
+export const SAMPLED_COLUMN = '_sampled'
+export const ERROR_COLUMN = '_error'
 
 /** Keys joined by dots. A key that holds a dot or a quote is quoted as in SQL, so names never collide. */
 export function nameOfPath(path: readonly string[]): string {
@@ -37,7 +42,12 @@ export function mergeSchemas(schemas: readonly Schema[]): Schema {
     const other = merged.get(field.name) ?? field
     const type = PRECEDENCE.indexOf(other.type) > PRECEDENCE.indexOf(field.type) ? other.type : field.type
     const followsTime = field.timeOffsetMs !== undefined && field.timeOffsetMs === other.timeOffsetMs
-    merged.set(field.name, { name: field.name, type, ...(followsTime && { timeOffsetMs: field.timeOffsetMs }) })
+    merged.set(field.name, {
+      name: field.name,
+      type,
+      ...(followsTime && { timeOffsetMs: field.timeOffsetMs }),
+      ...((field.isMark || other.isMark) && { isMark: true }),
+    })
   }
   return [...merged.values()]
 }

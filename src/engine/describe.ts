@@ -5,12 +5,16 @@ import { cellOf, type Expr, type ExprType, SETTING } from './expression.ts'
 import { DAY_MS } from './functions/calendar.ts'
 import { textOf } from './functions/cast.ts'
 import { type AggregateStep, labelOf, type NamedExpr, type OrderedStep, type Step, type WindowSpec } from './plan.ts'
+import { isBookkeeping } from './shedding/columns.ts'
 
 const VALUE_LENGTH_MAX = 60
 const LINE_LENGTH_MAX = 240
 
 const shortened = (text: string, lengthMax: number): string =>
   text.length > lengthMax ? `${text.slice(0, lengthMax)}…` : text
+
+const shown = <T extends { readonly name: string }>(columns: readonly T[]): T[] =>
+  columns.filter(column => !isBookkeeping(column))
 
 export function describeCell(cell: Cell, type: ExprType): string {
   if (cell === null) return 'NULL'
@@ -26,6 +30,7 @@ export function describeExpr(expr: Expr, isOperand = false): string {
   if (expr.op === 'literal') return describeCell(cellOf(expr), expr.type)
   const { name, args, type } = expr
   if (name === SETTING) return `$${describeExpr(args[0]).slice(1, -1)}=${describeExpr(args[args.length - 1])}`
+  if (name.startsWith('scaled ')) return `scaled ${describeExpr(args[0])}`
   if (name === 'read as') return describeExpr(args[0], isOperand)
   if (name.endsWith('cast')) return `${name.toUpperCase()}(${describeExpr(args[0])} AS ${type})`
   if (name === 'is null') return `${describeExpr(args[0], true)} IS NULL`
@@ -49,7 +54,9 @@ function describeWindow({ sizeMs, slideMs, assigned, zone, isCumulative }: Windo
 function describeAggregate({ aggregates, keys, window, emitEveryMs }: AggregateStep): string {
   const parts = [
     'aggregate',
-    aggregates.map(({ name }) => labelOf(name)).join(', '),
+    shown(aggregates)
+      .map(({ name }) => labelOf(name))
+      .join(', '),
     keys.length > 0 && `by ${keys.map(({ expr }) => describeExpr(expr)).join(', ')}`,
     window && `per ${describeWindow(window)}`,
     emitEveryMs && `emitted every ${emitEveryMs / 1000}s`,
@@ -98,12 +105,14 @@ function fullDescription(step: Step): string {
     case 'scan': {
       const { columns, predicate } = step.profile
       const condition = predicate ? ` where ${describeExpr(predicate)}` : ''
-      return `scan ${step.stream} (${columns.map(({ name }) => name).join(', ')})${condition}`
+      return `scan ${step.stream} (${shown(columns)
+        .map(({ name }) => name)
+        .join(', ')})${condition}`
     }
     case 'filter':
       return `filter ${describeExpr(step.predicate)}`
     case 'project':
-      return `select ${step.columns.map(describeColumn).join(', ')}`
+      return `select ${shown(step.columns).map(describeColumn).join(', ')}`
     case 'window':
       return `assign to each ${describeWindow(step.window)}`
     case 'aggregate':

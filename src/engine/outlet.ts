@@ -6,6 +6,7 @@ import { type FlowState, type Frame, frameOf, type Report, type Stamp } from '..
 import { BATCH_ROWS_MAX } from '../data/limits.ts'
 import { type CursorSnapshot, digestOf, RESULT_LANE } from './cursor.ts'
 import { OUTPUT_BYTES_MAX } from './limits.ts'
+import { LEFT_OUT_LANE } from './shedding/thinned-windows.ts'
 import { rowRange } from './values.ts'
 
 /** What the output of one call is a consequence of. */
@@ -39,7 +40,8 @@ export class Outlet {
     let last: Frame | undefined
     let part = 0
     for (last of frames) {
-      reports.push(...(last.reports ?? []))
+      if (last.stamp?.lane === LEFT_OUT_LANE) yield this.#notice(last, last.stamp)
+      else reports.push(...(last.reports ?? []))
       for (const rows of this.#cut(last, origin, part)) {
         if (held) yield origin.resultLane && held.stamp?.position === rows.batch.times[0] ? unfinished(held) : held
         held = rows
@@ -76,6 +78,11 @@ export class Outlet {
     this.#state = state
     this.#missing = missing
     this.#stamps = new Map(seen.map(stamp => [stamp.lane, stamp]))
+  }
+
+  /** Reports that have a stamp of their own. */
+  #notice({ reports }: Frame, stamp: Stamp): Frame {
+    return frameOf(EMPTY_BATCH, this.#watermark, this.#watermark, this.#state, { reports, stamp: this.#note(stamp) })
   }
 
   #closing(last: Frame, origin: Origin, reports: readonly Report[]): { frame: Frame; isNews: boolean } {

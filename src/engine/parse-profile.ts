@@ -1,11 +1,12 @@
 import * as v from 'valibot'
 import { XFlowError } from '../data/errors.ts'
 import { COLUMN_NAME_LENGTH_MAX, COLUMNS_MAX } from '../data/limits.ts'
+import { VALUES_MAX } from '../data/qos.ts'
 import { TYPES } from '../data/schema.ts'
 import type { Expr } from './expression.ts'
 import { EXPRESSION_DEPTH_MAX, PLAN_TERMS_MAX, TEXT_LENGTH_MAX } from './limits.ts'
-import type { Profile } from './plan.ts'
-import { compiledProfile } from './profile.ts'
+import type { Profile, ShedRule } from './plan.ts'
+import { compiledClasses, compiledProfile } from './profile.ts'
 
 const Name = v.pipe(v.string(), v.maxLength(COLUMN_NAME_LENGTH_MAX))
 const ExprType = v.picklist([...TYPES, 'INTERVAL'])
@@ -24,10 +25,23 @@ const Term = v.variant('op', [
 
 export const TypedNameShape = v.object({ name: Name, type: ExprType })
 
+const Length = v.pipe(v.number(), v.safeInteger(), v.minValue(1))
+
+export const ShedRuleShape: v.GenericSchema<unknown, ShedRule> = v.pipe(
+  v.object({
+    query: Name,
+    classes: v.pipe(v.array(v.pipe(v.unknown(), v.transform(parseCondition))), v.maxLength(VALUES_MAX)),
+    paneMs: v.nullable(Length),
+    blockMs: v.optional(Length),
+  }),
+  v.check(rule => compiledClasses(rule) !== undefined),
+)
+
 const Outline = v.object({
   // A stream has the columns of all of its sources, and so may have more than any one of them.
   columns: v.pipe(v.array(TypedNameShape), v.maxLength(4 * COLUMNS_MAX)),
   predicate: v.optional(v.unknown()),
+  shed: v.optional(ShedRuleShape),
 })
 
 function invalid(reason: string): XFlowError {
@@ -51,12 +65,17 @@ export function parseExpr(root: unknown): Expr {
   return parse(root, 1)
 }
 
+function parseCondition(value: unknown): Expr {
+  const condition = parseExpr(value)
+  if (condition.type !== 'BOOLEAN') throw invalid('its predicate is not a condition')
+  return condition
+}
+
 /** Checks a profile from the network, down to the types of its predicate. */
 export function parseProfile(value: unknown): Profile {
-  const { columns, predicate } = parsed(Outline, value)
-  if (predicate === undefined || predicate === null) return { columns }
-  const profile = { columns, predicate: parseExpr(predicate) }
-  if (profile.predicate.type !== 'BOOLEAN') throw invalid('its predicate is not a condition')
+  const { columns, predicate, shed } = parsed(Outline, value)
+  const hasPredicate = predicate !== undefined && predicate !== null
+  const profile = { columns, ...(hasPredicate && { predicate: parseCondition(predicate) }), ...(shed && { shed }) }
   compiledProfile(profile)
   return profile
 }

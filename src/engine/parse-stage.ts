@@ -68,6 +68,7 @@ const Steps = v.array(
       aggregates: Aggregates,
       window: v.optional(Window),
       emitEveryMs: v.optional(Span),
+      isThinned: v.optional(v.boolean()),
     }),
     v.object({
       kind: v.literal('revise'),

@@ -89,6 +89,8 @@ export interface AggregateStep {
   readonly aggregates: readonly AggregateCall[]
   readonly window?: WindowSpec
   readonly emitEveryMs?: number
+  /** Its input may be thinned. It leaves out the windows that lost all of a stretch, and gives the rest `UNSEEN`. */
+  readonly isThinned?: boolean
 }
 
 /** Repeats each row for every element of a JSON array. */

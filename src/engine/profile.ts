@@ -6,7 +6,7 @@ import { compile } from './evaluate/compile.ts'
 import { readColumn } from './evaluate/convert.ts'
 import { truthOf } from './evaluate/scope.ts'
 import { canonicalText, columnsIn, type Expr } from './expression.ts'
-import type { Profile, TypedName } from './plan.ts'
+import type { Profile, ShedRule, TypedName } from './plan.ts'
 import type { Reports } from './reports.ts'
 
 export interface Predicate {
@@ -30,6 +30,14 @@ export function compiledProfile(profile: Profile): CompiledProfile {
     predicate: profile.predicate && compilePredicate(profile.predicate),
   }
   compiled.set(profile, result)
+  return result
+}
+
+const classes = new WeakMap<ShedRule, readonly Predicate[]>()
+
+export function compiledClasses(rule: ShedRule): readonly Predicate[] {
+  const result = classes.get(rule) ?? rule.classes.map(compilePredicate)
+  classes.set(rule, result)
   return result
 }
 

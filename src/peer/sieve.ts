@@ -18,6 +18,12 @@ import {
 /** What a subscriber wants of a source. Null is everything, as it is. */
 export type Want = (Profile & { readonly slice?: Slice }) | null
 
+function narrowSlice(frame: Frame, position: number, slice: Slice, wants: readonly Profile[]): Frame {
+  // Lots go by rows' places in the whole frame, so one with drops is narrowed first.
+  if (frame.plan !== undefined && slice.keys.length > 0) return sliceOf(narrow(frame, wants), position, slice)
+  return narrow(sliceOf(frame, position, slice), wants)
+}
+
 /** Applies profiles for the trees. Children are served one after another, so they share one decoding. */
 export class FrameSieve implements Sieve<Want> {
   readonly #keys = new WeakMap<Profile | readonly Want[], string>()
@@ -46,7 +52,7 @@ export class FrameSieve implements Sieve<Want> {
     if (known !== undefined) return known
     // Subscribers slice again, so a link that serves several may simply carry it all.
     const slice = wants.length === 1 ? wants[0].slice : undefined
-    const narrowed = narrow(slice ? sliceOf(frame, position, slice) : frame, wants)
+    const narrowed = slice ? narrowSlice(frame, position, slice, wants) : narrow(frame, wants)
     const sifted = {
       payload: narrowed === frame ? payload : encodeFrame(narrowed),
       skippable: isMereProgress(narrowed),

@@ -19,7 +19,10 @@ export function jsonlPrinter(schema: Schema, isTerminal: boolean): Printer {
       let text = ''
       for (let row = 0; row < batch.length; row++) {
         let line = '{'
-        for (let column = 0; column < keys.length; column++) line += keys[column] + spellers[column](row)
+        for (let column = 0; column < keys.length; column++) {
+          const value = spellers[column](row)
+          if (!schema[column].isMark || value !== STYLE.null) line += keys[column] + value
+        }
         text += `${isTerminal ? neutralise(line + close) : line + close}\n`
       }
       return text

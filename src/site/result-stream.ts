@@ -14,7 +14,7 @@ export async function streamResults(reader: ResultReader, { response, closed }: 
   const { id, schema, needsLedger = false } = await reader.started()
   // The second header keeps nginx from holding rows back.
   response.writeHead(200, { 'content-type': 'application/x-ndjson', 'x-accel-buffering': 'no' })
-  const columns = schema.map(({ name, type }) => ({ name, type }))
+  const columns = schema.filter(({ isMark }) => !isMark).map(({ name, type }) => ({ name, type }))
   response.write(lineOf({ started: { id, columns, revises: needsLedger } }))
   const printer = jsonlPrinter(schema, false)
   try {

@@ -16,6 +16,9 @@ import { lengthOf } from './plan-window.ts'
 import { Planning, type Stream } from './planning.ts'
 import { prune } from './push-down.ts'
 import { visible } from './relation.ts'
+import { refusal } from './shedding/allowed.ts'
+import { withMarks } from './shedding/marks.ts'
+import type { Allowance } from './shedding/plan-shedding.ts'
 
 export interface QueryPlan {
   readonly root: PlanNode
@@ -36,6 +39,7 @@ export interface PlanOptions {
   readonly limitsByArrival?: boolean
   readonly parameters?: readonly Parameter[]
   readonly functions?: readonly UserSignature[]
+  readonly shed?: Allowance
 }
 
 const REVISIONS_WITHIN_MS = 3_600_000
@@ -45,14 +49,14 @@ const NO_COLUMNS = { node: { kind: 'union', inputs: [] }, columns: [] } as const
 export function planQuery(
   sql: string,
   streams: readonly Stream[],
-  { bounded, limitsByArrival = false, parameters = [], functions = [] }: PlanOptions,
+  { bounded, limitsByArrival = false, parameters = [], functions = [], shed }: PlanOptions,
 ): QueryPlan {
   const statement = parseStatement(sql)
   const planWith = (fixed: readonly string[], values = parameters): QueryPlan => {
     const planning = new Planning(sql, streams, bounded, expressionsFor(values, new Set(fixed)))
     planning.limitsByArrival = limitsByArrival
     for (const signature of functions) planning.functions.set(signature.name, signature)
-    return { ...planStatement(planning, statement), fixed }
+    return { ...planStatement(planning, statement, shed), fixed }
   }
   const firsts = parameters.filter(({ from }) => from === undefined)
   const isSound = (fixed: readonly string[]): boolean => {
@@ -71,7 +75,11 @@ export function planQuery(
   return planWith(fixed)
 }
 
-function planStatement(planning: Planning, { query, emitEvery, revisions }: Statement): Omit<QueryPlan, 'fixed'> {
+function planStatement(
+  planning: Planning,
+  { query, emitEvery, revisions }: Statement,
+  shed?: Allowance,
+): Omit<QueryPlan, 'fixed'> {
   const emitEveryMs = emitEvery && lengthOf(planning, new Binder(planning, NO_COLUMNS), emitEvery)
   const relation = planRelation(planning, query, { definitions: [], depth: 0, emitEveryMs })
   refuseScannedTables(planning, relation.node, query.at)
@@ -80,11 +88,14 @@ function planStatement(planning: Planning, { query, emitEvery, revisions }: Stat
   }
   const shown = visible(relation.columns).filter(({ name }) => !revisions || name !== OP_COLUMN)
   const columns = shown.map(({ name, expr }) => ({ name, expr: printable(planning, expr) }))
+  if (shed && revisions) throw refusal('EMIT REVISIONS')
+  const { node, marks } = withMarks(planning, relation.node, columns, shed)
   const schema = columns.map(({ name, expr }): Field => {
     const timeOffsetMs = planning.times.offsetOf(expr)
     return { name, type: storedType(expr.type), ...(timeOffsetMs !== undefined && { timeOffsetMs }) }
   })
-  const root = prune({ kind: 'project', input: relation.node, columns }, schema)
+  schema.push(...marks.map(({ name, expr }) => ({ name, type: storedType(expr.type), isMark: true })))
+  const root = prune({ kind: 'project', input: node, columns: [...columns, ...marks] }, schema)
   const withinMs = revisions?.within
     ? lengthOf(planning, new Binder(planning, NO_COLUMNS), revisions.within)
     : REVISIONS_WITHIN_MS
@@ -96,7 +107,7 @@ function planStatement(planning: Planning, { query, emitEvery, revisions }: Stat
   } = planning
   if (unused !== undefined) throw new XFlowError('usage', `the query has no $${unused}: leave that parameter out`)
   if (revisions === undefined) return { root, schema, needsEnd, needsWholeSchema }
-  if (schema.length === 0)
+  if (columns.length === 0)
     throw planning.error(revisions.at, `Select a column besides ${OP_COLUMN}, which every revision has.`)
   const isChained = streams.some(stream => stream.schema.some(({ name }) => name === OP_COLUMN))
   return {

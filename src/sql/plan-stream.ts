@@ -33,7 +33,10 @@ export function planStream(planning: Planning, { text, at }: Name, definedNames:
   const exprs = schema.map(field => columnRef(field.name, field.type === 'NULL' ? 'JSON' : field.type))
   for (const [i, field] of schema.entries()) if (field.type === 'NULL') planning.untyped.add(exprs[i])
   planning.times.learnFromStream(schema, exprs)
-  const columns = nested(exprs.map(expr => ({ path: pathOf(expr.name), expr })))
+  const marks = new Set(schema.flatMap(field => (field.isMark ? field.name : [])))
+  const columns = nested(exprs.map(expr => ({ path: pathOf(expr.name), expr }))).map(column =>
+    marks.has(column.name) ? { ...column, isHidden: true } : column,
+  )
   const hidden = HIDDEN.filter(each => tables.length === 0 && !columns.some(column => column.name === each.name))
   return {
     node: { kind: 'scan', stream: name, profile: { columns: [] } },

@@ -98,6 +98,10 @@ export class ByteReader {
     return this.#buffer.toString('utf8', start, this.#offset)
   }
 
+  rest(): Uint8Array {
+    return this.#buffer.subarray(this.#skip(this.#buffer.length - this.#offset))
+  }
+
   #skip(bytes: number): number {
     if (this.#offset + bytes > this.#buffer.length) throw new RangeError('the data ends too soon')
     this.#offset += bytes

@@ -5,7 +5,7 @@ import { type Batch, EMPTY_BATCH } from '../batch.ts'
 import type { DropPlan } from '../drops.ts'
 import { FLOW_STATES, type Frame, frameOf } from '../frame.ts'
 import { BATCH_CELLS_MAX, BATCH_ROWS_MAX } from '../limits.ts'
-import { PeerNames, ReportShape, SchemaShape, StampShape } from '../shapes.ts'
+import { DropPlanShape, PeerNames, ReportShape, SchemaShape, StampShape, ThinningShape } from '../shapes.ts'
 import { readFlags, readNumbers, writeFlags, writeNumbers } from './arrays.ts'
 import { ByteReader, ByteWriter } from './bytes.ts'
 import { EncodedColumns, writeColumn } from './columns.ts'
@@ -19,19 +19,17 @@ const Extras = v.object({
   schema: v.optional(SchemaShape),
   satisfies: v.optional(v.string()),
   stamp: v.optional(StampShape),
+  plan: v.optional(DropPlanShape),
+  thinned: v.optional(v.array(ThinningShape)),
 })
 
 const NO_BYTES = new Uint8Array(0)
 const out = new ByteWriter()
 const columnOut = new ByteWriter()
 
-export function encodeFrame({ batch, floor, watermark, state, ...rest }: Frame): Uint8Array {
-  const extras = Object.entries(rest).filter(([, value]) => value !== undefined)
-  out.take()
-  out.byte(FORMAT)
-  out.byte(FLOW_STATES.indexOf(state))
-  writeNumbers(out, Float64Array.of(floor, watermark), 2)
-  out.block(extras.length > 0 ? encode(Object.fromEntries(extras)) : NO_BYTES)
+export function encodeFrame(frame: Frame): Uint8Array {
+  const { batch } = frame
+  writeHeader(frame)
   out.count(batch.length)
   if (batch.length > 0) writeBatch(batch)
   return Buffer.from(out.take())
@@ -39,15 +37,7 @@ export function encodeFrame({ batch, floor, watermark, state, ...rest }: Frame):
 
 /** Throws on malformed bytes, though for a column only once it is read. */
 export function decodeFrame(bytes: Uint8Array): Frame {
-  const input = new ByteReader(bytes)
-  const format = input.byte()
-  if (format !== FORMAT) throw new RangeError(`a frame has format ${format}, and this version reads only ${FORMAT}`)
-  const state = FLOW_STATES[input.byte()]
-  const [floor, watermark] = readNumbers(input, new Float64Array(2))
-  if (state === undefined || Number.isNaN(floor) || Number.isNaN(watermark))
-    throw new RangeError('a frame is malformed')
-  const extras = input.block()
-  return frameOf(readBatch(input), floor, watermark, state, extras.length > 0 ? decode(Extras, extras) : undefined)
+  return readFrame(new ByteReader(bytes), readBatch)
 }
 
 /** For bytes from outside: reads every column at once, so that nothing can fail later. */
@@ -56,9 +46,20 @@ export function decodeWholeFrame(bytes: Uint8Array): Frame {
   return { ...frame, batch: { ...frame.batch, columns: new Map(frame.batch.columns) } }
 }
 
-/** The bytes of a frame with a plan added. */
+/** The bytes of a frame with a plan added. Its rows are copied as they are. */
 export function withPlan(payload: Uint8Array, plan: DropPlan): Uint8Array {
-  return encodeFrame({ ...decodeFrame(payload), plan })
+  const input = new ByteReader(payload)
+  writeHeader({ ...readFrame(input, () => EMPTY_BATCH), plan })
+  return Buffer.concat([out.take(), input.rest()])
+}
+
+function writeHeader({ batch: _batch, floor, watermark, state, ...rest }: Frame): void {
+  const extras = Object.entries(rest).filter(([, value]) => value !== undefined)
+  out.take()
+  out.byte(FORMAT)
+  out.byte(FLOW_STATES.indexOf(state))
+  writeNumbers(out, Float64Array.of(floor, watermark), 2)
+  out.block(extras.length > 0 ? encode(Object.fromEntries(extras)) : NO_BYTES)
 }
 
 function writeBatch({ length, times, late, columns }: Batch): void {
@@ -70,6 +71,17 @@ function writeBatch({ length, times, late, columns }: Batch): void {
     writeColumn(columnOut, column, times, length)
     out.block(columnOut.take())
   }
+}
+
+function readFrame(input: ByteReader, readRows: (input: ByteReader) => Batch): Frame {
+  const format = input.byte()
+  if (format !== FORMAT) throw new RangeError(`a frame has format ${format}, and this version reads only ${FORMAT}`)
+  const state = FLOW_STATES[input.byte()]
+  const [floor, watermark] = readNumbers(input, new Float64Array(2))
+  if (state === undefined || Number.isNaN(floor) || Number.isNaN(watermark))
+    throw new RangeError('a frame is malformed')
+  const extras = input.block()
+  return frameOf(readRows(input), floor, watermark, state, extras.length > 0 ? decode(Extras, extras) : undefined)
 }
 
 function readBatch(input: ByteReader): Batch {

@@ -1,5 +1,6 @@
 // The catalogue of scalar functions. Names with a space in them are for the planner's use.
 
+import { ESTIMATES } from '../shedding/estimates.ts'
 import { ARITHMETIC } from './arithmetic.ts'
 import { RANGE_CHECKS } from './cast.ts'
 import { COMPARISONS } from './comparison.ts'
@@ -27,4 +28,5 @@ export const FUNCTIONS: ReadonlyMap<string, readonly Overload[]> = catalogueOf(
   TIME,
   JSON_FUNCTIONS,
   RANGE_CHECKS,
+  ESTIMATES,
 )

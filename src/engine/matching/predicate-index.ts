@@ -27,7 +27,8 @@ export class PredicateIndex {
   constructor(profiles: readonly (Profile | null)[]) {
     for (const [owner, profile] of profiles.entries()) {
       if (profile?.predicate && !guards.has(profile)) guards.set(profile, guardOf(profile.predicate))
-      const guard = profile && guards.get(profile)
+      // A query that sheds must hear of every drop, though no row of the frame is for it.
+      const guard = profile && !profile.shed && guards.get(profile)
       if (guard) this.#add(owner, profile, guard)
       else this.unindexed.push(owner)
     }

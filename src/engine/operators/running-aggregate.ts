@@ -5,6 +5,7 @@ import { Panes } from '../aggregate/panes.ts'
 import { floorTo } from '../functions/calendar.ts'
 import type { AggregateStep } from '../plan.ts'
 import { Reports } from '../reports.ts'
+import { heavierOf, type Thinnings, thinningsAfter, weightIn, withUnseen } from '../shedding/thinnings.ts'
 import { greatestOf, pieces } from '../values.ts'
 import type { FinalForm, Operator, SnapshotScope } from './operator.ts'
 import { periodsOf } from './periods.ts'
@@ -15,6 +16,7 @@ interface Snapshot {
   readonly closedThrough: number
   readonly greatestTime: number
   readonly missing: readonly string[]
+  readonly thinnings?: Thinnings
 }
 
 /**
@@ -30,6 +32,8 @@ export class RunningAggregate implements Operator, FinalForm {
   #closedThrough = -Infinity
   #greatestTime = -Infinity
   #missing: readonly string[] = []
+  /** Totals lack for ever what was once shed, so the last of these has no end. */
+  #thinnings: Thinnings = []
 
   constructor(step: AggregateStep) {
     this.#grouping = new Grouping(step)
@@ -63,13 +67,15 @@ export class RunningAggregate implements Operator, FinalForm {
     const reports = new Reports()
     this.#note(greatestOf(frame.batch.times), frame.missing)
     if (frame.batch.length > 0) this.#add(frame, reports)
+    for (const [from, , weight] of frame.thinned ?? [])
+      this.#thinnings = heavierOf(this.#thinnings, [[from, Infinity, weight]])
     if (this.#periodMs !== undefined) yield* this.#closePeriods(frame, this.#periodMs, reports)
 
     let watermark = this.#closedThrough - 1
     if (frame.state === 'ended' && (this.#periodMs === undefined || this.#totals.size === 0)) {
       if (this.#grouping.keys.length === 0) this.#totals.addEmptyGroup()
       watermark = Number.isFinite(this.#greatestTime) ? this.#greatestTime : 0
-      yield* this.#results(watermark, reports)
+      yield* this.#results(watermark, Infinity, reports)
     }
     // To say 'drained' is to say that the results are out, and without periods they wait for the end.
     const state = frame.state === 'drained' && this.#periodMs === undefined ? 'open' : frame.state
@@ -83,11 +89,12 @@ export class RunningAggregate implements Operator, FinalForm {
       closedThrough: this.#closedThrough,
       greatestTime: this.#greatestTime,
       missing: this.#missing,
+      ...(this.#thinnings.length > 0 && { thinnings: this.#thinnings }),
     }
   }
 
   restore(snapshots: readonly Snapshot[]): void {
-    const [{ closedThrough, greatestTime, missing }] = snapshots
+    const [{ closedThrough, greatestTime, missing, thinnings = [] }] = snapshots
     this.#totals.load(snapshots.flatMap(({ totals }) => totals))
     this.#pending.load(
       snapshots.flatMap(({ pending }) => pending),
@@ -96,6 +103,7 @@ export class RunningAggregate implements Operator, FinalForm {
     this.#closedThrough = closedThrough
     this.#greatestTime = greatestTime
     this.#missing = missing
+    this.#thinnings = thinnings
   }
 
   #note(time: number, missing: readonly string[] = []): void {
@@ -121,15 +129,19 @@ export class RunningAggregate implements Operator, FinalForm {
       if (start >= through) break
       const period = this.#pending.table.state(new Uint32Array(this.#pending.slotsOf(start)))
       this.#totals.merge({ ...period, times: new Float64Array(period.length) })
-      yield* this.#results(start + periodMs - 1, reports)
+      yield* this.#results(start + periodMs - 1, start + periodMs, reports)
     }
     this.#pending.dropBefore(through)
+    this.#thinnings = thinningsAfter(this.#thinnings, through)
   }
 
-  *#results(time: number, reports: Reports): Iterable<Frame> {
+  /** The totals of the rows before `end`. */
+  *#results(time: number, end: number, reports: Reports): Iterable<Frame> {
+    const weight = weightIn(this.#thinnings, -Infinity, end)
     for (const piece of pieces(this.#totals.sorted(), BATCH_ROWS_MAX)) {
       const batch = { ...this.#totals.results(piece, reports), times: new Float64Array(piece.length).fill(time) }
-      yield { ...progressFrame(-Infinity), batch, missing: this.#missing }
+      const marked = weight > 1 ? withUnseen(batch, () => weight) : batch
+      yield { ...progressFrame(-Infinity), batch: marked, missing: this.#missing }
     }
   }
 }

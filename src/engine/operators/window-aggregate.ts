@@ -6,6 +6,8 @@ import { Panes } from '../aggregate/panes.ts'
 import type { Grid } from '../grid.ts'
 import type { AggregateStep, WindowSpec } from '../plan.ts'
 import { Reports } from '../reports.ts'
+import { ThinnedWindows } from '../shedding/thinned-windows.ts'
+import { type Thinnings, withUnseen } from '../shedding/thinnings.ts'
 import { greatestOf, pieces } from '../values.ts'
 import { Admission } from './admission.ts'
 import type { FinalForm, Operator, SnapshotScope } from './operator.ts'
@@ -16,6 +18,7 @@ interface Snapshot {
   readonly panes: SavedGroups
   readonly closedThrough: number
   readonly lacking: readonly (readonly [string, number])[]
+  readonly thinnings?: Thinnings
 }
 
 /** Some whole windows that are due: for each group of their panes, its slot and the start of its window. */
@@ -32,6 +35,7 @@ export class WindowAggregate implements Operator, FinalForm {
   readonly #admission: Admission
   readonly #grid: Grid
   readonly #panes: Panes
+  readonly #thinned?: ThinnedWindows
   /** Windows that end at or before this are out, or not wanted. */
   #closedThrough: number
   /** Windows that start before the given time were fed results that lack the peer's rows. */
@@ -43,6 +47,7 @@ export class WindowAggregate implements Operator, FinalForm {
     this.#admission = new Admission(window)
     this.#grid = this.#admission.grid
     this.#panes = new Panes(this.#grouping)
+    this.#thinned = step.isThinned ? new ThinnedWindows(window, this.#grid) : undefined
     this.#closedThrough = window.after ?? -Infinity
   }
 
@@ -75,6 +80,7 @@ export class WindowAggregate implements Operator, FinalForm {
     const reports = new Reports()
     const { batch, panes } = this.#admission.admit(frame, this.#closedThrough, reports)
     if (batch.length > 0) this.#panes.add(panes, { batch, reports })
+    if (frame.thinned) this.#thinned?.note(frame.thinned)
 
     const reached = frame.watermark + (this.#window.offsetMs ?? -Infinity)
     if (frame.missing?.length)
@@ -85,7 +91,7 @@ export class WindowAggregate implements Operator, FinalForm {
     const through = { open: reached, drained: begunThrough, ended: Infinity }[state]
     let watermark = state === 'open' ? reached : Math.max(reached, begunThrough - 1)
     for (const result of this.#close(through, reports)) {
-      watermark = Math.max(watermark, result.batch.times[result.batch.length - 1])
+      watermark = Math.max(watermark, result.batch.times.at(-1) ?? watermark)
       yield result
     }
     const missing = this.#missingFrom(watermark)
@@ -93,16 +99,22 @@ export class WindowAggregate implements Operator, FinalForm {
   }
 
   snapshot(scope: SnapshotScope): Snapshot {
-    return { panes: this.#panes.save(scope), closedThrough: this.#closedThrough, lacking: [...this.#lacking] }
+    return {
+      panes: this.#panes.save(scope),
+      closedThrough: this.#closedThrough,
+      lacking: [...this.#lacking],
+      ...(this.#thinned && { thinnings: this.#thinned.thinnings }),
+    }
   }
 
   restore(snapshots: readonly Snapshot[]): void {
-    const [{ closedThrough, lacking }] = snapshots
+    const [{ closedThrough, lacking, thinnings = [] }] = snapshots
     const saved = snapshots.flatMap(({ panes }) => panes)
     // After a failure, its plan leaves out the windows that have gone out since the snapshot.
     this.#closedThrough = Math.max(this.#closedThrough, closedThrough)
     this.#panes.load(saved, this.#firstOpenPane)
     this.#lacking = new Map(lacking)
+    if (this.#thinned) this.#thinned.thinnings = thinnings
   }
 
   get #firstOpenPane(): number {
@@ -110,7 +122,8 @@ export class WindowAggregate implements Operator, FinalForm {
   }
 
   *#close(through: number, reports: Reports): Iterable<Frame> {
-    if (through <= this.#closedThrough) return
+    const after = this.#closedThrough
+    if (through <= after) return
     for (const due of this.#dueWindows(through)) {
       const { table, slots } = this.#groupsOf(due)
       for (const piece of pieces(slots, BATCH_ROWS_MAX)) {
@@ -119,6 +132,7 @@ export class WindowAggregate implements Operator, FinalForm {
     }
     this.#closedThrough = through
     this.#panes.dropBefore(this.#firstOpenPane)
+    if (this.#thinned) yield* this.#thinned.close(after, through, this.#firstOpenPane)
   }
 
   /** Steps from pane to pane, so that stretches without rows cost nothing. */
@@ -133,6 +147,7 @@ export class WindowAggregate implements Operator, FinalForm {
       if (first === panes.length) break
       start = Math.max(start, grid.firstWindowOf(panes[first]))
       if (grid.endOf(start) > through) break
+      if (this.#thinned?.weightOf(start) === Infinity) continue
       const missing = this.#missingFrom(grid.startOf(start))
       if (due.slots.length >= BATCH_ROWS_MAX || missing.length !== due.missing.length) {
         yield due
@@ -160,7 +175,9 @@ export class WindowAggregate implements Operator, FinalForm {
   /** A window's results have the last instant of the window as their event time. */
   #dated(results: Batch): Batch {
     const times = results.times.map(window => this.#grid.endOf(window) - 1)
-    return withBounds({ ...results, times }, results.times, this.#window, this.#grid)
+    const thinned = this.#thinned
+    const marked = thinned ? withUnseen(results, window => thinned.weightOf(window)) : results
+    return withBounds({ ...marked, times }, results.times, this.#window, this.#grid)
   }
 
   #lack(peers: readonly string[] | undefined, until: number): void {

@@ -1,5 +1,6 @@
 // When a replica of an aggregate hands on what it holds. This decides traffic and delay, and never a result.
 import { type Frame, REPORT_KINDS, type Report } from '../../data/frame.ts'
+import { heavierOf } from '../../engine/index.ts'
 
 /** These bound a parcel's size, and the work that is done again if the replica is lost. */
 export const FLUSH_GROUPS_MAX = 16_384
@@ -16,7 +17,8 @@ const REPORTS_MAX = 16
 /** One frame that stands for two of a lane's, neither of which has rows any more. */
 export function supersede(earlier: Frame | undefined, later: Frame): Frame {
   const reports = [...(earlier?.reports ?? []), ...(later.reports ?? [])]
-  return reports.length === 0 ? later : { ...later, reports: reports.length > REPORTS_MAX ? byKind(reports) : reports }
+  const frame = earlier?.thinned ? { ...later, thinned: heavierOf(earlier.thinned, later.thinned ?? []) } : later
+  return reports.length === 0 ? frame : { ...frame, reports: reports.length > REPORTS_MAX ? byKind(reports) : reports }
 }
 
 function byKind(reports: readonly Report[]): Report[] {

@@ -2,7 +2,16 @@ import type { PeerId } from '../../../overlay/ports.ts'
 import type { Delivery, Subscription } from '../../../overlay/trees/subscription.ts'
 import { decodeFrame } from '../../data/codec/frames.ts'
 import { type Frame, progressFrame, type Report } from '../../data/frame.ts'
-import { Combiner, isSplittable, narrow, type Profile, type StageInput, sliceOf, trim } from '../../engine/index.ts'
+import {
+  Combiner,
+  isSplittable,
+  narrow,
+  type Profile,
+  type StageInput,
+  sliceOf,
+  thin,
+  trim,
+} from '../../engine/index.ts'
 import type { Pace } from '../../scheduling/pace.ts'
 import type { Services } from '../services.ts'
 import type { Want } from '../sieve.ts'
@@ -124,7 +133,8 @@ export class LaneReader {
       case 'entry': {
         const { position, payload } = delivery
         if (position >= (lane.to ?? Number.POSITIVE_INFINITY)) return this.#ending()
-        return this.#begin(position, payload.length, decodeFrame(payload))
+        const { stream, profile } = scanOf(this.#job, lane.input)
+        return this.#begin(position, payload.length, thin(decodeFrame(payload), profile, `${stream} at ${lane.site}`))
       }
     }
   }

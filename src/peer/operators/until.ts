@@ -14,6 +14,7 @@ export function endedAt({ until, stage }: Job, { storedTo = 0 }: LaneState, posi
     ...frame,
     // The frame that ended it may have been skipped on the way, for having no rows.
     batch: isPast(frame.floor, position) ? EMPTY_BATCH : frame.batch,
+    thinned: isPast(frame.floor, position) ? undefined : frame.thinned,
     // Or the time beyond would pass for one without rows.
     floor: Math.min(frame.floor, until - 1),
     watermark: Math.min(frame.watermark, until - 1),

@@ -25,11 +25,11 @@ export async function issueTicket(
   }
   const streams = [...schemas].map(([name, schema]) => ({ name, schema }))
   const { lack, ...found } = await findFunctions(services, request)
-  const plan = check(services, { ...found, lack, streams }, survey)
+  const plan = check(services, { ...found, id, lack, streams }, survey)
   const revises = plan.root.kind === 'revise'
   if (revises && (request.recovery === 'standby' || request.recovery === 'none'))
     throw new XFlowError('usage', 'EMIT REVISIONS goes with --recovery checkpoint or upstream')
-  const isShared = !revises && request.parameters === undefined
+  const isShared = !revises && request.parameters === undefined && request.qos?.shed === undefined
   return { ticket: { format: 1, id, ...found, streams, lacks: [], isShared, ...placeIn(survey, request) }, plan }
 }
 
@@ -79,7 +79,7 @@ async function surveyStreams(
 
 function check(
   { catalog }: Services,
-  { lack, streams, ...found }: FoundFunctions & Pick<Ticket, 'streams'>,
+  { lack, streams, ...found }: FoundFunctions & Pick<Ticket, 'id' | 'streams'>,
   survey: Survey,
 ): QueryPlan {
   // These serve only to suggest a name for one that is misspelt.

@@ -35,11 +35,17 @@ export type Ticket = v.InferOutput<typeof Ticket>
 
 export const ChainRecords = v.array(ChainRecord)
 
-export function planOf({ request, streams, functions }: Pick<Ticket, 'request' | 'streams' | 'functions'>): QueryPlan {
+export function planOf({
+  id,
+  request,
+  streams,
+  functions,
+}: Pick<Ticket, 'id' | 'request' | 'streams' | 'functions'>): QueryPlan {
   return planQuery(request.sql, [...(request.tables ?? []), ...streams], {
     bounded: request.until !== undefined,
     parameters: request.parameters,
     functions,
+    shed: request.qos?.shed && { ...request.qos.shed, query: id },
   })
 }
 

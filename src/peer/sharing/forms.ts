@@ -41,7 +41,8 @@ export function formsOf(ticket: Ticket, stages: readonly Stage[]): Form[] {
   const isBounded = until !== undefined || stages.some(stage => aggregateOf(stage) && periodOf(stage) === undefined)
   const terms = [typeof from === 'number' && from, until ?? (isBounded && 'end'), String(waitMs), onlyOn, memoryBytes]
   // An operator runs as urgently as its own query asks, and a plain filter tells the time only if that is published.
-  const service = [...(qos?.latency ?? []), ...(nameOf(ticket) && !stages.some(isStateful) ? ['published'] : [])]
+  const urgency = [...(qos?.latency ?? []), ...(qos?.priority === undefined ? [] : [qos.priority])]
+  const service = [...urgency, ...(nameOf(ticket) && !stages.some(isStateful) ? ['published'] : [])]
   return canonicalForms(stages).map(({ text, columns }, index) => {
     const spanMs = spanOf(stages, index)
     const whole = JSON.stringify([...terms, spanMs > 0 && originOf(ticket, spanMs), text, ...service])
