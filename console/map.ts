@@ -52,9 +52,18 @@ function peerShape(scene: Scene, overlay: Overlay, name: string, index: number):
   const isOwner = overlay.selected?.owner === name
   const isHost = overlay.plan?.operators.some(({ id, peer }) => peer === name && !isReplica(id))
   const rows = overlay.rowRate({ peer: name })
-  const facts = peer ? `${rate(rows)} · ${percent(peer.load)} CPU` : 'does not answer'
-  const isNotable = isOwner || isHost || peer === undefined
-  const classes = ['peer', peer === undefined && 'away', isOwner && 'owner', isHost && 'host'].filter(Boolean)
+  const drops = overlay.plan?.operators.flatMap(({ shed = [] }) => shed).filter(each => each.peer === name) ?? []
+  const shed = Math.max(0, ...drops.map(({ kept }) => 1 - kept))
+  const figures = `${rate(rows)} · ${shed > 0 ? `sheds ${percent(shed)}` : `${percent(peer?.load ?? 0)} CPU`}`
+  const facts = peer ? figures : 'does not answer'
+  const isNotable = isOwner || isHost || shed > 0 || peer === undefined
+  const classes = [
+    'peer',
+    peer === undefined && 'away',
+    isOwner && 'owner',
+    isHost && 'host',
+    shed > 0 && 'strained',
+  ].filter(Boolean)
   return svg(
     'g',
     { class: classes.join(' '), 'data-key': name, style: at(place), onclick: () => pick('peer', name) },

@@ -8,6 +8,7 @@ import { isReplica, type Overlay, type Plan, shortId } from './overlay.ts'
 import { coloured } from './sql.ts'
 
 const COST_HEIGHT = 120
+const SHED_LINES_MAX = 8
 const SQL_LENGTH_MAX = 4000
 const OPERATOR_ID = /\b(q[a-z\d]{7}(?:\.\d+)+)/
 
@@ -51,6 +52,7 @@ export function drawQueries(overlay: Overlay, choose: (id: string) => void): voi
 function planRows(operators: readonly OperatorDetail[], query: QueryInfo): Child {
   return operators.map(operator => {
     const { id, kind, peer, steps, inputs, pinned, backup, standby, queries = 1 } = operator
+    const { behindMs, shed = [] } = operator
     const notes = [
       `reads ${shortened(inputs.map(input => shortId(input, query.id)).join(', '), 80)}`,
       `${percent(operator.load)} of a core`,
@@ -71,6 +73,14 @@ function planRows(operators: readonly OperatorDetail[], query: QueryInfo): Child
           html('span', { class: 'what' }, `${isReplica(id) ? 'partial ' : ''}${kind} at `, html('b', {}, peer)),
           pinned && html('span', { class: 'badge' }, 'pinned'),
           queries > 1 && html('span', { class: 'badge' }, `${queries} queries`),
+          shed.length > 0 &&
+            html(
+              'span',
+              { class: 'badge strained' },
+              `sheds ${percent(Math.max(...shed.map(({ kept }) => 1 - kept)))}`,
+            ),
+          behindMs !== undefined &&
+            html('span', { class: 'badge strained' }, `${figure(Math.round(behindMs / 1000))} s behind`),
           html(
             'span',
             { class: 'rates' },
@@ -84,6 +94,15 @@ function planRows(operators: readonly OperatorDetail[], query: QueryInfo): Child
         ),
         html('p', { class: 'note' }, notes.filter(Boolean).join(' · ')),
       ),
+      shed
+        .slice(0, SHED_LINES_MAX)
+        .map(({ stream, peer, kept, reason }) =>
+          html(
+            'p',
+            { class: 'note shed' },
+            `${percent(1 - kept)} of ${stream} is dropped at ${peer}, since ${reason}.`,
+          ),
+        ),
     )
   })
 }

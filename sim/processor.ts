@@ -11,14 +11,14 @@ export class SimulatedProcessor implements Processor {
   /** All the time that it has been busy. */
   busyMs = 0
   readonly #machine: Machine
-  readonly #msPerWork: number
+  readonly msPerWork: number
   /** Busy time in each of the last few seconds of the clock. */
   readonly #recentMs = new Map<number, number>()
 
   constructor(machine: Machine, capacity = 1, workPerSecond = WORK_PER_SECOND_DEFAULT) {
     this.capacity = capacity
     this.#machine = machine
-    this.#msPerWork = 1000 / (capacity * workPerSecond)
+    this.msPerWork = 1000 / (capacity * workPerSecond)
   }
 
   /** Over whole seconds only, so that work which comes once a second reads the same at any moment. */
@@ -30,7 +30,7 @@ export class SimulatedProcessor implements Processor {
   }
 
   charge(_startMs: number, work: number): number {
-    const tookMs = work * this.#msPerWork
+    const tookMs = work * this.msPerWork
     const present = this.#second
     if (!this.#recentMs.has(present)) {
       for (const second of this.#recentMs.keys()) if (second < present - LOAD_SECONDS) this.#recentMs.delete(second)

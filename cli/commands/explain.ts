@@ -1,3 +1,4 @@
+import type { ShedInfo } from '../../src/protocol/listings.ts'
 import { EXPLAIN, type OperatorDetail } from '../../src/protocol/listings.ts'
 import type { Arguments } from '../arguments.ts'
 import { outputFormat, withSession } from '../options.ts'
@@ -14,6 +15,7 @@ export async function explain({ operands: [query], options }: Arguments<'explain
 
 function paragraphOn(operator: OperatorDetail): string {
   const { id, kind, peer, inputs, steps, pinned, backup, standby, reason, decisions, queries = 1 } = operator
+  const { behindMs, shed = [] } = operator
   const flow = (rowsPerSecond: number, bytesPerSecond: number, rows: number): string =>
     `${amount(rowsPerSecond)} rows/s, ${bytes(bytesPerSecond)}/s, ${amount(rows)} rows so far`
   const lines = [
@@ -22,6 +24,8 @@ function paragraphOn(operator: OperatorDetail): string {
     ...labelled('in', [flow(operator.rowsInPerSecond, operator.bytesInPerSecond, operator.rowsIn)]),
     ...labelled('out', [flow(operator.rowsOutPerSecond, operator.bytesOutPerSecond, operator.rowsOut)]),
     ...labelled('uses', [`${amount(100 * operator.load)}% of a core, about ${bytes(operator.stateBytes)} of state`]),
+    ...labelled('lags', behindMs === undefined ? [] : [`${figure(behindMs / 1000)} s behind its sources`]),
+    ...labelled('sheds', shed.map(shedText)),
     ...labelled('safe', [
       ...(backup ? [`checkpointed at ${backup}`] : []),
       ...(standby ? [`with a standby at ${standby}`] : []),
@@ -29,6 +33,10 @@ function paragraphOn(operator: OperatorDetail): string {
     ...labelled('why', decisions.length > 0 ? decisions.map(decisionText) : [reason]),
   ]
   return lines.map(line => `${neutralise(line)}\n`).join('')
+}
+
+function shedText({ stream, peer, kept, reason }: ShedInfo): string {
+  return `${figure(100 * (1 - kept))}% of ${stream}, at ${peer}, since ${reason}`
 }
 
 function decisionText({ at, reason, predictedGain, observedGain }: OperatorDetail['decisions'][number]): string {

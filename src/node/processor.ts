@@ -5,6 +5,7 @@ const PERIOD_MS = 2000
 /** This process's use of the CPU over the last few seconds. */
 export class ProcessMeter implements Processor {
   readonly capacity = 1
+  readonly msPerWork = 0.0003
   #samples = [sample()]
   readonly #timer = setInterval(() => {
     this.#samples = [...this.#samples.slice(-1), sample()]

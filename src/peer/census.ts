@@ -17,6 +17,9 @@ export interface OperatorCount {
   readonly cpuMs: number
   readonly queue: number
   readonly stateBytes: number
+  /** How far it is behind its sources, and the greatest share that one of them sheds for it. */
+  readonly behindMs?: number
+  readonly shed?: number
 }
 
 /** This peer's place in a tree. A replica's one link to its consumer is a tree too. */

@@ -9,6 +9,8 @@ import { Vault } from '../availability/vault.ts'
 import { XFlowError } from '../data/errors.ts'
 import type { UserFunction } from '../engine/user/definitions.ts'
 import { RETENTION_DEFAULT, type Retention } from '../log/durable-log.ts'
+import { Governor } from '../overload/governor.ts'
+import { Shedder } from '../overload/shedder.ts'
 import { Atlas } from '../placement/atlas.ts'
 import { serveVisits } from '../placement/claims.ts'
 import { Optimizer } from '../placement/optimizer.ts'
@@ -40,6 +42,7 @@ import { PublisherProxy } from './sources/publisher-proxy.ts'
 import { Sources, STREAMS_MAX } from './sources/sources.ts'
 import { drain, serveSteering } from './steering.ts'
 import { storedBulletin } from './stored-bulletin.ts'
+import { timed } from './timed-sieve.ts'
 
 /** How long a peer that is stopping waits for others to take over their operators. */
 const HAND_OVER_MS_MAX = 3000
@@ -78,8 +81,9 @@ export class Peer {
     const { processor } = ports
     const allotment = new Allotment(processor, capacity, () => this.#operators.load)
     const mesh = new Mesh(ports, capacity.uplinkBytes)
-    const trees = new Trees(mesh, new FrameSieve(), settings)
-    const sources = new Sources(ports, trees, { peerName: name, retention, changed: () => this.#announce() })
+    const shedder = new Shedder(mesh, name)
+    const trees = new Trees(mesh, timed(new FrameSieve(), mesh.clock, shedder.filtering), settings)
+    const sources = new Sources(ports, trees, shedder, { peerName: name, retention, changed: () => this.#announce() })
     const bulletin = storedBulletin(mesh, ports)
     this.objective = new SharedObjective(bulletin, ports.logger, settings.objective ?? 'system cost = 0')
     const card = { name, topics: topicsOf(sources), zone: labels.zone?.toString(), labels: texts }
@@ -97,6 +101,7 @@ export class Peer {
       processor,
       allotment,
       scheduler,
+      governor: new Governor(mesh, name, scheduler),
       mesh,
       membership,
       resources,
@@ -173,8 +178,9 @@ export class Peer {
   }
 
   stop(): void {
-    const { mesh, membership, trees, sources } = this.services
+    const { mesh, membership, trees, sources, governor } = this.services
     this.queries.close()
+    governor.close()
     this.services.resources.listing.close()
     for (const part of [this.optimizer, this.#sharing, this.#cards, this.#vault, sources, membership, mesh, trees])
       part.close()

@@ -4,6 +4,8 @@ import type { Disk } from '../log/disk.ts'
 export interface Processor {
   /** In cores. */
   readonly capacity: number
+  /** What a unit of work takes: exactly when simulated, and roughly otherwise. */
+  readonly msPerWork: number
   /** The share of that capacity that this peer has lately used. */
   load(): number
   /**

@@ -3,6 +3,7 @@ import type { Mesh } from '../../overlay/mesh/mesh.ts'
 import type { Trees } from '../../overlay/trees/trees.ts'
 import type { Checkpointer } from '../availability/checkpointer.ts'
 import type { UserFunction } from '../engine/user/definitions.ts'
+import type { Governor } from '../overload/governor.ts'
 import type { Atlas } from '../placement/atlas.ts'
 import type { Resources } from '../placement/resources.ts'
 import type { Scheduler } from '../scheduling/scheduler.ts'
@@ -18,6 +19,7 @@ export interface Services {
   readonly processor: Processor
   readonly allotment: Allotment
   readonly scheduler: Scheduler
+  readonly governor: Governor
   readonly mesh: Mesh
   readonly membership: Membership
   readonly resources: Resources

@@ -47,6 +47,19 @@ export const QueryInfo = v.object({
   owner: v.optional(Name),
 })
 
+/** What there is too little of. `windows` is for a source that drops only the windows that another must. */
+export const BOTTLENECKS = ['processor', 'link', 'reader', 'uplink', 'filter', 'windows'] as const
+
+/** A source whose peer drops rows for a query: the share that it keeps, and the peer whose shortage is the cause. */
+const ShedInfo = v.object({
+  stream: Name,
+  peer: Name,
+  kept: v.number(),
+  cause: v.picklist(BOTTLENECKS),
+  causeAt: Name,
+  reason: v.string(),
+})
+
 export const Activity = v.object({
   rowsIn: Count,
   rowsOut: Count,
@@ -57,6 +70,9 @@ export const Activity = v.object({
   /** The share of its peer's capacity that it uses. */
   load: v.number(),
   stateBytes: Count,
+  /** While it is a second or more behind a source that it reads. */
+  behindMs: v.optional(v.number()),
+  shed: v.optional(v.array(ShedInfo)),
 })
 
 /** Gains are falls in the query's share of the objective. A change that the optimizer did not choose has none. */
@@ -91,6 +107,7 @@ export const OperatorDetail = v.object({
   reads: v.optional(v.array(v.object({ stream: Name, peer: Name, bytesPerSecond: v.number() }))),
 })
 
+export type ShedInfo = v.InferOutput<typeof ShedInfo>
 export type Activity = v.InferOutput<typeof Activity>
 export type PeerInfo = v.InferOutput<typeof PeerInfo>
 export type StreamInfo = v.InferOutput<typeof StreamInfo>

@@ -36,6 +36,8 @@ function figuresOf(site: Site): [name: string, help: string, value: number][] {
     ['queries', 'Queries that this peer owns.', Number(peer.queries)],
     ['operators', 'Operators that run at this peer.', operators.length],
     ['operator_state_bytes', 'Estimated state of those operators.', sumOf(operators, 'state_bytes')],
+    ['behind_seconds', 'The most that one of them is behind a source.', mostOf(operators, 'behind_ms') / 1000],
+    ['shed_ratio', 'The greatest share of a source that is shed for one of them.', mostOf(operators, 'shed')],
     ['live_sources', 'Sources at this peer that have a publisher.', sourcesThatAre('live')],
     ['unfed_sources', 'Sources that have lost their publisher, and hold results back.', sourcesThatAre('unfed')],
     ['source_rows', 'Rows that the sources at this peer have stored.', sumOf(sources, 'stored')],
@@ -46,4 +48,8 @@ function figuresOf(site: Site): [name: string, help: string, value: number][] {
 
 function sumOf<Column extends string>(rows: readonly Record<Column, unknown>[], column: Column): number {
   return rows.reduce((total, row) => total + Number(row[column]), 0)
+}
+
+function mostOf<Column extends string>(rows: readonly Record<Column, unknown>[], column: Column): number {
+  return rows.reduce((most, row) => Math.max(most, Number(row[column])), 0)
 }

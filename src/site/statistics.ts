@@ -86,15 +86,19 @@ export const STATISTICS = {
       rows_out: 'BIGINT',
       cpu_ms: 'DOUBLE',
       state_bytes: 'BIGINT',
+      behind_ms: 'BIGINT',
+      shed: 'DOUBLE',
     },
     site =>
-      operatorsAt(site).map(({ query, id, rowsIn, rowsOut, cpuMs, stateBytes }) => ({
+      operatorsAt(site).map(({ query, id, rowsIn, rowsOut, cpuMs, stateBytes, behindMs = 0, shed }) => ({
         query,
         operator: id,
         rows_in: rowsIn,
         rows_out: rowsOut,
         cpu_ms: cpuMs,
         state_bytes: Math.round(stateBytes),
+        behind_ms: Math.round(behindMs),
+        shed,
       })),
   ),
 } satisfies Record<SystemStream, Statistic>

@@ -50,9 +50,9 @@ export class FeedMeter {
     sized.atMs = nowMs
   }
 
-  /** Nothing until the first trial is over. */
-  measure(): Pick<FeedStats, 'raw' | 'reduced' | 'weights'> | undefined {
-    const raw = this.#raw()
+  /** Nothing until the first trial is over. A reader that sheds or lags gives the rows a second that it is offered. */
+  measure(offeredRows: number): Pick<FeedStats, 'raw' | 'reduced' | 'weights'> | undefined {
+    const raw = this.#raw(offeredRows)
     const nowMs = this.#clock.elapsedMs()
     if (this.#running !== undefined && nowMs - this.#running.startMs >= TRIAL_MS) {
       this.#running.trial.finish()
@@ -67,8 +67,8 @@ export class FeedMeter {
     return { raw, reduced, weights: raw.rows >= HEAVY_ROWS ? trial.weights : undefined }
   }
 
-  #raw(): Flow {
-    const [frames, rows] = [this.#frames.perSecond, this.#rows.perSecond]
+  #raw(offeredRows: number): Flow {
+    const [frames, rows] = [this.#frames.perSecond, offeredRows || this.#rows.perSecond]
     const sized = this.#sized
     const payloads =
       sized.rows > 10 * sized.frames

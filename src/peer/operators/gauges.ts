@@ -13,7 +13,8 @@ import { greatestTimeIn } from './greatest-time.ts'
 import type { Arrival, LaneReader, SourceLane } from './lane-reader.ts'
 import { FlowMeter } from './meters.ts'
 import { feedIsNews, statsAreNews } from './news.ts'
-import type { Job } from './protocol.ts'
+import type { Job, News } from './protocol.ts'
+import { Strain } from './strain.ts'
 
 const TICK_MS = 1000
 /** Rates mean little until an instance has run this long. */
@@ -31,9 +32,12 @@ const REPLAY_BYTES_PER_MS = 10_000
 export interface Subject {
   readonly id: string
   readonly job: Job
+  readonly isFinal: boolean
   readonly gatherer: Gatherer
   groups(): { held: number; made: number }
-  tell(stats: OperatorStats): void
+  /** Its consumer takes no more for now. */
+  isBlocked(): boolean
+  tell(news: News): void
 }
 
 /** Measures one running operator, and tells what has changed much. */
@@ -41,6 +45,7 @@ export class Gauges {
   readonly input: FlowMeter
   readonly output: FlowMeter
   readonly cpuMs: Meter
+  readonly strain: Strain
   /** What getting and working through its input has taken, here and in its replicas, which work side by side. */
   readonly effortMs: Meter
   /** For a query with parameters: among the rows that it and its replicas have taken. */
@@ -72,6 +77,7 @@ export class Gauges {
     this.#work = new Meter(clock)
     this.#groups = new Meter(clock)
     this.#workPerRow = stage.inputs.map((_, input) => workPerRow(stage, input))
+    this.strain = new Strain(services, subject, this)
     this.#ticks = every(clock, TICK_MS, () => this.#tick())
   }
 
@@ -81,7 +87,13 @@ export class Gauges {
 
   /** The share of its peer's time that it would take if nothing were shed and it kept up. */
   get demand(): number {
-    return this.cpuMs.perSecond / 1000
+    const { workload } = this.strain
+    return workload?.isStrained ? workload.demand : this.cpuMs.perSecond / 1000
+  }
+
+  /** The same as a running total, in milliseconds. */
+  get offered(): number {
+    return this.cpuMs.total + this.strain.forgoneMs
   }
 
   /** Over its whole life. It starts as if one batch had passed through for nothing. */
@@ -164,11 +176,14 @@ export class Gauges {
       cpuMs: this.cpuMs.total,
       queue: gatherer.waiting,
       stateBytes: this.stateBytes,
+      behindMs: this.strain.workload?.behindMs,
+      shed: Math.max(0, ...this.strain.shed.map(({ kept }) => 1 - kept)),
     }
   }
 
   close(): void {
     this.#ticks.cancel()
+    this.strain.close()
   }
 
   #feedOf(lane: SourceLane): { meter: FeedMeter; told?: FeedStats; key: FeedKey } {
@@ -187,6 +202,7 @@ export class Gauges {
     this.#ageMs += TICK_MS
     if (job.isPatient && !this.#hasArrivals && this.#ageMs > IDLE_TICK_MS && this.#ageMs % IDLE_TICK_MS > 0) return
     this.#hasArrivals = false
+    this.strain.check()
     const { made } = groups()
     this.#groups.add(made - (this.#groupsBefore ?? made))
     this.#groupsBefore = made
@@ -208,7 +224,7 @@ export class Gauges {
     if (feeds.length + ended.length === 0 && this.#told !== undefined && !statsAreNews(this.#told, stats, share)) return
     this.#told = stats
     this.#quietUntilMs = this.#ageMs + Math.min(QUIET_MS_MAX, this.#ageMs)
-    tell(stats)
+    tell({ type: 'news', stats: [stats], lostReplicas: [] })
   }
 
   #measureFeeds(share: number): Pick<OperatorStats, 'feeds' | 'ended'> {
@@ -230,7 +246,9 @@ export class Gauges {
       other.lane.position > one.lane.position ? other : one,
     )
     const feed = this.#feedOf(lane)
-    const measured = feed.meter.measure()
+    const { workload } = this.strain
+    const offeredRows = workload?.isStrained ? workload.offeredRows(readers.map(reader => reader.lane.id)) : 0
+    const measured = feed.meter.measure(offeredRows)
     if (measured === undefined) return undefined
     for (const reader of readers) reader.subscription.setDemand(measured.raw.bytes / readers.length)
     const slice = lane.slice && { index: lane.slice.index, count: lane.slice.count }

@@ -98,6 +98,11 @@ export class LaneReader {
     })
   }
 
+  /** It has nothing to work on. */
+  get isStarved(): boolean {
+    return this.#piecework === undefined && this.subscription.waiting === 0
+  }
+
   take(): Arrival | undefined {
     const arrival = this.#take()
     const { input, site, lacksThrough } = this.lane

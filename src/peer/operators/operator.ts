@@ -107,9 +107,11 @@ export class Operator {
     this.gauges = new Gauges(services, {
       id,
       job,
+      isFinal: true,
       gatherer: this.gatherer,
       groups: () => ({ held: this.#pipeline.stateSize, made: this.#pipeline.groupsMade }),
-      tell: stats => owner.send({ type: 'news', stats: [stats], lostReplicas: [] }),
+      isBlocked: () => this.#output.full,
+      tell: news => owner.send(news),
     })
     this.#output = new Output(services, this.outputId, this.gauges.output)
     this.#output.isLent = start.lent

@@ -156,7 +156,8 @@ export class Operators {
   #activityOf(id: string): Activity | undefined {
     const gauges = this.#running.findLast(each => each.id === id)?.gauges
     if (gauges === undefined) return undefined
-    const { input, output, cpuMs, stateBytes } = gauges
+    const { input, output, cpuMs, stateBytes, strain } = gauges
+    const { shed, workload } = strain
     return {
       rowsIn: input.rows.total,
       rowsOut: output.rows.total,
@@ -166,6 +167,8 @@ export class Operators {
       bytesOutPerSecond: output.bytes.perSecond,
       load: cpuMs.perSecond / 1000,
       stateBytes,
+      behindMs: workload?.isBehind ? workload.behindMs : undefined,
+      shed: shed.length > 0 ? shed : undefined,
     }
   }
 }

@@ -4,6 +4,7 @@ import * as v from 'valibot'
 import { Bytes, Count, Name, type Protocol, type Shape } from '../../../overlay/wire.ts'
 import { ChainKey, CheckpointAddress, Part, Standing } from '../../availability/protocol.ts'
 import { SliceShape, StageShape } from '../../engine/index.ts'
+import { LagNews } from '../../overload/lag.ts'
 import type { Replica } from '../../placement/placement.ts'
 import { OperatorStats } from '../../placement/statistics.ts'
 import { Failure } from '../../protocol/failure.ts'
@@ -122,7 +123,12 @@ const Layout = v.object({
 const Ready = v.object({ type: v.literal('ready') })
 /** Its peer is being drained. */
 const Evicted = v.object({ type: v.literal('evicted') })
-const News = v.object({ type: v.literal('news'), stats: v.array(OperatorStats), lostReplicas: v.array(Name) })
+const News = v.object({
+  type: v.literal('news'),
+  stats: v.array(OperatorStats),
+  lostReplicas: v.array(Name),
+  lag: v.optional(v.object({ ...LagNews.entries, operator: Name })),
+})
 
 const Start = v.object({
   type: v.literal('start'),

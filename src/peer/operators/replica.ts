@@ -77,9 +77,11 @@ export class RunningReplica {
     this.gauges = new Gauges(services, {
       id,
       job,
+      isFinal: false,
       gatherer: this.gatherer,
       groups: () => ({ held: this.#groupsHeld, made: this.#groupsFlushed + this.#groupsHeld }),
-      tell: stats => link.send({ type: 'news', stats: [stats], lostReplicas: [] }),
+      isBlocked: () => link.congested,
+      tell: news => link.send(news),
     })
     for (const lane of lanes) if (lane.source !== undefined) this.gatherer.add(lane as SourceLane)
   }

@@ -72,8 +72,8 @@ export class Results implements Feed {
     this.report('lost', `a peer failed, and with --recovery none the results${span} are skipped`)
   }
 
-  report(kind: Report['kind'], message: string): void {
-    this.#owed.push({ kind, count: 1, message })
+  report(kind: Report['kind'], message: string, count = 1): void {
+    this.#owed.push({ kind, count, message })
     this.ready()
   }
 

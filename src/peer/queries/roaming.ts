@@ -18,6 +18,7 @@ import { Borrower } from '../sharing/borrower.ts'
 import { formsOf } from '../sharing/forms.ts'
 import { Lender } from '../sharing/lender.ts'
 import type { Terms } from '../sharing/protocol.ts'
+import { Arrears } from './arrears.ts'
 import { withValues } from './control-line.ts'
 import { type Beginning, Deployment, type DeploymentListener } from './deployment.ts'
 import { guessedQuery } from './guess.ts'
@@ -49,6 +50,7 @@ export class Roaming implements Movable {
   facts: readonly StageFacts[]
   readonly #services: Services
   readonly #listener: RoamingListener
+  readonly #arrears = new Arrears()
   readonly #learnt: readonly StageFacts[]
   /** For each stage, when its final operator has run long enough where it is to know its own output. */
   readonly #trustedFromMs: number[]
@@ -292,7 +294,10 @@ export class Roaming implements Movable {
     return Math.max(0, ...aggregates.map(({ window, emitEveryMs = 0 }) => window?.slideMs ?? emitEveryMs))
   }
 
-  #learn(index: number, { stats, lostReplicas }: News): void {
+  #learn(index: number, { stats, lostReplicas, lag }: News): void {
+    const report =
+      lag && this.#arrears.report(lag, hostsOf(this.placement, this.finalIds), this.#services.mesh.clock.elapsedMs())
+    if (report !== undefined) this.deployment.results.report(report.kind, report.message, report.count)
     for (const each of stats) this.#learnt[index].learn(each)
     this.#trust(index)
     this.stir()

@@ -1,7 +1,8 @@
 import type { Root } from '../../../overlay/trees/trees.ts'
-import { encodeFrame } from '../../data/codec/frames.ts'
+import { encodeFrame, withPlan } from '../../data/codec/frames.ts'
 import { type Frame, progressFrame, type Report } from '../../data/frame.ts'
 import type { Note, SourceLog } from '../../log/source-log.ts'
+import type { Shedder } from '../../overload/shedder.ts'
 
 /** Whoever is appending to a source. */
 export interface Feeder {
@@ -19,14 +20,17 @@ export class Source {
   unfedMs = 0
   uncommittedBytes = 0
   readonly #root: Root
+  readonly #shedder: Shedder
   #feeder?: Feeder
   #lastCommit: Promise<void> = Promise.resolve()
   #nextCommit?: Promise<void>
 
-  constructor(id: string, log: SourceLog, root: Root) {
+  constructor(id: string, log: SourceLog, root: Root, shedder: Shedder) {
     this.id = id
     this.log = log
     this.#root = root
+    this.#shedder = shedder
+    shedder.open(id, log.head)
     root.setDown(this.unfed)
   }
 
@@ -49,7 +53,8 @@ export class Source {
   }
 
   append(payload: Uint8Array, frame: Frame, note?: Note): void {
-    this.log.append(payload, frame, note)
+    const plan = this.#shedder.planFor(this.id, this.log.head + this.log.uncommitted, frame.batch)
+    this.log.append(plan ? withPlan(payload, plan) : payload, frame, note)
     this.uncommittedBytes += payload.length
   }
 
@@ -90,6 +95,7 @@ export class Source {
 
   remove(): void {
     this.#root.close()
+    this.#shedder.close(this.id)
     this.log.remove()
   }
 }

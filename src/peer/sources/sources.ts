@@ -7,6 +7,7 @@ import { XFlowError } from '../../data/errors.ts'
 import { randomId } from '../../data/ids.ts'
 import type { LogOptions, Retention } from '../../log/durable-log.ts'
 import { RuinedLog, SourceLog, type SourceState } from '../../log/source-log.ts'
+import type { Shedder } from '../../overload/shedder.ts'
 import { checkName, isSystemStream } from '../../protocol/names.ts'
 import type { PeerPorts } from '../ports.ts'
 import { Source } from './source.ts'
@@ -31,15 +32,17 @@ export interface SourcesOptions {
 export class Sources {
   readonly #ports: PeerPorts
   readonly #trees: Pick<Trees<unknown>, 'host'>
+  readonly #shedder: Shedder
   readonly #options: SourcesOptions
   readonly #sources = new Set<Source>()
   /** By stream in lower case: when it last had a source with rows discarded, and the greatest time among them all. */
   readonly #discarded = new Map<string, { at: number; through: number }>()
   readonly #upkeep: Timer
 
-  constructor(ports: PeerPorts, trees: Pick<Trees<unknown>, 'host'>, options: SourcesOptions) {
+  constructor(ports: PeerPorts, trees: Pick<Trees<unknown>, 'host'>, shedder: Shedder, options: SourcesOptions) {
     this.#ports = ports
     this.#trees = trees
+    this.#shedder = shedder
     this.#options = options
     for (const id of ports.disk.list(FOLDER)) {
       try {
@@ -133,7 +136,7 @@ export class Sources {
   }
 
   #host(id: string, log: SourceLog): Source {
-    const source = new Source(id, log, this.#trees.host(id, log))
+    const source = new Source(id, log, this.#trees.host(id, log), this.#shedder)
     this.#sources.add(source)
     return source
   }

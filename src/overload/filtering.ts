@@ -1,0 +1,32 @@
+import { Fading } from './fading.ts'
+import type { Face } from './feasible.ts'
+import type { Gate } from './gate.ts'
+
+const MEMORY_MS = 1500
+/** Filtering holds up the publishers, so it may take no more of the time than this. */
+const BUDGET = 0.5
+/** Below this share of the time, what is measured is mostly the cost of waking up. */
+const TRUSTED = 0.05
+
+/** The time that a source's peer takes to apply queries' filters for other peers, as a face of its own table. */
+export class Filtering {
+  /** By query. */
+  #costs = new Map<string, Fading<'ms' | 'rows' | 'elapsedMs'>>()
+
+  /** Adds rows that were let through for a query, or time that went into them. */
+  note(query: string, rows: number, ms: number): void {
+    this.#costs.get(query)?.add({ rows, ms, elapsedMs: 0 }, 0)
+  }
+
+  faceFor(gates: readonly Gate[], elapsedMs: number): Face<Gate> {
+    this.#costs = new Map(gates.map(({ query }) => [query, this.#costs.get(query) ?? new Fading()]))
+    for (const cost of this.#costs.values()) cost.add({ rows: 0, ms: 0, elapsedMs }, elapsedMs / MEMORY_MS)
+    const loads = new Map<Gate, number>()
+    for (const gate of gates) {
+      const cost = this.#costs.get(gate.query)
+      if (cost && cost.ratio('ms', 'elapsedMs') > TRUSTED)
+        loads.set(gate, (gate.rate * cost.ratio('ms', 'rows')) / 1000)
+    }
+    return { budget: BUDGET, loads }
+  }
+}

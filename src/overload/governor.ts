@@ -1,0 +1,140 @@
+import type { Mesh } from '../../overlay/mesh/mesh.ts'
+import type { Timer } from '../../overlay/ports.ts'
+import { every } from '../../overlay/timing.ts'
+import { Errands } from './errands.ts'
+import { Fading } from './fading.ts'
+import { sum } from './feasible.ts'
+import { type Rations, ration } from './rations.ts'
+import { type Worker, Workload } from './workload.ts'
+
+/** How often sources are asked: near overload, while some query is only behind, and otherwise. */
+const ROUND_MS = { tight: 200, behind: 1000, calm: 5000 }
+/** A host of very many sources' rows goes round more slowly. */
+const ROUND_MS_PER_PEER = 5
+/** How long it stays at the quickest after the last sign of overload. */
+const ALERT_MS = 2000
+const TABLE_GRACE_MS = 3000
+const MEMORY_MS = 1000
+/** Of its share of the time. Below the first, a row's measured cost is mostly that of waking up, and sets no limit. */
+const USE = { trusted: 0.15, tight: 0.6 }
+/** Work or input that has grown this much since the last round may be the start of a burst. */
+const SURGE = 1.25
+const SURGE_BYTES_MIN = 1024
+
+/** The running totals of whatever runs a peer's operators. */
+export interface Runner {
+  readonly share: number
+  readonly busyMs: number
+  readonly backloggedMs: number
+}
+
+interface Sample {
+  readonly atMs: number
+  readonly busyMs: number
+  readonly backloggedMs: number
+  readonly bytesIn: number
+}
+
+/** Keeps a host within its capacity: asks its operators' sources how they stand, and sends them tables. */
+export class Governor {
+  readonly #mesh: Mesh
+  readonly #name: string
+  readonly #runner: Runner
+  readonly #workloads = new Map<Worker, Workload>()
+  readonly #errands: Errands
+  readonly #recent = new Fading<'ms' | 'busyMs' | 'backloggedMs' | 'otherMs' | 'bytesIn'>()
+  #ticks?: Timer
+  #last?: Sample
+  #dueMs = 0
+  #calmFromMs = 0
+
+  constructor(mesh: Mesh, name: string, runner: Runner) {
+    this.#mesh = mesh
+    this.#name = name
+    this.#runner = runner
+    this.#errands = new Errands(mesh)
+  }
+
+  /** For a worker whose query allows shedding, or that has a backlog. */
+  watch(worker: Worker): Workload {
+    const workload = this.#workloads.get(worker) ?? new Workload(worker)
+    if (workload.mayShed) this.#calmFromMs = this.#mesh.clock.elapsedMs() + ALERT_MS
+    this.#workloads.set(worker, workload)
+    this.#ticks ??= every(this.#mesh.clock, ROUND_MS.tight, () => this.#tick())
+    return workload
+  }
+
+  leave(worker: Worker): void {
+    if (this.#workloads.get(worker)?.mayShed) this.#dueMs = 0
+    this.#workloads.delete(worker)
+  }
+
+  close(): void {
+    this.#ticks?.cancel()
+  }
+
+  #tick(): void {
+    const workloads = [...this.#workloads.values()]
+    if (workloads.length + this.#errands.peers === 0) {
+      this.close()
+      this.#ticks = this.#last = undefined
+      return
+    }
+    const { busyMs, backloggedMs } = this.#runner
+    const bytesIn = sum(workloads.map(({ worker, mayShed }) => (mayShed ? worker.totals().bytesIn : 0)))
+    const now: Sample = { atMs: this.#mesh.clock.elapsedMs(), busyMs, backloggedMs, bytesIn }
+    const last = this.#last ?? now
+    const periodMs = Math.max(ROUND_MS_PER_PEER * this.#errands.peers, this.#periodMs(workloads, last, now))
+    if (now.atMs < Math.min(this.#dueMs, last.atMs + periodMs) - ROUND_MS.tight / 2) return
+    this.#dueMs = now.atMs + periodMs
+    this.#last = now
+    for (const workload of workloads) workload.inquire(this.#errands.add)
+    this.#measure(workloads, last, now)
+    const rations = this.#ration(workloads)
+    const lastsMs = 2 * periodMs + TABLE_GRACE_MS
+    this.#errands.send(peer => ({
+      host: this.#name,
+      lastsMs,
+      budget: rations?.budgetOf(peer),
+      price: rations?.price ?? 0,
+    }))
+  }
+
+  #periodMs(workloads: readonly Workload[], last: Sample, now: Sample): number {
+    const shedding = workloads.filter(({ mayShed }) => mayShed)
+    if (shedding.length === 0) return ROUND_MS.behind
+    const elapsedMs = now.atMs - last.atMs
+    const hasSurged = (key: 'busyMs' | 'bytesIn', least: number): boolean =>
+      now[key] - last[key] > SURGE * this.#recent.ratio(key, 'ms') * (elapsedMs + MEMORY_MS / 2) + least
+    const { share } = this.#runner
+    const isTight =
+      this.#recent.ratio('busyMs', 'ms') > USE.tight * share ||
+      hasSurged('busyMs', USE.trusted * share * MEMORY_MS) ||
+      hasSurged('bytesIn', SURGE_BYTES_MIN) ||
+      this.#errands.isHeldUp ||
+      shedding.some(({ isStrained }) => isStrained)
+    if (isTight) this.#calmFromMs = now.atMs + ALERT_MS
+    if (now.atMs < this.#calmFromMs) return ROUND_MS.tight
+    return shedding.length < workloads.length ? ROUND_MS.behind : ROUND_MS.calm
+  }
+
+  #measure(workloads: readonly Workload[], last: Sample, now: Sample): void {
+    const grown = (key: keyof Sample): number => Math.max(0, now[key] - last[key])
+    const [ms, busyMs, backloggedMs, bytesIn] = [
+      grown('atMs'),
+      grown('busyMs'),
+      grown('backloggedMs'),
+      grown('bytesIn'),
+    ]
+    const otherMs = busyMs - sum(workloads.map(({ spentMs }) => spentMs))
+    if (ms > 0) this.#recent.add({ ms, busyMs, backloggedMs, otherMs, bytesIn }, ms / MEMORY_MS)
+  }
+
+  #ration(workloads: readonly Workload[]): Rations | undefined {
+    const shareOf = (key: 'busyMs' | 'backloggedMs' | 'otherMs'): number => this.#recent.ratio(key, 'ms')
+    // Time in which work waited and did not run went to something else, such as storing rows or another process.
+    const capacity = Math.min(this.#runner.share, shareOf('busyMs') + Math.max(0, 1 - shareOf('backloggedMs')))
+    const isTrusted = shareOf('busyMs') > USE.trusted * capacity || workloads.some(({ isShedding }) => isShedding)
+    return isTrusted ? ration(workloads, capacity, shareOf('otherMs')) : undefined
+  }
+}

@@ -1,0 +1,46 @@
+// How a host shares its processor out among the peers whose sources it reads.
+
+import type { PeerId } from '../../overlay/ports.ts'
+import { sum } from './feasible.ts'
+import { budgetOf, patienceOf } from './margins.ts'
+import { type Claim, RoadMap } from './road-map.ts'
+import { cutAt } from './utility.ts'
+import { offeredOf, type Workload } from './workload.ts'
+
+/** Rows that another resource holds back would not take up a much larger ration, so they are offered only this much more. */
+const GROWTH = { factor: 1.1, share: 0.02 }
+
+export interface Rations {
+  readonly price: number
+  /** The share of the time that a peer's rows may take. */
+  budgetOf(peer: PeerId): number
+}
+
+/** `capacity` and `otherLoad`, which is that of all else on the host, are shares of the time. */
+export function ration(workloads: readonly Workload[], capacity: number, otherLoad: number): Rations {
+  const claims = new Map<PeerId, Map<string, Claim>>()
+  let [taken, backlogMs, patienceMs] = [otherLoad, 0, Number.POSITIVE_INFINITY]
+  for (const { worker, mayShed, demand, fixedLoad, costMs, lanes } of workloads) {
+    taken += mayShed ? fixedLoad : demand
+    for (const answered of lanes.values()) {
+      const { lane, standing } = answered
+      if (standing.shed === undefined || worker.qos === undefined) continue
+      const { curve, toll, kept } = standing.shed
+      const [key, load] = [`${worker.query} ${lane.source.id}`, (costMs * offeredOf(answered)) / 1000]
+      const own = claims.get(lane.source.root) ?? new Map<string, Claim>()
+      const wanted = toll > 0 ? cutAt(curve, GROWTH.factor * kept + GROWTH.share) : curve
+      claims.set(lane.source.root, own.set(key, { curve: wanted, toll, load: load + (own.get(key)?.load ?? 0) }))
+      patienceMs = Math.min(patienceMs, patienceOf(worker.qos))
+      // A window that is kept comes whole, faster than it can be worked on. That is no reason to shed more.
+      const queuedMs = costMs * lane.portion * standing.unread - load * (lane.rule?.blockMs ?? 0)
+      if (lane.hold === 'processor' && lane.route !== 'reduced' && !standing.inHistory)
+        backlogMs += Math.max(0, queuedMs)
+    }
+  }
+  const budget = budgetOf(capacity, taken, backlogMs, claims.size > 0 ? patienceMs : 0)
+  const price = new RoadMap([...claims.values()].flatMap(own => [...own.values()])).priceFor(budget)
+  const planned = new Map([...claims].map(([peer, own]) => [peer, new RoadMap([...own.values()]).loadAt(price)]))
+  // Each is offered all that is spare, so that a burst at one source is not shed while the host has room for it.
+  const spare = Math.max(0, budget - sum(planned.values()))
+  return { price, budgetOf: peer => (planned.get(peer) ?? 0) + spare }
+}

@@ -1,0 +1,183 @@
+import type { Mesh } from '../../overlay/mesh/mesh.ts'
+import { isNews } from '../../overlay/meter.ts'
+import type { PeerId } from '../../overlay/ports.ts'
+import type { Batch } from '../data/batch.ts'
+import type { DropPlan } from '../data/drops.ts'
+import { bestPlan } from './feasible.ts'
+import { Filtering } from './filtering.ts'
+import { Gate } from './gate.ts'
+import { type Reading, type Standing, TABLE, type Table } from './protocol.ts'
+import { type Limit, Tenant, type Use } from './tenant.ts'
+import { Trail } from './trail.ts'
+import { Uplink } from './uplink.ts'
+
+/** A plan holds this long at most, or until a rate has changed by this share. */
+const PLAN_MS_MAX = 200
+const PLAN_SHARE = 0.1
+/** A gate outlasts its tables, so that an operator that moves or recovers finds it as it was. */
+const GATE_MS = 60_000
+const RATE_MS = 2000
+
+interface Inflow {
+  readonly trail: Trail
+  /** By query. */
+  readonly gates: Map<string, Gate>
+}
+
+/** Decides what this peer's sources drop, within the tables that their readers' hosts send. */
+export class Shedder {
+  readonly filtering = new Filtering()
+  readonly #name: string
+  readonly #uplink: Uplink
+  readonly #mesh: Mesh
+  /** By source. */
+  readonly #inflows = new Map<string, Inflow>()
+  readonly #tenants = new Map<PeerId, Tenant>()
+  #plannedAtMs = 0
+
+  constructor(mesh: Mesh, name: string) {
+    this.#mesh = mesh
+    this.#name = name
+    this.#uplink = new Uplink(mesh)
+    mesh.answer(TABLE, (table, from) => this.#hear(table, from))
+  }
+
+  open(source: string, head: number): void {
+    this.#inflows.set(source, { trail: new Trail(this.#mesh.clock.elapsedMs(), head), gates: new Map() })
+  }
+
+  close(source: string): void {
+    this.#inflows.delete(source)
+  }
+
+  /** To be called for each frame of a source, before it is logged. */
+  planFor(source: string, position: number, batch: Batch): DropPlan | undefined {
+    const { trail, gates } = this.#inflows.get(source) ?? {}
+    if (trail === undefined || gates === undefined) return undefined
+    const nowMs = this.#mesh.clock.elapsedMs()
+    trail.add(nowMs, position, batch.length)
+    if (gates.size === 0) return undefined
+    for (const gate of gates.values()) gate.count(batch, nowMs)
+    const hasChanged = (gate: Gate): boolean => isNews(gate.rate, gate.rateAt(nowMs), 0, PLAN_SHARE)
+    if (nowMs - this.#plannedAtMs >= PLAN_MS_MAX || [...gates.values()].some(hasChanged)) this.#plan(nowMs)
+    const seed = Math.floor(this.#mesh.random() * 2 ** 32)
+    const drops = [...gates.values()].flatMap(gate => {
+      const drop = gate.draw(batch, seed)
+      const rows = batch.length - (drop?.count ?? 0)
+      gate.passed.add(nowMs, position, rows)
+      this.filtering.note(gate.query, rows, 0)
+      return drop ?? []
+    })
+    return drops.length > 0 ? { seed, drops } : undefined
+  }
+
+  #hear(table: Table, from: PeerId): (Standing | null)[] {
+    const nowMs = this.#mesh.clock.elapsedMs()
+    const uses = table.readings.map(reading => this.#useOf(reading, nowMs))
+    const tenant = this.#tenants.get(from) ?? new Tenant(table, from === this.#mesh.self, nowMs)
+    this.#tenants.set(from, tenant)
+    const busy = new Set<Gate | undefined>()
+    for (const other of this.#tenants.values())
+      for (const { gate, reading } of other.uses) if (reading.hold === 'processor') busy.add(gate)
+    tenant.renew(
+      table,
+      uses.filter(use => use !== undefined),
+      nowMs,
+      gate => busy.has(gate),
+    )
+    this.#plan(nowMs)
+    const { loads } = tenant.processor
+    return uses.map(use => {
+      if (use?.gate === undefined) return use?.standing ?? null
+      const { curve, toll, ownToll, allowed, kept, cause } = use.gate
+      const elsewhere = Math.max(0, toll - table.price * (loads.get(use.gate) ?? 0)) + ownToll
+      const shed = { curve: { ...curve, steps: [...curve.steps] }, toll: elsewhere, allowed, kept, cause }
+      return { ...use.standing, shed }
+    })
+  }
+
+  #useOf(reading: Reading, nowMs: number): Use | undefined {
+    const { query, source, from, to, shed } = reading
+    const inflow = this.#inflows.get(source)
+    if (inflow === undefined) return undefined
+    const { trail, gates } = inflow
+    const gate = shed?.qos.shed && (gates.get(query) ?? new Gate(shed.rule, shed.qos, shed.qos.shed, trail, nowMs))
+    if (gate !== undefined) {
+      gates.set(query, gate)
+      gate.namedAtMs = nowMs
+      gate.whole = shed?.whole ?? gate.whole
+    }
+    const rows = gate ?? trail
+    const inHistory = to < (gate?.passed ?? trail).first
+    const standing = {
+      rate: gate?.rateAt(nowMs) ?? trail.rate(nowMs, RATE_MS),
+      read: rows.rowsBetween(from, to),
+      unread: rows.rowsBetween(to, trail.head),
+      behindMs: (gate === undefined || inHistory ? trail : gate.passed).ageMs(to, nowMs),
+      inHistory,
+    }
+    return { reading, standing, gate }
+  }
+
+  #plan(nowMs: number): void {
+    const elapsedMs = nowMs - this.#plannedAtMs
+    this.#plannedAtMs = nowMs
+    this.#forgetStale(nowMs)
+    const gates = [...this.#inflows.values()].flatMap(inflow => [...inflow.gates.values()])
+    if (gates.length === 0) return
+    for (const gate of gates) gate.measure(nowMs)
+    const tenants = [...this.#tenants.values()]
+    const processors = tenants.map(tenant => tenant.processor)
+    const own: Limit[] = [
+      ...tenants.flatMap(tenant => tenant.ways),
+      { cause: { kind: 'uplink', peer: this.#name }, ...this.#uplink.faceFor(tenants) },
+      { cause: { kind: 'filter', peer: this.#name }, ...this.filtering.faceFor(gates, elapsedMs) },
+    ]
+
+    // First the best plan within the budgets. Then what hosts need to share themselves out: who charges what.
+    for (const gate of gates) gate.toll = 0
+    const limits = [...processors, ...own]
+    const { kept, prices } = bestPlan(gates, limits)
+    const charges = chargesOf(limits, prices)
+    const announced = chargesOf(
+      processors,
+      tenants.map(({ table }) => table.price),
+    )
+    for (const gate of gates) {
+      gate.allowed = kept.get(gate) ?? 1
+      gate.bottleneck = charges.get(gate)?.dearest.cause
+      gate.toll = announced.get(gate)?.total ?? 0
+    }
+    const ownCharges = chargesOf(own, bestPlan(gates, own).prices)
+    for (const gate of gates) gate.ownToll = ownCharges.get(gate)?.total ?? 0
+  }
+
+  #forgetStale(nowMs: number): void {
+    for (const [peer, { atMs, table }] of this.#tenants)
+      if (nowMs > atMs + table.lastsMs || table.readings.length === 0) this.#tenants.delete(peer)
+    for (const { gates } of this.#inflows.values())
+      for (const [query, { namedAtMs }] of gates) if (nowMs > namedAtMs + GATE_MS) gates.delete(query)
+  }
+}
+
+interface Charge {
+  readonly total: number
+  readonly most: number
+  readonly dearest: Limit
+}
+
+function chargesOf(limits: readonly Limit[], prices: readonly number[]): Map<Gate, Charge> {
+  const charges = new Map<Gate, Charge>()
+  for (const [i, limit] of limits.entries()) {
+    for (const [gate, load] of prices[i] > 0 ? limit.loads : []) {
+      const charge = prices[i] * load
+      const { total = 0, most = 0, dearest = limit } = charges.get(gate) ?? {}
+      charges.set(gate, {
+        total: total + charge,
+        most: Math.max(most, charge),
+        dearest: charge > most ? limit : dearest,
+      })
+    }
+  }
+  return charges
+}
