@@ -1,6 +1,7 @@
 // The library. Whatever is exported here has to keep working in every later release.
 export type { Client, QueryOptions, Results } from './client/client.ts'
 export type { PublishOptions, Source } from './client/publisher.ts'
+export type { QosDocument } from './client/qos-document.ts'
 export type { Row } from './client/rows.ts'
 export { XFlowError } from './data/errors.ts'
 export type { Report } from './data/frame.ts'

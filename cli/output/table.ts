@@ -1,8 +1,10 @@
-import type { Schema } from '../../src/data/schema.ts'
+import type { Field, Schema } from '../../src/data/schema.ts'
 import { MISSING_COLUMN, type Printer } from '../../src/printing/printer.ts'
-import { neutralise, type Style, spellerOf } from '../../src/printing/values.ts'
+import { neutralise, type Speller, type Style, spellerOf } from '../../src/printing/values.ts'
 
 const STYLE: Style = { null: 'NULL', text: neutralise, json: neutralise, word: text => text }
+const MARK_STYLE: Style = { ...STYLE, null: '' }
+const MISSING: Field = { name: MISSING_COLUMN, type: 'VARCHAR' }
 const GAP = '  '
 /** A longer value is shown whole, but does not widen its column for every other row. */
 const WIDTH_MAX = 100
@@ -13,19 +15,20 @@ const DOUBLE_WIDTH =
 
 /** A table that is printed as its rows come. When a column has to widen or is added, the header is printed again. */
 export function tablePrinter(schema: Schema): Printer {
-  const names = schema.map(field => neutralise(field.name))
-  const isNumeric = schema.map(field => field.type === 'BIGINT' || field.type === 'DOUBLE')
+  /** Marks and `_missing` join these when a row first has them. */
+  const shown = schema.filter(field => !field.isMark)
   let widths: number[] = []
 
   const line = (cells: readonly string[]): string => {
     const padded = cells.map((cell, column) => {
       const padding = ' '.repeat(Math.max(0, widths[column] - widthOf(cell)))
-      return isNumeric[column] ? padding + cell : cell + padding
+      return ['BIGINT', 'DOUBLE'].includes(shown[column].type) ? padding + cell : cell + padding
     })
     return `${padded.join(GAP).trimEnd()}\n`
   }
 
   const headerFor = (rows: readonly (readonly string[])[]): string => {
+    const names = shown.map(field => neutralise(field.name))
     const needed = names.map((name, column) =>
       rows.reduce((width, row) => Math.max(width, Math.min(WIDTH_MAX, widthOf(row[column] ?? ''))), widthOf(name)),
     )
@@ -38,9 +41,15 @@ export function tablePrinter(schema: Schema): Printer {
 
   return {
     rows(batch, missing) {
-      if (missing.length > 0 && names.length === schema.length) names.push(MISSING_COLUMN)
-      const spellers = schema.map(({ name }) => spellerOf(batch.columns.get(name), STYLE))
-      if (missing.length > 0) spellers.push(() => neutralise(missing.join(', ')))
+      const spellerFor = (field: Field): Speller =>
+        field === MISSING
+          ? () => neutralise(missing.join(', '))
+          : spellerOf(batch.columns.get(field.name), field.isMark ? MARK_STYLE : STYLE)
+      for (const mark of [...schema, MISSING].filter(field => !shown.includes(field))) {
+        const spell = spellerFor(mark)
+        if (batch.times.some((_, row) => spell(row) !== '')) shown.push(mark)
+      }
+      const spellers = shown.map(spellerFor)
       const rows = Array.from({ length: batch.length }, (_, row) => spellers.map(spell => spell(row)))
       return headerFor(rows) + rows.map(line).join('')
     },

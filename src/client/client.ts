@@ -18,6 +18,7 @@ import { type QuerySettings, requestOf } from './query-options.ts'
 import type { ResultReader } from './result-reader.ts'
 import { type Row, rowsOf } from './rows.ts'
 import type { Session } from './session.ts'
+import { ShedSummary } from './shed-summary.ts'
 
 /** How long closing waits for a peer that does not answer. */
 const CLOSING_MS_MAX = 5000
@@ -72,7 +73,7 @@ export class Client {
     const started = reader.started().then(({ id }) => ({ id }))
     // Whoever does not await this meets the same error in the loop.
     started.catch(() => {})
-    const rows = this.#rows(reader, options.onReport ?? (report => this.#warn(report)))
+    const rows = this.#rows(reader, options.onReport ?? this.#warnerFor(reader))
     return { started, [Symbol.asyncIterator]: () => rows }
   }
 
@@ -122,6 +123,12 @@ export class Client {
     const { items, unreachable } = await this.#session.ask(call, undefined)
     if (unreachable.length > 0) this.#hooks.warn(`no answer from ${unreachable.join(', ')}`)
     return items
+  }
+
+  #warnerFor({ finished }: ResultReader): (report: Report) => void {
+    const shed = new ShedSummary(this.#session.clock, message => this.#hooks.warn(message))
+    finished.addEventListener('abort', () => shed.finish())
+    return report => (report.kind === 'shed' ? shed.add(report) : this.#warn(report))
   }
 
   #warn({ kind, count, message }: Report): void {

@@ -1,7 +1,7 @@
 // Plans as text for people to read.
 
 import type { Cell } from '../data/column.ts'
-import { cellOf, type Expr, type ExprType, SETTING } from './expression.ts'
+import { cellOf, columnsIn, type Expr, type ExprType, SETTING } from './expression.ts'
 import { DAY_MS } from './functions/calendar.ts'
 import { textOf } from './functions/cast.ts'
 import { type AggregateStep, labelOf, type NamedExpr, type OrderedStep, type Step, type WindowSpec } from './plan.ts'
@@ -30,7 +30,6 @@ export function describeExpr(expr: Expr, isOperand = false): string {
   if (expr.op === 'literal') return describeCell(cellOf(expr), expr.type)
   const { name, args, type } = expr
   if (name === SETTING) return `$${describeExpr(args[0]).slice(1, -1)}=${describeExpr(args[args.length - 1])}`
-  if (name.startsWith('scaled ')) return `scaled ${describeExpr(args[0])}`
   if (name === 'read as') return describeExpr(args[0], isOperand)
   if (name.endsWith('cast')) return `${name.toUpperCase()}(${describeExpr(args[0])} AS ${type})`
   if (name === 'is null') return `${describeExpr(args[0], true)} IS NULL`
@@ -40,8 +39,9 @@ export function describeExpr(expr: Expr, isOperand = false): string {
 }
 
 function describeColumn({ name, expr }: NamedExpr): string {
+  if (expr.op === 'call' && expr.name.startsWith('scaled ')) return `${labelOf(name)} scaled`
   const text = describeExpr(expr)
-  return text === labelOf(name) ? text : `${text} AS ${labelOf(name)}`
+  return columnsIn(expr).some(isBookkeeping) || text === labelOf(name) ? labelOf(name) : `${text} AS ${labelOf(name)}`
 }
 
 function describeWindow({ sizeMs, slideMs, assigned, zone, isCumulative }: WindowSpec): string {
@@ -103,16 +103,16 @@ function describeOrdered(step: OrderedStep): (string | false | undefined)[] {
 function fullDescription(step: Step): string {
   switch (step.kind) {
     case 'scan': {
-      const { columns, predicate } = step.profile
+      const { columns, predicate, shed } = step.profile
       const condition = predicate ? ` where ${describeExpr(predicate)}` : ''
       return `scan ${step.stream} (${shown(columns)
         .map(({ name }) => name)
-        .join(', ')})${condition}`
+        .join(', ')})${condition}${shed ? ', which may be shed' : ''}`
     }
     case 'filter':
       return `filter ${describeExpr(step.predicate)}`
     case 'project':
-      return `select ${shown(step.columns).map(describeColumn).join(', ')}`
+      return `select ${shown(step.columns).map(describeColumn).join(', ') || 'no column'}`
     case 'window':
       return `assign to each ${describeWindow(step.window)}`
     case 'aggregate':

@@ -30,7 +30,7 @@ const EXPECTED = {
 }
 
 /** Not programs: test/functions runs the module. */
-const OTHERS = /^(data|functions\.mjs|xflow\.service|.*\.json)$/
+const OTHERS = /^(data|functions\.mjs|xflow\.service|.*\.json|.*\.yaml)$/
 
 test.each(readdirSync('examples').filter(name => !OTHERS.test(name)))('%s', async name => {
   const { folder, env, launch } = machine()

@@ -1,21 +1,14 @@
 // Whatever is done to a query's operators, and whenever, its results are those of an undisturbed run.
 import { expect, test } from 'vitest'
-import {
-  Combiner,
-  isPartitionable,
-  isSplittable,
-  KEY_BUCKETS,
-  keyColumns,
-  slicesFor,
-  splitIntoStages,
-} from '../../src/engine/index.ts'
+import { Combiner, splitIntoStages } from '../../src/engine/index.ts'
 import type { Roaming } from '../../src/peer/queries/roaming.ts'
-import { everyReplica, feedKey, type Placement, type Replica } from '../../src/placement/placement.ts'
+import { everyReplica } from '../../src/placement/placement.ts'
 import { planQuery } from '../../src/sql/index.ts'
 import { logOf } from '../engine/harness.ts'
 import { ORDERED_QUERIES } from '../support/ordered-queries.ts'
 import { HISTORY, range, TestOverlay } from '../support/overlays.ts'
 import { Dice, ROW_SCHEMA, randomQuery, randomRows } from '../support/random-queries.ts'
+import { randomPlacement } from './support.ts'
 
 const SEEDS = range(Number(process.env.SEEDS ?? 2), 1)
 const SITES = ['a', 'b', 'c']
@@ -24,36 +17,6 @@ const OWNERS = ['a', 'owner']
 const PEERS = [...SITES, 'owner', ...SPARES]
 const SCHEMA = Object.fromEntries(ROW_SCHEMA.map(field => [field.name, field.type]))
 const TOP = "SELECT window_start, word, n FROM TUMBLE(s, INTERVAL '20 seconds') ORDER BY k DESC LIMIT 3"
-
-/** Any placement that is valid, however silly. */
-function randomPlacement(dice: Dice, query: Roaming): Placement {
-  let serial = query.serial
-  const stages = query.stages.map((stage, index) => {
-    if (dice.oneIn(3)) return query.placement.stages[index]
-    const replica = (more): Replica => ({
-      id: `${query.finalIds[index]}.${serial++}`,
-      peer: dice.pick(PEERS),
-      feeds: [],
-      replicas: [],
-      ...more,
-    })
-    let replicas = range(stage.inputs.length)
-      .filter(input => isSplittable(stage, input))
-      .flatMap(input => SITES.map(site => ({ input, feeds: [feedKey(input, site)] })))
-      .flatMap(({ input, feeds }) => {
-        if (dice.oneIn(3)) return []
-        if (!isPartitionable(stage) || !dice.oneIn(3)) return [replica({ feeds })]
-        const weights = range(KEY_BUCKETS).map(() => (dice.oneIn(20) ? 1000 : dice.below(3)))
-        return slicesFor(2 + dice.below(2), dice.oneIn(2) ? keyColumns(stage, input) : [], weights).map(slice =>
-          replica({ feeds, slice }),
-        )
-      })
-    while (replicas.length > 1 && dice.oneIn(2))
-      replicas = [...replicas.slice(2), replica({ replicas: replicas.slice(0, 2) })]
-    return { peer: dice.oneIn(2) ? dice.pick(PEERS) : query.placement.stages[index].peer, replicas }
-  })
-  return { stages, attachments: [] }
-}
 
 async function run(seed: number, disturb: (overlay: TestOverlay, dice: Dice, queries: Roaming[]) => Promise<void>) {
   const dice = new Dice(seed)
@@ -104,7 +67,7 @@ async function run(seed: number, disturb: (overlay: TestOverlay, dice: Dice, que
 
 function rearrange(dice: Dice, queries: Roaming[]): void {
   const query = dice.pick(queries)
-  if (!query.busy) query.arrange(randomPlacement(dice, query), 'at random').catch(() => {})
+  if (!query.busy) query.arrange(randomPlacement(dice, query, SITES, PEERS), 'at random').catch(() => {})
 }
 
 test.each(SEEDS)('random operations at random moments, seed %i', async seed => {

@@ -1,6 +1,9 @@
+import { isPartitionable, isSplittable, KEY_BUCKETS, keyColumns, slicesFor } from '../../src/engine/index.ts'
 import { readObjective } from '../../src/node/objectives.ts'
-import { everyReplica, OPERATION_KINDS } from '../../src/placement/placement.ts'
+import type { Roaming } from '../../src/peer/queries/roaming.ts'
+import { everyReplica, feedKey, OPERATION_KINDS, type Placement, type Replica } from '../../src/placement/placement.ts'
 import { range, TestOverlay } from '../support/overlays.ts'
+import type { Dice } from '../support/random-queries.ts'
 
 export const COUNTS =
   "SELECT window_start, k, count(*) AS n, sum(v) AS v FROM TUMBLE(s, INTERVAL '2 seconds') GROUP BY ALL"
@@ -56,3 +59,33 @@ export const ask = (overlay: TestOverlay, peer: string, call, request?) =>
 /** The ids of all that run anywhere, leaving out deliveries to clients. */
 export const operatorsIn = (overlay: TestOverlay): string[] =>
   overlay.sim.running.flatMap(({ peer }) => peer.census().operators.flatMap(({ id, output }) => (output ? id : [])))
+
+/** Any placement that is valid, however silly. */
+export function randomPlacement(dice: Dice, query: Roaming, sites: string[], peers: string[]): Placement {
+  let serial = query.serial
+  const stages = query.stages.map((stage, index) => {
+    if (dice.oneIn(3)) return query.placement.stages[index]
+    const replica = (more): Replica => ({
+      id: `${query.finalIds[index]}.${serial++}`,
+      peer: dice.pick(peers),
+      feeds: [],
+      replicas: [],
+      ...more,
+    })
+    let replicas = range(stage.inputs.length)
+      .filter(input => isSplittable(stage, input))
+      .flatMap(input => sites.map(site => ({ input, feeds: [feedKey(input, site)] })))
+      .flatMap(({ input, feeds }) => {
+        if (dice.oneIn(3)) return []
+        if (!isPartitionable(stage) || !dice.oneIn(3)) return [replica({ feeds })]
+        const weights = range(KEY_BUCKETS).map(() => (dice.oneIn(20) ? 1000 : dice.below(3)))
+        return slicesFor(2 + dice.below(2), dice.oneIn(2) ? keyColumns(stage, input) : [], weights).map(slice =>
+          replica({ feeds, slice }),
+        )
+      })
+    while (replicas.length > 1 && dice.oneIn(2))
+      replicas = [...replicas.slice(2), replica({ replicas: replicas.slice(0, 2) })]
+    return { peer: dice.oneIn(2) ? dice.pick(peers) : query.placement.stages[index].peer, replicas }
+  })
+  return { stages, attachments: [] }
+}

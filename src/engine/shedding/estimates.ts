@@ -17,6 +17,12 @@ function boundOf(variance: number, unseen: number, reach: number): number {
   return Z * (Math.sqrt(Math.max(0, variance) + allowance ** 2) + allowance)
 }
 
+/** To six digits. Even a total over no rows at all is above zero, and none that is marked rounds to one. */
+function shareOf(unseen: number, n: number, e: number): number {
+  const seen = Math.max(n, 1)
+  return Math.min(0.999999, Number((seen / (seen + Math.max(e, unseen))).toPrecision(6)))
+}
+
 function scaledInteger([seen, extra]: readonly Cell[]): Cell {
   if (typeof extra !== 'number' || seen === null || typeof seen === 'string') return seen
   const isWhole = isExactInteger(seen) && Number.isFinite(extra)
@@ -36,7 +42,7 @@ export const ESTIMATES: Functions = {
     ...ofNumbers(1, (seen, extra) => (extra === 0 ? seen : seen + extra)),
   ],
   'scaled mean': ofNumbers(1, (mean, n, e, ex) => (e === 0 ? mean : (mean * n + ex) / (n + e))),
-  'sampled share': ofNumbers(1, (unseen, n, e) => Math.max(n, 1) / Math.max(n + e, Math.max(n, 1) + unseen)),
+  'sampled share': ofNumbers(1, shareOf),
   'total bound': ofNumbers(2, (unseen, reach, wexx) => boundOf(wexx, unseen, reach)),
   // A ratio's error is about that of the total of its rows' distances from it, over their number.
   'mean bound': ofNumbers(

@@ -1,6 +1,6 @@
 // Columns are named in a label, and not in the metric's name: no name that a user can choose then breaks its conventions.
 import { Gauge, Registry } from 'prom-client'
-import type { Latest } from './latest.ts'
+import type { Latest, Result } from './latest.ts'
 
 /** Ours, and those that belong to histograms and summaries. */
 const TAKEN_LABELS = ['query', 'column', 'le', 'quantile']
@@ -22,6 +22,12 @@ export function registryOf(query: string, latest: Latest): Registry {
   const only = (value: number): Sample[] => (Number.isFinite(value) ? [{ labels: {}, value }] : [])
   const missing = [...new Set([...latest.missing, ...latest.results.flatMap(result => result.missing)])]
   add('xflow_result', "A column of one of a query's latest results.", samplesOf(latest))
+  if (latest.results.some(({ sampled }) => sampled !== undefined)) {
+    const shares = seriesOf(latest, ({ sampled }) => (sampled === undefined ? [] : [[undefined, sampled]]))
+    const bounds = seriesOf(latest, ({ error = '{}' }) => Object.entries(JSON.parse(error)))
+    add('xflow_result_sampled', 'The share of its rows that a result rests on, under load shedding.', shares)
+    add('xflow_result_error', 'How far from the truth an estimated column can be.', bounds)
+  }
   add('xflow_result_timestamp_seconds', "The event time of a query's newest result.", only(latest.time / 1000))
   add('xflow_result_partial', 'Whether the results lack the rows of some peer.', only(Number(missing.length > 0)))
   const peers = missing.map(peer => ({ labels: { peer }, value: 1 }))
@@ -34,13 +40,21 @@ export function registryOf(query: string, latest: Latest): Registry {
   return registry
 }
 
-function samplesOf({ labelColumns, valueColumns, results }: Latest): Sample[] {
+/** A value, and the column that it is of, if any. */
+type Reading = readonly [string | undefined, number | null]
+
+function samplesOf(latest: Latest): Sample[] {
+  return seriesOf(latest, ({ values }) =>
+    values.length === 0 ? [[undefined, 1]] : values.map((value, i) => [latest.valueColumns[i], value]),
+  )
+}
+
+function seriesOf({ labelColumns, results }: Latest, readingsOf: (result: Result) => Reading[]): Sample[] {
   const names = labelNames(labelColumns)
-  return results.flatMap(({ labels: texts, values }) => {
-    const labels = Object.fromEntries(names.map((name, i) => [name, texts[i]]))
-    if (values.length === 0) return [{ labels, value: 1 }]
-    return values.flatMap((value, i) =>
-      value === null ? [] : [{ labels: { column: valueColumns[i], ...labels }, value }],
+  return results.flatMap(result => {
+    const labels = Object.fromEntries(names.map((name, i) => [name, result.labels[i]]))
+    return readingsOf(result).flatMap(([column, value]) =>
+      value === null ? [] : [{ labels: column === undefined ? labels : { column, ...labels }, value }],
     )
   })
 }

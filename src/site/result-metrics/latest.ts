@@ -2,7 +2,7 @@ import { weightOf } from '../../../overlay/trees/source.ts'
 import { decodeFrame } from '../../data/codec/frames.ts'
 import { cellAt } from '../../data/column.ts'
 import type { Frame } from '../../data/frame.ts'
-import { OP_COLUMN, type Type } from '../../data/schema.ts'
+import { ERROR_COLUMN, OP_COLUMN, SAMPLED_COLUMN, type Type } from '../../data/schema.ts'
 import type { PlanNode } from '../../engine/index.ts'
 import type { SourceLog } from '../../log/source-log.ts'
 import type { QueryPlan } from '../../sql/index.ts'
@@ -20,6 +20,9 @@ export interface Result {
   readonly values: readonly (number | null)[]
   readonly time: number
   readonly missing: readonly string[]
+  /** Under load shedding: its `_sampled`, and its `_error` as text. */
+  readonly sampled?: number
+  readonly error?: string
 }
 
 /** A query's latest result for each set of labels. It reads the log only when it is asked. */
@@ -36,13 +39,17 @@ export class Latest {
   readonly #resultsMax: number
   /** For results that come in sets, each of which replaces the last: how long a set stands. */
   readonly #lifeMs?: number
+  readonly #marks: readonly string[]
   #position = 0
 
   constructor({ root, schema }: QueryPlan) {
     const columnsOf = (...types: Type[]): string[] =>
-      schema.filter(({ name, type }) => types.includes(type) && name !== OP_COLUMN).map(({ name }) => name)
+      schema
+        .filter(({ name, type, isMark }) => types.includes(type) && name !== OP_COLUMN && !isMark)
+        .map(({ name }) => name)
     this.labelColumns = columnsOf('VARCHAR', 'JSON')
     this.valueColumns = columnsOf('BIGINT', 'DOUBLE', 'BOOLEAN')
+    this.#marks = schema.flatMap(({ name, isMark }) => (isMark ? name : []))
     this.#resultsMax = Math.floor(SERIES_MAX / Math.max(1, this.valueColumns.length))
     this.#lifeMs = lifeOf(root.kind === 'revise' ? root.input : root)
   }
@@ -74,7 +81,10 @@ export class Latest {
     for (const [row, time] of batch.times.entries()) {
       const labels = cellsOf(this.labelColumns, row).map(cell => labelOf(String(cell ?? '')))
       const values = cellsOf(this.valueColumns, row).map(cell => (cell === null ? null : Number(cell)))
-      const result = { labels, values, time, missing }
+      const [sampled, error] = [SAMPLED_COLUMN, ERROR_COLUMN].map(name =>
+        this.#marks.includes(name) ? (cellAt(batch.columns.get(name), row) ?? undefined) : undefined,
+      ) as [number?, string?]
+      const result = { labels, values, time, missing, sampled, error }
       if (cellAt(batch.columns.get(OP_COLUMN), row) === 'retract') this.#retract(result)
       else this.#insert(result)
     }

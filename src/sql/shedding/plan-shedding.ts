@@ -4,8 +4,14 @@ import { XFlowError } from '../../data/errors.ts'
 import type { Shedding } from '../../data/qos.ts'
 import { call, type Expr, literal } from '../../engine/expression.ts'
 import { paneSizeOf } from '../../engine/grid.ts'
-import type { AggregateCall, NamedExpr, PlanNode, ShedRule, WindowSpec } from '../../engine/plan.ts'
-import { labelOf } from '../../engine/plan.ts'
+import {
+  type AggregateCall,
+  labelOf,
+  type NamedExpr,
+  type PlanNode,
+  type ShedRule,
+  type WindowSpec,
+} from '../../engine/plan.ts'
 import { WEIGHT } from '../../engine/shedding/columns.ts'
 import type { Planning } from '../planning.ts'
 import { type Binding, objectOf } from '../relation.ts'
