@@ -50,7 +50,7 @@ async function run(seed: number, isDisturbed: boolean) {
   for (const [sql, shed] of QUERIES)
     watched.push(await overlay.watch('owner', sql, { ...HISTORY, wait: 'forever', shed }))
   const { all } = overlay.peer('owner').peer.queries
-  const stop = shedIn(overlay, ({ query, classes }, time) => {
+  const stop = shedIn([overlay.peer('owner').peer], ({ query, classes }, time) => {
     const own = new Dice(time + all.findIndex(({ id }) => id === query) * 1e6)
     return [...classes.map(() => 1), own.pick([0.2, 0.5, 1, 1])]
   })
@@ -106,7 +106,7 @@ test('marks go on through a named stream, and parameters can be set', async () =
     await overlay.watch('a', 'SELECT * FROM r', HISTORY),
     await overlay.watch('a', 'SELECT max(n) AS n FROM r', HISTORY),
   ]
-  shedIn(overlay, () => [0.5])
+  shedIn([overlay.peer('b').peer], () => [0.5])
   await overlay.finish(first.client.set('r', { most: 40 }))
   await overlay.pass(4000)
   await overlay.finish(source.write(rows()))

@@ -4,8 +4,8 @@ import type { Batch } from '../../src/data/batch.ts'
 import { withPlan } from '../../src/data/codec/frames.ts'
 import type { DropPlan } from '../../src/data/drops.ts'
 import { Lottery, type ShedRule } from '../../src/engine/index.ts'
+import type { Peer } from '../../src/peer/peer.ts'
 import { Source } from '../../src/peer/sources/source.ts'
-import type { TestOverlay } from '../support/overlays.ts'
 
 /** The shares for a frame, given the time of its first row. */
 export type Policy = (rule: ShedRule, time: number) => number[]
@@ -25,9 +25,9 @@ export function planner(policy: Policy, seed = 0): (batch: Batch, rules: readonl
   }
 }
 
-/** Has every source shed for the queries that run now. Returns a way to stop. */
-export function shedIn(overlay: TestOverlay, policy: Policy): () => void {
-  const queries = overlay.sim.running.flatMap(({ peer }) => peer.queries.all)
+/** Has every source shed for the queries that these peers own now. Returns a way to stop. */
+export function shedIn(peers: readonly Peer[], policy: Policy): () => void {
+  const queries = peers.flatMap(peer => peer.queries.all)
   const scans = queries.flatMap(({ stages }) => stages.flatMap(({ inputs }) => inputs))
   const planners = new Map<string, ReturnType<typeof planner>>()
   const { append } = Source.prototype

@@ -10,6 +10,7 @@ import { approximateQuantile } from './sketches/log-histogram.ts'
 import { SAMPLE_SIZE_MAX, sample } from './sketches/sample.ts'
 import { approximateTop, TOP_K_MAX } from './sketches/top-k.ts'
 import { continuousQuantile, discreteQuantile, mode } from './tally.ts'
+import { WEIGHTED_SUMS } from './weighted.ts'
 
 const leastBy = picks({ keys: -1, values: -1, nullKeys: 'skip', nullValues: 'skip' })
 const greatestBy = picks({ keys: 1, values: 1, nullKeys: 'skip', nullValues: 'skip' })
@@ -71,5 +72,6 @@ export const AGGREGATES: ReadonlyMap<string, readonly AggregateOverload[]> = new
     approx_quantile: quantiles(['BIGINT', 'DOUBLE', 'INTERVAL'], (_, fraction) => approximateQuantile(fraction)),
     approx_top_k: lists(TOP_K_MAX, approximateTop),
     sample: lists(SAMPLE_SIZE_MAX, sample),
+    ...WEIGHTED_SUMS,
   }),
 )

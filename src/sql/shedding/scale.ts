@@ -1,6 +1,7 @@
 // Rewrites an aggregate over a sample as plain aggregates between two projections, so that it is split, moved and
-// checkpointed as any other is. The names are those of engine/shedding/estimates.ts: w is a row's weight, e is w - 1.
+// checkpointed as any other is. engine/shedding/estimates.ts has the formulas.
 
+import type { Term } from '../../engine/aggregate/weighted.ts'
 import {
   type ColumnRef,
   call,
@@ -47,25 +48,21 @@ export function scale(planning: Planning, node: AggregateNode, weight: Expr, isK
     return columnRef(column.name, expr.type)
   }
 
-  function total(name: string, args: Expr[], type: Expr['type'] = 'DOUBLE'): Expr {
+  function total(name: string, args: readonly Expr[], type: Expr['type'] = 'DOUBLE'): Expr {
     const key = canonicalText(call(name, args, type))
     const made = totals.get(key) ?? { name: hiddenColumn(planning, type).name, type, function: name, args }
     totals.set(key, made)
     return asNumber(columnRef(made.name, type))
   }
 
-  const sum = (...factors: Expr[]): Expr => total('sum', [factors.reduce((a, b) => number('*', a, b))])
-  const count = (...args: Expr[]): Expr => total('count', args, 'BIGINT')
-  const e = perRow(number('-', weight, ONE))
-  const we = perRow(number('*', weight, number('-', weight, ONE)))
+  const sum = (term: Term, x = weight): Expr => total(`weighted ${term}`, [x, weight])
+  const count = (...args: readonly Expr[]): Expr => total('count', args, 'BIGINT')
   // Weights alone mark a group too: a source that had been given up can add to a window before word of its drops does.
   const inForce = isKept ? number('case', isKept, NOTHING, UNSEEN) : UNSEEN
-  const unseen = number('coalesce', inForce, number('/', sum(e), count()))
+  const unseen = number('coalesce', inForce, number('/', sum('e'), count()))
 
   function estimate({ name, type, function: kind, args }: AggregateCall): { value: Expr; bound: Expr } {
-    const seen = columnRef(name, type)
-    const sumWhereGiven = (term: Expr): Expr =>
-      sum(args.length === 0 ? term : number('case', call('is null', args, 'BOOLEAN'), NOTHING, term))
+    const [seen, given] = [columnRef(name, type), args.at(0)]
     const ofTotal = (extra: Expr, reach: Expr, variance: Expr): { value: Expr; bound: Expr } => {
       const bound = number('total bound', unseen, reach, variance)
       return {
@@ -73,18 +70,16 @@ export function scale(planning: Planning, node: AggregateNode, weight: Expr, isK
         bound: type === 'BIGINT' ? number('ceil', bound) : bound,
       }
     }
-    if (kind === 'count') return ofTotal(sumWhereGiven(e), ONE, sumWhereGiven(we))
-    const x = asNumber(args[0])
+    if (kind === 'count' || given === undefined) return ofTotal(sum('e', given), ONE, sum('we', given))
+    const x = asNumber(given)
     const greatest = number('greatest', total('max', [x]), number('abs', total('min', [x])))
     // Among whole numbers that were all zero, one that was dropped would be at least 1.
-    const reach = args[0].type === 'DOUBLE' ? greatest : number('greatest', greatest, ONE)
-    if (kind === 'sum' || kind === 'count_if') return ofTotal(sum(e, x), reach, sum(we, x, x))
-    const rows = [count(...args), sumWhereGiven(e)]
-    const value = number('scaled mean', seen, ...rows, sum(e, x))
-    return {
-      value,
-      bound: number('mean bound', unseen, reach, value, ...rows, sumWhereGiven(we), sum(we, x), sum(we, x, x)),
-    }
+    const reach = given.type === 'DOUBLE' ? greatest : number('greatest', greatest, ONE)
+    if (kind === 'sum' || kind === 'count_if') return ofTotal(sum('ex', x), reach, sum('wexx', x))
+    const rows = [count(given), sum('e', given)]
+    const value = number('scaled mean', seen, ...rows, sum('ex', x))
+    const spread = [sum('we', given), sum('wex', x), sum('wexx', x)]
+    return { value, bound: number('mean bound', unseen, reach, value, ...rows, ...spread) }
   }
 
   const { keys, window } = node
@@ -95,16 +90,18 @@ export function scale(planning: Planning, node: AggregateNode, weight: Expr, isK
     ...(window ? [window.startName, window.endName] : []).map(name => named(columnRef(name, 'TIMESTAMP'))),
     ...keys.map(({ name, expr }) => named(columnRef(name, expr.type))),
     ...calls.filter(each => !isScaled(each)).map(({ name, type }) => named(columnRef(name, type))),
-    { name: sampled.name, expr: number('sampled share', unseen, count(), sum(e)) },
+    { name: sampled.name, expr: number('sampled share', unseen, count(), sum('e')) },
   ]
   for (const each of calls.filter(isScaled)) {
     const [{ value, bound }, column] = [estimate(each), hiddenColumn(planning, 'DOUBLE')]
     after.push({ name: each.name, expr: value }, { name: column.name, expr: bound })
     bounds.set(each.name, column)
   }
-  const read = [...keys.map(({ expr }) => expr), ...node.aggregates.flatMap(({ args }) => args), window?.time ?? ONE]
+  const read = [...keys.map(({ expr }) => expr), ...node.aggregates.flatMap(({ args }) => args), weight]
+  if (window) read.push(window.time)
   const passed = new Map(read.flatMap(columnsIn).map(column => [column.name, named(column)]))
-  const input: PlanNode = { kind: 'project', input: node.input, columns: [...passed.values(), ...before.values()] }
+  const columns = [...passed.values(), ...before.values()]
+  const input: PlanNode = before.size === 0 ? node.input : { kind: 'project', input: node.input, columns }
   const aggregate: PlanNode = { ...node, input, aggregates: [...calls, ...totals.values()], isThinned: true }
   return { node: { kind: 'project', input: aggregate, columns: after }, sampled, bounds }
 }
