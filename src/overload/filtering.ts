@@ -4,7 +4,7 @@ import type { Gate } from './gate.ts'
 
 const MEMORY_MS = 1500
 /** Filtering holds up the publishers, so it may take no more of the time than this. */
-const BUDGET = 0.5
+const BUDGET = 0.7
 /** Below this share of the time, what is measured is mostly the cost of waking up. */
 const TRUSTED = 0.05
 

@@ -7,7 +7,7 @@ export const HEADROOM = 0.95
 /** Queries that allow shedding are left this share, however much the others want. */
 const RESERVE = 0.1
 /** A backlog is worked off in about this long, by giving up at most this share of the budget. */
-const DRAIN_MS = 2000
+export const DRAIN_MS = 2000
 const DRAIN_SHARE_MAX = 0.6
 const PATIENCE_MS = { min: 250, max: 2000 }
 

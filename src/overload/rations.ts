@@ -2,7 +2,7 @@
 
 import type { PeerId } from '../../overlay/ports.ts'
 import { sum } from './feasible.ts'
-import { budgetOf, patienceOf } from './margins.ts'
+import { budgetOf, DRAIN_MS, HEADROOM, patienceOf } from './margins.ts'
 import { type Claim, RoadMap } from './road-map.ts'
 import { cutAt } from './utility.ts'
 import { offeredOf, type Workload } from './workload.ts'
@@ -19,11 +19,14 @@ export interface Rations {
 /** `capacity` and `otherLoad`, which is that of all else on the host, are shares of the time. */
 export function ration(workloads: readonly Workload[], capacity: number, otherLoad: number): Rations {
   const claims = new Map<PeerId, Map<string, Claim>>()
-  let [taken, backlogMs, patienceMs] = [otherLoad, 0, Number.POSITIVE_INFINITY]
-  for (const { worker, mayShed, demand, fixedLoad, costMs, lanes } of workloads) {
+  let [taken, backlogMs, arrearsMs, patienceMs] = [otherLoad, 0, 0, Number.POSITIVE_INFINITY]
+  for (const { worker, mayShed, isBehind, demand, fixedLoad, costMs, lanes } of workloads) {
     taken += mayShed ? fixedLoad : demand
     for (const answered of lanes.values()) {
       const { lane, standing } = answered
+      const isQueued = lane.hold === 'processor' && lane.route !== 'reduced' && !standing.inHistory
+      const unreadMs = isQueued ? costMs * lane.portion * standing.unread : 0
+      if (!mayShed && isBehind) arrearsMs += unreadMs
       if (standing.shed === undefined || worker.qos === undefined) continue
       const { curve, toll, kept } = standing.shed
       const [key, load] = [`${worker.query} ${lane.source.id}`, (costMs * offeredOf(answered)) / 1000]
@@ -32,13 +35,14 @@ export function ration(workloads: readonly Workload[], capacity: number, otherLo
       claims.set(lane.source.root, own.set(key, { curve: wanted, toll, load: load + (own.get(key)?.load ?? 0) }))
       patienceMs = Math.min(patienceMs, patienceOf(worker.qos))
       // A window that is kept comes whole, faster than it can be worked on. That is no reason to shed more.
-      const queuedMs = costMs * lane.portion * standing.unread - load * (lane.rule?.blockMs ?? 0)
-      if (lane.hold === 'processor' && lane.route !== 'reduced' && !standing.inHistory)
-        backlogMs += Math.max(0, queuedMs)
+      backlogMs += Math.max(0, unreadMs - load * (lane.rule?.blockMs ?? 0))
     }
   }
+  const roadMap = new RoadMap([...claims.values()].flatMap(own => [...own.values()]))
+  // Queries that cannot shed are helped to catch up only while rows would be shed anyway.
+  if (roadMap.loadAt(0) + taken > HEADROOM * capacity) taken += arrearsMs / DRAIN_MS
   const budget = budgetOf(capacity, taken, backlogMs, claims.size > 0 ? patienceMs : 0)
-  const price = new RoadMap([...claims.values()].flatMap(own => [...own.values()])).priceFor(budget)
+  const price = roadMap.priceFor(budget)
   const planned = new Map([...claims].map(([peer, own]) => [peer, new RoadMap([...own.values()]).loadAt(price)]))
   // Each is offered all that is spare, so that a burst at one source is not shed while the host has room for it.
   const spare = Math.max(0, budget - sum(planned.values()))

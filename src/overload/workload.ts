@@ -36,6 +36,8 @@ export interface Worker {
   readonly query: string
   readonly qos?: Qos
   readonly isFinal: boolean
+  /** A first guess at the cost of a row, which does not wait for a whole frame to be done. */
+  readonly rowMs: number
   /** Those whose sources can be heard. */
   lanes(): Lane[]
   totals(): Totals
@@ -78,7 +80,7 @@ export class Workload {
 
   /** The processor's time for a row of a source that is not shed, through all that the worker does. */
   get costMs(): number {
-    return this.#costs.ratio('rowsMs', 'rows')
+    return this.#costs.total('rows') > 0 ? this.#costs.ratio('rowsMs', 'rows') : this.worker.rowMs
   }
 
   /** The share of the time that no shedding would save. */

@@ -17,8 +17,13 @@ export class Pace {
     this.#scheduler = scheduler
   }
 
+  /** Zero until it is measured. */
+  get rowMs(): number {
+    return this.#ms > 0 ? this.#ms / this.#rows : 0
+  }
+
   get rowsPerSlice(): number {
-    const rowMs = this.#ms > 0 ? this.#ms / this.#rows : ROW_MS_GUESSED
+    const rowMs = this.rowMs || ROW_MS_GUESSED
     return Math.max(PIECE_ROWS_MIN, Math.floor(this.#scheduler.sliceMs / rowMs))
   }
 

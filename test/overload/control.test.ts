@@ -56,12 +56,14 @@ test('a burst is shed at its source for the query that allows it, and the other 
 
 test('shedding leaves room for a query that forbids it to keep up', async () => {
   const overlay = await overlayOf({ a: {}, b: SLOW })
-  await pump(overlay, 'a', 8000)
+  const load = await pump(overlay, 'a', 400)
   await pump(overlay, 'a', 1200, 'audit')
   const [lossy, exact] = [await hosted(overlay, 'b', counts(), RANDOM), await hosted(overlay, 'b', counts('audit'))]
-  await overlay.pass(12_000)
+  await overlay.pass(3000)
+  load.rate = 8000
+  await overlay.pass(15_000)
   expect(await worstDelayMs(overlay, exact, 5)).toBeLessThan(2000)
-  expect(await keptBy(lossy)).toEqual([expect.toSatisfy(kept => kept > 0.07 && kept < 0.15)])
+  expect(await keptBy(lossy)).toEqual([expect.toSatisfy(kept => kept > 0.05 && kept < 0.15)])
 })
 
 test('the lower priority is shed first, and equal sources alike', async () => {
@@ -106,9 +108,10 @@ test('a query that forbids shedding is told when a link holds it up', async () =
 test('whole windows are dropped at every source once one must drop them', async () => {
   const overlay = await overlayOf({ a: { capacity: { uplinkBytes: 8000 } }, b: {}, host: {} })
   for (const peer of ['a', 'b']) await pump(overlay, peer, 3000)
+  await overlay.pass(1500)
   const query = await hosted(overlay, 'host', SUMS.replace(' AS n', ' AS total, count(*) AS n'), { shed: 'window' })
   await overlay.pass(25_000)
-  expect((await query.explain()).shed).toMatchObject([
+  expect((await query.explain()).shed.toSorted((one, other) => one.peer.localeCompare(other.peer))).toMatchObject([
     { cause: 'uplink' },
     { peer: 'b', cause: 'windows', causeAt: 'a' },
   ])

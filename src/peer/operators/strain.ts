@@ -53,6 +53,10 @@ export class Strain implements Worker {
       this.workload = services.governor.watch(this)
   }
 
+  get rowMs(): number {
+    return this.#subject.gatherer.pace.rowMs
+  }
+
   /** How much more time it would have taken so far, had it shed nothing and kept up. */
   get forgoneMs(): number {
     return this.#forgoneMs + (this.workload?.forgoneMs ?? 0)
@@ -114,7 +118,8 @@ export class Strain implements Worker {
     const readers = [...this.#subject.gatherer.readers.values()].filter(({ lane }) => !lane.down)
     const isQueued = readers.some(({ isStarved, subscription }) => !isStarved || subscription.path.length === 0)
     this.#queuedChecks = isQueued ? this.#queuedChecks + 1 : 0
-    this.#levelChecks = isQueued || this.workload?.isStrained ? 0 : this.#levelChecks + 1
+    const isUnanswered = readers.length > 0 && this.workload?.lanes.size === 0
+    this.#levelChecks = isQueued || isUnanswered || this.workload?.isStrained ? 0 : this.#levelChecks + 1
     if (this.workload !== undefined) {
       if (this.#levelChecks >= CHECKS.level) this.close()
     } else if (this.#queuedChecks >= CHECKS.queued || this.#hasSlipped(readers.map(({ lane }) => lane))) {
