@@ -2,6 +2,7 @@ import type { Batch } from '../../data/batch.ts'
 import { type Drop, LOTS } from '../../data/drops.ts'
 import { floorTo } from '../functions/calendar.ts'
 import type { ShedRule } from '../plan.ts'
+import { flaggedRows } from '../values.ts'
 import { classesOf, GOLDEN_STEP, keepsOf, lotsOf, winners } from './fate.ts'
 
 const SPANS_MAX = 64
@@ -27,7 +28,8 @@ export class Lottery {
   census(batch: Batch): number[] {
     if (this.#rule.classes.length === 0) return [batch.length]
     const counts = new Array<number>(this.#rule.classes.length + 1).fill(0)
-    for (const index of this.#classesOf(batch)) counts[index]++
+    const classes = this.#classesOf(batch)
+    for (let row = 0; row < classes.length; row++) counts[classes[row]]++
     return counts
   }
 
@@ -41,7 +43,7 @@ export class Lottery {
     if (terms === undefined || terms.spans.length === 0) return undefined
     const drop = { query, ...terms }
     const kept = winners(lotsOf(batch, seed), keepsOf(drop, batch, this.#classesOf(batch)))
-    return { ...drop, count: kept.reduce((count, flag) => count - flag, batch.length) }
+    return { ...drop, count: batch.length - flaggedRows(kept).length }
   }
 
   #byRow(batch: Batch, shares: readonly number[]): Terms | undefined {
