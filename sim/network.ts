@@ -8,6 +8,7 @@ import {
   type Random,
 } from '../overlay/ports.ts'
 import type { Machine } from './machine.ts'
+import { Uplink } from './uplink.ts'
 import type { VirtualTime } from './virtual-time.ts'
 
 /** TCP, the pre-shared key, Noise and the first stream's protocol. */
@@ -86,9 +87,8 @@ export class Network {
 }
 
 /** One end of a connection. */
-class Socket implements ChannelEnd {
+class Socket {
   readonly peer: PeerId
-  readonly clock: Machine
   readonly channels = new Set<MemoryChannel>()
   readonly links: SimulatedLinks
   other: Socket = this
@@ -97,28 +97,30 @@ class Socket implements ChannelEnd {
 
   constructor(links: SimulatedLinks, readyAtMs: number) {
     this.peer = links.self
-    this.clock = links.machine
     this.links = links
     this.#lastArrivalMs = readyAtMs
   }
 
-  carry(bytes: number, arrive: () => void): void {
+  /** Messages are in order within a stream, and those of none are in order too. */
+  carry(bytes: number, arrive: () => void, stream?: Stream): void {
     if (!this.open) return
     const { network, machine } = this.links
     const far = this.other.links
     const wireBytes = bytes + MESSAGE_OVERHEAD_BYTES
     const delayMs =
       network.model.delayMs(machine.site, far.machine.site) * (1 + network.model.jitter * network.random())
-    this.#lastArrivalMs = Math.max(this.#lastArrivalMs, this.links.transmit(wireBytes) + delayMs)
-    if (far.isPeer) this.links.bytesSentToPeers += wireBytes
-    network.deliver(machine, far.machine, this.#lastArrivalMs, () => {
-      if (!this.other.open) return
-      far.bytesReceived += wireBytes
-      arrive()
+    this.links.transmit(stream ?? this, wireBytes, far, leftAtMs => {
+      this.#lastArrivalMs = Math.max(this.#lastArrivalMs, leftAtMs + delayMs)
+      network.deliver(machine, far.machine, this.#lastArrivalMs, () => {
+        if (!this.other.open) return
+        far.bytesReceived += wireBytes
+        arrive()
+      })
     })
   }
 
   close(): void {
+    this.links.uplink.discard(channel => channel instanceof Stream && channel.socket === this)
     this.carry(0, () => this.other.close())
     this.open = false
     this.links.forget(this)
@@ -126,10 +128,30 @@ class Socket implements ChannelEnd {
   }
 }
 
+/** One channel's use of a connection. */
+class Stream implements ChannelEnd {
+  readonly socket: Socket
+  readonly peer: PeerId
+  readonly clock: Machine
+  readonly channels: Set<MemoryChannel>
+
+  constructor(socket: Socket) {
+    this.socket = socket
+    this.peer = socket.peer
+    this.clock = socket.links.machine
+    this.channels = socket.channels
+  }
+
+  carry(bytes: number, arrive: () => void): void {
+    this.socket.carry(bytes, arrive, this)
+  }
+}
+
 export class SimulatedLinks implements Links {
   readonly self: PeerId
   readonly network: Network
   readonly machine: Machine
+  readonly uplink: Uplink
   bytesSent = 0
   bytesReceived = 0
   /** The part of `bytesSent` that did not go to clients. */
@@ -139,11 +161,9 @@ export class SimulatedLinks implements Links {
   readonly #acceptors = new Map<string, (channel: Channel) => void>()
   readonly #sockets = new Set<Socket>()
   readonly #socketTo = new Map<PeerId, Socket>()
-  readonly #bytesPerSecond: number
-  #uplinkFreeAtMs = 0
 
   constructor(network: Network, machine: Machine, bytesPerSecond: number) {
-    this.#bytesPerSecond = bytesPerSecond
+    this.uplink = new Uplink(network.time, bytesPerSecond)
     this.self = machine.id
     this.network = network
     this.machine = machine
@@ -161,9 +181,10 @@ export class SimulatedLinks implements Links {
   open(peer: PeerId, protocol: string): Channel {
     const socket = this.#socketTo.get(peer) ?? this.#connect(peer)
     if (socket === undefined) return this.#refused(peer)
-    const [near, far] = MemoryChannel.pair(socket, socket.other)
+    const stream = new Stream(socket)
+    const [near, far] = MemoryChannel.pair(stream, new Stream(socket.other))
     socket.channels.add(near)
-    socket.carry(protocol.length, () => {
+    stream.carry(protocol.length, () => {
       socket.other.channels.add(far)
       const accept = socket.other.links.#acceptors.get(protocol)
       if (accept === undefined) far.close()
@@ -191,19 +212,20 @@ export class SimulatedLinks implements Links {
     for (const socket of this.#sockets) socket.close()
   }
 
-  /** Takes the uplink for these bytes, and returns when the last of them leaves. */
-  transmit(bytes: number): number {
-    const { time } = this.network
-    this.bytesSent += bytes
-    this.#uplinkFreeAtMs = Math.max(this.#uplinkFreeAtMs, time.nowMs) + (1000 * bytes) / this.#bytesPerSecond
-    return this.#uplinkFreeAtMs
+  /** Bytes count as sent once they have left. */
+  transmit(channel: object, bytes: number, to: SimulatedLinks, left: (atMs: number) => void): void {
+    this.uplink.send(channel, bytes, atMs => {
+      this.bytesSent += bytes
+      if (to.isPeer) this.bytesSentToPeers += bytes
+      left(atMs)
+    })
   }
 
   /** Accounts for traffic that is modelled, and so has no message to carry it. */
   spend(bytes: number, to: SimulatedLinks): void {
-    this.transmit(bytes)
-    if (to.isPeer) this.bytesSentToPeers += bytes
-    to.bytesReceived += bytes
+    this.transmit(this, bytes, to, () => {
+      to.bytesReceived += bytes
+    })
   }
 
   forget(socket: Socket): void {

@@ -10,15 +10,21 @@ export class SimulatedProcessor implements Processor {
   readonly capacity: number
   /** All the time that it has been busy. */
   busyMs = 0
+  /** How many times longer than usual its work takes. */
+  slowdown = 1
   readonly #machine: Machine
-  readonly msPerWork: number
+  readonly #usualMsPerWork: number
   /** Busy time in each of the last few seconds of the clock. */
   readonly #recentMs = new Map<number, number>()
 
   constructor(machine: Machine, capacity = 1, workPerSecond = WORK_PER_SECOND_DEFAULT) {
     this.capacity = capacity
     this.#machine = machine
-    this.msPerWork = 1000 / (capacity * workPerSecond)
+    this.#usualMsPerWork = 1000 / (capacity * workPerSecond)
+  }
+
+  get msPerWork(): number {
+    return this.#usualMsPerWork * this.slowdown
   }
 
   /** Over whole seconds only, so that work which comes once a second reads the same at any moment. */

@@ -89,11 +89,19 @@ export class Deployment {
   async apply(change: Change): Promise<void> {
     switch (change.type) {
       case 'rate':
-        for (const producer of this.producers) {
-          const { stream, peer } = producer.spec
-          if (stream === change.stream && peer === (change.peer ?? peer)) producer.rowsPerSecond = change.rowsPerSecond
+      case 'burst':
+        for (const { spec, rate } of this.producers) {
+          if (spec.stream !== change.stream || spec.peer !== (change.peer ?? spec.peer)) continue
+          if (change.type === 'rate') rate.change(change.rowsPerSecond, change.overMs)
+          else rate.burst(change)
         }
         return
+      case 'slow': {
+        const { processor, ports } = this.#peer(change.peer)
+        const part = change.part === 'cpu' ? processor : ports.links.uplink
+        part.slowdown = change.times
+        return
+      }
       case 'query':
         return this.subscribers.find(({ spec }) => spec === change.query)?.run(this.sim)
       case 'cancel':

@@ -5,18 +5,20 @@ import type { Source } from '../../src/client/publisher.ts'
 import { fork } from '../random.ts'
 import type { SourceSpec } from '../scenarios/scenario.ts'
 import type { SimulatedPeer, Simulation } from '../simulation.ts'
+import { Rate } from './rate.ts'
 
 const BATCH_MS = 1000
 
 /** A client that publishes one source, a batch each second. */
 export class Producer {
   readonly spec: SourceSpec
-  rowsPerSecond: number
+  readonly rate: Rate
   rowCount = 0
   readonly #random: Random
   readonly #clock: Clock
   readonly #client: Client
   readonly #witness: (rows: readonly object[]) => void
+  readonly #batchTimes: number[] = []
   #source?: Source
   #batches?: Timer
   /** One from the start, so that the stream has its columns before any query comes. */
@@ -26,7 +28,7 @@ export class Producer {
   constructor(sim: Simulation, spec: SourceSpec, witness: (rows: readonly object[]) => void) {
     const { session } = sim.session(sim.peers.get(spec.peer) as SimulatedPeer)
     this.spec = spec
-    this.rowsPerSecond = spec.rowsPerSecond
+    this.rate = new Rate(session.clock, spec.rowsPerSecond)
     this.#random = fork(sim.random)
     this.#clock = session.clock
     this.#client = new Client(session, { warn() {}, async release() {} })
@@ -51,6 +53,12 @@ export class Producer {
     })
   }
 
+  /** When it published its first batch that reaches this event time, or else its last. */
+  publishedAt(time: number): number {
+    const times = this.#batchTimes
+    return times[Math.min(times.length - 1, times.findLastIndex(at => at < time) + 1)]
+  }
+
   end(): void {
     this.#batches?.cancel()
     this.#source?.end().catch(() => {})
@@ -61,12 +69,13 @@ export class Producer {
     const since = this.#lastBatchAt
     this.#lastBatchAt = this.#clock.now()
     const spanMs = this.#lastBatchAt - since
-    this.#rowsDue += (this.rowsPerSecond * spanMs) / 1000
+    this.#rowsDue += (this.rate.rowsPerSecond * spanMs) / 1000
     const length = Math.floor(this.#rowsDue)
     this.#rowsDue -= length
     const rows = Array.from({ length }, (_, i) =>
       this.spec.row(this.#random, since + Math.floor((spanMs * (i + 1)) / length), this.rowCount++),
     )
+    this.#batchTimes.push(this.#lastBatchAt)
     this.#witness(rows)
     await this.#source?.write(rows)
   }

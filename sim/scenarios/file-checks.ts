@@ -25,6 +25,9 @@ function checkEvents({ events, sources, peers: specs }: ScenarioFile, peers: Nam
     const place = `events[${i}]`
     switch (event.type) {
       case 'rate':
+      case 'burst':
+        if (event.type === 'burst' && event.every !== undefined && event.every <= event.for)
+          throw mistakeAt(`${place}.every`, "give more than 'for', or the burst would never end")
         if (sources.some(({ stream, peer }) => stream === event.stream && peer === (event.peer ?? peer))) break
         throw mistakeAt(place, `there is no source of '${event.stream}'${event.peer ? ` at '${event.peer}'` : ''}`)
       case 'query':

@@ -7,8 +7,7 @@ import { RECOVERIES } from '../../src/protocol/query.ts'
 import { TOPOLOGY_NAMES } from '../topologies/index.ts'
 import { GeneratedField } from './fields.ts'
 import { Amount, Text } from './json-file.ts'
-
-const ROWS_PER_SECOND_MAX = 100_000
+import { ROWS_PER_SECOND_MAX } from './scenario.ts'
 
 const PEER_EVENTS = ['drain', 'kill', 'tear', 'restart', 'freeze', 'thaw', 'heal', 'reset'] as const
 
@@ -62,8 +61,18 @@ const Query = v.strictObject({
   onlyOn: v.optional(v.array(Text)),
 })
 
+const Sources = { stream: Text, peer: v.optional(Text) }
+
 const Event = v.variant('type', [
-  v.strictObject({ at: Duration, type: v.literal('rate'), stream: Text, peer: v.optional(Text), rate: Rate }),
+  v.strictObject({ at: Duration, type: v.literal('rate'), ...Sources, rate: Rate, over: v.optional(Duration) }),
+  v.strictObject({
+    at: Duration,
+    type: v.literal('burst'),
+    ...Sources,
+    times: Positive,
+    for: Duration,
+    every: v.optional(Duration),
+  }),
   v.strictObject({ at: Duration, type: v.literal('query'), ...Query.entries }),
   v.strictObject({ at: Duration, type: v.literal('cancel'), query: Text }),
   v.strictObject({ at: Duration, type: v.literal('objective'), objective: Text }),

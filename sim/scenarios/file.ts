@@ -1,5 +1,6 @@
 // A user's scenario file, made into a scenario.
 
+import { requestOf } from '../../src/client/query-options.ts'
 import { parseObjective } from '../../src/cost/index.ts'
 import { type Field, pathOfName, type Schema } from '../../src/data/schema.ts'
 import { checkName } from '../../src/protocol/names.ts'
@@ -96,9 +97,9 @@ function nest(row: Readonly<Record<string, unknown>>): object {
   )
 }
 
-function queryOf({ name, client, sql, wait, recovery }: QuerySpec, sources: readonly SourceSpec[]): QuerySpec {
-  planFor(sql, sources)
-  return { name, client, sql, wait, recovery }
+function queryOf(query: QuerySpec, sources: readonly SourceSpec[]): QuerySpec {
+  planFor(query.sql, sources, requestOf(query.sql, query))
+  return query
 }
 
 function objectiveOf(name: string, files: Files): ObjectiveSpec {
@@ -110,7 +111,11 @@ function objectiveOf(name: string, files: Files): ObjectiveSpec {
 function changeOf(event: ScenarioFile['events'][number], sources: readonly SourceSpec[], files: Files): Change {
   switch (event.type) {
     case 'rate':
-      return { type: 'rate', stream: event.stream, peer: event.peer, rowsPerSecond: event.rate }
+      return { type: 'rate', stream: event.stream, peer: event.peer, rowsPerSecond: event.rate, overMs: event.over }
+    case 'burst': {
+      const { type, stream, peer, times } = event
+      return { type, stream, peer, times, forMs: event.for, everyMs: event.every }
+    }
     case 'query':
       return { type: 'query', query: queryOf(event, sources) }
     case 'objective':

@@ -11,6 +11,9 @@ import type { Oracle } from '../check/oracle.ts'
 import type { Hardware } from '../simulation.ts'
 import type { Topology } from '../topologies/index.ts'
 
+/** Of one source, bursts and all. */
+export const ROWS_PER_SECOND_MAX = 100_000
+
 export interface PeerSpec extends Hardware {
   readonly name: string
   /** A site of the topology. By default the seed picks one. */
@@ -30,8 +33,7 @@ export interface SourceSpec {
   row(random: Random, time: number, serial: number): object
 }
 
-export interface QuerySpec
-  extends Pick<QuerySettings, 'wait' | 'recovery' | 'maxLatency' | 'onlyOn' | 'params' | 'tables'> {
+export interface QuerySpec extends Omit<QuerySettings, 'from' | 'until' | 'detach' | 'strategy' | 'memory'> {
   readonly name: string
   readonly sql: string
   /** The peer that its client attaches to. */
@@ -44,8 +46,25 @@ export interface QuerySpec
   oracle?(): Oracle
 }
 
+/** Those of a stream, or those of them at one peer. */
+interface Sources {
+  readonly stream: string
+  readonly peer?: string
+}
+
+/** Multiplies a rate for a while. */
+export interface Burst {
+  readonly times: number
+  readonly forMs: number
+  /** It comes again this long after each start. */
+  readonly everyMs?: number
+}
+
 export type Change =
-  | { readonly type: 'rate'; readonly stream: string; readonly peer?: string; readonly rowsPerSecond: number }
+  | (Sources & { readonly type: 'rate'; readonly rowsPerSecond: number; readonly overMs?: number })
+  | (Sources & Burst & { readonly type: 'burst' })
+  /** From now on its work, or what it sends, takes so many times as long as at first. */
+  | { readonly type: 'slow'; readonly peer: string; readonly part: 'cpu' | 'uplink'; readonly times: number }
   | { readonly type: 'query'; readonly query: QuerySpec }
   | { readonly type: 'cancel'; readonly query: string }
   /** A client at that peer changes the query's parameters. */
