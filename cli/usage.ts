@@ -206,7 +206,7 @@ export const COMMANDS = {
     options: CLIENT,
   },
   sim: {
-    summary: 'Run a scenario (fleet, feeds, chaos or a file) on simulated peers',
+    summary: 'Run a scenario (fleet, feeds, chaos, overload or a file) on simulated peers',
     operands: ['SCENARIO'],
     options: {
       seed: { value: 'N', help: 'the same seed gives the same output (default: 1)' },

@@ -11,6 +11,7 @@ import {
   feeds,
   fleet,
   type Outcome,
+  overload,
   parseMatrix,
   parseScenario,
   type Recording,
@@ -34,6 +35,7 @@ import { readObjective } from '../../src/node/objectives.ts'
 import { OPERATION_KINDS } from '../../src/placement/placement.ts'
 import { failureOf } from '../../src/protocol/failure.ts'
 import { type Arguments, choice, wholeNumber } from '../arguments.ts'
+import { readQosFile } from '../config/qos-file.ts'
 import { tell } from '../options.ts'
 import { neutralise } from '../output/index.ts'
 import { readText } from '../read-text.ts'
@@ -45,6 +47,7 @@ const BUILT_IN = new Map<string, (scale: Scale) => Workload>([
   ['fleet', fleet],
   ['feeds', feeds],
   ['chaos', chaos],
+  ['overload', overload],
 ])
 const COUNT_MAX = 100_000
 const RECORDED_ROWS_MAX = 100_000
@@ -116,6 +119,7 @@ function filesIn(folder: string): Files {
   return {
     text: path => readText(resolve(folder, path)),
     objective: name => readObjective(existsSync(resolve(folder, name)) ? resolve(folder, name) : name),
+    qos: path => readQosFile(resolve(folder, path)),
     recording: path => readRecording(resolve(folder, path)),
   }
 }
@@ -159,8 +163,8 @@ function complaints(): Logger {
   return { ...SILENT, warn: complain, error: complain }
 }
 
-function describe({ query, failure, unexpected, repeated, lost }: Checked): string {
-  const faults = Object.entries({ unexpected, repeated, lost })
+function describe({ query, failure, unexpected, repeated, lost, outOfBounds = [] }: Checked): string {
+  const faults = Object.entries({ unexpected, repeated, lost, 'out of bounds': outOfBounds })
     .filter(([, results]) => results.length > 0)
     .map(([kind, results]) => `${results.length} ${kind}, such as (${results[0].map(String).join(', ').slice(0, 200)})`)
   return `query ${query}: ${[...(failure ? [`failed: ${failure}`] : []), ...faults].join('; ')}`

@@ -11,9 +11,30 @@ const ONE = 2 ** FRACTION_BITS
 export interface Operands {
   readonly time: number
   readonly args: readonly Cell[]
+  readonly weight?: number
 }
 
-export function aggregate(call: AggregateCall, rows: readonly Operands[]): Cell {
+export function isScaled({ function: name, type }: AggregateCall): boolean {
+  return ['count', 'count_if', 'sum'].includes(name) || (['avg', 'mean'].includes(name) && type === 'DOUBLE')
+}
+
+/** Over a sample, in which a row of weight w stands for w - 1 others like it. */
+export function estimate(call: AggregateCall, rows: readonly Operands[]): Cell {
+  const seen = aggregate(call, rows)
+  const present = rows.filter(({ args }) => !args.includes(null))
+  if (!isScaled(call) || seen === null || present.every(({ weight = 1 }) => weight === 1)) return seen
+  const others = (amountOf: (row: Operands) => number): number =>
+    quotient(
+      present.map(row => ((row.weight ?? 1) - 1) * amountOf(row)),
+      1,
+    )
+  const total = others(({ args }) => (call.function === 'count' ? 1 : Number(args[0])))
+  if (call.type === 'BIGINT') return integerSum([seen, Math.round(total)])
+  if (call.function === 'sum') return Number(seen) + total
+  return (Number(seen) * present.length + total) / (present.length + others(() => 1))
+}
+
+function aggregate(call: AggregateCall, rows: readonly Operands[]): Cell {
   const [name, ...words] = call.function.split(' ')
   if (call.args.length === 0) return rows.length
   if (['first', 'last', 'any_value'].includes(name)) return atEnd(name, words, rows)

@@ -127,7 +127,7 @@ export function numbered(table: Table, step: RankStep | SequenceStep): Table {
         )
         return [name, kind === 'rank' ? firsts[firsts.length - 1] + 1 : firsts.length]
       })
-      results.set(row, { time: row.time, cells: { ...row.cells, ...Object.fromEntries(values) } })
+      results.set(row, { time: row.time, group: row.group, cells: { ...row.cells, ...Object.fromEntries(values) } })
     }
   }
   return timed.flatMap(row => results.get(row) ?? [])
@@ -195,7 +195,7 @@ export function runsOf(table: Table, step: RunsStep): (TableRow & { rows: Table 
     const keys = Object.fromEntries(keyNames.map((name, i) => [name, rows[0].keys[i]]))
     return { rows, time, cells: { ...keys, [startName]: rows[0].time, [endName]: rows[rows.length - 1].time + tailMs } }
   }
-  return [...groupBy(inTime(table, step), keyOf).values()].flatMap(own => {
+  return [...groupBy(inTime(table, step), keyOf).values()].flatMap((own): (TableRow & { rows: Table })[] => {
     if ('gapMs' in shape)
       return split(own, shape.gapMs).map(rows =>
         resultOf(rows, rows[rows.length - 1].time + shape.gapMs - 1, shape.gapMs),

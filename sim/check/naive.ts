@@ -5,12 +5,13 @@ import type { Cell } from '../../src/data/column.ts'
 import type { Expr } from '../../src/engine/expression.ts'
 import type { AggregateStep, NamedExpr, PlanNode, WindowSpec } from '../../src/engine/plan.ts'
 import { groupBy } from '../group-by.ts'
-import { aggregate } from './aggregates.ts'
+import { estimate } from './aggregates.ts'
 import { localDays } from './naive-days.ts'
 import { lookedUp } from './naive-lookup.ts'
 import { filled, joined, numbered, reordered, runsOf } from './naive-ordered.ts'
 import { SKETCHES, sketched } from './sketches.ts'
 import { type Table, valuesOf } from './table.ts'
+import type { Span } from './verdict.ts'
 
 export function evaluate(node: PlanNode, tableOf: (stream: string) => Table): Table {
   if (node.kind === 'scan') return where(tableOf(node.stream), node.profile.predicate)
@@ -73,8 +74,10 @@ function where(table: Table, predicate?: Expr): Table {
 
 function select(table: Table, columns: readonly NamedExpr[]): Table {
   const values = columns.map(({ expr }) => valuesOf(table, expr))
-  return table.map(({ time }, row) => ({
+  return table.map(({ time, weight, group }, row) => ({
     time,
+    weight,
+    group,
     cells: Object.fromEntries(columns.map(({ name }, column) => [name, values[column][row]])),
   }))
 }
@@ -100,8 +103,8 @@ function perWindow(table: Table, step: AggregateStep, window: WindowSpec): Table
   const windows = groupBy(inWindows(table, window), ({ cells }) => Number(cells[startName]))
   return [...windows].flatMap(([start, rows]) => {
     const end = Number(rows[0].cells[endName])
-    return grouped(rows, step, end - 1).map(({ time, cells }) => ({
-      time,
+    return grouped(rows, step, end - 1, [start, end]).map(({ cells, ...row }) => ({
+      ...row,
       cells: { ...cells, [startName]: start, [endName]: end },
     }))
   })
@@ -114,8 +117,8 @@ function perStep(table: Table, step: AggregateStep, window: WindowSpec): Table {
     const times = valuesOf(rows, window.time)
     return Array.from({ length: sizeMs / slideMs }, (_, i) => start + (i + 1) * slideMs).flatMap(end => {
       const sofar = rows.filter((_, row) => Number(times[row]) < end)
-      return (sofar.length === 0 ? [] : grouped(sofar, step, end - 1)).map(({ time, cells }) => ({
-        time,
+      return (sofar.length === 0 ? [] : grouped(sofar, step, end - 1, [start, end])).map(({ cells, ...row }) => ({
+        ...row,
         cells: { ...cells, [startName]: start, [endName]: end },
       }))
     })
@@ -129,24 +132,34 @@ function perPeriod(table: Table, step: AggregateStep, periodMs: number): Table {
       table.filter(({ time }) => time < end),
       step,
       end - 1,
+      [-Infinity, end],
     ),
   )
 }
 
-function grouped(table: Table, { keys, aggregates }: AggregateStep, time: number): Table {
+function grouped(
+  table: Table,
+  { keys, aggregates }: AggregateStep,
+  time: number,
+  span: Span = [-Infinity, Infinity],
+): Table {
   const keyed = select(table, keys).map(({ cells }) => cells)
   const operands = aggregates.map(({ args }) => args.map(arg => valuesOf(table, arg)))
   const textOf = (cell: Cell): string => (typeof cell === 'string' ? JSON.stringify(cell) : String(cell))
   const groups = groupBy(table.keys(), row => Object.values(keyed[row]).map(textOf).join())
   if (keys.length === 0 && groups.size === 0) groups.set('', [])
-  return [...groups.values()].map(rows => {
+  return [...groups].map(([key, rows]) => {
     const totals = aggregates.map((call, i) => [
       call.name,
-      (SKETCHES.includes(call.function) ? sketched : aggregate)(
+      (SKETCHES.includes(call.function) ? sketched : estimate)(
         call,
-        rows.map(row => ({ time: table[row].time, args: operands[i].map(cells => cells[row]) })),
+        rows.map(row => ({
+          time: table[row].time,
+          weight: table[row].weight,
+          args: operands[i].map(cells => cells[row]),
+        })),
       ),
     ])
-    return { time, cells: { ...keyed[rows[0]], ...Object.fromEntries(totals) } }
+    return { time, group: { key: `${span} ${key}`, span }, cells: { ...keyed[rows[0]], ...Object.fromEntries(totals) } }
   })
 }

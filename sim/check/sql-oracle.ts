@@ -1,30 +1,36 @@
 import type { Cell } from '../../src/data/column.ts'
+import { XFlowError } from '../../src/data/errors.ts'
 import { mergeSchemas, PEER_COLUMN, pathOfName, type Schema, type Type } from '../../src/data/schema.ts'
+import type { PlanNode } from '../../src/engine/plan.ts'
 import type { QueryRequest } from '../../src/protocol/query.ts'
 import { planQuery, type QueryPlan, type Stream } from '../../src/sql/index.ts'
 import type { Parameter } from '../../src/sql/parameters.ts'
+import type { PlanOptions } from '../../src/sql/plan-query.ts'
 import { groupBy } from '../group-by.ts'
 import { evaluate } from './naive.ts'
 import type { Oracle, Origin, Result } from './oracle.ts'
-import type { Table } from './table.ts'
+import { streamsOf } from './plans.ts'
+import type { Table, TableRow } from './table.ts'
 
 type Described = Origin & { readonly schema: Schema }
 
-type Given = Pick<QueryRequest, 'tables' | 'parameters'>
+type Given = Pick<QueryRequest, 'tables' | 'parameters'> & Pick<PlanOptions, 'shed'>
 
 /** Throws if the query is wrong for these sources. */
 export function planFor(
   sql: string,
   sources: readonly Described[],
-  { tables = [], parameters }: Given = {},
+  { tables = [], parameters, shed }: Given = {},
 ): QueryPlan {
-  return planQuery(sql, [...tables, ...streamsIn(sources)], { bounded: true, parameters })
+  return planQuery(sql, [...tables, ...streamsIn(sources)], { bounded: true, parameters, shed })
 }
 
 /** Answers any SQL, by keeping every row and evaluating naively at the end. */
 export class SqlOracle implements Oracle {
-  readonly timeOf = (result: Result): number | undefined => this.#times.get(result)
-  readonly #times = new WeakMap<Result, number>()
+  readonly timeOf = (result: Result): number | undefined => this.#rows.get(result)?.time
+  /** For a result that it has given. */
+  readonly rowOf = (result: Result): TableRow => this.#rows.get(result) as TableRow
+  readonly #rows = new WeakMap<Result, TableRow>()
   readonly #planWith: (parameters?: readonly Parameter[]) => QueryPlan
   readonly #plan: QueryPlan
   readonly #streams: readonly Stream[]
@@ -34,6 +40,10 @@ export class SqlOracle implements Oracle {
     this.#planWith = parameters => planFor(sql, sources, { ...given, parameters: parameters && [...parameters] })
     this.#plan = this.#planWith(given.parameters)
     this.#streams = streamsIn(sources)
+  }
+
+  get root(): PlanNode {
+    return this.#plan.root
   }
 
   get columns(): string[] {
@@ -46,32 +56,47 @@ export class SqlOracle implements Oracle {
   }
 
   answer(parameters?: readonly Parameter[]): Result[] {
+    const streams = streamsOf(this.root)
+    const read = this.#seen.filter(({ stream }) => streams.has(stream))
+    return this.answerOver(
+      read.map(batch => ({ ...batch, rows: this.#tableOf(batch) })),
+      parameters,
+    )
+  }
+
+  /** Over other rows than those that it has seen. */
+  answerOver(batches: readonly (Origin & { rows: Table })[], parameters?: readonly Parameter[]): Result[] {
     const { columns } = this
     const { root } = parameters ? this.#planWith(parameters) : this.#plan
-    return evaluate(root, stream => this.#tableOf(stream)).map(({ cells, time }) => {
-      const result = columns.map(name => cells[name])
-      this.#times.set(result, time)
+    // Rows with one time go by their source.
+    const sorted = batches.toSorted((a, b) => (a.peer === b.peer ? 0 : a.peer < b.peer ? -1 : 1))
+    return evaluate(root, name => sorted.flatMap(({ stream, rows }) => (stream === name ? rows : []))).map(row => {
+      const result = columns.map(name => row.cells[name])
+      this.#rows.set(result, row)
       return result
     })
   }
 
-  #tableOf(stream: string): Table {
+  /** Which of some rows of a stream meet a condition in SQL. None does if the stream lacks its columns. */
+  passes(stream: string, rows: Table, condition: string): boolean[] {
+    try {
+      const { root } = planQuery(`SELECT (${condition}) AS passes FROM "${stream}"`, this.#streams, { bounded: true })
+      return evaluate(root, () => rows).map(({ cells }) => cells.passes === 1)
+    } catch (error) {
+      if (error instanceof XFlowError) return rows.map(() => false)
+      throw error
+    }
+  }
+
+  #tableOf({ stream, peer, rows }: Origin & { rows: readonly object[] }): Table {
     const schema = this.#streams.find(({ name }) => name === stream)?.schema ?? []
     const fields = schema.map(field => ({ ...field, path: pathOfName(field.name) }))
     const timeField = schema.find(({ timeOffsetMs }) => timeOffsetMs === 0)?.name ?? ''
-    return (
-      this.#seen
-        .filter(batch => batch.stream === stream)
-        // Rows with one time go by their source.
-        .sort((a, b) => (a.peer === b.peer ? 0 : a.peer < b.peer ? -1 : 1))
-        .flatMap(({ rows, peer }) =>
-          rows.map(row => {
-            const cells: Record<string, Cell> = { [PEER_COLUMN]: peer }
-            for (const { name, type, path } of fields) cells[name] = cellOf(valueAt(row, path), type)
-            return { time: Number(cells[timeField]), cells }
-          }),
-        )
-    )
+    return rows.map(row => {
+      const cells: Record<string, Cell> = { [PEER_COLUMN]: peer }
+      for (const { name, type, path } of fields) cells[name] = cellOf(valueAt(row, path), type)
+      return { time: Number(cells[timeField]), cells }
+    })
   }
 }
 

@@ -7,6 +7,10 @@ import { buildColumn } from '../../src/engine/values.ts'
 export interface TableRow {
   readonly time: number
   readonly cells: Readonly<Record<string, Cell>>
+  /** In a sample: how many rows it stands for. By default, just itself. */
+  readonly weight?: number
+  /** From an aggregate: which result it is whatever its totals, and the half-open stretch of time that it covers. */
+  readonly group?: { readonly key: string; readonly span: readonly [number, number] }
 }
 
 export type Table = readonly TableRow[]

@@ -4,6 +4,7 @@ import type { Oracle, Result } from './oracle.ts'
 export type Span = readonly [from: number, through: number]
 
 export interface Delivered {
+  /** Those that lack no peer's rows, though they may be sampled. */
   readonly exact: readonly Result[]
   /** Those that came with `_missing`. */
   readonly marked: readonly Result[]
@@ -24,6 +25,8 @@ export interface Verdict {
   readonly unexpected: readonly Result[]
   readonly repeated: readonly Result[]
   readonly lost: readonly Result[]
+  /** Estimates that are further off than their `_error` says. */
+  readonly outOfBounds?: readonly Result[]
 }
 
 export function judge(delivered: Delivered, expected: Expected): Verdict {
@@ -37,8 +40,8 @@ export function judge(delivered: Delivered, expected: Expected): Verdict {
   }
 }
 
-export function faultCount({ unexpected, repeated, lost }: Verdict): number {
-  return unexpected.length + repeated.length + lost.length
+export function faultCount({ unexpected, repeated, lost, outOfBounds = [] }: Verdict): number {
+  return unexpected.length + repeated.length + lost.length + outOfBounds.length
 }
 
 /** A client that was told of missing peers is still owed every result of other times, or that those had no part in. */
@@ -60,7 +63,7 @@ function unexcused(
 }
 
 /** Results, each as many times as it occurs. */
-class Bag {
+export class Bag {
   readonly #entries = new Map<string, { result: Result; count: number }>()
 
   constructor(results: readonly Result[]) {
@@ -88,7 +91,7 @@ class Bag {
 }
 
 /** Fractions are compared to twelve digits, since two right ways to a deviation may round differently. */
-function keyOf(result: Result): string {
+export function keyOf(result: Result): string {
   const texts = result.map(cell => {
     if (typeof cell === 'string') return JSON.stringify(cell)
     return typeof cell === 'number' && !Number.isInteger(cell) ? Number(cell.toPrecision(12)) : String(cell)

@@ -3,8 +3,9 @@ import type { Outcome, Summary } from '../run/outcome.ts'
 import type { Scenario } from '../scenarios/scenario.ts'
 import { type Content, change, count, figure, html, Markup, percent, rate } from './markup.ts'
 import { placementMaps } from './placement.ts'
+import { serviceSection } from './service.ts'
 import { STYLE } from './style.ts'
-import { timelineChart } from './timeline.ts'
+import { type Chart, timelineChart } from './timeline.ts'
 
 const DECISIONS_MAX = 300
 const REASON_LENGTH_MAX = 300
@@ -21,9 +22,10 @@ export function reportPage(scenario: Scenario, outcome: Outcome, others: readonl
 <h1>${name}</h1>
 <p>${description}<br>${count(summary.peers)} peers on ${topology.name}, minimizing ${objective.name}, with seed ${String(summary.seed)}.</p>
 ${headlines(summary)}
+${serviceSection(outcome, events)}
 <section><h2>Cost over time</h2>
 <p>Measured from simulated traffic and CPU, each point over the ten seconds before it. All runs start as CLIENT-TREE.</p>
-${all.map(({ summary }) => html`${keyOf(summary)} `)}${timelineChart(all, events)}
+${all.map(({ summary }) => html`${keyOf(summary)} `)}${timelineChart(costChart(all), events)}
 <details><summary>The objective</summary><pre>${objective.text}</pre></details></section>
 <section><h2>Beside the baselines</h2>
 <p>Each is a run of its own, on the same rows. Figures are those at its end.</p>
@@ -43,9 +45,23 @@ function headlines({ cost, violation, bytesPerSecond, controlBytesPerPeerPerSeco
   return html`<dl>
 ${tile('Cost', change(cost.before, cost.after), `${figure(cost.before)} → ${figure(cost.after)}${broken}`, broken ? 'bad' : '')}
 ${tile('Wrong results', count(summary.wrong), `of ${count(summary.results)}, from ${count(summary.rows)} rows`, summary.wrong > 0 ? 'bad' : 'good')}
+${summary.utility === undefined ? '' : tile('Utility', percent(summary.utility), `with ${percent(summary.shed)} of rows shed`)}
 ${tile('Moves', count(summary.moves), `for ${count(summary.queries)} queries`)}
 ${tile('Traffic', rate(bytesPerSecond.after), `control: ${rate(controlBytesPerPeerPerSecond)} a peer`)}
 </dl>`
+}
+
+function costChart(outcomes: readonly Outcome[]): Chart {
+  const series = outcomes.map(({ timeline, summary }, i) => ({
+    style: summary.strategy,
+    isMain: i === 0,
+    points: timeline.map(({ seconds, cost, moves }) => ({
+      seconds,
+      value: cost,
+      note: i === 0 ? `${figure(cost)} at ${seconds} s, after ${moves} moves` : undefined,
+    })),
+  }))
+  return { title: 'Cost', height: 300, series, format: figure }
 }
 
 function keyOf({ strategy }: Summary): Markup {

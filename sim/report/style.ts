@@ -15,17 +15,20 @@ body { max-width: 1100px; margin: 0 auto; padding: 32px 20px; background: var(--
   font: 15px/1.5 system-ui, sans-serif; font-variant-numeric: tabular-nums }
 h1 { margin: 0; font-size: 26px; overflow-wrap: anywhere }
 h2 { margin: 0; font-size: 17px }
+h3 { margin: 14px 0 0; font-size: 15px }
 p { margin: 4px 0 12px }
 p, figcaption, dt, small, th, summary { color: var(--faint) }
 section, dl > div { padding: 16px 20px; background: var(--card); border: 1px solid var(--rule); border-radius: 10px }
 section { margin-top: 14px }
-dl { display: grid; grid-template-columns: repeat(auto-fit, minmax(200px, 1fr)); gap: 14px; margin: 20px 0 0 }
+dl { display: grid; grid-template-columns: repeat(auto-fit, minmax(190px, 1fr)); gap: 14px; margin: 20px 0 0 }
 dd { margin: 0; font-size: 28px; font-weight: 600 }
 small { display: block; font-size: 13px; font-weight: 400 }
 pre { margin: 8px 0 0; overflow-x: auto; font-size: 13px }
 .good { color: var(--good) } .bad { color: var(--bad) }
 .xflow { --hue: var(--xflow) } .client-tree { --hue: var(--client-tree) } .client-star { --hue: var(--client-star) }
 .source { --hue: var(--source) } .global { --hue: var(--global) }
+.all { --hue: var(--ink) } .hue-0 { --hue: var(--xflow) } .hue-1 { --hue: var(--client-star) } .hue-2 { --hue: var(--source) }
+.hue-3 { --hue: var(--global) } .hue-4 { --hue: var(--bad) } .hue-5 { --hue: #8f6ae8 } .hue-6 { --hue: #6f9e1b } .hue-7 { --hue: #a9714b }
 .key { margin-right: 18px; white-space: nowrap }
 .key::before { content: ''; display: inline-block; width: 14px; height: 4px; margin-right: 7px; vertical-align: middle;
   border-radius: 2px; background: var(--hue) }

@@ -1,24 +1,43 @@
-import type { Outcome, Sample } from '../run/outcome.ts'
 import type { TimedEvent } from '../scenarios/scenario.ts'
-import { figure, html, type Markup } from './markup.ts'
+import { html, type Markup } from './markup.ts'
 
-const [WIDTH, HEIGHT] = [1000, 300]
+const WIDTH = 1000
 const MARGIN = { left: 56, right: 16, top: 26, bottom: 28 }
 
-/** Cost over time: a line for each run, the first on top, and a mark for each event. */
-export function timelineChart(outcomes: readonly Outcome[], events: readonly TimedEvent[]): Markup {
-  const samples = outcomes.flatMap(({ timeline }) => timeline)
-  const lastSecond = Math.max(1, ...samples.map(({ seconds }) => seconds))
-  const costs = ticksTo(Math.max(...samples.map(({ cost }) => cost).filter(Number.isFinite), 0) || 1)
-  const x = (seconds: number): number => MARGIN.left + ((WIDTH - MARGIN.left - MARGIN.right) * seconds) / lastSecond
-  const y = (cost: number): number =>
-    HEIGHT - MARGIN.bottom - ((HEIGHT - MARGIN.top - MARGIN.bottom) * cost) / costs[costs.length - 1]
-  const dot = ({ seconds, cost, moves }: Sample): Markup =>
-    html`<circle cx="${x(seconds)}" cy="${y(cost)}" r="3.5"><title>${figure(cost)} at ${seconds} s, after ${moves} moves</title></circle>`
-  const lines = outcomes.map(
-    ({ timeline, summary }, i) => html`<g class="series ${summary.strategy} ${i === 0 ? 'main' : ''}">
-      <polyline points="${timeline.map(({ seconds, cost }) => html`${x(seconds)},${y(cost)} `)}"/>${i === 0 ? timeline.map(dot) : []}</g>`,
+export interface Series {
+  /** The classes that give it its colour. */
+  readonly style: string
+  /** It is drawn bold and on top. */
+  readonly isMain?: boolean
+  readonly points: readonly { readonly seconds: number; readonly value: number; readonly note?: string }[]
+}
+
+export interface Chart {
+  readonly title: string
+  readonly height: number
+  readonly series: readonly Series[]
+  format(value: number): string
+}
+
+/** Lines over time, with a mark for each event. A point with a note can be pointed at. */
+export function timelineChart({ title, height, series, format }: Chart, events: readonly TimedEvent[]): Markup {
+  const all = series.flatMap(({ points }) => points)
+  const lastSecond = all.reduce((last, { seconds }) => Math.max(last, seconds), 1)
+  const levels = ticksTo(
+    all.reduce((most, { value }) => (Number.isFinite(value) ? Math.max(most, value) : most), 0) || 1,
   )
+  const x = (seconds: number): number => MARGIN.left + ((WIDTH - MARGIN.left - MARGIN.right) * seconds) / lastSecond
+  const y = (value: number): number =>
+    height - MARGIN.bottom - ((height - MARGIN.top - MARGIN.bottom) * value) / levels[levels.length - 1]
+  const lines = series.map(({ style, isMain, points }) => {
+    const dots = points.map(({ seconds, value, note }) =>
+      note === undefined
+        ? ''
+        : html`<circle cx="${x(seconds)}" cy="${y(value)}" r="${isMain ? 3.5 : 2.5}"><title>${note}</title></circle>`,
+    )
+    return html`<g class="series ${style} ${isMain ? 'main' : ''}">
+      <polyline points="${points.map(({ seconds, value }) => html`${x(seconds)},${y(value)} `)}"/>${dots}</g>`
+  })
   const marks = events
     .filter(({ atMs }) => atMs <= 1000 * lastSecond)
     .map(
@@ -28,14 +47,14 @@ export function timelineChart(outcomes: readonly Outcome[], events: readonly Tim
       }) => html`<line class="event" x1="${x(atMs / 1000)}" x2="${x(atMs / 1000)}" y1="${MARGIN.top - 6}" y2="${y(0)}"/>
       <text x="${x(atMs / 1000)}" y="${MARGIN.top - 12}" text-anchor="middle">${type}</text>`,
     )
-  return html`<svg viewBox="0 0 ${WIDTH} ${HEIGHT}" role="img" aria-label="Cost over time">
-    ${costs.map(
-      cost => html`<line class="grid" x1="${x(0)}" x2="${x(lastSecond)}" y1="${y(cost)}" y2="${y(cost)}"/>
-      <text x="${x(0) - 8}" y="${y(cost) + 4}" text-anchor="end">${figure(cost)}</text>`,
+  return html`<svg viewBox="0 0 ${WIDTH} ${height}" role="img" aria-label="${title} over time">
+    ${levels.map(
+      level => html`<line class="grid" x1="${x(0)}" x2="${x(lastSecond)}" y1="${y(level)}" y2="${y(level)}"/>
+      <text x="${x(0) - 8}" y="${y(level) + 4}" text-anchor="end">${format(level)}</text>`,
     )}
     ${ticksTo(lastSecond)
       .filter(seconds => seconds <= lastSecond)
-      .map(seconds => html`<text x="${x(seconds)}" y="${HEIGHT - 8}" text-anchor="middle">${seconds} s</text>`)}
+      .map(seconds => html`<text x="${x(seconds)}" y="${height - 8}" text-anchor="middle">${seconds} s</text>`)}
     ${marks}${lines.toReversed()}</svg>`
 }
 

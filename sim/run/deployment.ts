@@ -3,6 +3,7 @@ import { type Objective, parseObjective } from '../../src/cost/index.ts'
 import type { Roaming } from '../../src/peer/queries/roaming.ts'
 import type { OperationKind } from '../../src/placement/placement.ts'
 import { RandomParents } from '../baselines/random-parents.ts'
+import { Ledger } from '../check/ledger.ts'
 import { seededRandom } from '../random.ts'
 import { type Change, everyQuery, type PeerSpec, type Scenario } from '../scenarios/scenario.ts'
 import { type SimulatedPeer, type SimulatedPeerSettings, Simulation } from '../simulation.ts'
@@ -26,6 +27,8 @@ export class Deployment {
   readonly parents: RandomParents
   readonly producers: Producer[] = []
   readonly subscribers: readonly Subscriber[]
+  /** Kept if any query says what its results are worth. */
+  readonly ledger?: Ledger
   /** The one that is now in force. */
   objective: Objective
   readonly #scenario: Scenario
@@ -41,6 +44,7 @@ export class Deployment {
     this.sim = new Simulation({ seed, network, logger, dhtStaleMs: DHT_STALE_MS })
     this.parents = new RandomParents(this.sim)
     this.subscribers = everyQuery(scenario).map(spec => new Subscriber(spec, scenario))
+    if (this.subscribers.some(({ request }) => request.qos)) this.ledger = new Ledger()
   }
 
   /** Between peers, so far. */
@@ -75,7 +79,7 @@ export class Deployment {
     )
     const first = this.subscribers.slice(0, queries.length)
     for (const [i, subscriber] of first.entries()) {
-      sim.time.at(sim.time.nowMs + ARRIVALS_MS * Math.log(1 + i), () => void subscriber.run(sim))
+      sim.time.at(sim.time.nowMs + ARRIVALS_MS * Math.log(1 + i), () => void subscriber.run(this))
     }
     await this.#until(() => first.every(({ state }) => state === 'running' || state === 'over'), START_MS_MAX)
   }
@@ -103,7 +107,7 @@ export class Deployment {
         return
       }
       case 'query':
-        return this.subscribers.find(({ spec }) => spec === change.query)?.run(this.sim)
+        return this.subscribers.find(({ spec }) => spec === change.query)?.run(this)
       case 'cancel':
         return this.subscribers.find(({ spec }) => spec.name === change.query)?.cancel()
       case 'set': {
@@ -142,6 +146,7 @@ export class Deployment {
       () => this.subscribers.every(({ state }) => state === 'over' || state === 'waiting'),
       FINISH_MS_MAX,
     )
+    this.ledger?.read(this.sim)
   }
 
   /** The operators that still run a while after every query has ended, as `id at peer`. */

@@ -34,6 +34,8 @@ export interface Observation {
   readonly bytesPerSecond: number
   /** The part of that which is not on a channel for rows. */
   readonly controlBytesPerSecond: number
+  /** The share that is in use of the busiest uplink, or of what its peer gives of it. */
+  readonly maxUplink: number
   /** Bytes a second by protocol or call, to clients too. */
   readonly traffic: ReadonlyMap<string, number>
 }
@@ -69,9 +71,10 @@ export class Observer {
     totals.beginRound()
     this.#counted = this.#sim.running.map(at => ({ at, peer: at.machine.id, census: at.peer.census() }))
     for (const { at, peer, census } of this.#counted) {
-      const { traffic } = at.peer.services.mesh
+      const { traffic, uplinkBytes } = at.peer.services.mesh
       const rowBytes = ROW_PROTOCOLS.reduce((total, id) => total + (traffic.get(id) ?? 0), 0)
       totals.read(`machine ${peer}`, [at.processor.busyMs, at.ports.links.bytesSentToPeers, rowBytes])
+      totals.read(`uplink ${peer}`, [at.ports.links.uplink.busyMs / 1000, rowBytes / uplinkBytes])
       totals.read(`traffic ${peer}`, [...traffic.values()])
       for (const { tree, bytes } of census.nodes) totals.read(nodeKey(peer, tree), [bytes])
       for (const count of census.operators) {
@@ -89,7 +92,11 @@ export class Observer {
       parent === undefined ? [] : { from: parent, to: broker.peer, bytesPerSecond, delayMs },
     )
     const world = { brokers: [...brokers.values()], queries: this.#queries(brokers, nodes), nodes: [...nodes.values()] }
-    return { world, flows, ...this.#traffic() }
+    const maxUplink = this.#counted.reduce(
+      (most, { peer }) => Math.max(most, ...this.#totals.perSecond(`uplink ${peer}`)),
+      0,
+    )
+    return { world, flows, maxUplink, ...this.#traffic() }
   }
 
   #brokerOf({ machine, peer, settings }: SimulatedPeer): Broker {

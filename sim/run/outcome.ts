@@ -5,8 +5,25 @@ import type { Strategy } from '../baselines/strategies.ts'
 import type { Verdict } from '../check/verdict.ts'
 import type { Observation } from './observer.ts'
 
+/** How queries have been served since the last sample. It is measured if any says what its results are worth. */
+export interface Service {
+  /** The share of rows dropped on purpose. */
+  readonly shed: number
+  /** From 0 to 1: the mean of the queries', weighted by priority. */
+  readonly utility: number
+  /** The worst among queries that may shed, and among those that may not. */
+  readonly latencyMs: number
+  readonly lagMs: number
+}
+
+export interface QueryService extends Omit<Service, 'lagMs'> {
+  readonly query: string
+  readonly priority: number
+  readonly mayShed: boolean
+}
+
 /** One line of the timeline. Rates are over the ten seconds before it. */
-export interface Sample {
+export interface Sample extends Partial<Service> {
   /** Since the strategy took over. */
   readonly seconds: number
   readonly cost: number
@@ -19,6 +36,8 @@ export interface Sample {
   readonly controlBytesPerPeerPerSecond: number
   /** The busiest peer's share of its capacity. */
   readonly maxLoad: number
+  /** The same of uplinks. It comes with the service. */
+  readonly maxUplink?: number
 }
 
 export interface BeforeAndAfter<T> {
@@ -48,6 +67,10 @@ export interface Summary {
   readonly connectionsPerPeer: number
   /** Results that came with `_missing`. */
   readonly marked: number
+  /** Results that came with `_sampled`. */
+  readonly sampled: number
+  /** The mean of the timeline's. */
+  readonly utility?: number
   readonly queries: number
   readonly strategy: Strategy
 }
@@ -60,6 +83,7 @@ export interface Checked extends Verdict {
 export interface Outcome {
   readonly summary: Summary
   readonly timeline: readonly Sample[]
+  readonly services: readonly (QueryService & Pick<Sample, 'seconds'>)[]
   readonly observations: BeforeAndAfter<Observation>
   /** In order of time. An owner remembers only the latest of each query. */
   readonly decisions: readonly (Decision & { readonly query: string; readonly seconds: number })[]

@@ -8,8 +8,9 @@ import type { SimulatedPeer, Simulation } from '../simulation.ts'
 import { Rate } from './rate.ts'
 
 const BATCH_MS = 1000
+export const LATENESS_MS = 2000
 
-/** A client that publishes one source, a batch each second. */
+/** A client that publishes one source, in batches. */
 export class Producer {
   readonly spec: SourceSpec
   readonly rate: Rate
@@ -37,18 +38,19 @@ export class Producer {
   }
 
   async open(): Promise<void> {
-    const { stream, schema } = this.spec
+    const { stream, schema, batchMs = BATCH_MS } = this.spec
     const time = schema.find(({ timeOffsetMs }) => timeOffsetMs === 0)?.name
     const declared = schema.filter(({ name, type }) => name !== time && type !== 'NULL')
     this.#source = await this.#client.publish(stream, {
       time,
+      lateness: LATENESS_MS,
       schema: Object.fromEntries(declared.map(({ name, type }) => [name, type])),
     })
     await this.#writeBatch()
     // A write to a peer that is down waits for it. One that fails shows as lost results.
     const write = (): void => void this.#writeBatch().catch(() => {})
-    this.#batches = this.#clock.after(BATCH_MS * this.#random(), () => {
-      this.#batches = every(this.#clock, BATCH_MS, write)
+    this.#batches = this.#clock.after(batchMs * this.#random(), () => {
+      this.#batches = every(this.#clock, batchMs, write)
       write()
     })
   }

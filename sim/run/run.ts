@@ -8,6 +8,7 @@ import { FAULT_TYPES, type Scenario } from '../scenarios/scenario.ts'
 import { Deployment } from './deployment.ts'
 import { type Observation, Observer } from './observer.ts'
 import { type BeforeAndAfter, type Outcome, rounded, type Sample, type Summary } from './outcome.ts'
+import { serviceOf, shareShed } from './service.ts'
 import type { Subscriber } from './subscriber.ts'
 import { READING_MS, SPAN_MS } from './totals.ts'
 
@@ -43,6 +44,9 @@ class Run {
   readonly #deployment: Deployment
   readonly #observer: Observer
   readonly #timeline: Sample[] = []
+  readonly #services: Outcome['services'][number][] = []
+  /** How many of the ledger's entries the timeline has covered. */
+  #entriesSampled = 0
   /** Since the strategy took over. */
   #elapsedMs = -SETTLING_MS - SPAN_MS
   #takeoverMs = 0
@@ -59,6 +63,8 @@ class Run {
     const deployment = this.#deployment
     const { durationMs, peers } = this.#scenario
     await deployment.start()
+    await this.#runUntil(-SAMPLE_MS)
+    this.#service()
     await this.#runUntil(0)
     const before = this.#sample()
     const bytesBefore = deployment.bytesSent
@@ -74,13 +80,18 @@ class Run {
     await deployment.finish()
     const checked = deployment.subscribers
       .filter(({ state }) => state !== 'waiting')
-      .map(subscriber => ({ query: subscriber.spec.name, failure: this.#failureOf(subscriber), ...subscriber.verdict }))
+      .map(subscriber => ({
+        query: subscriber.spec.name,
+        failure: this.#failureOf(subscriber),
+        ...subscriber.verdict(deployment.ledger?.entries),
+      }))
     const left = this.#scenario.calmFromMs === undefined ? [] : await deployment.leftovers()
     const failure = `still running at the end: ${left.join(', ')}`
     if (left.length > 0) checked.push({ query: 'any', failure, unexpected: [], repeated: [], lost: [] })
     return {
       summary: this.#summary(sumOf(checked, faultCount), bytes),
       timeline: this.#timeline,
+      services: this.#services,
       observations: { before, after },
       decisions: this.#decisions(),
       problems: checked.filter(each => each.failure !== undefined || faultCount(each) > 0),
@@ -102,6 +113,7 @@ class Run {
       await this.#deployment.sim.time.runFor(READING_MS)
       this.#elapsedMs += READING_MS
       this.#observer.read()
+      this.#deployment.ledger?.read(this.#deployment.sim)
       this.#options.onProgress?.(Math.min(1, (leadMs + this.#elapsedMs) / (leadMs + this.#scenario.durationMs)))
     }
   }
@@ -136,26 +148,42 @@ class Run {
     const observation = this.#observer.observe()
     const { world, bytesPerSecond, controlBytesPerSecond } = observation
     const { cost, violation } = this.#deployment.objective.evaluate(world)
+    const seconds = this.#elapsedMs / 1000
+    const [service, queries = []] = this.#service() ?? []
+    this.#services.push(...queries.map(query => ({ ...query, seconds })))
     const sample = {
-      seconds: this.#elapsedMs / 1000,
+      seconds,
       cost: rounded(cost),
       violation: rounded(violation),
       moves: sumOf(this.#deployment.subscribers, ({ moves }) => moves),
       bytesPerSecond: Math.round(bytesPerSecond),
       controlBytesPerPeerPerSecond: Math.round(controlBytesPerSecond / world.brokers.length),
       maxLoad: rounded(world.brokers.reduce((most, { cpu }) => Math.max(most, cpu), 0)),
+      ...(service && { maxUplink: rounded(observation.maxUplink), ...service }),
     }
     this.#timeline.push(sample)
     this.#options.onSample?.(sample)
     return observation
   }
 
+  /** Since the last call. */
+  #service(): ReturnType<typeof serviceOf> | undefined {
+    const { ledger, subscribers } = this.#deployment
+    if (ledger === undefined) return undefined
+    const entries = ledger.entries.slice(this.#entriesSampled)
+    this.#entriesSampled = ledger.entries.length
+    return serviceOf(subscribers, entries)
+  }
+
   #summary(wrong: number, bytes: number): Summary {
     const { peers, events, durationMs } = this.#scenario
-    const { sim, producers, subscribers } = this.#deployment
+    const { sim, producers, subscribers, ledger } = this.#deployment
     const [first, last] = [this.#timeline[0], this.#timeline[this.#timeline.length - 1]]
     const recent = this.#timeline.filter((_, i, { length }) => CONTROL_SAMPLES_BACK.includes(length - 1 - i))
-    const change = (figure: keyof Sample): BeforeAndAfter<number> => ({ before: first[figure], after: last[figure] })
+    const change = (figure: 'cost' | 'violation' | 'bytesPerSecond' | 'maxLoad'): BeforeAndAfter<number> => ({
+      before: first[figure],
+      after: last[figure],
+    })
     return {
       peers: peers.length,
       seed: this.#options.seed,
@@ -164,7 +192,7 @@ class Run {
       wrong,
       faults: events.filter(({ type, atMs }) => FAULT_TYPES.includes(type) && atMs <= durationMs).length,
       moves: last.moves,
-      shed: 0,
+      shed: shareShed(subscribers, ledger?.entries ?? []),
       cost: change('cost'),
       violation: change('violation'),
       bytesPerSecond: change('bytesPerSecond'),
@@ -175,6 +203,8 @@ class Run {
       ),
       connectionsPerPeer: rounded(sumOf(sim.running, ({ ports }) => ports.links.connectionCount) / sim.running.length),
       marked: sumOf(subscribers, ({ marked }) => marked.length),
+      sampled: sumOf(subscribers, ({ marks }) => marks.size),
+      utility: ledger && rounded(sumOf(this.#timeline, ({ utility = 0 }) => utility) / this.#timeline.length),
       queries: subscribers.filter(({ state }) => state !== 'waiting').length,
       strategy: this.#strategy,
     }

@@ -5,30 +5,50 @@ import { parametersOf } from '../../src/client/parameters.ts'
 import { requestOf } from '../../src/client/query-options.ts'
 import type { ResultReader } from '../../src/client/result-reader.ts'
 import type { Session } from '../../src/client/session.ts'
-import { cellAt } from '../../src/data/column.ts'
-import { OP_COLUMN, type Schema } from '../../src/data/schema.ts'
+import { type Cell, cellAt } from '../../src/data/column.ts'
+import type { Report } from '../../src/data/frame.ts'
+import { ERROR_COLUMN, OP_COLUMN, SAMPLED_COLUMN, type Schema } from '../../src/data/schema.ts'
 import { ENDED_WITHOUT } from '../../src/peer/operators/inputs.ts'
 import type { Roaming } from '../../src/peer/queries/roaming.ts'
 import type { Decision } from '../../src/placement/movable.ts'
 import { SET } from '../../src/protocol/listings.ts'
+import type { QueryRequest } from '../../src/protocol/query.ts'
 import type { Parameter } from '../../src/sql/parameters.ts'
+import type { Ledger, Logged } from '../check/ledger.ts'
 import type { Oracle, Origin, Result } from '../check/oracle.ts'
-import { SqlOracle } from '../check/sql-oracle.ts'
+import { judgeShedding } from '../check/shed-oracle.ts'
+import type { Marks, Told } from '../check/shed-verdict.ts'
+import { planFor, SqlOracle } from '../check/sql-oracle.ts'
 import { type Delivered, judge, type Span, type Verdict } from '../check/verdict.ts'
 import type { QuerySpec, Workload } from '../scenarios/scenario.ts'
 import type { SimulatedPeer, Simulation } from '../simulation.ts'
+import type { Producer } from './producer.ts'
+import { Stopwatch } from './stopwatch.ts'
+
+interface Surroundings {
+  readonly sim: Simulation
+  readonly producers: readonly Producer[]
+  readonly ledger?: Ledger
+}
 
 /** A client that runs one query over all that its streams ever hold, and checks what it gets. */
-export class Subscriber implements Delivered {
+export class Subscriber implements Delivered, Told {
   readonly spec: QuerySpec
+  readonly request: QueryRequest
   readonly exact: Result[] = []
   readonly marked: Result[] = []
   readonly markedSpans: Span[] = []
+  readonly marks = new Map<Result, Marks>()
+  readonly leftOut: Span[] = []
+  lastToldAt = Number.NEGATIVE_INFINITY
   lastMarkedAt = Number.NEGATIVE_INFINITY
   cutShort = false
   state: 'waiting' | 'starting' | 'running' | 'over' = 'waiting'
   /** Why it ended before its sources did, or what it was told that it should not have been. */
   failure?: string
+  id = ''
+  /** It runs if the service is being measured. */
+  stopwatch?: Stopwatch
   readonly #oracle: Oracle
   readonly #oracleOfSurvivors?: Oracle
   readonly #doomed: ReadonlySet<string>
@@ -37,20 +57,21 @@ export class Subscriber implements Delivered {
   /** The changes of parameters that a client was told are made. */
   readonly #promised: Parameter[] = []
   #latest?: Roaming
-  #id = ''
   #find = (): Roaming | undefined => undefined
   #reader?: ResultReader
   #revises = false
 
   constructor(spec: QuerySpec, { sources, events }: Workload) {
+    const request = requestOf(spec.sql, spec)
     const newOracle = (): Oracle =>
-      spec.oracle?.() ?? new SqlOracle(spec.plainSql ?? spec.sql, sources, requestOf(spec.sql, spec))
+      (request.qos?.shed ? undefined : spec.oracle?.()) ?? new SqlOracle(spec.plainSql ?? spec.sql, sources, request)
     const lastEvents = new Map(
       events.flatMap(event =>
         ['kill', 'tear', 'restart'].includes(event.type) && 'peer' in event ? [[event.peer, event.type]] : [],
       ),
     )
     this.spec = spec
+    this.request = request
     this.#doomed = new Set([...lastEvents].flatMap(([peer, type]) => (type !== 'restart' && peer) || []))
     this.#oracle = newOracle()
     if (sources.some(({ peer }) => this.#doomed.has(peer))) this.#oracleOfSurvivors = newOracle()
@@ -76,16 +97,18 @@ export class Subscriber implements Delivered {
     return this.#earlier.moves + (latest?.journal.moves ?? 0)
   }
 
-  get verdict(): Verdict {
+  /** `entries` are those of the sources' logs, which a query that may shed is judged by. */
+  verdict(entries: readonly Logged[] = []): Verdict {
     const oracle = this.#oracle
     // It ended before some of its rows came, and any of those could have revised any result.
     if (this.#revises && (this.cutShort || this.markedSpans.length > 0))
       return { unexpected: [], repeated: [], lost: [] }
-    return judge(this, {
-      results: oracle.answer(this.#parameters),
-      ofSurvivors: this.#oracleOfSurvivors?.answer(this.#parameters),
-      timeOf: oracle.timeOf,
-    })
+    const parameters = this.#parameters
+    const results = oracle.answer(parameters)
+    const whole = { results, ofSurvivors: this.#oracleOfSurvivors?.answer(parameters), timeOf: oracle.timeOf }
+    const shedding = this.request.qos?.shed
+    if (shedding === undefined || !(oracle instanceof SqlOracle)) return judge(this, whole)
+    return judgeShedding(this, oracle, whole, { query: this.id, shedding, parameters, entries, doomed: this.#doomed })
   }
 
   /** A change that got no answer may have been made or not, which only the query can tell. One that did must hold. */
@@ -100,8 +123,10 @@ export class Subscriber implements Delivered {
     if (!this.#doomed.has(origin.peer)) this.#oracleOfSurvivors?.see(rows, origin)
   }
 
-  async run(sim: Simulation): Promise<void> {
-    const { sql, client, wait, published } = this.spec
+  async run({ sim, producers, ledger }: Surroundings): Promise<void> {
+    const { sql, plainSql = sql, client, wait, published } = this.spec
+    const sources = producers.map(({ spec }) => spec)
+    this.stopwatch = ledger && new Stopwatch(planFor(plainSql, sources, this.request).root, producers)
     const { session } = sim.session(sim.peers.get(client) as SimulatedPeer)
     const history = { from: 'start', until: 'end', wait }
     const name = published && this.spec.name.replace(/\W/g, '_')
@@ -110,7 +135,7 @@ export class Subscriber implements Delivered {
       const reader = session.query(requestOf(sql, { ...this.spec, ...history, name, detach: published === 'detached' }))
       this.#reader = reader
       const { id, schema } = await reader.started()
-      this.#id = id
+      this.id = id
       this.#find = () => {
         const { machine, peer } = sim.peers.get(reader.owner) as SimulatedPeer
         return machine.alive ? peer.queries.find(id)?.roaming : undefined
@@ -133,7 +158,7 @@ export class Subscriber implements Delivered {
 
   async set(session: Session, params: ParameterValues): Promise<void> {
     const values = parametersOf(params)
-    const from = await session.ask(SET, { query: this.#id, values }).finally(() => session.close())
+    const from = await session.ask(SET, { query: this.id, values }).finally(() => session.close())
     this.#promised.push(...values.map(value => ({ ...value, from })))
   }
 
@@ -148,21 +173,38 @@ export class Subscriber implements Delivered {
     else this.failure ??= `it was told to retract ${result.join(', ')}, which it did not have`
   }
 
+  #mark(result: Result, sampled: number, error: Cell): void {
+    this.marks.set(result, { sampled, error: JSON.parse(String(error ?? '{}')) })
+    if (!this.request.qos?.shed) this.failure ??= 'it was sampled, though it forbids shedding'
+  }
+
+  #hearOfShedding({ span, message }: Report, now: number): void {
+    if (span === undefined) this.lastToldAt = now
+    else this.leftOut.push(span)
+    if (!this.request.qos?.shed) this.failure ??= `it forbids shedding, yet was told: ${message}`
+  }
+
   async #gather(reader: ResultReader, schema: Schema, clock: Clock): Promise<void> {
     const revises = schema.at(-1)?.name === OP_COLUMN
     this.#revises = revises
-    const names = [...new Set([...(this.#oracle.columns ?? []), ...schema.map(({ name }) => name)])].filter(
+    const selected = schema.flatMap(({ name, isMark }) => (isMark ? [] : name))
+    const names = [...new Set([...(this.#oracle.columns ?? []), ...selected])].filter(
       name => !revises || name !== OP_COLUMN,
     )
     let hasPartlyEnded = false
     let reached = Number.NEGATIVE_INFINITY
-    for await (const { batch, missing, watermark, state, reports = [] } of reader) {
+    for await (const frame of reader) {
+      const { batch, missing, watermark, state, reports = [] } = frame
+      this.stopwatch?.arrived(frame, clock.now())
+      for (const report of reports) if (report.kind === 'shed') this.#hearOfShedding(report, clock.now())
       const columns = names.map(name => batch.columns.get(name))
       const results = missing?.length ? this.marked : this.exact
       for (let row = 0; row < batch.length; row++) {
         const result = columns.map(column => cellAt(column, row))
         if (revises && cellAt(batch.columns.get(OP_COLUMN), row) === 'retract') this.#retract(results, result)
         else results.push(result)
+        const sampled = names.includes(SAMPLED_COLUMN) ? null : cellAt(batch.columns.get(SAMPLED_COLUMN), row)
+        if (sampled !== null) this.#mark(result, Number(sampled), cellAt(batch.columns.get(ERROR_COLUMN), row))
       }
       // Revisions must make up for whatever a source held when it was away, unless the query ends without it.
       if (revises && state === 'ended' && !missing?.length) this.markedSpans.length = 0

@@ -68,6 +68,25 @@ export const FAR_REACHING = [
   "SELECT window_start, k, count(*) AS n FROM TUMBLE(s, ts, INTERVAL '3 seconds' SLACK 2) GROUP BY ALL",
 ]
 
+const SAMPLED = ['random', 'random', 'keep v >= 800']
+
+/** Queries that may shed, and the ways in which each can. */
+export const SHEDDING: readonly { sql: string; ways: readonly string[]; waitsForAll?: boolean }[] = [
+  { sql: WINDOWED[0], ways: [...SAMPLED, "keep k = 'k0'", 'window'] },
+  { sql: WINDOWED[0], ways: SAMPLED },
+  { sql: WINDOWED[1], ways: ['random', 'window'] },
+  { sql: WINDOWED[2], ways: [...SAMPLED, 'window'] },
+  { sql: RELATIVES[2], ways: ['random', 'window'] },
+  { sql: NEARBY[0], ways: SAMPLED },
+  { sql: NEARBY[5], ways: ['random', 'window'] },
+  { sql: NEARBY[11], ways: ['random', 'window'] },
+  { sql: NEARBY[12], ways: ['random', 'window'] },
+  { sql: OTHERS[0], ways: SAMPLED, waitsForAll: true },
+  { sql: 'SELECT * FROM s', ways: SAMPLED, waitsForAll: true },
+  { sql: OTHERS[2], ways: SAMPLED, waitsForAll: true },
+  { sql: OTHERS[3], ways: SAMPLED, waitsForAll: true },
+]
+
 export const TEAMS = ['k0', 'k1', 'k1', 'k2', 'k4'].map((k, i) => ({ k, team: `team-${i % 3}` }))
 
 /** Their `$least` changes as they run. */

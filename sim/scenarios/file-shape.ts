@@ -2,6 +2,7 @@
 
 import * as v from 'valibot'
 import { messageOf } from '../../overlay/errors.ts'
+import type { QosDocument } from '../../src/client/qos-document.ts'
 import { parseDuration } from '../../src/data/durations.ts'
 import { RECOVERIES } from '../../src/protocol/query.ts'
 import { TOPOLOGY_NAMES } from '../topologies/index.ts'
@@ -31,11 +32,14 @@ const Duration = v.pipe(
   }),
 )
 
+/** As `peer --capacity`. */
+const Given = v.strictObject({ cpu: v.optional(Positive), uplinkBytes: v.optional(Positive) })
+
 const Peer = v.strictObject({
   name: Text,
   site: v.optional(Text),
   labels: v.optional(v.record(FieldName, v.union([Amount, Text]))),
-  capacity: v.optional(Positive),
+  capacity: v.optional(v.lazy(given => (typeof given === 'object' ? Given : Positive))),
   bytesPerSecond: v.optional(Positive),
 })
 
@@ -59,6 +63,11 @@ const Query = v.strictObject({
   recovery: v.optional(v.picklist(RECOVERIES.filter(mode => mode !== 'none'))),
   maxLatency: v.optional(Duration),
   onlyOn: v.optional(v.array(Text)),
+  shed: v.optional(Text),
+  priority: v.optional(Positive),
+  deadline: v.optional(Duration),
+  /** A file's path, or what it would hold. The query's own parser checks that. */
+  qos: v.optional(v.custom<string | QosDocument>(() => true)),
 })
 
 const Sources = { stream: Text, peer: v.optional(Text) }

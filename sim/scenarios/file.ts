@@ -1,5 +1,6 @@
 // A user's scenario file, made into a scenario.
 
+import type { QosDocument } from '../../src/client/qos-document.ts'
 import { requestOf } from '../../src/client/query-options.ts'
 import { parseObjective } from '../../src/cost/index.ts'
 import { type Field, pathOfName, type Schema } from '../../src/data/schema.ts'
@@ -24,6 +25,7 @@ export interface Recording {
 export interface Files {
   text(path: string): string
   objective(nameOrPath: string): string
+  qos(path: string): QosDocument
   recording(path: string): Promise<Recording>
 }
 
@@ -45,7 +47,7 @@ export function parseScenario(text: string, name: string, seed: number, files: F
       description: file.description ?? '',
       peers: file.peers.map(peer => ({ ...peer, workPerSecond })),
       sources,
-      queries: await each('queries', file.queries, query => queryOf(query, sources)),
+      queries: await each('queries', file.queries, query => queryOf(query, sources, files)),
       events: events.sort((one, other) => one.atMs - other.atMs),
       durationMs: file.duration,
       objective: await within('objective', () => objectiveOf(file.objective, files)),
@@ -97,8 +99,10 @@ function nest(row: Readonly<Record<string, unknown>>): object {
   )
 }
 
-function queryOf(query: QuerySpec, sources: readonly SourceSpec[]): QuerySpec {
-  planFor(query.sql, sources, requestOf(query.sql, query))
+function queryOf(given: ScenarioFile['queries'][number], sources: readonly SourceSpec[], files: Files): QuerySpec {
+  const query = { ...given, qos: typeof given.qos === 'string' ? files.qos(given.qos) : given.qos }
+  const { qos } = requestOf(query.sql, query)
+  planFor(query.sql, sources, { shed: qos?.shed && { ...qos.shed, query: query.name } })
   return query
 }
 
@@ -117,7 +121,7 @@ function changeOf(event: ScenarioFile['events'][number], sources: readonly Sourc
       return { type, stream, peer, times, forMs: event.for, everyMs: event.every }
     }
     case 'query':
-      return { type: 'query', query: queryOf(event, sources) }
+      return { type: 'query', query: queryOf(event, sources, files) }
     case 'objective':
       return { type: 'objective', objective: objectiveOf(event.objective, files) }
     case 'delay':

@@ -27,6 +27,8 @@ export interface SourceSpec {
   readonly stream: string
   readonly peer: string
   readonly rowsPerSecond: number
+  /** How often it publishes. By default, each second. */
+  readonly batchMs?: number
   /** One field is the event time. */
   readonly schema: Schema
   /** The source's next row, given its event time and how many came before it. */

@@ -35,6 +35,21 @@ test('a machine sends no faster than its own uplink', async () => {
   expect(sim.time.nowMs / 1000).toBeCloseTo(2, 1)
 })
 
+test('the channels of a full uplink take turns, each in its own order', async () => {
+  const sim = new Simulation({ seed: 1, network: { delayMs: () => 1 } })
+  const [slow, far] = machinesOf(sim, 2)
+  const arrivals: [number, number][] = []
+  const message = (bytes: Uint8Array) => arrivals.push([bytes.length, Math.round(sim.time.nowMs / 1000)])
+  sim.bind(far).links.serve('test', channel => channel.listen({ message, drained() {}, closed() {} }))
+  const { links } = sim.bind(slow, 10_000)
+  for (const sizes of [[50_000, 1], [20_000], [2]]) {
+    const channel = links.open(far.id, 'test')
+    for (const size of sizes) channel.send(new Uint8Array(size))
+  }
+  await sim.time.runFor(10_000)
+  expect(arrivals.join(' ')).toBe('2,0 20000,4 50000,7 1,7')
+})
+
 test('the DHT takes time and bytes, and some readers miss a new record for a while', async () => {
   const sim = new Simulation({ seed: 1, dhtStaleMs: 2000 })
   const [writer, ...readers] = machinesOf(sim, 30).map(machine => sim.bind(machine))
