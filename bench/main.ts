@@ -14,6 +14,7 @@ import { idle, pipeline } from './pipeline.ts'
 import { placement } from './placement.ts'
 import { plans } from './plans.ts'
 import { traversals, urgent } from './scheduling.ts'
+import { shedding } from './shedding.ts'
 import { subscriptions } from './subscriptions.ts'
 
 /** Each yields its findings, a line at a time, and may use the folder as it likes. */
@@ -32,6 +33,7 @@ const BENCHMARKS: Record<string, (folder: string) => AsyncIterable<string>> = {
   operations,
   placement,
   plans,
+  shedding,
   failover,
   overhead,
   checkpoints,

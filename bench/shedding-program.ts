@@ -46,7 +46,7 @@ export function utilityOf(queries: readonly Valued[], kept: readonly number[]): 
 
 export function keptByQuery(model: Model, shares: Shares): number[] {
   return model.queries.map((_, query) =>
-    weightsOf(model, query).reduce((total, [reading, weight]) => total + weight * shares[reading], 0),
+    weightsOf(model.readings, query).reduce((total, [reading, weight]) => total + weight * shares[reading], 0),
   )
 }
 
@@ -59,7 +59,7 @@ export function optimum(model: Model, limit: number, offered: Shares = model.rea
   const graphs = queries.flatMap(({ loss }, query) =>
     loss.slice(1).map(([share, utility], i) => {
       const slope = (utility - loss[i][1]) / (share - loss[i][0])
-      const kept = weightsOf(model, query).map(([reading, weight]) => [`x${reading}`, -slope * weight] as const)
+      const kept = weightsOf(readings, query).map(([reading, weight]) => [`x${reading}`, -slope * weight] as const)
       return `u${query} ${sum(kept)} <= ${utility - slope * share}`
     }),
   )
@@ -105,7 +105,7 @@ export function atTheInputs({ readings, resources }: Model, limit: number): Shar
 }
 
 /** A query's readings, each with its part of the query's rows. */
-function weightsOf({ readings }: Model, query: number): [number, number][] {
+export function weightsOf(readings: readonly Reading[], query: number): [number, number][] {
   const own = [...readings.entries()].filter(([, reading]) => reading.query === query)
   const rows = own.reduce((total, [, { rowsPerSecond }]) => total + rowsPerSecond, 0)
   return own.map(([i, { rowsPerSecond }]) => [i, rowsPerSecond / rows])
