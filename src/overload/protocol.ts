@@ -51,6 +51,8 @@ const Standing = v.object({
   behindMs: Amount,
   /** It is still reading what was logged before anyone asked. */
   inHistory: v.boolean(),
+  /** The unread rows that are a sign of overload. History is not, nor is a window that is kept and so comes whole. */
+  arrears: Amount,
   shed: v.optional(
     v.object({
       curve: v.object({ least: Amount, steps: v.array(v.object({ share: Amount, worth: Amount })) }),

@@ -24,8 +24,8 @@ export function ration(workloads: readonly Workload[], capacity: number, otherLo
     taken += mayShed ? fixedLoad : demand
     for (const answered of lanes.values()) {
       const { lane, standing } = answered
-      const isQueued = lane.hold === 'processor' && lane.route !== 'reduced' && !standing.inHistory
-      const unreadMs = isQueued ? costMs * lane.portion * standing.unread : 0
+      const isQueued = lane.hold === 'processor' && lane.route !== 'reduced'
+      const unreadMs = isQueued ? costMs * lane.portion * standing.arrears : 0
       if (!mayShed && isBehind) arrearsMs += unreadMs
       if (standing.shed === undefined || worker.qos === undefined) continue
       const { curve, toll, kept } = standing.shed
@@ -34,8 +34,7 @@ export function ration(workloads: readonly Workload[], capacity: number, otherLo
       const wanted = toll > 0 ? cutAt(curve, GROWTH.factor * kept + GROWTH.share) : curve
       claims.set(lane.source.root, own.set(key, { curve: wanted, toll, load: load + (own.get(key)?.load ?? 0) }))
       patienceMs = Math.min(patienceMs, patienceOf(worker.qos))
-      // A window that is kept comes whole, faster than it can be worked on. That is no reason to shed more.
-      backlogMs += Math.max(0, unreadMs - load * (lane.rule?.blockMs ?? 0))
+      backlogMs += unreadMs
     }
   }
   const roadMap = new RoadMap([...claims.values()].flatMap(own => [...own.values()]))

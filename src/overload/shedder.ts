@@ -7,9 +7,10 @@ import { bestPlan } from './feasible.ts'
 import { Filtering } from './filtering.ts'
 import { Gate } from './gate.ts'
 import { type Reading, type Standing, TABLE, type Table } from './protocol.ts'
-import { type Limit, Tenant, type Use } from './tenant.ts'
+import { type Limit, Tenant } from './tenant.ts'
 import { Trail } from './trail.ts'
 import { Uplink } from './uplink.ts'
+import type { Use } from './use.ts'
 
 /** A plan holds this long at most, or until a rate has changed by this share. */
 const PLAN_MS_MAX = 200
@@ -83,7 +84,7 @@ export class Shedder {
       table,
       uses.filter(use => use !== undefined),
       nowMs,
-      gate => busy.has(gate),
+      busy,
     )
     this.#plan(nowMs)
     const { loads } = tenant.processor
@@ -109,12 +110,15 @@ export class Shedder {
     }
     const rows = gate ?? trail
     const inHistory = to < (gate?.passed ?? trail).first
+    const rate = gate?.rateAt(nowMs) ?? trail.rate(nowMs, RATE_MS)
+    const unread = rows.rowsBetween(to, trail.head)
     const standing = {
-      rate: gate?.rateAt(nowMs) ?? trail.rate(nowMs, RATE_MS),
+      rate,
       read: rows.rowsBetween(from, to),
-      unread: rows.rowsBetween(to, trail.head),
+      unread,
       behindMs: (gate === undefined || inHistory ? trail : gate.passed).ageMs(to, nowMs),
       inHistory,
+      arrears: inHistory ? 0 : Math.max(0, unread - (rate * (shed?.rule.blockMs ?? 0)) / 1000),
     }
     return { reading, standing, gate }
   }

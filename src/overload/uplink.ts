@@ -3,7 +3,8 @@ import { Fading } from './fading.ts'
 import { type Face, sum } from './feasible.ts'
 import type { Gate } from './gate.ts'
 import { budgetOf } from './margins.ts'
-import { loadsOf, type Tenant } from './tenant.ts'
+import type { Tenant } from './tenant.ts'
+import { loadsOf } from './use.ts'
 
 const MEMORY_MS = 1500
 
@@ -28,7 +29,7 @@ export class Uplink {
       for (const { reading, standing, gate } of tenant.uses) {
         const bytes = tenant.uplinkBytesOf(reading)
         if (gate === undefined) taken += bytes * standing.rate
-        else if (reading.hold !== 'processor' && !standing.inHistory) backlog += 1000 * bytes * standing.unread
+        else if (reading.hold !== 'processor') backlog += 1000 * bytes * standing.arrears
         patienceMs = Math.min(patienceMs, gate?.patienceMs ?? patienceMs)
       }
     }

@@ -115,7 +115,7 @@ test('whole windows are dropped at every source once one must drop them', async 
     { cause: 'uplink' },
     { peer: 'b', cause: 'windows', causeAt: 'a' },
   ])
-  expect(query.rows.length).toBeGreaterThan(5)
+  expect(query.rows.length).toBeGreaterThan(3)
   expect(query.rows.length).toBeLessThan(20)
   for (const row of query.rows.slice(1)) expect(row.n).toBe(6000)
 })
