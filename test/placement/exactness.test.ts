@@ -1,6 +1,6 @@
 // Whatever is done to a query's operators, and whenever, its results are those of an undisturbed run.
 import { expect, test } from 'vitest'
-import { Combiner, splitIntoStages } from '../../src/engine/index.ts'
+import { Combiner, isSplittable, splitIntoStages } from '../../src/engine/index.ts'
 import type { Roaming } from '../../src/peer/queries/roaming.ts'
 import { everyReplica } from '../../src/placement/placement.ts'
 import { planQuery } from '../../src/sql/index.ts'

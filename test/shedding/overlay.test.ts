@@ -1,5 +1,6 @@
 // Logged drops over simulated peers.
-import { expect, test } from 'vitest'
+import { expect, onTestFinished, test, vi } from 'vitest'
+import { Pace } from '../../src/scheduling/pace.ts'
 import { randomPlacement } from '../placement/support.ts'
 import { HISTORY, range, TestOverlay } from '../support/overlays.ts'
 import { Dice } from '../support/random-queries.ts'
@@ -75,7 +76,11 @@ async function run(seed: number, isDisturbed: boolean) {
 }
 
 test.each(SEEDS)('results under shedding depend on the logs alone, seed %i', async seed => {
-  const [calm, disturbed] = [await run(seed, false), await run(seed, true)]
+  const calm = await run(seed, false)
+  // Most frames are then worked through in pieces.
+  const pace = vi.spyOn(Pace.prototype, 'rowsPerSlice', 'get').mockReturnValue(6)
+  onTestFinished(() => pace.mockRestore())
+  const disturbed = await run(seed, true)
   const textsOf = ({ rows }) => rows.map(row => JSON.stringify(row)).sort()
   expect(disturbed.map(textsOf)).toEqual(calm.map(textsOf))
   for (const [i, [, shed]] of QUERIES.entries())

@@ -75,7 +75,7 @@ export function classesOfGroups({ input, keys }: AggregateNode, values: Shedding
   const isUniform = !agreed.includes(undefined)
   // A row is in the first class that it passes, so nothing is known past a condition that keys do not decide.
   const known = (isUniform ? [...agreed, YES] : agreed.slice(0, agreed.indexOf(undefined))) as Expr[]
-  if (!known.some((_, i) => values[i].utility === null)) return { isUniform }
+  if (!known.some((_, i) => values[i]?.utility === null)) return { isUniform }
   const branches = known.flatMap((condition, i) => [condition, values[i].utility === null ? YES : NO])
   return { isKept: call('case', [...branches, NO], 'BOOLEAN'), isUniform }
 }
