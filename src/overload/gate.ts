@@ -88,6 +88,10 @@ export class Gate {
     return this.#offered.rowsBetween(from, Math.min(to, this.passed.first)) + this.passed.rowsBetween(from, to)
   }
 
+  hasDropped(from: number, to: number): boolean {
+    return this.#offered.rowsBetween(from, to) >= this.rowsBetween(from, to) + 1
+  }
+
   get #frequencies(): number[] {
     const all = sum(this.#counts)
     return this.#counts.map(rows => rows / all)

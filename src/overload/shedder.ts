@@ -92,7 +92,8 @@ export class Shedder {
       if (use?.gate === undefined) return use?.standing ?? null
       const { curve, toll, ownToll, allowed, kept, cause } = use.gate
       const elsewhere = Math.max(0, toll - table.price * (loads.get(use.gate) ?? 0)) + ownToll
-      const shed = { curve: { ...curve, steps: [...curve.steps] }, toll: elsewhere, allowed, kept, cause }
+      const wasThinned = use.gate.hasDropped(use.reading.from, use.reading.to)
+      const shed = { wasThinned, curve: { ...curve, steps: [...curve.steps] }, toll: elsewhere, allowed, kept, cause }
       return { ...use.standing, shed }
     })
   }

@@ -1,14 +1,11 @@
 import type { SourceAddress } from '../../overlay/trees/source.ts'
 import type { Qos } from '../data/qos.ts'
 import type { ShedRule } from '../engine/index.ts'
-import { Fading } from './fading.ts'
+import type { Effort } from './coefficients.ts'
+import { Coefficients } from './coefficients.ts'
 import { sum } from './feasible.ts'
 import { Lag, type LagNews } from './lag.ts'
 import type { Reading, Standing, Whole } from './protocol.ts'
-
-/** Costs are remembered this long. That stretches as fewer rows are kept, which then say less about the cost of one. */
-const MEMORY_MS = 1000
-const RATE_MEMORY_MS = 1500
 
 export interface Lane extends Pick<Reading, 'route' | 'hold'> {
   readonly id: string
@@ -21,16 +18,6 @@ export interface Lane extends Pick<Reading, 'route' | 'hold'> {
   readonly rule?: ShedRule
 }
 
-export interface Totals {
-  readonly ageMs: number
-  readonly cpuMs: number
-  /** The part of that which frames cost however few rows they have. */
-  readonly framesMs: number
-  readonly rowsIn: number
-  readonly bytesIn: number
-  readonly bytesOut: number
-}
-
 /** A running operator or replica. */
 export interface Worker {
   readonly query: string
@@ -40,7 +27,8 @@ export interface Worker {
   readonly rowMs: number
   /** Those whose sources can be heard. */
   lanes(): Lane[]
-  totals(): Totals
+  /** Over its whole life. */
+  totals(): Effort
   tellLag(news: LagNews): void
 }
 
@@ -61,12 +49,11 @@ export class Workload {
   forgoneMs = 0
   /** In the last round. */
   spentMs = 0
-  readonly #costs = new Fading<'rows' | 'rowsMs' | 'rowsIn' | 'bytesIn' | 'bytesOut'>()
-  readonly #rates = new Fading<'ms' | 'cpuMs' | 'framesMs'>()
+  readonly #costs = new Coefficients()
   readonly #lag: Lag
   /** By lane: the position that its source was last told. */
   readonly #told = new Map<string, number>()
-  #totals: Totals
+  #totals: Effort
 
   constructor(worker: Worker) {
     this.worker = worker
@@ -78,14 +65,12 @@ export class Workload {
     return this.worker.qos?.shed !== undefined
   }
 
-  /** The processor's time for a row of a source that is not shed, through all that the worker does. */
   get costMs(): number {
-    return this.#costs.total('rows') > 0 ? this.#costs.ratio('rowsMs', 'rows') : this.worker.rowMs
+    return this.#costs.costMs ?? this.worker.rowMs
   }
 
-  /** The share of the time that no shedding would save. */
   get fixedLoad(): number {
-    return this.#rates.ratio(this.costMs > 0 ? 'framesMs' : 'cpuMs', 'ms')
+    return this.#costs.fixedLoad
   }
 
   /** The share of the time that it would take if it shed nothing and kept up. */
@@ -114,42 +99,33 @@ export class Workload {
   /** The rows a second that these lanes would bring it, past its filter, if it shed nothing and kept up. */
   offeredRows(lanes: readonly string[]): number {
     const rates = lanes.flatMap(id => this.lanes.get(id) ?? []).map(offeredOf)
-    return sum(rates) * this.#costs.ratio('rowsIn', 'rows')
+    return sum(rates) * this.#costs.perRow('rowsIn')
   }
 
   /** Tells its sources how far it has read. Answers can take long, since they cross the link that may be full. */
   inquire(ask: Ask): void {
-    const totals = this.worker.totals()
-    const before = this.#totals
-    const grown = (key: keyof Totals): number => totals[key] - before[key]
-    const [ms, cpuMs] = [grown('ageMs'), grown('cpuMs')]
-    const framesMs = Math.min(cpuMs, grown('framesMs'))
+    const [before, totals] = [this.#totals, this.worker.totals()]
+    const effort = since(before, totals)
     const lanes = this.worker.lanes().filter(({ rule, route }) => rule !== undefined || route === 'direct')
     const isFirst = this.#told.size === 0
     const ids = new Set(lanes.map(({ id }) => id))
     for (const known of [this.lanes, this.#told]) for (const id of known.keys()) if (!ids.has(id)) known.delete(id)
+    const direct = [...this.lanes.values()].filter(({ lane }) => lane.route === 'direct')
     this.#totals = totals
-    this.spentMs = cpuMs
-    this.#rates.add({ ms, cpuMs, framesMs }, ms / RATE_MEMORY_MS)
-    this.#lag.observe(
-      [...this.lanes.values()].filter(({ lane }) => lane.route === 'direct'),
-      ms,
-      totals.ageMs,
-    )
-    if (this.isStrained) this.forgoneMs += this.demand * ms - cpuMs
+    this.spentMs = effort.cpuMs
+    this.#lag.observe(direct, effort.ms, totals.ms)
+    if (this.isStrained) this.forgoneMs += this.demand * effort.ms - effort.cpuMs
 
     const whole = this.worker.isFinal && this.mayShed ? this.#whole() : undefined
-    const rowsRead = async (lane: Lane): Promise<number> => {
+    const answerOf = async (lane: Lane): Promise<Answered[]> => {
       const standing = await ask(lane, () => this.#readingOf(lane, whole))
       if (standing !== undefined) this.lanes.set(lane.id, { lane, standing })
-      return lane.portion * (standing?.read ?? 0)
+      return standing === undefined ? [] : [{ lane, standing }]
     }
-    void Promise.all(lanes.map(rowsRead)).then(counts => {
-      const rows = sum(counts)
-      const kept = Math.max(0, ...[...this.lanes.values()].map(({ standing }) => standing.shed?.kept ?? 1))
-      const taken = { rowsIn: grown('rowsIn'), bytesIn: grown('bytesIn'), bytesOut: grown('bytesOut') }
-      if (!isFirst)
-        this.#costs.add({ rows, rowsMs: cpuMs - framesMs, ...taken }, rows > 0 ? (kept * ms) / MEMORY_MS : 0)
+    void Promise.all(lanes.map(answerOf)).then(answers => {
+      const rows = sum(answers.flat().map(({ lane, standing }) => lane.portion * standing.read))
+      const isWhole = !this.isShedding && answers.flat().every(({ standing }) => !standing.shed?.wasThinned)
+      if (!isFirst) this.#costs.add(effort, rows, isWhole)
     })
   }
 
@@ -163,8 +139,8 @@ export class Workload {
       from,
       to: position,
       costMs: portion * this.costMs,
-      bytesIn: portion * this.#costs.ratio('bytesIn', 'rows'),
-      bytesOut: portion * this.#costs.ratio('bytesOut', 'rows'),
+      bytesIn: portion * this.#costs.perRow('bytesIn'),
+      bytesOut: portion * this.#costs.perRow('bytesOut'),
       route,
       hold,
       shed: rule && qos && { rule, qos, whole },
@@ -182,4 +158,10 @@ export class Workload {
 
 export function offeredOf({ lane, standing }: Answered): number {
   return lane.portion * standing.rate
+}
+
+function since(before: Effort, now: Effort): Effort {
+  const grown = { ...now }
+  for (const key of Object.keys(now) as (keyof Effort)[]) grown[key] -= before[key]
+  return grown
 }

@@ -1,7 +1,8 @@
 import type { Qos } from '../../data/qos.ts'
 import { isStateful } from '../../engine/index.ts'
+import type { Effort } from '../../overload/coefficients.ts'
 import type { LagNews } from '../../overload/lag.ts'
-import type { Lane, Totals, Worker, Workload } from '../../overload/workload.ts'
+import type { Lane, Worker, Workload } from '../../overload/workload.ts'
 import { FRAME_WORK } from '../../placement/statistics.ts'
 import type { ShedInfo } from '../../protocol/listings.ts'
 import type { Services } from '../services.ts'
@@ -94,12 +95,12 @@ export class Strain implements Worker {
     return [...gatherer.lanes].filter(({ down }) => !down).map(laneOf)
   }
 
-  totals(): Totals {
+  totals(): Effort {
     const { input, output, cpuMs } = this.#gauges
     const { mesh, processor } = this.#services
     const frames = input.frames.total + output.frames.total
     return {
-      ageMs: mesh.clock.elapsedMs() - this.#startMs,
+      ms: mesh.clock.elapsedMs() - this.#startMs,
       cpuMs: cpuMs.total,
       framesMs: frames * FRAME_WORK * processor.msPerWork,
       rowsIn: input.rows.total,
