@@ -116,7 +116,11 @@ export const COMMANDS = {
   publish: {
     summary: 'Add files, standard input or a URL (syslog, mqtt, nats, prometheus, host, http) to a stream',
     operands: ['STREAM', '[FILE|URL|-]…'],
-    options: { ...READING, ...CLIENT },
+    options: {
+      ...READING,
+      at: { value: 'any|NAME=VALUE', help: 'let the overlay choose a peer with room, or one with this label' },
+      ...CLIENT,
+    },
   },
   query: {
     summary: 'Subscribe a continuous SQL query, or run one on local files',
@@ -201,7 +205,8 @@ export const COMMANDS = {
     options: CLIENT,
   },
   objective: {
-    summary: 'Show what the overlay minimizes, or change it: network-usage, latency, bandwidth, max-load or a file',
+    summary:
+      'Show what the overlay minimizes, or change it: network-usage, latency, bandwidth, max-load, correlation, resilience or a file',
     operands: ['[NAME|FILE]'],
     options: CLIENT,
   },
@@ -220,7 +225,10 @@ export const COMMANDS = {
         value: 'S',
         help: 'a baseline in place of the optimizer: client-tree, client-star, source or global',
       },
-      operations: { value: 'LIST', help: 'what the optimizer may do, of migrate,replicate,partition,reparent,share' },
+      operations: {
+        value: 'LIST',
+        help: 'what the optimizer may do, of migrate,replicate,partition,reparent,share,balance',
+      },
       report: { value: 'FILE.html', help: 'write a page with the cost over time, the placement and the baselines' },
     },
   },

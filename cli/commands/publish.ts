@@ -12,7 +12,7 @@ export async function publish({
 }: Arguments<'publish'>): Promise<number> {
   checkName('stream', stream)
   const signal = interruption()
-  const publication = await preparePublication({ ...inputOptions(path, options), morePaths, signal })
+  const publication = await preparePublication({ ...inputOptions(path, options), morePaths, signal }, options.at)
   if (path === '-' && process.stdin.isTTY) tell('Reading rows from the terminal. End them with Ctrl-D.')
   const warnings = new Warnings(warn)
   const rows = await withSession(options, session =>

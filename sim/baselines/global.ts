@@ -20,6 +20,7 @@ export function placeGlobally(queries: readonly Movable[], { sim, objective }: D
   const around = {
     broker: (peer: PeerId): Broker => brokers.get(peer) ?? idleBroker(sim.peers.get(peer) as SimulatedPeer),
     delayMs: (from: PeerId, to: PeerId): number => sim.network.model.delayMs(siteOf(from), siteOf(to)),
+    vectors: objective.vectors,
   }
   const stars = new Stars(sim, around.delayMs)
   // Or an early query would shun a link that a later one will be using anyway.

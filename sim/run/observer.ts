@@ -7,15 +7,18 @@ import {
   type Link,
   type OperatorRecord,
   processingMs,
+  SERIES_LENGTH,
+  STREAM_BUCKETS,
   type VirtualNode,
   type World,
 } from '../../src/cost/records.ts'
 import type { Census, OperatorCount } from '../../src/peer/census.ts'
 import { figuresOf } from '../../src/peer/labels.ts'
 import { REPLICA } from '../../src/peer/operators/protocol.ts'
+import { bucketOf } from '../../src/placement/causes.ts'
 import { groupBy } from '../group-by.ts'
 import type { SimulatedPeer, Simulation } from '../simulation.ts'
-import { Totals } from './totals.ts'
+import { READING_MS, Totals } from './totals.ts'
 
 const ROW_PROTOCOLS = [LIVE.id, HISTORY.id, REPLICA.id]
 
@@ -52,6 +55,9 @@ interface Node extends VirtualNode {
   path: Link[]
   readonly children: Link[]
 }
+
+/** Where an operator's time is among its totals. */
+const CPU_MS = 5
 
 const nodeKey = (peer: PeerId, tree: string): string => `node ${peer} ${tree}`
 const operatorKey = (peer: PeerId, { id, output }: OperatorCount): string => `operator ${peer} ${id} ${output}`
@@ -137,11 +143,20 @@ export class Observer {
     const pathTo = (peer: PeerId, tree: string): Link[] => nodes.get(nodeKey(peer, tree))?.path ?? []
     const readings = operators.flatMap(({ peer, count }) => count.inputs.map(tree => ({ peer, tree })))
     const readers = groupBy(readings, ({ tree }) => tree)
+    const producers = new Map(operators.map(({ count }) => [count.output, count]))
+    const sourcesOf = ({ inputs }: OperatorCount): string[] =>
+      inputs.flatMap(tree => (producers.has(tree) ? sourcesOf(producers.get(tree) as OperatorCount) : tree))
     const recordOf = (peer: PeerId, count: OperatorCount): OperatorRecord => {
       const broker = brokers.get(peer) as Broker
       const [frames, rowsIn, rowsOut, bytesIn, bytesOut, cpuMs] = this.#totals.perSecond(operatorKey(peer, count))
+      const busy = this.#totals.growth(operatorKey(peer, count), CPU_MS)
+      // Its time is not counted by source, so each has an equal part.
+      const [sources, streams] = [sourcesOf(count), new Array<number>(STREAM_BUCKETS).fill(0)]
+      for (const tree of sources) streams[bucketOf(tree)] += cpuMs / 1000 / sources.length
       return {
         broker,
+        series: busy && Array.from({ length: SERIES_LENGTH }, (_, i) => busy[i % busy.length] / READING_MS),
+        streams,
         rowsInPerSecond: rowsIn,
         rowsOutPerSecond: rowsOut,
         bytesInPerSecond: bytesIn,

@@ -20,6 +20,12 @@ export class Totals {
     this.#readings.set(key, isNew ? [[], totals] : [...earlier.slice(-SPAN_MS / READING_MS), totals])
   }
 
+  /** How much one of the totals grew from each reading to the next in the last span, if it is that old. */
+  growth(key: string, index: number): number[] | undefined {
+    const totals = (this.#readings.get(key) ?? []).map(reading => reading[index] ?? 0)
+    return totals.length > SPAN_MS / READING_MS ? totals.slice(1).map((total, i) => total - totals[i]) : undefined
+  }
+
   /** Over the last span, or over its life if that is shorter. */
   perSecond(key: string): number[] {
     const readings = this.#readings.get(key) ?? [[]]

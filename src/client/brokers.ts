@@ -54,6 +54,15 @@ export class Brokers {
     return true
   }
 
+  /** The first of these that the client can reach. */
+  async firstOf(contacts: readonly Contact[]): Promise<PeerId | undefined> {
+    for (const contact of contacts) {
+      if (contact.addresses.length > 0) this.#links.introduce(contact)
+      if (await this.#ask(contact.peer).catch(() => undefined)) return contact.peer
+    }
+    return undefined
+  }
+
   #ask(peer: PeerId): Promise<Contact[]> {
     return this.#mesh.ask(peer, ALTERNATIVES, undefined)
   }

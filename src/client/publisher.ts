@@ -4,6 +4,7 @@ import { type Duration, parseDuration } from '../data/durations.ts'
 import { XFlowError } from '../data/errors.ts'
 import type { Frame, Report } from '../data/frame.ts'
 import { IDLE_MS_DEFAULT, Intake, parseSchema } from '../ingest/index.ts'
+import { labelsOf } from './query-options.ts'
 import type { Session } from './session.ts'
 import type { SourceWriter } from './source-writer.ts'
 
@@ -19,6 +20,8 @@ export interface PublishOptions {
   readonly idle?: Duration
   /** Types for some or all fields, such as `{ id: 'VARCHAR' }`. */
   readonly schema?: Readonly<Record<string, string>>
+  /** Leaves the choice of peer to the overlay: `any`, or labels that it must have, such as `region=eu`. */
+  readonly at?: string
   /** Told of rows that are rejected, late or changed. By default they become warnings. */
   onReport?(report: Report): void
 }
@@ -29,6 +32,17 @@ export interface Source {
   write(rows: readonly object[]): Promise<void>
   /** Says that no more rows will come, which lets this source's last windows close. */
   end(): Promise<void>
+}
+
+/** The labels of the peers that a source may be at, if there is a choice. */
+export function choiceOf(at: string | undefined): string[] | undefined {
+  if (at === undefined) return undefined
+  if (at === 'any') return []
+  if (String(at).includes('=')) return labelsOf('--at', [at])
+  throw new XFlowError(
+    'usage',
+    `--at takes any, or a label such as region=eu, not '${at}'. For one peer, use its invite`,
+  )
 }
 
 export class Publisher implements Source {
@@ -44,7 +58,8 @@ export class Publisher implements Source {
     const latenessMs = parseDuration("'lateness'", options.lateness ?? LATENESS_MS_DEFAULT)
     const idleMs = parseDuration("'idle'", options.idle ?? IDLE_MS_DEFAULT)
     const schema = options.schema && parseSchema(options.schema)
-    const writer = session.publish({ stream })
+    const labels = choiceOf(options.at)
+    const writer = session.publish({ stream }, labels && (await session.admit({ stream, labels })))
     const { peer } = await writer.opened()
     const intake = new Intake({ peer, time: options.time, latenessMs, idleMs, schema, now: () => session.clock.now() })
     return new Publisher(writer, intake, session.clock, idleMs, report => options.onReport?.(report))

@@ -66,7 +66,7 @@ export function requestOf(sql: string, settings: QuerySettings): QueryRequest {
     recovery: oneOf('--recovery', RECOVERIES, recovery),
     maxLatencyMs: maxLatency === undefined ? undefined : parseDuration('--max-latency', maxLatency),
     qos: qosOf(settings),
-    onlyOn: labelsOf([onlyOn].flat()),
+    onlyOn: labelsOf('--only-on', [onlyOn].flat()),
     strategy: strategy === undefined ? undefined : oneOf('--strategy', STRATEGIES, strategy),
     memoryBytes: memory === undefined ? undefined : parseSize('--memory', memory),
     parameters: parameters.length === 0 ? undefined : parameters,
@@ -109,15 +109,15 @@ export function oneOf<Choice extends string>(option: string, choices: readonly C
 }
 
 /** A number is spelt as a peer's card has it, so that `rack=07` finds the peer that was given `rack=07`. */
-function labelsOf(given: readonly string[]): string[] | undefined {
+export function labelsOf(flag: string, given: readonly string[]): string[] | undefined {
   const labels = given
     .flatMap(text => String(text).split(','))
     .map(text => {
       const [, name, value] = /^\s*([a-z][a-z0-9_]{0,63})\s*=\s*(\S{1,64})\s*$/.exec(text) ?? []
       if (name !== undefined) return `${name}=${Number.isFinite(Number(value)) ? Number(value) : value}`
-      throw new XFlowError('usage', `--only-on takes a label with a lower-case name, such as region=eu, not '${text}'`)
+      throw new XFlowError('usage', `${flag} takes a label with a lower-case name, such as region=eu, not '${text}'`)
     })
-  if (labels.length > ONLY_ON_MAX) throw new XFlowError('usage', `--only-on takes at most ${ONLY_ON_MAX} labels`)
+  if (labels.length > ONLY_ON_MAX) throw new XFlowError('usage', `${flag} takes at most ${ONLY_ON_MAX} labels`)
   return labels.length === 0 ? undefined : [...new Set(labels)].sort()
 }
 

@@ -6,6 +6,7 @@ import type { Call } from '../../overlay/wire.ts'
 import { asXFlowError, XFlowError } from '../data/errors.ts'
 import { QUERY_LENGTH_MAX } from '../data/limits.ts'
 import { checkName } from '../protocol/names.ts'
+import { ADMIT, type Applicant } from '../protocol/publish.ts'
 import type { QueryRequest } from '../protocol/query.ts'
 import { Brokers } from './brokers.ts'
 import { ResultReader } from './result-reader.ts'
@@ -17,7 +18,7 @@ const CALL_PATIENCE_MS = 8000
 export class Session {
   readonly clock: Clock
   readonly #mesh: Mesh
-  /** Where it publishes, come what may. */
+  /** Where it publishes, come what may, unless a source leaves the choice to the overlay. */
   readonly #broker: PeerId
   readonly #brokers: Brokers
   readonly #closing = new AbortController()
@@ -33,10 +34,21 @@ export class Session {
     setMaxListeners(0, this.#closing.signal)
   }
 
-  publish(options: WriterOptions): SourceWriter {
+  /** The peer to publish at. A source that has one keeps it. */
+  async admit(applicant: Applicant): Promise<PeerId> {
+    checkName('stream', applicant.stream)
+    const peer = await this.#brokers.firstOf(await this.ask(ADMIT, applicant))
+    if (peer !== undefined) return peer
+    throw new XFlowError(
+      'network',
+      'the peer to publish at cannot be reached from here: check the address it listens on',
+    )
+  }
+
+  publish(options: WriterOptions, peer = this.#broker): SourceWriter {
     this.#closing.signal.throwIfAborted()
     checkName('stream', options.stream)
-    return new SourceWriter(this.#mesh, this.#broker, options, this.#closing.signal)
+    return new SourceWriter(this.#mesh, peer, options, this.#closing.signal)
   }
 
   query(request: QueryRequest): ResultReader {

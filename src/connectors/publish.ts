@@ -1,5 +1,6 @@
 // An input as a source of a stream.
 import { normalize } from 'node:path'
+import { choiceOf } from '../client/publisher.ts'
 import type { Session } from '../client/session.ts'
 import { type Frame, progressFrame, type Report } from '../data/frame.ts'
 import { byLog } from './files/names.ts'
@@ -16,14 +17,15 @@ export interface PublishListener {
 export type Publication = (session: Session, stream: string, listener: PublishListener) => Promise<number>
 
 /** Checks whatever can be checked without a peer. */
-export async function preparePublication(options: InputOptions): Promise<Publication> {
+export async function preparePublication(options: InputOptions, at?: string): Promise<Publication> {
+  const labels = choiceOf(at)
   const input = await openInput(options)
-  if (options.follow && options.morePaths?.length) return eachLog(options)
-  return (session, stream, listener) => publishInput(session, stream, input, listener)
+  if (options.follow && options.morePaths?.length) return eachLog(options, labels)
+  return (session, stream, listener) => publishInput(session, stream, input, listener, labels)
 }
 
 /** A shell's list will differ at the next start, so each log in it is a source that keeps its own place. */
-function eachLog(options: InputOptions): Publication {
+function eachLog(options: InputOptions, labels?: string[]): Publication {
   const logs = byLog([options.path, ...(options.morePaths ?? [])].map(path => normalize(path)))
   return async (session, stream, listener) => {
     const failure = new AbortController()
@@ -31,7 +33,7 @@ function eachLog(options: InputOptions): Publication {
     const counts = await Promise.all(
       logs.map(([path, ...morePaths]) =>
         openInput({ ...options, path, morePaths, signal, isOneOfMany: true })
-          .then(input => publishInput(session, stream, input, listener))
+          .then(input => publishInput(session, stream, input, listener, labels))
           .catch(error => failure.abort(error)),
       ),
     )
@@ -40,18 +42,24 @@ function eachLog(options: InputOptions): Publication {
   }
 }
 
+/** With `labels`, the overlay chooses a peer that has them. */
 export async function publishInput(
   session: Session,
   stream: string,
   input: Input,
   { onConnection, onReports, warn }: PublishListener,
+  labels?: string[],
 ): Promise<number> {
-  const writer = session.publish({ stream, key: input.key, onConnection })
+  const { key } = input
+  const writer = session.publish(
+    { stream, key, onConnection },
+    labels && (await session.admit({ stream, key, labels })),
+  )
   const { peer, resume } = await writer.opened()
   let rows = 0
   let watermark = resume?.watermark ?? Number.NEGATIVE_INFINITY
   // Queries take a source to be down until they get a frame, and the input may be quiet for longer than they wait.
-  if (input.key !== undefined) writer.send(progressFrame(watermark))
+  if (key !== undefined) writer.send(progressFrame(watermark))
 
   const send = async (readings: AsyncIterable<Reading>): Promise<void> => {
     for await (const { frame, bookmark } of readings) {

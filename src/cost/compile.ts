@@ -1,10 +1,19 @@
 // Terms into functions of records. A definition is written out where it is used, so it can serve at several levels.
 import { nearest } from '../data/nearest.ts'
+import { deviationOf } from '../overload/balancing/series.ts'
 import { bounded } from './numbers.ts'
-import type { Broker, Link } from './records.ts'
+import { type Broker, type Link, SERIES_LENGTH } from './records.ts'
 import type { Term } from './syntax.ts'
-import { FOLDS, type Fold, foldOver, resultOf } from './tally.ts'
+import { FOLDS, type Fold, foldOver, resultOf, type Summary } from './tally.ts'
 import { errorAt } from './tokens.ts'
+import {
+  entryOf,
+  meanCorrelationOf,
+  standardized,
+  VECTOR_LENGTHS,
+  VECTOR_STATISTICS,
+  type VectorName,
+} from './vectors.ts'
 import {
   FUNCTIONS,
   type Level,
@@ -20,6 +29,11 @@ const TERMS_MAX = 4096
 const DEPTH_MAX = 256
 /** The one statistic in the paper that is an aggregate. At a broker, plain `load` means the same. */
 const NODE_LOAD = 'node load'
+/** Those that are worked out from aggregates, and so are not among `STATISTICS`. */
+const DERIVED = {
+  system: { correlation: true },
+  broker: { ...STATISTICS.broker, [NODE_LOAD]: true, forecast: true, ...VECTOR_STATISTICS },
+}
 
 /** How a value depends on the aggregates of its own level, if that is a broker or the system. */
 type Shape = 'constant' | 'linear' | 'other'
@@ -45,6 +59,8 @@ export class Compiler {
   readonly reads = new Set<string>()
   /** The level at which each definition was first used. */
   readonly levels = new Map<string, Level>()
+  /** Where each vector that brokers tally begins among their aggregates. */
+  readonly #vectors = new Map<VectorName, number>()
   readonly #text: string
   readonly #definitions: ReadonlyMap<string, Term>
   readonly #expanding: string[] = []
@@ -74,6 +90,16 @@ export class Compiler {
     return compiled
   }
 
+  /** Reads a vector of a broker's from its summary. From the first call on, brokers tally it. */
+  vector(name: VectorName): (summary: Summary) => number[] {
+    const entries = [...new Array(VECTOR_LENGTHS[name]).keys()]
+    const first = this.#vectors.get(name) ?? this.ofBrokers.length
+    for (const i of this.#vectors.has(name) ? [] : entries)
+      this.ofBrokers.push({ fold: 'sum', members: 'operator', measure: each => bounded(entryOf(each, name, i)) })
+    this.#vectors.set(name, first)
+    return summary => entries.map(i => resultOf(summary, first + i, 'sum'))
+  }
+
   #name<L extends Level>(term: Term & { kind: 'name' }, level: L): Compiled<L> {
     const { name } = term
     const definition = this.#definitions.get(name)
@@ -90,18 +116,39 @@ export class Compiler {
 
   #statistic<L extends Level>(term: Term & { kind: 'name' }, level: L): Compiled<L> {
     const { name } = term
-    if ((name === 'load' || name === NODE_LOAD) && level === 'broker') {
-      const args = ['load', 'operators'].map(name => ({ ...term, name }))
+    if (['load', NODE_LOAD, 'forecast'].includes(name) && level === 'broker') {
+      const args = [name === NODE_LOAD ? 'load' : name, 'operators'].map(name => ({ ...term, name }))
       return this.#call({ ...term, kind: 'call', name: 'sum', args }, level)
+    }
+    if (name === 'correlation' && level === 'system') return this.#correlation() as Compiled<L>
+    if (Object.hasOwn(VECTOR_STATISTICS, name) && level === 'broker') {
+      const { vector, of } = VECTOR_STATISTICS[name]
+      const read = this.vector(vector)
+      this.reads.add(name)
+      return { measure: subject => bounded(of(read((subject as Subjects['broker']).summary))), shape: 'other' }
     }
     const statistics: Readonly<Record<string, Measure<L>>> = STATISTICS[level]
     if (!Object.hasOwn(statistics, name)) {
-      const known = { ...STATISTICS, broker: { ...STATISTICS.broker, [NODE_LOAD]: true } }
-      throw this.#misplaced(term, level, known, [...this.#definitions.keys()])
+      throw this.#misplaced(term, level, { ...STATISTICS, ...DERIVED }, [...this.#definitions.keys()])
     }
     this.reads.add(name)
     const read = statistics[name]
     return { measure: subject => bounded(read(subject)), shape: 'constant' }
+  }
+
+  /** Over the pairs of brokers whose loads vary. */
+  #correlation(): Compiled<'system'> {
+    const seriesIn = this.vector('series')
+    const sumOf = (measure: (series: number[]) => number): number =>
+      this.ofSystem.push({ fold: 'sum', members: 'broker', measure: ({ summary }) => measure(seriesIn(summary)) }) - 1
+    const entries = Array.from({ length: SERIES_LENGTH }, (_, i) => sumOf(series => standardized(series)[i]))
+    const count = sumOf(series => Number(deviationOf(series) > 0))
+    const measure: Measure<'system'> = ({ summary }) => {
+      const sum = entries.map(index => resultOf(summary, index, 'sum'))
+      return bounded(meanCorrelationOf(sum, resultOf(summary, count, 'sum')))
+    }
+    this.reads.add('variance')
+    return { measure, shape: 'other' }
   }
 
   #call<L extends Level>(term: Call, level: L): Compiled<L> {

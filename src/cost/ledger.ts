@@ -1,6 +1,6 @@
 import type { PeerId } from '../../overlay/ports.ts'
 import { difference } from './numbers.ts'
-import { byPeer, type Contribution, loadOf, NOTHING, type Objective, type Total } from './objective.ts'
+import { byPeer, type Contribution, loadOf, NOTHING, type Objective, type Score, type Total } from './objective.ts'
 import type { Broker, Footprint } from './records.ts'
 import type { Summary } from './tally.ts'
 
@@ -59,10 +59,9 @@ export class Ledger {
     this.#objective = objective
   }
 
-  get score(): { cost: number; violation: number } {
+  get score(): Score {
     const contributions = [...[...this.#queries.values()].map(({ own }) => own), ...this.#brokers.values()]
-    const { cost, violation } = this.#objective.score(this.#objective.total(contributions))
-    return { cost, violation }
+    return this.#objective.score(this.#objective.total(contributions))
   }
 
   get cost(): number {
@@ -77,6 +76,11 @@ export class Ledger {
   setBroker(broker: Broker, summary: Summary): void {
     this.#backgrounds.set(broker.peer, { broker, summary })
     this.#refresh(broker)
+  }
+
+  /** With all that is known to be there. */
+  summaryAt(broker: Broker): Summary {
+    return this.#heldOn(broker).summary
   }
 
   setQuery(id: string, footprint: Footprint): void {

@@ -5,6 +5,7 @@ import type { Broker, Footprint, OperatorRecord, VirtualNode, World } from './re
 import { parseProgram, SYSTEM_COST } from './syntax.ts'
 import { emptySummary, type Summary, tally } from './tally.ts'
 import { errorAt } from './tokens.ts'
+import { VECTOR_STATISTICS, type VectorName } from './vectors.ts'
 import { BROKER_STATISTICS, type Measure, SHARED_STATISTICS } from './vocabulary.ts'
 
 /** What one broker or one query adds to the system's aggregates and to the excess over constraints. */
@@ -33,6 +34,10 @@ export class Objective {
   readonly separable: boolean
   /** It needs to know something of a peer before work is put there. */
   readonly readsBrokers: boolean
+  readonly readsForecast: boolean
+  /** Those that its statistics are made from. No other is measured or sent. */
+  readonly vectors: readonly VectorName[]
+  readonly #readers: ReadonlyMap<VectorName, (summary: Summary) => number[]>
   readonly #compiler: Compiler
   readonly #constraints: Constraints
   readonly #cost: Measure<'system'>
@@ -56,6 +61,10 @@ export class Objective {
     this.separable =
       shape !== 'other' && !readsAny(SHARED_STATISTICS) && !constraints.has('system') && !constraints.has('broker')
     this.readsBrokers = !this.separable || readsAny([...BROKER_STATISTICS, 'label'])
+    this.readsForecast = readsAny(['forecast'])
+    const vectors = Object.entries(VECTOR_STATISTICS).flatMap(([name, { vector }]) => (readsAny([name]) ? vector : []))
+    this.#readers = new Map(vectors.map(vector => [vector, compiler.vector(vector)]))
+    this.vectors = [...this.#readers.keys()]
     this.#compiler = compiler
     this.#constraints = constraints
     this.#cost = measure
@@ -81,6 +90,11 @@ export class Objective {
       else for (const node of nodes) tally(summary, i, each.fold, each.measure(node))
     }
     return summary
+  }
+
+  /** One of its `vectors`, added up over a broker's operators. */
+  vectorIn(summary: Summary, name: VectorName): number[] {
+    return this.#readers.get(name)?.(summary) ?? []
   }
 
   /** One that was made for another objective is left out. */

@@ -1,6 +1,11 @@
 // The statistics that objectives are written over. Each record holds all that the grammar can reach from it.
 import type { PeerId } from '../../overlay/ports.ts'
 
+/** A load's series has a value for each of this many seconds. */
+export const SERIES_LENGTH = 20
+/** Streams are told apart by a hash with this many values. */
+export const STREAM_BUCKETS = 64
+
 export interface Broker {
   readonly peer: PeerId
   /** The share of its capacity that is in use, for any purpose. */
@@ -27,6 +32,8 @@ export interface VirtualNode extends Link {
 
 /** A query's delivery to its client's peer is an operator too, with no load, so that the last hop counts. */
 export interface OperatorRecord {
+  /** A delivery has none. */
+  readonly id?: string
   readonly broker: Broker
   readonly rowsInPerSecond: number
   readonly rowsOutPerSecond: number
@@ -34,6 +41,12 @@ export interface OperatorRecord {
   readonly bytesOutPerSecond: number
   /** The share of its peer's capacity that it uses. */
   readonly load: number
+  /** What that is expected to become, if anything else. */
+  readonly forecast?: number
+  /** Its load in each second of one span of the clock, the same for all operators. */
+  readonly series?: readonly number[]
+  /** Its load by the stream that causes it. */
+  readonly streams?: readonly number[]
   /** How long a frame spends in it, waiting for a busy processor included. */
   readonly processingMs: number
   /** Frames that are waiting for it. */

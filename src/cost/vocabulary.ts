@@ -2,6 +2,7 @@
 import { ratio } from './numbers.ts'
 import type { Broker, Link, OperatorRecord, VirtualNode } from './records.ts'
 import type { Summary } from './tally.ts'
+import { VECTOR_STATISTICS, vectorOf } from './vectors.ts'
 
 /** A broker or the system is known by its aggregates alone, since their members may be other peers' business. */
 export interface Subjects {
@@ -39,6 +40,13 @@ export const STATISTICS: { readonly [L in Level]: Readonly<Record<string, Measur
     'bytes out': operator => operator.bytesOutPerSecond,
     selectivity: operator => ratio(operator.rowsOutPerSecond, operator.rowsInPerSecond),
     load: operator => operator.load,
+    forecast: operator => operator.forecast ?? operator.load,
+    ...Object.fromEntries(
+      Object.entries(VECTOR_STATISTICS).map(([name, { vector, of }]): [string, Measure<'operator'>] => [
+        name,
+        operator => of(vectorOf(operator, vector)),
+      ]),
+    ),
     'cpu per row': operator => ratio(1000 * operator.load * operator.broker.capacity, operator.rowsInPerSecond),
     processing: operator => operator.processingMs,
     queue: operator => operator.queue,
@@ -62,7 +70,14 @@ export const STATISTIC_SPELLINGS: ReadonlyMap<string, string> = new Map([
 /** These change with what other queries do on the same peer. */
 export const SHARED_STATISTICS: readonly string[] = ['cpu', 'processing']
 /** These need a word with the peer concerned. */
-export const BROKER_STATISTICS: readonly string[] = [...SHARED_STATISTICS, 'capacity', 'load', 'cpu per row']
+export const BROKER_STATISTICS: readonly string[] = [
+  ...SHARED_STATISTICS,
+  'capacity',
+  'load',
+  'forecast',
+  'cpu per row',
+  ...Object.keys(VECTOR_STATISTICS),
+]
 
 /** What can be aggregated at each level, and the level of its members. */
 export const SCOPES: { readonly [L in Level]: Readonly<Record<string, Level>> } = {

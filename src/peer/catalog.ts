@@ -100,6 +100,10 @@ export class Catalog {
     return this.#askHolders(listedAs(stream), DESCRIBE, { stream })
   }
 
+  askSites<Request, Answer>(stream: string, call: Call<Request, Answer>, request: Request): Promise<Answers<Answer>> {
+    return this.#askHolders(listedAs(stream), call, request)
+  }
+
   askEveryone<Request, Answer>(call: Call<Request, Answer>, request: Request): Promise<Answers<Answer>> {
     return this.#askHolders(EVERYONE, call, request)
   }

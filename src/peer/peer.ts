@@ -13,6 +13,7 @@ import { Governor } from '../overload/governor.ts'
 import { Shedder } from '../overload/shedder.ts'
 import { Atlas } from '../placement/atlas.ts'
 import { serveVisits } from '../placement/claims.ts'
+import { Demand } from '../placement/demand.ts'
 import { Optimizer } from '../placement/optimizer.ts'
 import type { OperationKind } from '../placement/placement.ts'
 import { Resources } from '../placement/resources.ts'
@@ -38,6 +39,7 @@ import type { Services } from './services.ts'
 import { SharedObjective } from './shared-objective.ts'
 import { Sharing } from './sharing/sharing.ts'
 import { FrameSieve } from './sieve.ts'
+import { serveAdmission } from './sources/admission.ts'
 import { PublisherProxy } from './sources/publisher-proxy.ts'
 import { Sources, STREAMS_MAX } from './sources/sources.ts'
 import { drain, serveSteering } from './steering.ts'
@@ -106,6 +108,7 @@ export class Peer {
       membership,
       resources,
       atlas,
+      demand: new Demand(mesh, this.objective, processor, allotment),
       trees,
       catalog,
       sources,
@@ -134,6 +137,7 @@ export class Peer {
     this.#cards = new CardStore(ports, membership)
 
     mesh.serve(PUBLISH, link => new PublisherProxy(link, sources, name, link.remote === mesh.self))
+    serveAdmission(this.services, ports.links)
     new Reception(this.services, ports.links, this.queries, this.optimizer)
     serveListings(this.services, ports, this.queries, this.optimizer)
     serveSteering(this.services, this.queries, operators, this.objective)

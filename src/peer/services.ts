@@ -5,6 +5,7 @@ import type { Checkpointer } from '../availability/checkpointer.ts'
 import type { UserFunction } from '../engine/user/definitions.ts'
 import type { Governor } from '../overload/governor.ts'
 import type { Atlas } from '../placement/atlas.ts'
+import type { Demand } from '../placement/demand.ts'
 import type { Resources } from '../placement/resources.ts'
 import type { Scheduler } from '../scheduling/scheduler.ts'
 import type { Allotment } from './capacity.ts'
@@ -24,6 +25,7 @@ export interface Services {
   readonly membership: Membership
   readonly resources: Resources
   readonly atlas: Atlas
+  readonly demand: Demand
   readonly trees: Trees<Want>
   readonly catalog: Catalog
   readonly sources: Sources

@@ -17,8 +17,15 @@ export class StageFacts {
     for (const key of stats.ended) for (const map of [this.feeds, this.#slices]) map.delete(key)
     for (const feed of stats.feeds) {
       const whole = feed.slice === undefined ? feed : this.#assemble(feed, feed.slice)
-      if (whole !== undefined) this.feeds.set(feed.key, whole)
+      if (whole === undefined) continue
+      const series = feed.series ?? this.feeds.get(feed.key)?.series
+      this.feeds.set(feed.key, { ...whole, series, forecast: feed.forecast })
     }
+  }
+
+  /** The operators whose peers are overloaded, or about to be. */
+  get crowded(): string[] {
+    return [...this.operators.values()].flatMap(({ id, isCrowded }) => (isCrowded ? id : []))
   }
 
   get output(): Flow {

@@ -10,6 +10,7 @@ import {
   type VirtualNode,
 } from '../cost/records.ts'
 import type { Stage } from '../engine/index.ts'
+import { type Effort, trendsOf } from './causes.ts'
 import type { StageFacts } from './facts.ts'
 import { mergedFlow, rawFlow, reducedFlow } from './flows.ts'
 import { everyReplica, inputOf, type Placement, type Replica, streamOf } from './placement.ts'
@@ -41,6 +42,8 @@ export interface Surroundings {
   /** Its `cpu` leaves this query out. */
   broker(peer: PeerId): Broker
   readonly delayMs: Delay
+  /** Given if operators' forecasts are wanted, and then also these vectors. */
+  readonly vectors?: readonly string[]
 }
 
 export interface FootprintOptions {
@@ -51,7 +54,7 @@ export interface FootprintOptions {
 }
 
 /** A flow and the peers that it passes, its origin first. */
-interface Edge {
+interface Edge extends Effort {
   readonly hops: readonly Pick<Hop, 'peer' | 'delayMs' | 'overlap' | 'children'>[]
   readonly flow: Flow
   /** The links after its origin, once its records have been made. */
@@ -59,6 +62,7 @@ interface Edge {
 }
 
 interface Sketch {
+  readonly id?: string
   readonly peer: PeerId
   readonly inputs: Edge[]
   readonly cpuMsPerSecond: number
@@ -114,34 +118,32 @@ class Sketcher {
     const { peer, replicas, role } = this.#placement.stages[index]
     // Its cost is that of the query that runs it.
     if (role !== undefined) return { peer, inputs: [], ...IDLE, output: this.#query.facts[index].output }
-    const { inputs, work } = this.#inputs(index, { peer, replicas }, untaken(feeds, replicas))
-    let upstreamWork = 0
-    for (const [input, source] of stage.inputs.entries()) {
-      if (!('stage' in source)) continue
-      inputs.push(this.#connect(finals[source.stage], peer))
-      upstreamWork += workOf(finals[source.stage].output, workPerRow(stage, input))
-    }
+    const inputs = this.#inputs(index, { peer, replicas }, untaken(feeds, replicas))
+    for (const [input, source] of stage.inputs.entries())
+      if ('stage' in source) inputs.push(this.#connect(finals[source.stage], peer, workPerRow(stage, input)))
     const { output = NO_FLOW, stateBytes = 0, queue = 0 } = final ?? {}
-    return this.#add(index, { peer, inputs, output, stateBytes, queue }, work + upstreamWork)
+    return this.#add(index, { id: this.#query.finalIds[index], peer, inputs, output, stateBytes, queue })
   }
 
   delivery(producer: Sketch, peer: PeerId): void {
-    this.sketches.push({ peer, inputs: [this.#connect(producer, peer)], ...IDLE })
+    this.sketches.push({ peer, inputs: [this.#connect(producer, peer, 0)], ...IDLE })
   }
 
-  direct(from: PeerId, to: PeerId, flow: Flow): Edge {
-    const origin = { peer: from, delayMs: 0, overlap: 1, children: 1 }
+  direct(from: PeerId, to: PeerId, flow: Flow, work = 0, origin?: Sketch): Edge {
+    const first = { peer: from, delayMs: 0, overlap: 1, children: 1 }
     return {
       flow,
+      work,
+      origin,
       path: [],
-      hops: from === to ? [origin] : [origin, { peer: to, delayMs: this.#delayMs(from, to), overlap: 1, children: 0 }],
+      hops: from === to ? [first] : [first, { peer: to, delayMs: this.#delayMs(from, to), overlap: 1, children: 0 }],
     }
   }
 
   #replica(index: number, replica: Replica): Sketch {
     const { feeds, final, operators } = this.#query.facts[index]
     const own = replica.feeds.flatMap(key => feeds.get(key) ?? [])
-    const { inputs, work } = this.#inputs(index, replica, own)
+    const inputs = this.#inputs(index, replica, own)
     const parts = [
       ...own.map(feed => reducedFlow(feed, replica.slice)),
       ...inputs.slice(own.length).map(({ flow }) => flow),
@@ -150,46 +152,48 @@ class Sketcher {
       this.#query.stages[index].kind === 'aggregate' ? mergedFlow(parts, final?.groupsPerSecond ?? 0) : sumOf(parts)
     const measured = operators.get(replica.id)
     const output = this.#observed && measured ? measured.output : predicted
-    return this.#add(index, { peer: replica.peer, inputs, output, stateBytes: 0, queue: measured?.queue ?? 0 }, work)
+    return this.#add(index, {
+      id: replica.id,
+      peer: replica.peer,
+      inputs,
+      output,
+      stateBytes: 0,
+      queue: measured?.queue ?? 0,
+    })
   }
 
   #inputs(
     index: number,
     { peer, replicas, slice }: Omit<Replica, 'id' | 'feeds'>,
     feeds: readonly FeedStats[],
-  ): { inputs: Edge[]; work: number } {
+  ): Edge[] {
     const stage = this.#query.stages[index]
     const inputs: Edge[] = []
-    let work = 0
     for (const feed of feeds) {
       const stream = streamOf(stage, feed.key)
       const attachment = this.#placement.attachments.find(
         each => each.peer === peer && each.site === feed.source.root && each.stream === stream,
       )
       const flow = rawFlow(feed, slice)
-      inputs.push({ flow, path: [], hops: routeTo(peer, feed, this.#delayMs, attachment?.parent) })
-      work += workOf(flow, workPerRow(stage, inputOf(feed.key)))
+      const perRow = workPerRow(stage, inputOf(feed.key))
+      const origin = { feed, stream, work: workOf(feed.raw, perRow) }
+      const hops = routeTo(peer, feed, this.#delayMs, attachment?.parent)
+      inputs.push({ flow, work: workOf(flow, perRow), origin, path: [], hops })
     }
-    for (const replica of replicas) {
-      const sketch = this.#replica(index, replica)
-      inputs.push(this.#connect(sketch, peer))
-      work += workOf(sketch.output, MERGE_WORK)
-    }
-    return { inputs, work }
+    for (const replica of replicas) inputs.push(this.#connect(this.#replica(index, replica), peer, MERGE_WORK))
+    return inputs
   }
 
-  #connect(producer: Sketch, consumer: PeerId): Edge {
-    producer.consumer = this.direct(producer.peer, consumer, producer.output)
+  #connect(producer: Sketch, consumer: PeerId, perRow: number): Edge {
+    const { peer, output } = producer
+    producer.consumer = this.direct(peer, consumer, output, workOf(output, perRow), producer)
     return producer.consumer
   }
 
-  #add(
-    index: number,
-    { peer, inputs, output, stateBytes, queue }: Omit<Sketch, 'cpuMsPerSecond'>,
-    inputWork: number,
-  ): Sketch {
+  #add(index: number, { id, peer, inputs, output, stateBytes, queue }: Omit<Sketch, 'cpuMsPerSecond'>): Sketch {
+    const inputWork = inputs.reduce((total, { work }) => total + work, 0)
     const cpuMsPerSecond = (this.#query.facts[index].final?.msPerWork ?? 0) * (inputWork + workOf(output, 1))
-    const sketch: Sketch = { peer, inputs, output, stateBytes, queue, cpuMsPerSecond, consumer: undefined }
+    const sketch: Sketch = { id, peer, inputs, output, stateBytes, queue, cpuMsPerSecond, consumer: undefined }
     this.sketches.push(sketch)
     return sketch
   }
@@ -211,7 +215,7 @@ function recordsOf(sketches: readonly Sketch[], transfers: readonly Edge[], arou
   const nodes: VirtualNode[] = []
   for (const edge of transfers) addNodes(edge, brokerAt, nodes)
   for (const { inputs } of sketches) for (const edge of inputs) addNodes(edge, brokerAt, nodes)
-  return { operators: sketches.map(sketch => operatorOf(sketch, brokerAt(sketch.peer))), nodes }
+  return { operators: sketches.map(sketch => operatorOf(sketch, brokerAt(sketch.peer), around.vectors)), nodes }
 }
 
 function addNodes(edge: Edge, brokerAt: (peer: PeerId) => Broker, nodes: VirtualNode[]): void {
@@ -232,18 +236,24 @@ function addNodes(edge: Edge, brokerAt: (peer: PeerId) => Broker, nodes: Virtual
 }
 
 function operatorOf(
-  { inputs, output, cpuMsPerSecond, queue, stateBytes, consumer }: Sketch,
+  { id, inputs, output, cpuMsPerSecond, queue, stateBytes, consumer }: Sketch,
   broker: Broker,
+  vectors: Surroundings['vectors'],
 ): OperatorRecord {
   const input = sumOf(inputs.map(({ flow }) => flow))
   const load = cpuMsPerSecond / 1000 / broker.capacity
+  const trends = vectors && trendsOf(load, inputs, vectors)
   return {
+    id,
     broker,
     rowsInPerSecond: input.rows,
     rowsOutPerSecond: output.rows,
     bytesInPerSecond: input.bytes,
     bytesOutPerSecond: output.bytes,
     load,
+    forecast: trends?.forecast,
+    series: trends?.series,
+    streams: trends?.streams,
     processingMs: input.frames > 0 ? processingMs((1000 * load) / input.frames, broker) : 0,
     queue,
     stateBytes,

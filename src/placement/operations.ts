@@ -41,6 +41,9 @@ export interface Situation {
   readonly placement: Placement
   /** Peers that have nothing to do with the query, and may have room or lie well. */
   readonly strangers: readonly PeerId[]
+  /** Peers that must get rid of work, and those known to have room for some, the most first. */
+  readonly crowded: readonly PeerId[]
+  readonly roomy: readonly PeerId[]
   readonly scout: Pick<Scout, 'candidates' | 'best'>
   readonly delayMs: Delay
   readonly random: Random
@@ -96,7 +99,7 @@ class StageOperations {
   readonly #hosts: readonly PeerId[]
 
   constructor(situation: Situation, index: number) {
-    const { query, placement, strangers } = situation
+    const { query, placement, strangers, roomy } = situation
     const taken = new Set(everyReplica(placement.stages[index]).flatMap(({ feeds }) => feeds))
     this.#situation = situation
     this.#index = index
@@ -109,7 +112,7 @@ class StageOperations {
     this.#raw = this.#feeds.filter(({ key }) => !taken.has(key))
     const isWide = this.#feeds.length > WIDE_FEEDS
     this.#singles = isWide ? 1 : SINGLES_MAX
-    this.#strangers = isWide ? strangers.slice(0, 1) : strangers
+    this.#strangers = [...new Set([...(isWide ? strangers.slice(0, 1) : strangers), ...roomy.slice(0, 2)])]
     this.#hosts = [...new Set([...nearbyPeers(situation).slice(0, isWide ? 4 : undefined), ...this.#strangers])]
   }
 
@@ -117,7 +120,9 @@ class StageOperations {
     yield* this.#migrations()
     yield* this.#replications()
     yield* this.#reparentings()
-    for (const replica of this.#some(everyReplica({ replicas: this.#replicas }))) yield* this.#changesTo(replica)
+    const replicas = everyReplica({ replicas: this.#replicas })
+    const pressed = replicas.filter(({ peer }) => this.#situation.crowded.includes(peer))
+    for (const replica of new Set([...this.#some(replicas), ...this.#some(pressed)])) yield* this.#changesTo(replica)
     if (!isPartitionable(this.#situation.query.stages[this.#index])) return
     yield* this.#merges()
     for (const feed of heaviest(this.#feeds).slice(0, 2))
@@ -213,13 +218,15 @@ class StageOperations {
   }
 
   *#partitions(feed: FeedStats, weights: readonly number[]): Iterable<Operation> {
-    const { query, random } = this.#situation
+    const { query, random, roomy } = this.#situation
     const keys = keyColumns(query.stages[this.#index], inputOf(feed.key))
     const rest = withoutFeeds(this.#replicas, new Set([feed.key]))
     const byKey = keys.length > 0 && weights.length === KEY_BUCKETS
     for (const count of PARTITION_WAYS.filter(ways => ways <= this.#hosts.length)) {
       const slices = slicesFor(count, byKey ? keys : [], byKey ? weights : new Array<number>(KEY_BUCKETS).fill(0))
-      for (const hosts of [this.#hosts.slice(-count), sample(this.#hosts, count, random)]) {
+      const choices = [this.#hosts.slice(-count), sample(this.#hosts, count, random)]
+      const roomiest = [...new Set([...roomy, ...this.#situation.crowded])].slice(0, count)
+      for (const hosts of roomiest.length === count ? [...choices, roomiest] : choices) {
         const fresh = slices.map((slice, i) => ({ ...this.#replica(i, hosts[i], [feed]), slice }))
         const how = byKey ? `by ${keys.join(', ')}` : 'in turn'
         yield this.#operation(

@@ -56,7 +56,7 @@ export interface Placement {
   readonly attachments: readonly Attachment[]
 }
 
-export const OPERATION_KINDS = ['migrate', 'replicate', 'partition', 'reparent', 'share'] as const
+export const OPERATION_KINDS = ['migrate', 'replicate', 'partition', 'reparent', 'share', 'balance'] as const
 /** Each includes its inverse. */
 export type OperationKind = (typeof OPERATION_KINDS)[number]
 

@@ -17,12 +17,23 @@ export class Schedule {
   #recentChanges = 0
   #version = -1
   #era = ''
+  #isCrowded = false
 
   /** `version` rises with news of the query, and `era` changes with the rules. */
   isDue(nowMs: number, version: number, era: string): boolean {
     if (era !== this.#era) return true
     const pauseMs = version === this.#version ? this.#pauseMs : Math.min(this.#pauseMs, PAUSE_MS.afterNews)
-    return nowMs >= Math.max(this.#restsUntilMs, this.#lookedAtMs + pauseMs)
+    return !this.isResting(nowMs) && nowMs >= this.#lookedAtMs + pauseMs
+  }
+
+  isResting(nowMs: number): boolean {
+    return nowMs < this.#restsUntilMs
+  }
+
+  /** While a host of its is crowded, it is looked at as soon as that begins, and as often as if there were news. */
+  press(isCrowded: boolean): void {
+    if (isCrowded) this.#pauseMs = this.#isCrowded ? Math.min(this.#pauseMs, PAUSE_MS.afterNews) : 0
+    this.#isCrowded = isCrowded
   }
 
   looked(nowMs: number, version: number, era: string, outcome: Outcome): void {

@@ -2,6 +2,7 @@
 import * as v from 'valibot'
 import { Hop } from '../../overlay/trees/protocol.ts'
 import { Count, Name } from '../../overlay/wire.ts'
+import { SERIES_LENGTH } from '../cost/records.ts'
 import type { Stage } from '../engine/index.ts'
 
 /** Work is counted in rows through a step. Handling a frame at all costs as much as this many. */
@@ -31,6 +32,10 @@ export const FeedStats = v.object({
   path: v.array(Hop),
   /** None of its sources can be heard. */
   isDown: v.optional(v.boolean()),
+  /** The work that the whole feed offered in each second of the last span of the clock. It is told once. */
+  series: v.optional(v.pipe(v.array(Rate), v.length(SERIES_LENGTH))),
+  /** The work that it is expected to offer in a second. */
+  forecast: v.optional(Rate),
 })
 
 export const OperatorStats = v.object({
@@ -45,6 +50,8 @@ export const OperatorStats = v.object({
   groupsPerSecond: Rate,
   stateBytes: Rate,
   queue: Count,
+  /** Its peer is overloaded, or is about to be. */
+  isCrowded: v.optional(v.boolean()),
 })
 
 export type Flow = v.InferOutput<typeof Flow>

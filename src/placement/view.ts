@@ -1,10 +1,12 @@
 import type { PeerId } from '../../overlay/ports.ts'
-import { Ledger, type Objective } from '../cost/index.ts'
+import { Ledger, NOTHING, type Objective } from '../cost/index.ts'
 import type { Broker, Footprint } from '../cost/records.ts'
+import type { VectorName } from '../cost/vectors.ts'
 import type { Atlas, Pair } from './atlas.ts'
 import type { Brokers } from './brokers.ts'
 import { type FootprintOptions, footprintOf, type MeasuredQuery } from './footprint.ts'
 import type { Placement } from './placement.ts'
+import type { Room } from './room.ts'
 
 export interface Prediction {
   readonly footprint: Footprint
@@ -14,14 +16,24 @@ export interface Prediction {
 
 /** One peer's neighbourhood as it stands, or would after the operations chosen so far: its queries and their hosts. */
 export class View {
+  readonly objective: Objective
   readonly ledger: Ledger
+  readonly room: Room
   readonly #atlas: Atlas
   readonly #brokers: Brokers
   readonly #footprints = new Map<MeasuredQuery, Footprint>()
   /** For each peer, the load of each of these queries there. */
   readonly #loads = new Map<PeerId, Map<MeasuredQuery, number>>()
 
-  constructor(objective: Objective, atlas: Atlas, brokers: Brokers, placements: ReadonlyMap<MeasuredQuery, Placement>) {
+  constructor(
+    objective: Objective,
+    atlas: Atlas,
+    brokers: Brokers,
+    placements: ReadonlyMap<MeasuredQuery, Placement>,
+    room: Room,
+  ) {
+    this.objective = objective
+    this.room = room
     this.ledger = new Ledger(objective)
     this.#atlas = atlas
     this.#brokers = brokers
@@ -36,6 +48,17 @@ export class View {
     return [...this.#footprints.values()]
   }
 
+  footprintOf(query: MeasuredQuery): Footprint {
+    return this.#footprints.get(query) ?? NOTHING
+  }
+
+  /** Of all owners' operators, in cores. */
+  loadAt(peer: PeerId, vector: VectorName): { capacity: number; total: number[] } {
+    const broker = this.#brokers.get(peer)
+    const shares = this.objective.vectorIn(this.ledger.summaryAt(broker), vector)
+    return { capacity: broker.capacity, total: shares.map(share => share * broker.capacity) }
+  }
+
   /** An unmeasured link is taken to be `hope` times as long as the usual one. */
   delayMs(hope: number, guessed: Pair[]): (from: PeerId, to: PeerId) => number {
     return (from, to) => {
@@ -47,7 +70,12 @@ export class View {
 
   predict(query: MeasuredQuery, placement: Placement, hope = 1, options?: FootprintOptions): Prediction {
     const guessed: Pair[] = []
-    const around = { broker: (peer: PeerId) => this.#brokerWithout(query, peer), delayMs: this.delayMs(hope, guessed) }
+    const { vectors, readsForecast } = this.objective
+    const around = {
+      broker: (peer: PeerId) => this.#brokerWithout(query, peer),
+      delayMs: this.delayMs(hope, guessed),
+      vectors: vectors.length > 0 || readsForecast || this.room.isKnown ? vectors : undefined,
+    }
     return { footprint: footprintOf(query, placement, around, options), guessed }
   }
 

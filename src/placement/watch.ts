@@ -16,6 +16,8 @@ const URGENT_MS = 1000
 const URGENT_NEWS_SHARE = 0.05
 /** Even a delay that has not changed is told again, before the atlas forgets it. */
 const RETELL_MS = 300_000
+/** Any other link counts as slower only once it has been so for this long, since a busy machine delays some pings. */
+const RISE_MS = 25_000
 const PATIENCE_MS = 30_000
 
 /** Each sender, and whether its link is urgent. */
@@ -68,15 +70,25 @@ export class Watch {
 
 function watchFor({ clock, distances }: Mesh, owner: Conversation<[PeerId, number][]>): Listener<Senders> {
   let senders: Senders = []
-  const told = new Map<PeerId, { roundTripMs: number; atMs: number }>()
+  const told = new Map<PeerId, { roundTripMs: number; atMs: number; rise?: { sinceMs: number; leastMs: number } }>()
   const tell = (some: Senders): void => {
     const atMs = clock.elapsedMs()
     const news = some.flatMap(([sender, isUrgent]): [PeerId, number][] => {
-      const [roundTripMs, last] = [distances.known(sender), told.get(sender)]
-      if (roundTripMs === undefined) return []
-      const hasChanged =
-        last && isNews(last.roundTripMs, roundTripMs, 2 * DELAY_MS_MIN, isUrgent ? URGENT_NEWS_SHARE : undefined)
-      if (last !== undefined && !hasChanged && atMs - last.atMs < RETELL_MS) return []
+      const [latestMs, last] = [distances.known(sender), told.get(sender)]
+      if (latestMs === undefined) return []
+      if (last !== undefined) {
+        const hasChanged = isNews(
+          last.roundTripMs,
+          latestMs,
+          2 * DELAY_MS_MIN,
+          isUrgent ? URGENT_NEWS_SHARE : undefined,
+        )
+        const { sinceMs = atMs, leastMs = latestMs } = last.rise ?? {}
+        const isRising = hasChanged && !isUrgent && latestMs > last.roundTripMs
+        last.rise = isRising ? { sinceMs, leastMs: Math.min(leastMs, latestMs) } : undefined
+        if (isRising ? atMs - sinceMs < RISE_MS : !hasChanged && atMs - last.atMs < RETELL_MS) return []
+      }
+      const roundTripMs = last?.rise?.leastMs ?? latestMs
       told.set(sender, { roundTripMs, atMs })
       return [[sender, roundTripMs]]
     })

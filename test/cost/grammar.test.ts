@@ -64,6 +64,26 @@ test.each([
 })
 
 test.each([
+  ['sum(mean load, BROKERS)', 5.5],
+  ['sum(variance, BROKERS)', 1 + 0.25 + 1],
+  ['sum(sum(variance, OPERATORS), QUERIES)', 1 + 0.25 + 1 + 1 + 1],
+  ['correlation', (1 - 1 - 1) / 3],
+  ['max(exposure, BROKERS)', 5],
+  ['sum(forecast, BROKERS)', 7.5],
+])('over time and by stream: %s', (expression, cost) => {
+  const wave = (one: number, other: number) => Array.from({ length: 20 }, (_, i) => (i < 10 ? one : other))
+  const operators = [
+    operator(a, { series: wave(0, 2), streams: [3, 0], forecast: 7 }),
+    operator(b, { series: wave(0, 1) }),
+    ...[wave(2, 0), wave(2, 0), wave(0, 2)].map(series => operator(c, { series })),
+    operator(a, { load: 0.5, streams: [0, 4] }),
+    operator(d, { series: wave(0.5, 0.5) }),
+  ]
+  const world = { brokers: [a, b, c, d], queries: [operators], nodes: [] }
+  expect(parseObjective(`minimize ${expression}`).evaluate(world).cost).toBeCloseTo(cost, 9)
+})
+
+test.each([
   ['rows in', 100],
   ['rows_out', 20],
   ['bytes in', 1000],
@@ -167,6 +187,8 @@ test.each([
   ['sum(avg(state, OPERATORS), BROKERS)', false, true],
   ['max(sum(state, OPERATORS), QUERIES)', false, true],
   ['sum(cpu, BROKERS)', false, true],
+  ['sum(forecast, BROKERS)', true, true],
+  ['sum(variance, BROKERS)', false, true],
   ['0\nrequire node load < 1', false, true],
   ['0\nrequire processing < 1', false, true],
 ])('traits of: %s', (expression, separable, readsBrokers) => {

@@ -35,6 +35,11 @@ export class FeedMeter {
     this.#beginTrial()
   }
 
+  /** All that it has taken. */
+  get totals(): Pick<Flow, 'frames' | 'rows'> {
+    return { frames: this.#frames.total, rows: this.#rows.total }
+  }
+
   /** Takes each frame once its profile has been applied, whole or in pieces. */
   add(frame: Frame, isFirst: boolean): void {
     this.#frames.add(Number(isFirst))

@@ -15,6 +15,7 @@ import { FlowMeter } from './meters.ts'
 import { feedIsNews, statsAreNews } from './news.ts'
 import type { Job, News } from './protocol.ts'
 import { Strain } from './strain.ts'
+import { Trends } from './trends.ts'
 
 const TICK_MS = 1000
 /** Rates mean little until an instance has run this long. */
@@ -56,6 +57,7 @@ export class Gauges {
   readonly #work: Meter
   readonly #groups: Meter
   readonly #feeds = new Map<string, { meter: FeedMeter; told?: FeedStats; key: FeedKey }>()
+  readonly #trends: Trends
   readonly #ticks: Timer
   #turnWork = 0
   #hasArrivals = false
@@ -78,6 +80,7 @@ export class Gauges {
     this.#groups = new Meter(clock)
     this.#workPerRow = stage.inputs.map((_, input) => workPerRow(stage, input))
     this.strain = new Strain(services, subject, this)
+    this.#trends = new Trends(clock, services.demand, subject.job.query)
     this.#ticks = every(clock, TICK_MS, () => this.#tick())
   }
 
@@ -184,6 +187,7 @@ export class Gauges {
   close(): void {
     this.#ticks.cancel()
     this.strain.close()
+    this.#trends.close()
   }
 
   #feedOf(lane: SourceLane): { meter: FeedMeter; told?: FeedStats; key: FeedKey } {
@@ -203,6 +207,7 @@ export class Gauges {
     if (job.isPatient && !this.#hasArrivals && this.#ageMs > IDLE_TICK_MS && this.#ageMs % IDLE_TICK_MS > 0) return
     this.#hasArrivals = false
     this.strain.check()
+    this.#trends.read(this.offered, this.cpuMs.total)
     const { made } = groups()
     this.#groups.add(made - (this.#groupsBefore ?? made))
     this.#groupsBefore = made
@@ -220,6 +225,7 @@ export class Gauges {
       groupsPerSecond: this.#groups.perSecond,
       stateBytes: this.stateBytes,
       queue: gatherer.waiting,
+      ...(this.#trends.isCrowded && { isCrowded: true }),
     }
     if (feeds.length + ended.length === 0 && this.#told !== undefined && !statsAreNews(this.#told, stats, share)) return
     this.#told = stats
@@ -249,12 +255,22 @@ export class Gauges {
     const { workload } = this.strain
     const offeredRows = workload?.isStrained ? workload.offeredRows(readers.map(reader => reader.lane.id)) : 0
     const measured = feed.meter.measure(offeredRows)
+    const { frames, rows } = feed.meter.totals
+    const work = workOf({ frames, rows: rows * (lane.slice?.count ?? 1) }, this.#workPerRow[lane.input])
+    const { isNews, ...trend } = this.#trends.follow(feed, work)
     if (measured === undefined) return undefined
     for (const reader of readers) reader.subscription.setDemand(measured.raw.bytes / readers.length)
     const slice = lane.slice && { index: lane.slice.index, count: lane.slice.count }
-    const stats: FeedStats = { key: feed.key, source: lane.source, slice, ...measured, path: [...subscription.path] }
+    const stats: FeedStats = {
+      key: feed.key,
+      source: lane.source,
+      slice,
+      ...measured,
+      ...trend,
+      path: [...subscription.path],
+    }
     if (readers.every(reader => reader.lane.down)) stats.isDown = true
-    if (feed.told !== undefined && !feedIsNews(feed.told, stats, share)) return undefined
+    if (feed.told !== undefined && !isNews && !feedIsNews(feed.told, stats, share)) return undefined
     feed.told = stats
     return stats
   }

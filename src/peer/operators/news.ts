@@ -16,6 +16,7 @@ export function feedIsNews(told: FeedStats, now: FeedStats, share: number): bool
 
 export function statsAreNews(told: OperatorStats, now: OperatorStats, share: number): boolean {
   return (
+    told.isCrowded !== now.isCrowded ||
     flowIsNews(told.output, now.output, share) ||
     isNews(told.msPerWork, now.msPerWork, told.msPerWork, share) ||
     isNews(told.groupsPerSecond, now.groupsPerSecond, 2, share) ||

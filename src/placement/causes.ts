@@ -1,0 +1,44 @@
+// An operator's load follows the feeds that cause it: over time, into the future, and stream by stream.
+import { type OperatorRecord, SERIES_LENGTH, STREAM_BUCKETS } from '../cost/records.ts'
+import { hashOf } from '../engine/aggregate/sketches/hash.ts'
+import type { FeedStats } from './statistics.ts'
+
+export interface Cause {
+  readonly feed: FeedStats
+  readonly stream: string
+  /** What the whole feed makes for the stage that reads it, which its series and forecast are measured against. */
+  readonly work: number
+}
+
+/** Work that comes from a feed, or from another operator, whose own inputs then cause it. */
+export interface Effort {
+  readonly work: number
+  readonly origin?: Cause | { readonly inputs: readonly Effort[] }
+}
+
+export type Trends = Pick<OperatorRecord, 'forecast' | 'series' | 'streams'>
+
+export function trendsOf(load: number, inputs: readonly Effort[], vectors: readonly string[]): Trends {
+  let forecast = load
+  const series = vectors.includes('series') ? new Array<number>(SERIES_LENGTH).fill(load) : undefined
+  const streams = vectors.includes('streams') ? new Array<number>(STREAM_BUCKETS).fill(0) : undefined
+  apportion(load, inputs, ({ feed, stream, work }, part) => {
+    forecast += part * ((feed.forecast ?? work) / work - 1)
+    for (let i = 0; series && feed.series && i < SERIES_LENGTH; i++) series[i] += part * (feed.series[i] / work - 1)
+    if (streams) streams[bucketOf(`${stream} ${feed.source.root}`)] += part
+  })
+  return { forecast, series, streams }
+}
+
+export function bucketOf(stream: string): number {
+  return (hashOf(stream) >>> 0) % STREAM_BUCKETS
+}
+
+function apportion(load: number, inputs: readonly Effort[], take: (cause: Cause, part: number) => void): void {
+  const total = inputs.reduce((sum, { work }) => sum + work, 0)
+  for (const { work, origin } of inputs) {
+    if (origin === undefined || work === 0) continue
+    if ('feed' in origin) take(origin, (load * work) / total)
+    else apportion((load * work) / total, origin.inputs, take)
+  }
+}
