@@ -1,4 +1,4 @@
-import { expect, test } from 'vitest'
+import { expect, test, vi } from 'vitest'
 import { MemoryDisk } from '../../sim/disk.ts'
 import { below, pick, seededRandom } from '../../sim/random.ts'
 import { XFlowError } from '../../src/data/errors.ts'
@@ -43,6 +43,18 @@ test('records are read back across segments, also after reopening', () => {
   const again = reopen()
   append(5, again)
   expect(readable(again)).toEqual(range(40))
+})
+
+test('a reader that goes through old segments in order never has a whole one read at once', () => {
+  const { log, disk, append } = bench()
+  append(35)
+  log.retain()
+  const read = vi.spyOn(disk, 'read')
+  for (const position of range(35)) {
+    expect(log.read(position).payload[0]).toBe(position)
+    log.retain()
+  }
+  expect(Math.max(...read.mock.calls.map(([, , length]) => length))).toBeLessThan(2000)
 })
 
 test('a last record torn at any byte is cut off', () => {
