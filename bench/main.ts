@@ -10,6 +10,7 @@ import { chaosSeeds, churn } from './endurance.ts'
 import { failover, overhead } from './failover.ts'
 import { fleet, scale } from './fleet.ts'
 import { local } from './local.ts'
+import { burst } from './overload.ts'
 import { baselines, constraints, operations } from './paper.ts'
 import { idle, pipeline } from './pipeline.ts'
 import { placement } from './placement.ts'
@@ -25,6 +26,7 @@ const BENCHMARKS: Record<string, (folder: string) => AsyncIterable<string>> = {
   idle,
   urgent,
   traversals,
+  burst,
   subscriptions,
   agreement,
   fleet,

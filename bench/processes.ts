@@ -88,3 +88,7 @@ export async function listed<Item>(what: string, { via }: Daemon): Promise<Item[
 export function median(values: readonly number[]): number {
   return values.toSorted((a, b) => a - b)[values.length >> 1]
 }
+
+export function percentile(values: readonly number[], share: number): number {
+  return values.toSorted((a, b) => a - b)[Math.ceil(share * values.length) - 1]
+}

@@ -7,7 +7,7 @@ import { EPOCH } from '../sim/machine.ts'
 import { type Client, connect, type Source } from '../src/index.ts'
 import { TRAVERSALS } from '../src/scheduling/traversals.ts'
 import { eventsFile } from './events.ts'
-import { type Daemon, median, type Run, startPeer, xflow } from './processes.ts'
+import { type Daemon, median, percentile, type Run, startPeer, xflow } from './processes.ts'
 
 const PROBES = 1000
 const PROBE_PERIOD_MS = 10
@@ -16,10 +16,6 @@ const FLOOD_CHUNK_BYTES = 1 << 19
 const FLOOD_PERIOD_MS = 100
 const EXPENSIVE = `SELECT window_end, count(*) AS n FROM TUMBLE(flood, INTERVAL '1 second')
   WHERE regexp_replace(repeat(host || path || bytes::VARCHAR, 32), '(\\d+)7', 'x', 'g') LIKE '%x%' GROUP BY window_end`
-
-function percentile(values: readonly number[], share: number): number {
-  return values.toSorted((a, b) => a - b)[Math.ceil(share * values.length) - 1]
-}
 
 function summary(latencies: readonly number[]): string {
   return `median ${amount(median(latencies))} ms, p99 ${amount(percentile(latencies, 0.99))} ms`
