@@ -95,7 +95,8 @@ async function measureCapacity(client: Client, stream: string, rows: number): Pr
   await source.end()
   const startMs = performance.now()
   const readAll = async (letter: string): Promise<void> => {
-    for await (const _ of client.query(sqlFor(stream, letter), { ...ON_HOST, from: 'start', until: 'end' }));
+    const options = { ...ON_HOST, from: 'start', until: 'end', onReport() {} }
+    for await (const _ of client.query(sqlFor(stream, letter), options));
   }
   await Promise.all([...'abc'].map(readAll))
   return (1000 * 250 * Math.ceil(rows / 250)) / (performance.now() - startMs)
@@ -155,7 +156,8 @@ export async function* burst(folder: string): AsyncIterable<string> {
   ])
   const startMs = windowEndOf(Date.now() + CALM_MS)
   const endMs = startMs + BURST_MS
-  const caughtUp = (): Result | undefined => exact.results.find(each => each.endMs > endMs && each.latencyMs < WINDOW_MS)
+  const caughtUp = (): Result | undefined =>
+    exact.results.find(each => each.endMs > endMs && each.latencyMs < WINDOW_MS)
   await workload.pour(BASE_LOAD * capacity, () => Date.now() < startMs)
   await workload.pour(BURST_LOAD * capacity, () => Date.now() < endMs)
   await workload.pour(BASE_LOAD * capacity, () => Date.now() < endMs + (caughtUp() ? CALM_MS : CATCH_UP_MS_MAX))
@@ -207,6 +209,8 @@ export async function* burst(folder: string): AsyncIterable<string> {
   const recovered = caughtUp()
   yield `No shedding: ${exactness(exact.results)} results are exact, and ${shedFrom(exact).length} windows lack any; ` +
     `it fell ${seconds(Math.max(...exact.results.map(({ latencyMs }) => latencyMs)))} behind, and ` +
-    (recovered ? `caught up ${seconds(recovered.endMs - endMs)} after the burst` : 'had not caught up when the rows ended')
+    (recovered
+      ? `caught up ${seconds(recovered.endMs - endMs)} after the burst`
+      : 'had not caught up when the rows ended')
   yield `Peak memory: site ${amount(siteEnd.peakMb)} MB, host ${amount(hostEnd.peakMb)} MB (target 500 MB)`
 }

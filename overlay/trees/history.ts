@@ -5,8 +5,9 @@ import { Deferred } from '../timing.ts'
 import type { HistoryDown, HistoryUp } from './protocol.ts'
 import type { Entry, Log, Sieve } from './source.ts'
 
-/** How much of a log is read before other work gets a turn. */
+/** How much of a log is read, and for how long it is sifted, before other work gets a turn. */
 const TURN_BYTES = 512 << 10
+const TURN_MS = 10
 
 /** Serves one read of a log, touching the disk only as fast as the reader takes what it is sent. */
 export class HistoryReader<Profile> implements Listener<HistoryUp> {
@@ -57,6 +58,8 @@ export class HistoryReader<Profile> implements Listener<HistoryUp> {
   }
 
   #takeTurn(log: Log, end: number): void {
+    const { clock } = this.#mesh
+    const endMs = clock.elapsedMs() + TURN_MS
     let skipped: Entry | undefined
     for (let bytes = 0; this.#position < end && bytes < TURN_BYTES && !this.#link.congested; ) {
       const entry = log.read(this.#position)
@@ -69,6 +72,7 @@ export class HistoryReader<Profile> implements Listener<HistoryUp> {
       this.#position++
       bytes += entry.payload.length
       skipped = this.#offer(entry)
+      if (clock.elapsedMs() > endMs) break
     }
     if (skipped !== undefined) this.#link.send({ type: 'entry', ...skipped })
     if (this.#position >= end)

@@ -2,8 +2,8 @@ import type { Scheduler } from './scheduler.ts'
 
 /** Below this, the cost of a piece itself would be most of the work. */
 const PIECE_ROWS_MIN = 16
-/** Until it is measured. It errs on the slow side, as one long step is worse than a few short ones. */
-const ROW_MS_GUESSED = 0.004
+/** Until it is measured. It errs far on the slow side, since a first step of seconds gets its peer taken for dead. */
+const ROW_MS_GUESSED = 0.1
 const DECAY = 0.8
 
 /** How many of a box's rows fit in one of the scheduler's slices, going by its last few trains. */

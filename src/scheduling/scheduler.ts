@@ -129,8 +129,10 @@ export class Scheduler {
 
   #runTrain(superbox: Superbox, box: Box, leftMs: number): number {
     const endMs = this.#clock.elapsedMs() + leftMs
-    const costMs = box.figures?.().costMs ?? 0
-    const stepsMax = costMs > 0 ? Math.min(TRAIN_STEPS_MAX, leftMs / costMs) : TRAIN_STEPS_MAX
+    const costMs = box.figures?.().costMs
+    // Until a box has been measured, one step may be all that fits.
+    const stepsMax =
+      costMs === undefined ? TRAIN_STEPS_MAX : costMs > 0 ? Math.min(TRAIN_STEPS_MAX, leftMs / costMs) : 1
     let steps = 0
     return box.run({
       goesOn: () => {

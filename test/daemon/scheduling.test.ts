@@ -17,6 +17,9 @@ test('a peer takes a traversal and a capacity, and a query a deadline, and wrong
   await xflow('publish', 's', 'in.jsonl', ...via).succeeded()
   const sql = 'SELECT sum(n) AS total FROM s'
   expect(await rows('query', sql, '--deadline', '20ms', '--from', 'start', ...via)).toEqual([{ total: 3 }])
-  expect(JSON.parse(readFileSync(join(data, 'settings.json'), 'utf8'))).toMatchObject({ traversal: 'min-memory', capacity: { cpu: 0.5, uplinkBytes: 1e6 } })
+  expect(JSON.parse(readFileSync(join(data, 'settings.json'), 'utf8'))).toMatchObject({
+    traversal: 'min-memory',
+    capacity: { cpu: 0.5, uplinkBytes: 1e6 },
+  })
   await refusals
 })

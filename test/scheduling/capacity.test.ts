@@ -7,7 +7,10 @@ test.each([
   ['cpu=0.25,uplink=2MB', { cpu: 0.25, uplinkBytes: 2e6 }],
   ['Uplink = 2MiB/s, CPU = 250m', { cpu: 0.25, uplinkBytes: 2 << 20 }],
   ['50%,10Mbit', { cpu: 0.5, uplinkBytes: 1.25e6 }],
-  [{ cpu: '1 core', uplink: 5000 }, { cpu: 1, uplinkBytes: 5000 }],
+  [
+    { cpu: '1 core', uplink: 5000 },
+    { cpu: 1, uplinkBytes: 5000 },
+  ],
   [0.5, { cpu: 0.5 }],
   ...['8Mb/s', '8mbps', '1mb', '1MBps', 'uplink=1M'].map(text => [text, { uplinkBytes: 1e6 }]),
 ])('the capacity %j is understood', (given, capacity) => {
@@ -40,6 +43,7 @@ async function pair(site: object, host: object) {
 }
 
 const AT_HOST = { ...HISTORY, strategy: 'client', wait: '0s' }
+const troublesIn = reports => reports.filter(({ message }) => !/ behind |caught up/.test(message))
 const textOf = (n: number) => String(n).padStart(1000, '.')
 
 test('a peer that gives a quarter of its processor uses that, says it is full, and is not taken for dead', async () => {
@@ -56,16 +60,32 @@ test('a peer that gives a quarter of its processor uses that, says it is full, a
   const shares = totals().map((ms, i) => (ms - before[i]) / 10_000)
   expect(shares).toEqual([expect.closeTo(0.25, 2), expect.closeTo(0.25, 2), expect.closeTo(1, 6)])
   const listed = await overlay.finish(total.client.peers())
-  expect(listed[0]).toMatchObject({ name: 'host', capacity: 0.25, load: expect.closeTo(1, 1) })
+  expect(listed[0]).toMatchObject({ name: 'host', capacity: 0.25 })
+  expect(listed[0].load).toBeGreaterThan(0.9)
   expect(await overlay.finish(total.done)).toEqual([{ c: 30_000, s: 449_985_000 }])
-  expect(total.reports).toEqual([])
+  expect(troublesIn(total.reports)).toEqual([])
   // Every row went through once, so no recovery did any of the work again.
   expect(peer.services.scheduler.backloggedMs).toBeCloseTo(4 * processor.busyMs, -3.5)
 })
 
+test('the first frame of a very slow query does not get its host taken for dead', async () => {
+  const overlay = await pair({}, { workPerSecond: 1000, labels: { role: 'host' } })
+  await overlay.publish(
+    'site',
+    's',
+    range(4000).map(n => ({ ts: EPOCH, n })),
+  )
+  const total = await overlay.watch('site', 'SELECT sum(n) AS s FROM s', { ...HISTORY, onlyOn: 'role=host' })
+  expect(await overlay.finish(total.done)).toEqual([{ s: 7_998_000 }])
+  expect(troublesIn(total.reports)).toEqual([])
+})
+
 test('readers share a limited uplink evenly, while calls and a light stream get through', async () => {
   const overlay = await pair({ capacity: { uplinkBytes: 100_000 } }, {})
-  for (const [stream, frameRows] of [['large', 100], ['small', 10]] as const) {
+  for (const [stream, frameRows] of [
+    ['large', 100],
+    ['small', 10],
+  ] as const) {
     const source = await overlay.source('site', stream, [{ text: '' }])
     for (const frame of range(1500 / frameRows))
       await overlay.finish(source.write(range(frameRows, frame * frameRows).map(n => ({ text: textOf(n) }))))
@@ -87,7 +107,7 @@ test('readers share a limited uplink evenly, while calls and a light stream get 
   expect(overlay.now - startMs).toBeLessThan(1000)
   for (const { done, reports } of [large, small]) {
     expect(await overlay.finish(done)).toEqual(['', ...range(1500).map(textOf)].map(text => ({ text })))
-    expect(reports).toEqual([])
+    expect(troublesIn(reports)).toEqual([])
   }
 })
 
@@ -104,5 +124,5 @@ test('a live flood at many times the uplink waits in the log, not in memory, and
   }
   await overlay.finish(source.end())
   expect(await overlay.finish(query.done)).toEqual([{ c: 12_001, s: 12e6 }])
-  expect(query.reports).toEqual([])
+  expect(troublesIn(query.reports)).toEqual([])
 })

@@ -179,12 +179,21 @@ test('priority makes a loss steeper, and gives more turns where there is no dead
   const late = { ...qosOfDeadline(100), priority: 3 }
   expect(bench([...chain('soon', [1], qosOfDeadline(50)), ...chain('late', [2], late)]).run().calls).toEqual([2, 1])
   const { calls } = bench(
-    [0.5, 1, 3].map(priority => ({ name: priority, query: `${priority}`, qos: { latency: [], priority }, batches: 9999 })),
+    [0.5, 1, 3].map(priority => ({
+      name: priority,
+      query: `${priority}`,
+      qos: { latency: [], priority },
+      batches: 9999,
+    })),
   ).run(90)
   expect([0.5, 1, 3].map(name => calls.filter(each => each === name).length)).toEqual([10, 20, 60])
 })
 
-test.each([[20, 0.5], [200, 2], [4000, 10]])('with a deadline of %i ms a slice takes %d ms', (deadlineMs, sliceMs) => {
+test.each([
+  [20, 0.5],
+  [200, 2],
+  [4000, 10],
+])('with a deadline of %i ms a slice takes %d ms', (deadlineMs, sliceMs) => {
   const { slices } = bench([
     { name: 'idle', query: 'idle', qos: qosOfDeadline(deadlineMs), batches: 0 },
     { name: 'flood', qos: qosOfDeadline(9000), costMs: 0.5, batches: 100 },

@@ -60,6 +60,7 @@ export class Gauges {
   readonly #trends: Trends
   readonly #ticks: Timer
   #turnWork = 0
+  #asideMs = 0
   #hasArrivals = false
   #turnStartMs = 0
   #groupsBefore?: number
@@ -114,6 +115,7 @@ export class Gauges {
   during(turn: () => void): number {
     const { mesh, processor } = this.#services
     this.#turnStartMs = mesh.clock.elapsedMs()
+    this.#asideMs = 0
     const [frames, rows] = [this.output.frames.total, this.output.rows.total]
     turn()
     const work =
@@ -124,7 +126,7 @@ export class Gauges {
     this.#subject.gatherer.pace.trainTook(tookMs)
     this.cpuMs.add(tookMs)
     this.effortMs.add(tookMs)
-    return tookMs
+    return tookMs + this.#asideMs
   }
 
   /** Within a turn, runs a task that is not for input. That gives a result and its work, and this the time taken. */
@@ -133,7 +135,9 @@ export class Gauges {
     const startMs = mesh.clock.elapsedMs()
     const [result, work] = task()
     this.#turnStartMs += mesh.clock.elapsedMs() - startMs
-    return [result, processor.charge(startMs, work)]
+    const tookMs = processor.charge(startMs, work)
+    this.#asideMs += tookMs
+    return [result, tookMs]
   }
 
   arrived(arrival: Arrival): void {
