@@ -101,10 +101,11 @@ export const NETWORKS: Record<string, (random: Random) => Network> = {
   mesh: random => ({
     sources: ['s1', 's2'].map(name => ({ peer: name, stream: name, rowsPerSecond: 1000 })),
     queries: [
-      drawn(random, 's1', 'a', 'c'),
+      drawn(random, 's1', 'a'),
       drawn(random, 's2', 'a'),
       drawn(random, 's1', 'b'),
-      drawn(random, 's2', 'b', 'c'),
+      drawn(random, 's2', 'b'),
+      drawn(random, 's2', 'c'),
       drawn(random, 's1', 'c'),
     ],
     bottlenecks: [
@@ -120,7 +121,7 @@ export const NETWORKS: Record<string, (random: Random) => Network> = {
 export function sqlOf({ stream, stages: [first, second] }: Query): string {
   const lookups = (count: number): string =>
     Array.from({ length: count }, (_, i) => ` SEMI JOIN known k${i} ON r.kind = k${i}.kind`).join('')
-  const after = (input: string, count: number): string => `SELECT id, r.kind FROM ${input} r${lookups(count)}`
+  const after = (input: string, count: number): string => `SELECT id, r.kind, line FROM ${input} r${lookups(count)}`
   if (second === undefined) return after(stream, first.lookups)
   // A stage has one step with state, and this is the cheapest that passes every row on.
   const sorted = (rows: string): string => `(${rows} ORDER BY id SLACK 1)`

@@ -5,6 +5,7 @@ import { below } from '../sim/random.ts'
 import { layOut } from '../sim/run/lay-out.ts'
 import { Producer } from '../sim/run/producer.ts'
 import { Stopwatch } from '../sim/run/stopwatch.ts'
+import { fillerFor } from '../sim/scenarios/filler.ts'
 import { type Hardware, type SimulatedPeer, Simulation } from '../sim/simulation.ts'
 import { requestOf } from '../src/client/query-options.ts'
 import type { Schema } from '../src/data/schema.ts'
@@ -15,6 +16,7 @@ const SCHEMA: Schema = [
   { name: 'time', type: 'TIMESTAMP', timeOffsetMs: 0 },
   { name: 'id', type: 'BIGINT' },
   { name: 'kind', type: 'BIGINT' },
+  { name: 'line', type: 'VARCHAR' },
 ]
 /** A batch takes one step, which must not hold up an overloaded peer for long enough to look like a stall. */
 const BATCH_MS = 250
@@ -93,6 +95,7 @@ export class Rig {
   #publish({ peer, stream }: Network['sources'][number]): Promise<void> {
     const published = this.#published.get(stream) ?? new Tally()
     this.#published.set(stream, published)
+    const hasFullLink = this.#network.bottlenecks.some(each => each.peer === peer && each.part !== 'cpu')
     const producer = new Producer(
       this.sim,
       {
@@ -101,7 +104,12 @@ export class Rig {
         rowsPerSecond: FIRST_ROWS_PER_SECOND,
         batchMs: BATCH_MS,
         schema: SCHEMA,
-        row: (random, time) => ({ time, id: below(random, 2 ** 31), kind: below(random, KNOWN.length) }),
+        row: (random, time, serial) => ({
+          time,
+          id: below(random, 2 ** 31),
+          kind: below(random, KNOWN.length),
+          line: hasFullLink ? fillerFor(serial) : '',
+        }),
       },
       rows => published.add((rows as { time: number }[]).map(({ time }) => time)),
     )

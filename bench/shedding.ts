@@ -94,10 +94,10 @@ async function measure(network: Network, costs: Model, factor: number, seed: num
   for (const { stopwatch } of rig.queries) stopwatch.lap()
   await time.runFor(1000 * SECONDS.measured + TAIL_MS)
 
-  if (rig.hasMoved) throw new Error(`with seed ${seed} at ${factor} times capacity, a busy peer was taken for dead`)
   const to = from + SECONDS.measured
   const kept = rig.queries.map(({ delivered, published }) => delivered.between(from, to) / published.between(from, to))
-  const latencyMs = Math.max(...rig.queries.map(({ stopwatch }) => stopwatch.lap()))
+  // A stage that has left its peer, which was taken for dead, has escaped the overload.
+  const latencyMs = rig.hasMoved ? Infinity : Math.max(...rig.queries.map(({ stopwatch }) => stopwatch.lap()))
   const loads = busyMs().map((ms, i) => (ms - busyBeforeMs[i]) / (1000 * SECONDS.measured + TAIL_MS))
   const model = { ...costs, resources: costs.resources.map((resource, i) => inSharesOf(capacities[i], resource)) }
   const worth = (shares: readonly number[]): number =>

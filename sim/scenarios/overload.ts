@@ -3,11 +3,12 @@
 import { XFlowError } from '../../src/data/errors.ts'
 import type { Schema } from '../../src/data/schema.ts'
 import { below, pick } from '../random.ts'
+import { fillerFor } from './filler.ts'
 import { numbered, type PeerSpec, type QuerySpec, type Scale, type SourceSpec, type Workload } from './scenario.ts'
 
 /** Slow processors and a thin link, so that a few hundred rows a second are too many. */
-const WORK_PER_SECOND = { office: 2000, bank: 5000, others: 100_000 }
-const SHIP_BYTES_PER_SECOND = 8000
+const WORK_PER_SECOND = { office: 1500, bank: 4000, others: 100_000 }
+const SHIP_BYTES_PER_SECOND = 30_000
 
 const PEERS: readonly PeerSpec[] = [
   { name: 'office', workPerSecond: WORK_PER_SECOND.office },
@@ -24,6 +25,7 @@ const SCHEMA: Schema = [
   { name: 'kind', type: 'VARCHAR' },
   { name: 'status', type: 'BIGINT' },
   { name: 'amount', type: 'BIGINT' },
+  { name: 'message', type: 'VARCHAR' },
 ]
 const KINDS = ['a', 'a', 'b', 'c']
 const ERROR_SHARE = 0.05
@@ -43,7 +45,7 @@ const QUERIES: readonly QuerySpec[] = [
   },
   { name: 'audit', ...AT_BANK, sql: 'SELECT time, id, amount FROM payments WHERE amount >= 900', deadline: '10s' },
   { name: 'faults', client: 'shore', sql: 'SELECT * FROM engines', shed: 'keep status >= 500', priority: 2 },
-  { name: 'trace', client: 'shop-1', sql: 'SELECT time, id, amount FROM engines', shed: 'random' },
+  { name: 'trace', client: 'shop-1', sql: 'SELECT time, message FROM engines', shed: 'random' },
 ]
 
 export function overload({ peers = 8, queries }: Scale): Workload {
@@ -56,16 +58,16 @@ export function overload({ peers = 8, queries }: Scale): Workload {
       "The office cannot keep up with two shops' orders until its query moves. Then the payments at a bank, which must stay there, rise tenfold for half a minute. Then a ship's engines report in bursts, over a thin link.",
     peers: [...PEERS, ...spares].map(peer => ({ workPerSecond: WORK_PER_SECOND.others, ...peer })),
     sources: [
-      sourceOf('orders', 'shop-1', 200),
-      sourceOf('orders', 'shop-2', 200),
-      sourceOf('payments', 'bank', 150),
+      sourceOf('orders', 'shop-1', 150),
+      sourceOf('orders', 'shop-2', 150),
+      sourceOf('payments', 'bank', 100),
       sourceOf('engines', 'ship', 50),
     ],
     queries: QUERIES,
     events: [
-      { type: 'rate', stream: 'payments', atMs: 15_000, rowsPerSecond: 1500, overMs: 10_000 },
-      { type: 'rate', stream: 'payments', atMs: 50_000, rowsPerSecond: 150 },
-      { type: 'burst', stream: 'engines', atMs: 60_000, times: 15, forMs: 10_000, everyMs: 30_000 },
+      { type: 'rate', stream: 'payments', atMs: 15_000, rowsPerSecond: 1000, overMs: 10_000 },
+      { type: 'rate', stream: 'payments', atMs: 50_000, rowsPerSecond: 100 },
+      { type: 'burst', stream: 'engines', atMs: 60_000, times: 10, forMs: 10_000, everyMs: 30_000 },
     ],
     durationMs: 115_000,
   }
@@ -78,6 +80,7 @@ function sourceOf(stream: string, peer: string, rowsPerSecond: number): SourceSp
     kind: pick(random, KINDS),
     status: random() < ERROR_SHARE ? 500 : 200,
     amount: below(random, 1000),
+    message: fillerFor(id),
   })
   return { stream, peer, rowsPerSecond, schema: SCHEMA, row }
 }
