@@ -1,4 +1,5 @@
 import type { Shedding } from '../../src/data/qos.ts'
+import { hasState } from '../../src/engine/stages.ts'
 import type { Parameter } from '../../src/sql/parameters.ts'
 import type { Logged } from './ledger.ts'
 import { isEstimate, nodesOf, streamsOf } from './plans.ts'
@@ -24,7 +25,7 @@ export function judgeShedding(delivered: Delivered & Told, oracle: SqlOracle, wh
   const entries = given.entries.filter(({ stream }) => streams.has(stream))
   const aggregate = nodesOf(root).find(node => node.kind === 'aggregate')
   const scaled = aggregate && columns.map(name => (isEstimate(root, name) ? name : undefined))
-  const answers: Answers = { whole, scaled, rowOf }
+  const answers: Answers = { whole, scaled, rowOf, isRowByRow: !nodesOf(root).some(hasState) }
   if (shedding.mode === 'window') {
     const { offsetMs, slackMs = 0 } = aggregate?.window ?? {}
     const inWindowTime = ([from, to]: Span): Span => [from + (offsetMs ?? 0), to + (offsetMs ?? 0) + slackMs]

@@ -29,6 +29,8 @@ export interface Answers {
   readonly whole: Expected
   /** For each column, its name if it is a count, a sum or a mean. Not given if the query has no aggregate. */
   readonly scaled?: readonly (string | undefined)[]
+  /** Each result has the time of the one row that it is made from. */
+  readonly isRowByRow?: boolean
   /** The row behind a result of any of these answers. */
   rowOf(result: Result): TableRow
 }
@@ -53,7 +55,7 @@ export function judgeWindows(
 
 /** Results must be just those of the sample, whatever has failed meanwhile, and must say how far off they are. */
 export function judgeSample(delivered: Delivered & Told, answers: Answers, sample: Expected): Verdict {
-  const { whole, scaled, rowOf } = answers
+  const { whole, scaled, isRowByRow, rowOf } = answers
   const { exact, marks, lastToldAt, cutShort } = delivered
   const { unexpected, repeated, lost } = judge(delivered, sample)
   const truths = new Bag(whole.results)
@@ -65,7 +67,8 @@ export function judgeSample(delivered: Delivered & Told, answers: Answers, sampl
   const groups = new Set(sample.results.map(result => rowOf(result).group?.key))
   const isUntold = (result: Result): boolean => {
     const { time, group } = rowOf(result)
-    return group === undefined ? lastToldAt < time : !groups.has(group.key) && lastToldAt <= group.span[0]
+    if (group !== undefined) return !groups.has(group.key) && lastToldAt <= group.span[0]
+    return isRowByRow ? lastToldAt < time : lastToldAt === Number.NEGATIVE_INFINITY
   }
   const untold = cutShort
     ? []

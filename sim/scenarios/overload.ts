@@ -8,12 +8,12 @@ import { numbered, type PeerSpec, type QuerySpec, type Scale, type SourceSpec, t
 
 /** Slow processors and a thin link, so that a few hundred rows a second are too many. */
 const WORK_PER_SECOND = { office: 1500, bank: 4000, others: 100_000 }
-const SHIP_BYTES_PER_SECOND = 30_000
+const SHIP_BYTES_PER_SECOND = 40_000
 
 const PEERS: readonly PeerSpec[] = [
   { name: 'office', workPerSecond: WORK_PER_SECOND.office },
   { name: 'bank', workPerSecond: WORK_PER_SECOND.bank, labels: { zone: 'bank' } },
-  { name: 'ship', bytesPerSecond: SHIP_BYTES_PER_SECOND },
+  { name: 'ship', capacity: { uplinkBytes: SHIP_BYTES_PER_SECOND } },
   { name: 'shore' },
   { name: 'shop-1' },
   { name: 'shop-2' },
@@ -36,12 +36,13 @@ const AT_BANK = { client: 'bank', onlyOn: 'zone=bank' }
 
 const QUERIES: readonly QuerySpec[] = [
   { name: 'sales', client: 'office', sql: totalsOf('orders'), shed: 'random' },
-  { name: 'takings', ...AT_BANK, sql: totalsOf('payments'), shed: 'random', priority: 4 },
+  { name: 'takings', ...AT_BANK, sql: totalsOf('payments'), shed: 'random', priority: 2 },
   {
     name: 'largest',
     ...AT_BANK,
     sql: "SELECT window_start, max(amount) AS largest FROM TUMBLE(payments, INTERVAL '2 seconds') GROUP BY ALL",
     shed: 'window',
+    qos: { version: 1, loss: { '30%': 0.8 } },
   },
   { name: 'audit', ...AT_BANK, sql: 'SELECT time, id, amount FROM payments WHERE amount >= 900', deadline: '10s' },
   { name: 'faults', client: 'shore', sql: 'SELECT * FROM engines', shed: 'keep status >= 500', priority: 2 },
