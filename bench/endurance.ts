@@ -4,7 +4,7 @@ import { setFlagsFromString } from 'node:v8'
 import { runInNewContext } from 'node:vm'
 import { amount, bytes } from '../cli/quantities.ts'
 import { below, seededRandom, shuffled } from '../sim/random.ts'
-import type { Sample } from '../sim/run/outcome.ts'
+import type { Outcome, Sample } from '../sim/run/outcome.ts'
 import { runScenario } from '../sim/run/run.ts'
 import { chaos } from '../sim/scenarios/chaos.ts'
 import { fleet } from '../sim/scenarios/fleet.ts'
@@ -24,13 +24,26 @@ function scenarioOf(workload: Workload, seed: number): Scenario {
 /** Each is what `xflow sim chaos --seed N` runs. */
 export async function* chaosSeeds(): AsyncIterable<string> {
   const failed: number[] = []
-  const totals = { faults: 0, results: 0, marked: 0 }
+  const totals = { faults: 0, results: 0, marked: 0, sampled: 0 }
+  const seeds = { shedding: 0, recovering: 0 }
   for (let seed = 1; seed <= CHAOS_SEEDS; seed++) {
-    const { summary, problems } = await runScenario(scenarioOf(chaos({ seed }), seed), { seed })
-    for (const field of ['faults', 'results', 'marked'] as const) totals[field] += summary[field]
+    const outcome = await runScenario(scenarioOf(chaos({ seed }), seed), { seed })
+    const { summary, problems } = outcome
+    for (const field of ['faults', 'results', 'marked', 'sampled'] as const) totals[field] += summary[field]
+    seeds.shedding += Number(summary.shed > 0)
+    seeds.recovering += Number(recoversWhileShedding(outcome))
     if (problems.length > 0) failed.push(seed)
   }
-  yield `${amount(CHAOS_SEEDS)} seeds, ${amount(totals.faults)} faults, ${amount(totals.results)} results of which ${amount(totals.marked)} marked; failed: ${failed.join(', ') || 'none'}`
+  yield `${amount(CHAOS_SEEDS)} seeds, ${amount(totals.faults)} faults, ${amount(totals.results)} results of which ${amount(totals.marked)} marked and ${amount(totals.sampled)} sampled; ${seeds.shedding} seeds shed, ${seeds.recovering} of them around a recovery; failed: ${failed.join(', ') || 'none'}`
+}
+
+/** Some query was recovered during or just after five seconds in which it shed. */
+function recoversWhileShedding({ decisions, services }: Outcome): boolean {
+  return decisions.some(
+    ({ query, reason, seconds }) =>
+      /^(recovered|its standby)/.test(reason) &&
+      services.some(each => each.query === query && each.shed > 0 && Math.abs(each.seconds - seconds) <= 5),
+  )
 }
 
 export async function* churn(): AsyncIterable<string> {

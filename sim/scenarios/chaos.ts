@@ -4,7 +4,7 @@ import type { Random } from '../../overlay/ports.ts'
 import type { Schema } from '../../src/data/schema.ts'
 import { below, pick, seededRandom } from '../random.ts'
 import { FUNCTIONS } from './chaos-functions.ts'
-import { givenCapacity, overloads, sheddingQuery } from './chaos-load.ts'
+import { randomLoad } from './chaos-load.ts'
 import { CUSTOM, FAR_REACHING, NEARBY, OTHERS, RELATIVES, REVISING, TEAMS, TUNABLE, WINDOWED } from './chaos-queries.ts'
 import {
   type Fault,
@@ -51,25 +51,15 @@ export function chaos({ seed, peers = 6, queries = 4, rowsPerSecond = 12 }: Scal
     ...needsOf(spec.sql),
     maxLatency: random() < 0.5 ? MAX_LATENCY_MS : undefined,
   }))
-  // A sequence of its own, so that a seed's other queries and faults do not depend on these.
-  const forLoad = seededRandom(seed + 2 ** 40)
-  const shedders = numbered('shedder', Math.ceil(queries / 2)).map(name => sheddingQuery(forLoad, name, names))
-  const moves = shedders.map(
-    ({ name: query }): TimedEvent => ({
-      type: 'move',
-      query,
-      peer: pick(forLoad, names),
-      atMs: below(forLoad, FAULTS_MS),
-    }),
-  )
+  const load = randomLoad(seed, names, Math.ceil(queries / 2), FAULTS_MS)
   return {
     name: 'chaos',
-    description: `${peers} peers run ${specs.length + shedders.length} queries (some shared, some with latency bounds, some that may shed) through ${FAULTS_MS / 1000} seconds of faults, overload, slow links and forced moves. Then all must catch up and settle.`,
+    description: `${peers} peers run ${specs.length + load.queries.length} queries (some shared, some with latency bounds) through ${FAULTS_MS / 1000} seconds of faults, ${load.events.length > 0 ? 'overload, ' : ''}slow links and forced moves. Then all must catch up and settle.`,
     peers: names.map((name, i) => ({
       name,
       labels: { zone: `zone-${i % 3}` },
       workPerSecond: WORK_PER_SECOND,
-      capacity: givenCapacity(forLoad),
+      capacity: load.capacities.at(i),
       functions: i % 3 === 2 ? [] : FUNCTIONS,
     })),
     sources: names
@@ -80,14 +70,13 @@ export function chaos({ seed, peers = 6, queries = 4, rowsPerSecond = 12 }: Scal
           ? [sourceAt(peer, 'late', rowsPerSecond / 3, LATE.share)]
           : []),
       ]),
-    queries: [...specs, ...shedders],
+    queries: [...specs, ...load.queries],
     events: [
       ...faults,
       ...slowLinks(random, names),
       ...leaving(random, specs),
       ...tuning(random, names, specs),
-      ...moves,
-      ...overloads(forLoad, names, FAULTS_MS),
+      ...load.events,
     ].sort((a, b) => a.atMs - b.atMs),
     durationMs: DURATION_MS,
     calmFromMs: DURATION_MS,
