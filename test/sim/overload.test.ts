@@ -1,7 +1,7 @@
 import { expect, test } from 'vitest'
-import { runScenario } from '../../sim/index.ts'
+import { overload, reportPage, runScenario } from '../../sim/index.ts'
 import { Rate } from '../../sim/run/rate.ts'
-import { fromFile, TWO_SITES } from './support.ts'
+import { builtIn, fromFile, TWO_SITES } from './support.ts'
 
 const [office, plant] = TWO_SITES.peers
 const everyRow = { name: 'rows', client: 'office', sql: 'SELECT * FROM readings' }
@@ -34,4 +34,16 @@ test.each([
   expect(timeline.at(-1).lagMs).toBeLessThan(1000)
   expect(summary).toMatchObject({ wrong: 0, marked: 0, shed: 0, results: summary.rows })
   expect(decisions.filter(({ reason }) => /recover/.test(reason))).toEqual([])
+})
+
+test('in the overload scenario a move ends some shedding, and a query that forbids it has none', async () => {
+  const scenario = builtIn(overload({ seed: 1 }), 'network-usage', 30_000)
+  const outcome = await runScenario(scenario, { seed: 1 })
+  const shedBy = (seconds: number) =>
+    outcome.services.flatMap(each => (each.seconds === seconds && each.shed > 0 ? each.query : []))
+  expect(outcome.problems).toEqual([])
+  expect([shedBy(0), shedBy(30)]).toEqual([['sales'], ['takings', 'largest']])
+  const page = reportPage(scenario, outcome, [])
+  expect(page).toMatch(/Utility over time.*Latency over time.*Share shed over time.*Load over time/s)
+  expect(page).not.toMatch(/NaN|undefined/)
 })

@@ -24,6 +24,7 @@ export function fromFile(changes: object = {}): Promise<Scenario> {
   return parseScenario(JSON.stringify({ ...TWO_SITES, ...changes }), 'test.json', 1, {
     text: () => '',
     objective: readObjective,
+    qos: () => ({ version: 1 }),
     recording: async () => ({ schema: [], rows: [] }),
   })
 }
