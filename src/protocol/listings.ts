@@ -67,7 +67,7 @@ export const Activity = v.object({
   rowsOutPerSecond: v.number(),
   bytesInPerSecond: v.number(),
   bytesOutPerSecond: v.number(),
-  /** The share of its peer's capacity that it uses. */
+  /** The share of a core that it uses. */
   load: v.number(),
   stateBytes: Count,
   /** While it is a second or more behind a source that it reads. */
