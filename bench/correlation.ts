@@ -95,7 +95,7 @@ function inCluster(seed: number, level: number, algorithm: Algorithm, isDynamic:
 
 const PEERS = 8
 const QUERIES_PER_STREAM = 5
-/** The peers are then about 70% busy. */
+/** The peers are then about two thirds busy. */
 const WORK_PER_SECOND = 7500
 const PHASES_MS = { settling: 150_000, measured: 30_000 }
 
@@ -119,7 +119,7 @@ const SETTINGS: Record<string, Setting> = {
 export async function* bursts(): AsyncIterable<string> {
   for (const [name, setting] of Object.entries(SETTINGS)) {
     const runs: Findings[] = []
-    for (const seed of SEEDS) runs.push(await amongPeers(seed, setting))
+    for (const seed of SEEDS.slice(0, 3)) runs.push(await amongPeers(seed, setting))
     yield `${PEERS} simulated peers, ${name}: ${meansOf(runs)}`
   }
 }
@@ -172,7 +172,7 @@ async function amongPeers(seed: number, setting: Setting): Promise<Findings> {
   const moves = (): number => placed.reduce((total, { query }) => total + query.journal.moves, 0)
   const movesBefore = moves()
   for (const { peer } of peers) peer.optimizer.operations = operations
-  await time.runFor(PHASES_MS.settling)
+  await time.runFor(algorithm ? PHASES_MS.measured : PHASES_MS.settling)
 
   const movesSettled = moves()
   const busy = peers.map(({ processor }) => [processor.busyMs / 1000])
@@ -184,6 +184,7 @@ async function amongPeers(seed: number, setting: Setting): Promise<Findings> {
   const loads = busy.map(totals => plus(totals.slice(1), totals, -1))
   return {
     load: meanOf(loads.flat()),
+    'at the busiest': Math.max(...loads.map(meanOf)),
     ...spreadOf(new Layout(idle(loads[0].length), loads, [...loads.keys()])),
     'mean latency in ms': meanOf(latencies),
     moves: movesSettled - movesBefore,

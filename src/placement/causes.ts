@@ -1,7 +1,11 @@
 // An operator's load follows the feeds that cause it: over time, into the future, and stream by stream.
 import { type OperatorRecord, SERIES_LENGTH, STREAM_BUCKETS } from '../cost/records.ts'
 import { hashOf } from '../engine/aggregate/sketches/hash.ts'
+import { meanOf } from '../overload/balancing/series.ts'
 import type { FeedStats } from './statistics.ts'
+
+/** A feed that has all but stopped says little of what its work costs, so that is scaled up no further than this. */
+const GROWTH_MAX = 4
 
 export interface Cause {
   readonly feed: FeedStats
@@ -23,8 +27,12 @@ export function trendsOf(load: number, inputs: readonly Effort[], vectors: reado
   const series = vectors.includes('series') ? new Array<number>(SERIES_LENGTH).fill(load) : undefined
   const streams = vectors.includes('streams') ? new Array<number>(STREAM_BUCKETS).fill(0) : undefined
   apportion(load, inputs, ({ feed, stream, work }, part) => {
-    forecast += part * ((feed.forecast ?? work) / work - 1)
-    for (let i = 0; series && feed.series && i < SERIES_LENGTH; i++) series[i] += part * (feed.series[i] / work - 1)
+    const ahead = feed.forecast ?? work
+    forecast += (part * (ahead - work)) / Math.max(work, ahead / GROWTH_MAX)
+    if (series && feed.series) {
+      const scale = part / Math.max(work, meanOf(feed.series) / GROWTH_MAX)
+      for (const [i, value] of feed.series.entries()) series[i] += scale * (value - work)
+    }
     if (streams) streams[bucketOf(`${stream} ${feed.source.root}`)] += part
   })
   return { forecast, series, streams }

@@ -14,7 +14,7 @@ export const ROOMY = 0.75
 /** Moving operators cannot help a peer that they take less of than this. */
 const MOVABLE_MIN = 0.2
 /** Long enough for the operators concerned to have been measured. */
-const PROMISE_MS = 15_000
+const PROMISE_MS = 12_000
 const PROMISES_MAX = 1024
 const REVIEW_MS = 1000
 /** A processor's load is a mean over about this many seconds. */

@@ -8,6 +8,8 @@ import { CROWDED, FORECAST, type Forecast, QUERIES_MAX, RELIEVED, ROOMY } from '
 const SPREAD_SHARE = 0.7
 /** A peer is relieved by this share of its capacity, or of what the query has there. */
 const RELIEF_MIN = { ofCapacity: 0.05, ofQuery: 0.25 }
+/** Relief is worth more for as long as it brings loads nearer to this, since a load that has risen may go on rising. */
+const AMPLE = 0.6
 const NEGLIGIBLE = 1e-4
 
 /** In cores, for each peer. */
@@ -108,7 +110,7 @@ export class Room {
     if (isBlind || !gaining.every(isBorne) || !losing.some(change => this.#relieves(change, shifts)))
       return { relief: 0, crowds }
     // Squares, so that the worst off come first. They are rounded, so that the objective chooses among equals.
-    const excess = (load: number): number => Math.max(0, load - ROOMY) ** 2
+    const excess = (load: number): number => Math.max(0, load - AMPLE) ** 2
     const fall = changes.reduce((total, { before, after }) => total + excess(before) - excess(after), 0)
     return { relief: Math.max(0, Number(fall.toPrecision(2))), crowds }
   }
