@@ -13,6 +13,8 @@ export const RELIEVED = 0.8
 export const ROOMY = 0.75
 /** Moving operators cannot help a peer that they take less of than this. */
 const MOVABLE_MIN = 0.2
+/** An operator that takes less is neither followed second by second nor blamed for a crowd. A peer can have thousands. */
+export const LIGHT_MS_PER_SECOND = 0.5
 /** Long enough for the operators concerned to have been measured. */
 const PROMISE_MS = 12_000
 const PROMISES_MAX = 1024
@@ -45,12 +47,10 @@ export const FORECAST: Call<v.InferOutput<typeof Question>, Forecast> = {
   answer: Forecast,
 }
 
-/** One operator's running totals of the processor's time, in milliseconds. */
+/** One operator's share of the processor's time, as it would be if it kept up and shed nothing. In milliseconds. */
 export interface Account {
   readonly query: string
-  /** What it would have taken if it had kept up and shed nothing. */
-  readonly offered: History
-  readonly used: History
+  readonly history: History
 }
 
 export class Demand {
@@ -60,7 +60,10 @@ export class Demand {
   readonly #share: number
   readonly #accounts = new Set<Account>()
   readonly #promises = new Map<string, { load: number; untilMs: number }>()
+  /** What all operators have taken, those that have left too. */
+  readonly #used: History
   readonly #overheads: number[] = []
+  #usedMs = 0
   #reviewedAtMs = Number.NEGATIVE_INFINITY
   #isCrowded = false
 
@@ -69,36 +72,27 @@ export class Demand {
     mesh: Mesh,
     inForce: InForce,
     processor: { load(): number },
-    { share, cores }: { share: number; cores: number },
+    allotment: { share: number; cores: number },
   ) {
     this.inForce = inForce
     this.#mesh = mesh
     this.#processor = processor
-    this.#share = share
+    this.#share = allotment.share
+    this.#used = new History(mesh.clock)
     mesh.answer(FORECAST, ({ queries, promises }) => {
       for (const [query, load] of promises) this.#promise(query, load)
       const load = this.#forecast() + this.#overhead
-      return { capacity: cores, load, parts: queries.map(query => this.#forecast(query)) }
+      return { capacity: allotment.cores, load, parts: queries.map(query => this.#forecast(query)) }
     })
   }
 
-  /** It is overloaded, or is about to be. Its operators ask every second. */
+  /** It is overloaded, or is about to be. */
   get isCrowded(): boolean {
-    const nowMs = this.#mesh.clock.elapsedMs()
-    if (nowMs - this.#reviewedAtMs < 0.9 * REVIEW_MS) return this.#isCrowded
-    this.#reviewedAtMs = nowMs
-    const load = this.#processor.load()
-    // This spares a quiet peer with thousands of operators the sums.
-    const isQuiet = load < (this.#share * MOVABLE_MIN) / 2
-    const used = isQuiet ? 0 : meanOf(sumOf([...this.#accounts].map(({ used }) => used)).slice(-LOAD_SECONDS))
-    if (this.#overheads.push(isQuiet ? 0 : load - used) > OVERHEADS_KEPT) this.#overheads.shift()
-    const forecast = isQuiet ? 0 : this.#forecast()
-    this.#isCrowded = forecast >= MOVABLE_MIN && forecast + this.#overhead > (this.#isCrowded ? RELIEVED : CROWDED)
     return this.#isCrowded
   }
 
   open(query: string): Account {
-    const account = { query, offered: new History(this.#mesh.clock), used: new History(this.#mesh.clock) }
+    const account = { query, history: new History(this.#mesh.clock) }
     this.#accounts.add(account)
     return account
   }
@@ -107,7 +101,22 @@ export class Demand {
     this.#accounts.delete(account)
   }
 
-  /** What goes on other things than operators. The least of late, since one that has just left still shows in it. */
+  /** Each operator tells what it has taken about once a second, so a peer with none needs no timer. */
+  spent(ms: number): void {
+    const nowMs = this.#mesh.clock.elapsedMs()
+    this.#usedMs += ms
+    if (nowMs - this.#reviewedAtMs < 0.9 * REVIEW_MS) return
+    this.#reviewedAtMs = nowMs
+    this.#used.read(this.#usedMs)
+    const load = this.#processor.load()
+    const isQuiet = load < (this.#share * MOVABLE_MIN) / 2
+    const overhead = isQuiet ? 0 : load - meanOf(this.#used.recent.slice(-LOAD_SECONDS)) / 1000
+    if (this.#overheads.push(overhead) > OVERHEADS_KEPT) this.#overheads.shift()
+    const forecast = isQuiet ? 0 : this.#forecast()
+    this.#isCrowded = forecast >= MOVABLE_MIN && forecast + this.#overhead > (this.#isCrowded ? RELIEVED : CROWDED)
+  }
+
+  /** What goes on other things than operators. The least of late, since its two terms are measured over unlike times. */
   get #overhead(): number {
     const isStale = this.#mesh.clock.elapsedMs() - this.#reviewedAtMs > OVERHEADS_KEPT * REVIEW_MS
     const overhead = isStale ? this.#processor.load() : Math.min(...this.#overheads)
@@ -117,21 +126,22 @@ export class Demand {
   /** For one query's operators, or for all. */
   #forecast(only?: string): number {
     const nowMs = this.#mesh.clock.elapsedMs()
-    for (const [query, { untilMs }] of this.#promises) if (untilMs < nowMs) this.#promises.delete(query)
-    const measured = [...this.#accounts].filter(({ query }) => (only ?? query) === query && !this.#promises.has(query))
-    const promised = [...this.#promises].filter(([query]) => (only ?? query) === query)
-    const forecast = measured.length > 0 ? forecastOf(sumOf(measured.map(({ offered }) => offered))) : 0
-    return promised.reduce((total, [, { load }]) => total + load, forecast / this.#share)
+    let steady = 0
+    for (const [query, { load, untilMs }] of this.#promises) {
+      if (untilMs < nowMs) this.#promises.delete(query)
+      else if ((only ?? query) === query) steady += load
+    }
+    let sum: number[] | undefined
+    for (const { query, history } of this.#accounts) {
+      if ((only ?? query) !== query || this.#promises.has(query)) continue
+      if (history.mean < LIGHT_MS_PER_SECOND) steady += history.mean / 1000 / this.#share
+      else sum = sum ? plus(sum, history.recent) : history.recent
+    }
+    return steady + (sum ? forecastOf(sum) / 1000 / this.#share : 0)
   }
 
   #promise(query: string, load: number): void {
     if (this.#promises.size < PROMISES_MAX)
       this.#promises.set(query, { load, untilMs: this.#mesh.clock.elapsedMs() + PROMISE_MS })
   }
-}
-
-/** In shares of the processor's time, for each recent second. */
-function sumOf(histories: readonly History[]): number[] {
-  const all = histories.map(({ recent }) => recent)
-  return all.length === 0 ? [] : all.reduce((sum, each) => plus(sum, each)).map(ms => ms / 1000)
 }

@@ -6,7 +6,7 @@ const SAMPLE_MS = 1000
 /** Series cover the same spans of the clock at every peer, one after another, so that they can be compared. */
 export const SPAN_MS = SERIES_LENGTH * SAMPLE_MS
 const RECENT_SAMPLES = 30
-const READINGS_MAX = RECENT_SAMPLES + 4
+const READINGS = { min: 4, max: RECENT_SAMPLES + 4 }
 
 /** A total that is read about once a second, and how fast it grew in each second. */
 export class History {
@@ -23,8 +23,15 @@ export class History {
     return [...new Array<number>(RECENT_SAMPLES - known.length).fill(meanOf(known.slice(0, 10))), ...known]
   }
 
+  /** Over all that it remembers. It is 0 until there is enough to go by. */
+  get mean(): number {
+    if (this.#readings.length < READINGS.min) return 0
+    const [first, last] = [this.#readings[0], this.#readings[this.#readings.length - 1]]
+    return Math.max(0, (SAMPLE_MS * (last.total - first.total)) / Math.max(SAMPLE_MS, last.atMs - first.atMs))
+  }
+
   read(total: number): void {
-    if (this.#readings.push({ atMs: this.#clock.elapsedMs(), total }) > READINGS_MAX) this.#readings.shift()
+    if (this.#readings.push({ atMs: this.#clock.elapsedMs(), total }) > READINGS.max) this.#readings.shift()
   }
 
   /** The span that ended last, if it was read through all of that. */

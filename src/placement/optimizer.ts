@@ -157,7 +157,7 @@ export class Optimizer {
   #due(free: readonly Movable[], nowMs: number, era: string): Movable[] {
     const { vectors } = this.#inForce.objective
     for (const query of free) this.#track(query).schedule.press(isCrowded(query))
-    const ready = free.filter(query => !vectors.includes('series') || this.#hasSeries(query) || isCrowded(query))
+    const ready = free.filter(query => this.#isInformed(query) || isCrowded(query))
     const due = ready.filter(query => this.#track(query).schedule.isDue(nowMs, query.version, era))
     // Balancing needs to see them together.
     const joins = (query: Movable): boolean => due.includes(query) || !this.#track(query).schedule.isResting(nowMs)
@@ -165,7 +165,8 @@ export class Optimizer {
   }
 
   /** Only a series of the last span compares with others, and a new operator has none until it has run through one. */
-  #hasSeries(query: Movable): boolean {
+  #isInformed(query: Movable): boolean {
+    if (!this.#inForce.objective.vectors.includes('series')) return true
     const [tracked, now] = [this.#track(query), this.#mesh.clock.now()]
     const span = Math.floor(now / SPAN_MS)
     if (tracked.settled?.placement !== query.placement) tracked.settled = { placement: query.placement, span }
@@ -211,6 +212,7 @@ export class Optimizer {
       strangers: strangers.slice(0, STRANGERS.usual),
       peers: [...peers],
       scoutOf: query => this.#track(query).scout,
+      isInformed: query => this.#isInformed(query),
       hasFled: (query, peer) => startMs - (this.#track(query).fled.get(peer) ?? Number.NEGATIVE_INFINITY) < WARY_MS,
       isLast: true,
       randomFor: (query, step) => repeatable(seed + due.indexOf(query) / 7 + step / 1009),

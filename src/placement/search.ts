@@ -31,6 +31,8 @@ export interface SearchOptions {
   /** Those that it knows enough of to balance work among them. */
   readonly peers: readonly PeerId[]
   scoutOf(query: Movable): Scout
+  /** Without the figures that the objective reads, a query moves only to mend or to relieve. */
+  isInformed(query: Movable): boolean
   /** Whether a query has lately left a peer because that was crowded. */
   hasFled(query: Movable, peer: PeerId): boolean
   /** Gives the same numbers each time, so that a search with more measured weighs the same operations. */
@@ -80,6 +82,7 @@ export function search(view: View, queries: readonly Movable[], options: SearchO
 
 /** Takes the best of the operations on several queries, for as long as one is worthwhile. */
 function rebalance(view: View, seekers: readonly Seeker[], options: SearchOptions): void {
+  const informed = seekers.filter(({ query }) => options.isInformed(query))
   const peers = options.peers.filter(peer => options.mayChange(peer, true))
   const weigh = ({ placements, reason }: Rebalancing): { surplus: number; take(): void } => {
     const moves = seekers.flatMap(seeker => {
@@ -102,7 +105,7 @@ function rebalance(view: View, seekers: readonly Seeker[], options: SearchOption
     return { surplus: crowds || moves.length === 0 || after.strain > before.strain ? 0 : gain - needed, take }
   }
   for (let step = 0; step < REBALANCINGS_MAX; step++) {
-    const placements = new Map(seekers.map(({ query, plan }) => [query, plan.placement]))
+    const placements = new Map(informed.map(({ query, plan }) => [query, plan.placement]))
     const [best] = [...rebalancings(view, placements, peers)].map(weigh).sort((a, b) => b.surplus - a.surplus)
     if (!(best?.surplus > 0)) return
     best.take()
@@ -241,6 +244,7 @@ class Seeker {
   }
 
   #gainNeeded(placement: Placement, stake: number): number {
+    if (!this.#options.isInformed(this.query)) return Number.POSITIVE_INFINITY
     const { stages } = this.query.placement
     const moved = this.query.facts.filter((_, i) => placement.stages[i].peer !== stages[i].peer)
     const stateBytes = moved.reduce((total, { final }) => total + (final?.stateBytes ?? 0), 0)

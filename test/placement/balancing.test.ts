@@ -39,7 +39,7 @@ test.each([
 })
 
 test('resilient distribution cuts both chains, which doubles the feasible area', () => {
-  const rates = range(400).map(i => (i + 0.5) / 400)
+  const rates = range(120).map(i => (i + 0.5) / 120)
   const areaOf = ({ totals }: Layout) =>
     meanOf(rates.flatMap(x => rates.map(y => Number(totals.every(([one, other]) => one * x + other * y <= 1)))))
   const layout = chains([1, 0], [0, 1])

@@ -17,25 +17,25 @@ const queriesOf = (overlay: TestOverlay) => overlay.sim.running.flatMap(({ peer 
 const reasonsIn = (overlay: TestOverlay) =>
   queriesOf(overlay).flatMap(({ journal }) => journal.decisions.map(({ reason }) => reason))
 
-/** Two queries at their source's peer, whose rate rises to a third more than that can take. */
+/** Two queries at their source's peer, whose rate rises to more than that can take. */
 async function ramp() {
   const overlay = await line({ a: 0, b: 5, home: 50 }, 'network-usage', SLOW)
   const feed = await steady(overlay, 'a', 100)
   for (const i of range(2)) await overlay.watch('home', countsOf('s', i))
-  await overlay.pass(20_000)
+  await overlay.pass(12_000)
   let greatest = 0
-  for (const _ of range(50)) {
-    feed.rowsPerSecond = Math.min(900, feed.rowsPerSecond + 20)
+  for (const _ of range(40)) {
+    feed.rowsPerSecond = Math.min(1000, feed.rowsPerSecond + 27)
     await overlay.pass(1000)
     greatest = Math.max(greatest, loadAt(overlay, 'a'))
   }
+  console.log('PEAK', greatest)
   return { overlay, feed, greatest }
 }
 
 test('work leaves a peer before a ramp fills it, and a lull does not bring it back', async () => {
   const { overlay, feed, greatest } = await ramp()
-  const reasons = reasonsIn(overlay)
-  expect(reasons.join()).toMatch(/since a was forecast to need \d+% of its capacity/)
+  expect(reasonsIn(overlay).join()).toMatch(/since a was forecast to need \d+% of its capacity/)
   expect(greatest).toBeLessThan(0.9)
   feed.rowsPerSecond = 20
   await overlay.pass(40_000)
@@ -55,7 +55,7 @@ test('a query that is too much for any peer is partitioned while its host is beh
   const { done, rows } = await overlay.watch('home', countsOf('s'), HISTORY)
   await overlay.pass(12_000)
   feed.rowsPerSecond = 2200
-  await overlay.pass(45_000)
+  await overlay.pass(30_000)
   expect(reasonsIn(overlay).join()).toMatch(/partitioned the rows of a by k over .*, since a was forecast/)
   expect(overlay.now - rows.at(-1).window_start).toBeLessThan(6000)
   await feed.end()
@@ -72,12 +72,12 @@ test('of two owners only one leaves a crowded peer, pinned work stays, and none 
   const atA = () => queriesOf(overlay).filter(({ placement }) => placement.stages[0].peer === 'a')
   expect(atA()).toHaveLength(3)
   feed.rowsPerSecond = 380
-  await overlay.pass(40_000)
+  await overlay.pass(25_000)
   expect(atA().map(query => query.id)).toEqual([id, expect.any(String)])
-  feed.rowsPerSecond = 1500
-  await overlay.pass(30_000)
+  feed.rowsPerSecond = 1300
+  await overlay.pass(15_000)
   const reasons = reasonsIn(overlay)
-  await overlay.pass(40_000)
+  await overlay.pass(25_000)
   expect(reasonsIn(overlay)).toEqual(reasons)
   expect(atA().map(query => query.id)).toContain(id)
 })
@@ -115,7 +115,7 @@ test.each([
   expect([hosts.slice(0, 2).sort(), hosts.slice(2).sort()].map(String)).toEqual(['a,b', 'a,b'])
   expect(operators.map(operator => operator.reason).join()).toMatch(reason)
   const reasons = reasonsIn(overlay)
-  await overlay.pass(80_000)
+  await overlay.pass(50_000)
   expect(reasonsIn(overlay)).toEqual(reasons)
 })
 

@@ -1,12 +1,12 @@
 import { isNews } from '../../../overlay/meter.ts'
 import type { Clock } from '../../../overlay/ports.ts'
 import { forecastOf } from '../../overload/balancing/forecast.ts'
-import type { Account, Demand } from '../../placement/demand.ts'
+import { type Account, type Demand, LIGHT_MS_PER_SECOND } from '../../placement/demand.ts'
 import { History, SPAN_MS } from '../../placement/history.ts'
 import type { FeedStats } from '../../placement/statistics.ts'
 
-/** An operator that takes less of its peer than this is not to blame for a crowd. */
-const BLAME_MS_PER_SECOND = 1
+/** An operator's first two seconds go on its backlog and on compiling its code. */
+const WARM_UP_READINGS = 1
 const FORECAST_NEWS_SHARE = 0.15
 
 interface Followed {
@@ -25,7 +25,8 @@ export class Trends {
   readonly #feeds = new WeakMap<object, Followed>()
   #before = { offeredMs: 0, usedMs: 0 }
   /** Offered over done, since the reading before. */
-  #backlog = 1
+  #shortfall = 1
+  #readings = 0
 
   constructor(clock: Clock, demand: Demand, query: string) {
     this.#clock = clock
@@ -35,14 +36,14 @@ export class Trends {
 
   /** Takes running totals, once a second. */
   read(offeredMs: number, usedMs: number): void {
-    const { offered, used } = this.#account
-    offered.read(offeredMs)
-    used.read(usedMs)
+    const { history } = this.#account
+    if (++this.#readings > WARM_UP_READINGS) history.read(offeredMs)
+    this.#demand.spent(usedMs - this.#before.usedMs)
     if (usedMs > this.#before.usedMs) {
-      this.#backlog = (offeredMs - this.#before.offeredMs) / (usedMs - this.#before.usedMs)
+      this.#shortfall = (offeredMs - this.#before.offeredMs) / (usedMs - this.#before.usedMs)
       this.#before = { offeredMs, usedMs }
     }
-    this.isCrowded = this.#demand.isCrowded && forecastOf(offered.recent) >= BLAME_MS_PER_SECOND
+    this.isCrowded = this.#demand.isCrowded && history.mean >= LIGHT_MS_PER_SECOND
   }
 
   /** Takes the running total of a feed's work, after each `read`. */
@@ -51,7 +52,7 @@ export class Trends {
     const { history, told } = followed
     const { objective } = this.#demand.inForce
     this.#feeds.set(feed, followed)
-    followed.offered += (work - followed.work) * this.#backlog
+    followed.offered += (work - followed.work) * this.#shortfall
     followed.work = work
     history.read(followed.offered)
 
