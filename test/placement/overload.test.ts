@@ -29,7 +29,6 @@ async function ramp() {
     await overlay.pass(1000)
     greatest = Math.max(greatest, loadAt(overlay, 'a'))
   }
-  console.log('PEAK', greatest)
   return { overlay, feed, greatest }
 }
 
