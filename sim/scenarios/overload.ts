@@ -68,7 +68,8 @@ export function overload({ peers = 8, queries }: Scale): Workload {
     events: [
       { type: 'rate', stream: 'payments', atMs: 15_000, rowsPerSecond: 1000, overMs: 10_000 },
       { type: 'rate', stream: 'payments', atMs: 50_000, rowsPerSecond: 100 },
-      { type: 'burst', stream: 'engines', atMs: 60_000, times: 10, forMs: 10_000, everyMs: 30_000 },
+      { type: 'burst', stream: 'engines', atMs: 60_000, times: 10, forMs: 10_000 },
+      { type: 'burst', stream: 'engines', atMs: 90_000, times: 10, forMs: 10_000 },
     ],
     durationMs: 115_000,
   }
