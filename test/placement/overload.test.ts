@@ -1,11 +1,8 @@
 import { expect, onTestFinished, test, vi } from 'vitest'
-import { forecastOf } from '../../src/overload/balancing/forecast.ts'
-import { meanOf } from '../../src/overload/balancing/series.ts'
+import { Holt } from '../../src/overload/balancing/forecast.ts'
 import { EXPLAIN, MOVE } from '../../src/protocol/listings.ts'
 import { HISTORY, range, type TestOverlay } from '../support/overlays.ts'
 import { ask, COUNTS, line, queryAt, steady, total } from './support.ts'
-
-vi.mock('../../src/overload/balancing/forecast.ts', { spy: true })
 
 /** One query of `countsOf` over about 1,400 rows a second fills such a peer. */
 const SLOW = { workPerSecond: 6000 }
@@ -42,8 +39,8 @@ test('work leaves a peer before a ramp fills it, and a lull does not bring it ba
 })
 
 test('without the forecast the same ramp saturates the peer', async () => {
-  vi.mocked(forecastOf).mockImplementation(series => meanOf(series.slice(-10)))
-  onTestFinished(() => void vi.mocked(forecastOf).mockReset())
+  const blinded = vi.spyOn(Holt.prototype, 'ahead').mockReturnValue(0)
+  onTestFinished(() => blinded.mockRestore())
   expect((await ramp()).greatest).toBeGreaterThan(0.98)
 })
 
