@@ -100,12 +100,8 @@ async function measure(network: Network, costs: Model, factor: number, seed: num
   const latencyMs = rig.hasMoved ? Infinity : Math.max(...rig.queries.map(({ stopwatch }) => stopwatch.lap()))
   const loads = busyMs().map((ms, i) => (ms - busyBeforeMs[i]) / (1000 * SECONDS.measured + TAIL_MS))
   const model = { ...costs, resources: costs.resources.map((resource, i) => inSharesOf(capacities[i], resource)) }
-  const worth = (shares: readonly number[]): number =>
-    utilityOf(model.queries, shares) /
-    utilityOf(
-      model.queries,
-      shares.map(() => 1),
-    )
+  const priorities = model.queries.reduce((total, { priority }) => total + priority, 0)
+  const worth = (shares: readonly number[]): number => utilityOf(model.queries, shares) / priorities
   const best = keptByQuery(model, optimum(model, HEADROOM))
   const list = (values: readonly number[]): string => values.map(value => value.toFixed(2)).join(' ')
   return {
