@@ -35,7 +35,8 @@ export function trendsOf(load: number, inputs: readonly Effort[], vectors: reado
     }
     if (streams) streams[bucketOf(`${stream} ${feed.source.root}`)] += part
   })
-  return { forecast, series, streams }
+  // When every feed is about to stop, rounding can leave less than nothing.
+  return { forecast: Math.max(0, forecast), series, streams }
 }
 
 export function bucketOf(stream: string): number {
