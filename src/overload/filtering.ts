@@ -21,12 +21,11 @@ export class Filtering {
   faceFor(gates: readonly Gate[], elapsedMs: number): Face<Gate> {
     this.#costs = new Map(gates.map(({ query }) => [query, this.#costs.get(query) ?? new Fading()]))
     for (const cost of this.#costs.values()) cost.add({ rows: 0, ms: 0, elapsedMs }, elapsedMs / MEMORY_MS)
-    const loads = new Map<Gate, number>()
-    for (const gate of gates) {
+    const demands = gates.flatMap(gate => {
       const cost = this.#costs.get(gate.query)
-      if (cost && cost.ratio('ms', 'elapsedMs') > TRUSTED)
-        loads.set(gate, (gate.rate * cost.ratio('ms', 'rows')) / 1000)
-    }
-    return { budget: BUDGET, loads }
+      const isTrusted = cost !== undefined && cost.ratio('ms', 'elapsedMs') > TRUSTED
+      return isTrusted ? { inputs: [gate], load: (gate.rate * cost.ratio('ms', 'rows')) / 1000 } : []
+    })
+    return { budget: BUDGET, demands }
   }
 }

@@ -1,4 +1,5 @@
 import type { Mesh } from '../../overlay/mesh/mesh.ts'
+import { isNews } from '../../overlay/meter.ts'
 import type { Timer } from '../../overlay/ports.ts'
 import { every } from '../../overlay/timing.ts'
 import { Errands } from './errands.ts'
@@ -7,16 +8,17 @@ import { sum } from './feasible.ts'
 import { type Rations, ration } from './rations.ts'
 import { type Worker, Workload } from './workload.ts'
 
-/** How often sources are asked: near overload, while some query is only behind, and otherwise. */
-const ROUND_MS = { tight: 200, behind: 1000, calm: 5000 }
+/** How often sources are asked: while things change, while they are steadily hard, and otherwise. */
+const ROUND_MS = { alert: 200, strained: 1000, calm: 5000 }
 /** A host of very many sources' rows goes round more slowly. */
 const ROUND_MS_PER_PEER = 5
-/** How long it stays at the quickest after the last sign of overload. */
-const ALERT_MS = 2000
+/** How long it stays at the quickest after a surge, or after its price has changed by this share. */
+const ALERT_MS = 1500
+const PRICE_SHARE = 0.03
 const TABLE_GRACE_MS = 3000
 const MEMORY_MS = 1000
-/** Of its share of the time. Below the first, a row's measured cost is mostly that of waking up, and sets no limit. */
-const USE = { trusted: 0.15, tight: 0.6 }
+/** Of its share of the time. */
+const USE = { idling: 0.15, busy: 0.6 }
 /** Work or input that has grown this much since the last round may be the start of a burst. */
 const SURGE = 1.25
 const SURGE_BYTES_MIN = 1024
@@ -46,6 +48,7 @@ export class Governor {
   #ticks?: Timer
   #last?: Sample
   #dueMs = 0
+  #price = 0
   #calmFromMs = 0
 
   constructor(mesh: Mesh, name: string, runner: Runner) {
@@ -58,9 +61,9 @@ export class Governor {
   /** For a worker whose query allows shedding, or that has a backlog. */
   watch(worker: Worker): Workload {
     const workload = this.#workloads.get(worker) ?? new Workload(worker)
-    if (workload.mayShed) this.#calmFromMs = this.#mesh.clock.elapsedMs() + ALERT_MS
+    if (workload.mayShed) this.#alert()
     this.#workloads.set(worker, workload)
-    this.#ticks ??= every(this.#mesh.clock, ROUND_MS.tight, () => this.#tick())
+    this.#ticks ??= every(this.#mesh.clock, ROUND_MS.alert, () => this.#tick())
     return workload
   }
 
@@ -85,37 +88,37 @@ export class Governor {
     const now: Sample = { atMs: this.#mesh.clock.elapsedMs(), busyMs, backloggedMs, bytesIn }
     const last = this.#last ?? now
     const periodMs = Math.max(ROUND_MS_PER_PEER * this.#errands.peers, this.#periodMs(workloads, last, now))
-    if (now.atMs < Math.min(this.#dueMs, last.atMs + periodMs) - ROUND_MS.tight / 2) return
+    if (now.atMs < Math.min(this.#dueMs, last.atMs + periodMs) - ROUND_MS.alert / 2) return
     this.#dueMs = now.atMs + periodMs
     this.#last = now
-    for (const workload of workloads) workload.inquire(this.#errands.add)
     this.#measure(workloads, last, now)
+    for (const workload of workloads) workload.inquire(this.#errands.add)
     const rations = this.#ration(workloads)
     const lastsMs = 2 * periodMs + TABLE_GRACE_MS
     this.#errands.send(peer => ({
       host: this.#name,
       lastsMs,
-      budget: rations?.budgetOf(peer),
-      price: rations?.price ?? 0,
+      budget: rations.budgetOf(peer),
+      price: rations.price,
     }))
   }
 
   #periodMs(workloads: readonly Workload[], last: Sample, now: Sample): number {
     const shedding = workloads.filter(({ mayShed }) => mayShed)
-    if (shedding.length === 0) return ROUND_MS.behind
+    if (shedding.length === 0) return ROUND_MS.strained
     const elapsedMs = now.atMs - last.atMs
     const hasSurged = (key: 'busyMs' | 'bytesIn', least: number): boolean =>
       now[key] - last[key] > SURGE * this.#recent.ratio(key, 'ms') * (elapsedMs + MEMORY_MS / 2) + least
     const { share } = this.#runner
-    const isTight =
-      this.#recent.ratio('busyMs', 'ms') > USE.tight * share ||
-      hasSurged('busyMs', USE.trusted * share * MEMORY_MS) ||
-      hasSurged('bytesIn', SURGE_BYTES_MIN) ||
-      this.#errands.isHeldUp ||
-      shedding.some(({ isStrained }) => isStrained)
-    if (isTight) this.#calmFromMs = now.atMs + ALERT_MS
-    if (now.atMs < this.#calmFromMs) return ROUND_MS.tight
-    return shedding.length < workloads.length ? ROUND_MS.behind : ROUND_MS.calm
+    if (hasSurged('busyMs', USE.idling * share * MEMORY_MS) || hasSurged('bytesIn', SURGE_BYTES_MIN)) this.#alert()
+    if (now.atMs < this.#calmFromMs) return ROUND_MS.alert
+    const isBusy = this.#recent.ratio('busyMs', 'ms') > USE.busy * share
+    const isStrained = isBusy || this.#errands.isHeldUp || workloads.some(each => each.isStrained || !each.mayShed)
+    return isStrained ? ROUND_MS.strained : ROUND_MS.calm
+  }
+
+  #alert(): void {
+    this.#calmFromMs = this.#mesh.clock.elapsedMs() + ALERT_MS
   }
 
   #measure(workloads: readonly Workload[], last: Sample, now: Sample): void {
@@ -128,13 +131,18 @@ export class Governor {
     ]
     const otherMs = busyMs - sum(workloads.map(({ spentMs }) => spentMs))
     if (ms > 0) this.#recent.add({ ms, busyMs, backloggedMs, otherMs, bytesIn }, ms / MEMORY_MS)
+    const isIdling =
+      this.#recent.ratio('busyMs', 'ms') < USE.idling * this.#runner.share && !workloads.some(each => each.isShedding)
+    for (const workload of workloads) workload.isIdling = isIdling
   }
 
-  #ration(workloads: readonly Workload[]): Rations | undefined {
+  #ration(workloads: readonly Workload[]): Rations {
     const shareOf = (key: 'busyMs' | 'backloggedMs' | 'otherMs'): number => this.#recent.ratio(key, 'ms')
     // Time in which work waited and did not run went to something else, such as storing rows or another process.
     const capacity = Math.min(this.#runner.share, shareOf('busyMs') + Math.max(0, 1 - shareOf('backloggedMs')))
-    const isTrusted = shareOf('busyMs') > USE.trusted * capacity || workloads.some(({ isShedding }) => isShedding)
-    return isTrusted ? ration(workloads, capacity, shareOf('otherMs')) : undefined
+    const rations = ration(workloads, capacity, shareOf('otherMs'))
+    if (isNews(this.#price, rations.price, 0, PRICE_SHARE)) this.#alert()
+    this.#price = rations.price
+    return rations
   }
 }

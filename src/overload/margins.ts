@@ -8,7 +8,7 @@ export const HEADROOM = 0.95
 const RESERVE = 0.1
 /** A backlog is worked off in about this long, by giving up at most this share of the budget. */
 export const DRAIN_MS = 2000
-const DRAIN_SHARE_MAX = 0.6
+const DRAIN_SHARE_MAX = 0.9
 const PATIENCE_MS = { min: 250, max: 2000 }
 
 /** For how long rows may wait before any are shed. Rates are taken over this span too, so a shorter burst just queues. */

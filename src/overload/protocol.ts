@@ -23,6 +23,8 @@ const Reading = v.object({
   /** Where it stood the last time, and where it stands. */
   from: Count,
   to: Count,
+  /** The same for readings that want the same rows, which a link then carries once. */
+  filter: v.string(),
   costMs: Amount,
   bytesIn: Amount,
   bytesOut: Amount,
@@ -37,8 +39,8 @@ const Table = v.object({
   host: Name,
   lastsMs: Amount,
   readings: v.array(Reading),
-  /** The share of the host's time that these sources' rows may take. Without it, there is no limit yet. */
-  budget: v.optional(Amount),
+  /** The share of the host's time that these sources' rows may take. */
+  budget: Amount,
   price: Amount,
 })
 

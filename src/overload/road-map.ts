@@ -19,10 +19,20 @@ export interface Claim {
 
 /** The share that is worth keeping, when keeping all would cost this much utility elsewhere. */
 export function keptAt({ least, steps }: Curve, toll: number): number {
-  let kept = least
-  for (const { share, worth } of steps)
-    kept += share * Math.max(0, Math.min(1, (1 + BLEND - toll / worth) / (2 * BLEND)))
-  return kept
+  return steps.reduce((kept, { share, worth }) => kept + share * partAt(worth, toll), least)
+}
+
+/** What is left of a curve for another resource to price, once a toll is paid. */
+export function netOf({ least, steps }: Curve, toll: number): Curve {
+  const net = steps.map(({ share, worth }) => ({
+    share: share * partAt(worth, toll),
+    worth: worth - toll / (1 + BLEND),
+  }))
+  return { least, steps: net.filter(({ share, worth }) => share > 0 && worth > 0) }
+}
+
+function partAt(worth: number, toll: number): number {
+  return Math.max(0, Math.min(1, (1 + BLEND - toll / worth) / (2 * BLEND)))
 }
 
 /** Its rows are prices, in utility for a unit of load. At each, some step begins or ends to be dropped. */

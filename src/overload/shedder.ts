@@ -10,7 +10,7 @@ import { type Reading, type Standing, TABLE, type Table } from './protocol.ts'
 import { type Limit, Tenant } from './tenant.ts'
 import { Trail } from './trail.ts'
 import { Uplink } from './uplink.ts'
-import type { Use } from './use.ts'
+import type { Use } from './way.ts'
 
 /** A plan holds this long at most, or until a rate has changed by this share. */
 const PLAN_MS_MAX = 200
@@ -87,11 +87,12 @@ export class Shedder {
       busy,
     )
     this.#plan(nowMs)
-    const { loads } = tenant.processor
+    tenant.learn(this.#uplink.isFull, nowMs)
+    const own = tollsOf([tenant])
     return uses.map(use => {
       if (use?.gate === undefined) return use?.standing ?? null
       const { curve, toll, ownToll, allowed, kept, cause } = use.gate
-      const elsewhere = Math.max(0, toll - table.price * (loads.get(use.gate) ?? 0)) + ownToll
+      const elsewhere = Math.max(0, toll - (own.get(use.gate) ?? 0)) + ownToll
       const wasThinned = use.gate.hasDropped(use.reading.from, use.reading.to)
       const shed = { wasThinned, curve: { ...curve, steps: [...curve.steps] }, toll: elsewhere, allowed, kept, cause }
       return { ...use.standing, shed }
@@ -134,27 +135,32 @@ export class Shedder {
     const tenants = [...this.#tenants.values()]
     const processors = tenants.map(tenant => tenant.processor)
     const own: Limit[] = [
-      ...tenants.flatMap(tenant => tenant.ways),
-      { cause: { kind: 'uplink', peer: this.#name }, ...this.#uplink.faceFor(tenants) },
+      ...tenants.flatMap(tenant => tenant.pathsAt(nowMs)),
+      {
+        cause: { kind: 'uplink', peer: this.#name },
+        ...this.#uplink.faceFor(
+          tenants.flatMap(tenant => tenant.outwardWays),
+          nowMs,
+        ),
+      },
       { cause: { kind: 'filter', peer: this.#name }, ...this.filtering.faceFor(gates, elapsedMs) },
     ]
 
     // First the best plan within the budgets. Then what hosts need to share themselves out: who charges what.
     for (const gate of gates) gate.toll = 0
     const limits = [...processors, ...own]
-    const { kept, prices } = bestPlan(gates, limits)
-    const charges = chargesOf(limits, prices)
-    const announced = chargesOf(
-      processors,
-      tenants.map(({ table }) => table.price),
-    )
-    for (const gate of gates) {
-      gate.allowed = kept.get(gate) ?? 1
-      gate.bottleneck = charges.get(gate)?.dearest.cause
-      gate.toll = announced.get(gate)?.total ?? 0
+    const { kept, charges } = bestPlan(gates, limits)
+    const tolls = tollsOf(tenants)
+    const dearest = new Map<Gate, number>()
+    for (const [i, charged] of charges.entries()) {
+      for (const [gate, charge] of charged) {
+        if (charge <= (dearest.get(gate) ?? 0)) continue
+        dearest.set(gate, charge)
+        gate.bottleneck = limits[i].cause
+      }
     }
-    const ownCharges = chargesOf(own, bestPlan(gates, own).prices)
-    for (const gate of gates) gate.ownToll = ownCharges.get(gate)?.total ?? 0
+    for (const gate of gates) [gate.allowed, gate.toll, gate.ownToll] = [kept.get(gate) ?? 1, tolls.get(gate) ?? 0, 0]
+    for (const charged of bestPlan(gates, own).charges) for (const [gate, charge] of charged) gate.ownToll += charge
   }
 
   #forgetStale(nowMs: number): void {
@@ -165,24 +171,14 @@ export class Shedder {
   }
 }
 
-interface Charge {
-  readonly total: number
-  readonly most: number
-  readonly dearest: Limit
-}
-
-function chargesOf(limits: readonly Limit[], prices: readonly number[]): Map<Gate, Charge> {
-  const charges = new Map<Gate, Charge>()
-  for (const [i, limit] of limits.entries()) {
-    for (const [gate, load] of prices[i] > 0 ? limit.loads : []) {
-      const charge = prices[i] * load
-      const { total = 0, most = 0, dearest = limit } = charges.get(gate) ?? {}
-      charges.set(gate, {
-        total: total + charge,
-        most: Math.max(most, charge),
-        dearest: charge > most ? limit : dearest,
-      })
-    }
-  }
-  return charges
+/** What these hosts' processors charge each gate, at the prices that they have named. */
+function tollsOf(tenants: readonly Tenant[]): Map<Gate, number> {
+  const tolls = new Map<Gate, number>()
+  for (const { table, processor } of tenants)
+    for (const {
+      inputs: [gate],
+      load,
+    } of processor.demands)
+      tolls.set(gate, (tolls.get(gate) ?? 0) + table.price * load)
+  return tolls
 }

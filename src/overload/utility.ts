@@ -59,6 +59,24 @@ export function cutAt({ least, steps }: Curve, most: number): Curve {
   return { least, steps: cut }
 }
 
+/** For queries that are sent the same rows: each share is worth what it is to all of them. */
+export function together(curves: readonly Curve[]): Curve {
+  const pieces = curves.flatMap(({ least, steps }) => {
+    let to = least
+    return steps.map(({ share, worth }) => {
+      to += share
+      return { from: to - share, to, worth }
+    })
+  })
+  const least = Math.max(...curves.map(curve => curve.least))
+  const ends = [least, ...pieces.flatMap(({ to }) => (to > least ? to : []))].sort((a, b) => a - b)
+  const steps = ends.slice(1).map((end, i) => {
+    const over = pieces.filter(({ from, to }) => from < (ends[i] + end) / 2 && end <= to)
+    return { share: end - ends[i], worth: over.reduce((total, { worth }) => total + worth, 0) }
+  })
+  return { least, steps: steps.filter(({ share, worth }) => share > 0 && worth > 0) }
+}
+
 /** What each class keeps, so that this share of all the rows is kept and they are the most valuable. */
 export function classShares({ values, least }: Shedding, frequencies: readonly number[], kept: number): number[] {
   const rowsWhere = (holds: (utility: number | null) => boolean): number =>

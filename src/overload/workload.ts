@@ -7,7 +7,7 @@ import { sum } from './feasible.ts'
 import { Lag, type LagNews } from './lag.ts'
 import type { Reading, Standing, Whole } from './protocol.ts'
 
-export interface Lane extends Pick<Reading, 'route' | 'hold'> {
+export interface Lane extends Pick<Reading, 'route' | 'hold' | 'filter'> {
   readonly id: string
   readonly source: SourceAddress
   readonly site: string
@@ -22,9 +22,11 @@ export interface Lane extends Pick<Reading, 'route' | 'hold'> {
 export interface Worker {
   readonly query: string
   readonly qos?: Qos
-  readonly isFinal: boolean
+  readonly hasAllSources: boolean
   /** A first guess at the cost of a row, which does not wait for a whole frame to be done. */
   readonly rowMs: number
+  /** What a row would cost if each of its steps were a plain one. */
+  readonly nominalRowMs: number
   /** Those whose sources can be heard. */
   lanes(): Lane[]
   /** Over its whole life. */
@@ -47,8 +49,8 @@ export class Workload {
   readonly lanes = new Map<string, Answered>()
   /** How much more time it would have taken so far, had it shed nothing and kept up. */
   forgoneMs = 0
-  /** In the last round. */
-  spentMs = 0
+  /** Its host has so little to do that what is measured is mostly the cost of waking up. */
+  isIdling = false
   readonly #costs = new Coefficients()
   readonly #lag: Lag
   /** By lane: the position that its source was last told. */
@@ -66,11 +68,17 @@ export class Workload {
   }
 
   get costMs(): number {
-    return this.#costs.costMs ?? this.worker.rowMs
+    const measured = this.#costs.costMs ?? this.worker.rowMs
+    return this.isIdling ? Math.min(measured, this.worker.nominalRowMs) : measured
+  }
+
+  /** The time that it has taken since the last round. With no source to go by, that is left to count as other work. */
+  get spentMs(): number {
+    return this.lanes.size > 0 ? this.worker.totals().cpuMs - this.#totals.cpuMs : 0
   }
 
   get fixedLoad(): number {
-    return this.#costs.fixedLoad
+    return this.lanes.size > 0 ? this.#costs.fixedLoad : 0
   }
 
   /** The share of the time that it would take if it shed nothing and kept up. */
@@ -99,7 +107,7 @@ export class Workload {
   /** The rows a second that these lanes would bring it, past its filter, if it shed nothing and kept up. */
   offeredRows(lanes: readonly string[]): number {
     const rates = lanes.flatMap(id => this.lanes.get(id) ?? []).map(offeredOf)
-    return sum(rates) * this.#costs.perRow('rowsIn')
+    return sum(rates) * this.#costs.selectivity
   }
 
   /** Tells its sources how far it has read. Answers can take long, since they cross the link that may be full. */
@@ -112,11 +120,10 @@ export class Workload {
     for (const known of [this.lanes, this.#told]) for (const id of known.keys()) if (!ids.has(id)) known.delete(id)
     const direct = [...this.lanes.values()].filter(({ lane }) => lane.route === 'direct')
     this.#totals = totals
-    this.spentMs = effort.cpuMs
     this.#lag.observe(direct, effort.ms, totals.ms)
     if (this.isStrained) this.forgoneMs += this.demand * effort.ms - effort.cpuMs
 
-    const whole = this.worker.isFinal && this.mayShed ? this.#whole() : undefined
+    const whole = this.worker.hasAllSources && this.mayShed ? this.#whole() : undefined
     const answerOf = async (lane: Lane): Promise<Answered[]> => {
       const standing = await ask(lane, () => this.#readingOf(lane, whole))
       if (standing !== undefined) this.lanes.set(lane.id, { lane, standing })
@@ -129,7 +136,7 @@ export class Workload {
     })
   }
 
-  #readingOf({ id, source, position, portion, route, hold, rule }: Lane, whole?: Whole): Reading {
+  #readingOf({ id, source, position, portion, route, hold, filter, rule }: Lane, whole?: Whole): Reading {
     const { query, qos } = this.worker
     const from = this.#told.get(id) ?? position
     this.#told.set(id, position)
@@ -139,10 +146,11 @@ export class Workload {
       from,
       to: position,
       costMs: portion * this.costMs,
-      bytesIn: portion * this.#costs.perRow('bytesIn'),
-      bytesOut: portion * this.#costs.perRow('bytesOut'),
+      bytesIn: portion * this.#costs.bytes('bytesIn'),
+      bytesOut: portion * this.#costs.bytes('bytesOut'),
       route,
       hold,
+      filter,
       shed: rule && qos && { rule, qos, whole },
     }
   }

@@ -14,7 +14,10 @@ const straight = (worth = 1) => ({ curve: { least: 0, steps: [{ share: 1, worth 
 
 /** Each row of `table` is a resource of capacity 1, with the load of each input. */
 function solve(inputs, table: number[][]): number[] {
-  const faces = table.map(loads => ({ budget: 1, loads: new Map(inputs.map((input, i) => [input, loads[i]])) }))
+  const faces = table.map(loads => ({
+    budget: 1,
+    demands: inputs.map((input, i) => ({ inputs: [input], load: loads[i] })),
+  }))
   const { kept } = bestPlan(inputs, faces)
   return inputs.map(input => kept.get(input))
 }

@@ -13,6 +13,7 @@ import { greatestTimeIn } from './greatest-time.ts'
 import type { Arrival, LaneReader, SourceLane } from './lane-reader.ts'
 import { FlowMeter } from './meters.ts'
 import { feedIsNews, statsAreNews } from './news.ts'
+import type { OutputReader } from './output-reader.ts'
 import type { Job, News } from './protocol.ts'
 import { Strain } from './strain.ts'
 import { Trends } from './trends.ts'
@@ -34,6 +35,8 @@ export interface Subject {
   readonly id: string
   readonly job: Job
   readonly isFinal: boolean
+  /** Its inputs that are other stages. */
+  readonly upstreams: readonly OutputReader[]
   readonly gatherer: Gatherer
   groups(): { held: number; made: number }
   /** Its consumer takes no more for now. */
@@ -164,6 +167,7 @@ export class Gauges {
     else this.input.rows.add(frame.batch.length)
     if (isFirst && lane.source?.root !== this.#services.mesh.self) this.effortMs.add(bytes / REPLAY_BYTES_PER_MS)
     this.#turnWork += workOf({ frames: Number(isFirst), rows: frame.batch.length }, this.#workPerRow[lane.input])
+    if (lane.source === undefined) this.#subject.gatherer.pace.read(frame.batch.length)
     if (lane.source !== undefined && lane.to === undefined) this.#feedOf(lane as SourceLane).meter.add(frame, isFirst)
   }
 

@@ -17,6 +17,7 @@ import type { Gatherer } from './gatherer.ts'
 import { Gauges } from './gauges.ts'
 import { withGreatestTime } from './greatest-time.ts'
 import { type Deciding, Inputs } from './inputs.ts'
+import type { Sighting } from './lineage.ts'
 import { Output } from './output.ts'
 import { progressOf } from './progress.ts'
 import {
@@ -108,6 +109,7 @@ export class Operator {
       id,
       job,
       isFinal: true,
+      upstreams: [...this.#inputs.upstreams.values()],
       gatherer: this.gatherer,
       groups: () => ({ held: this.#pipeline.stateSize, made: this.#pipeline.groupsMade }),
       isBlocked: () => this.#output.full,
@@ -136,6 +138,12 @@ export class Operator {
   get count(): OperatorCount {
     const upstreams = [...this.#inputs.upstreams.values()].map(reader => keyOf(reader.segments[0].source))
     return this.gauges.count(keyOf({ root: this.#services.mesh.self, id: this.outputId }), upstreams)
+  }
+
+  get sighting(): Sighting | null {
+    return this.#job.stage.kind === 'aggregate'
+      ? null
+      : { head: this.#output.span.head, lanes: this.gauges.strain.lanes() }
   }
 
   obey(order: OperatorUp): void {

@@ -8,6 +8,7 @@ import { failureOf } from '../../protocol/failure.ts'
 import { Activity } from '../../protocol/listings.ts'
 import type { Census, NodeCount } from '../census.ts'
 import type { Services } from '../services.ts'
+import { LINEAGE } from './lineage.ts'
 import { Operator } from './operator.ts'
 import { RELEASE } from './output.ts'
 import {
@@ -45,6 +46,7 @@ export class Operators {
     serveStates(mesh, id => this.#operators.get(id)?.legacy)
     mesh.serve(REPLICA, consumer => this.#serveReplica(consumer))
     mesh.answer(RELEASE, ({ id, position }) => void this.#operators.get(id)?.release(position))
+    mesh.answer(LINEAGE, id => this.#operators.get(id)?.sighting)
     mesh.answer(ACTIVITY, id => this.#activityOf(id))
   }
 

@@ -78,6 +78,7 @@ export class RunningReplica {
       id,
       job,
       isFinal: false,
+      upstreams: [],
       gatherer: this.gatherer,
       groups: () => ({ held: this.#groupsHeld, made: this.#groupsFlushed + this.#groupsHeld }),
       isBlocked: () => link.congested,

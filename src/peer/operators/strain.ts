@@ -1,13 +1,14 @@
 import type { Qos } from '../../data/qos.ts'
-import { isStateful } from '../../engine/index.ts'
+import { compiledProfile } from '../../engine/index.ts'
 import type { Effort } from '../../overload/coefficients.ts'
 import type { LagNews } from '../../overload/lag.ts'
 import type { Lane, Worker, Workload } from '../../overload/workload.ts'
-import { FRAME_WORK } from '../../placement/statistics.ts'
+import { FRAME_WORK, workPerRow } from '../../placement/statistics.ts'
 import type { ShedInfo } from '../../protocol/listings.ts'
 import type { Services } from '../services.ts'
 import type { Gauges, Subject } from './gauges.ts'
 import { type SourceLane, scanOf } from './lane-reader.ts'
+import { Lineage } from './lineage.ts'
 import { ENVELOPE_BYTES } from './meters.ts'
 
 /** Sources are asked about an operator that has had input waiting at this many checks in a row, until this many without. */
@@ -28,11 +29,13 @@ const REASONS: Record<ShedInfo['cause'], (peer: string) => string> = {
 export class Strain implements Worker {
   readonly query: string
   readonly qos?: Qos
-  readonly isFinal: boolean
+  readonly hasAllSources: boolean
+  readonly nominalRowMs: number
   workload?: Workload
   readonly #services: Services
   readonly #subject: Subject
   readonly #gauges: Gauges
+  readonly #lineages: readonly Lineage[]
   readonly #startMs: number
   #forgoneMs = 0
   #queuedChecks = 0
@@ -43,15 +46,16 @@ export class Strain implements Worker {
 
   constructor(services: Services, subject: Subject, gauges: Gauges) {
     const { query, qos, stage } = subject.job
+    this.nominalRowMs = workPerRow(stage, 0) * services.processor.msPerWork
     this.query = query
     this.qos = qos
-    this.isFinal = subject.isFinal
+    this.hasAllSources = subject.isFinal && subject.upstreams.length === 0
     this.#services = services
     this.#subject = subject
     this.#gauges = gauges
     this.#startMs = services.mesh.clock.elapsedMs()
-    if (stage.inputs.some(input => 'stream' in input && input.profile.shed))
-      this.workload = services.governor.watch(this)
+    this.#lineages = qos?.shed ? subject.upstreams.map(reader => new Lineage(services.mesh, reader)) : []
+    if (qos?.shed) this.workload = services.governor.watch(this)
   }
 
   get rowMs(): number {
@@ -82,7 +86,7 @@ export class Strain implements Worker {
   lanes(): Lane[] {
     const { job, gatherer, isBlocked } = this.#subject
     const links = new Map([...gatherer.links.values()].flatMap(link => link.lanes.map(lane => [lane, link])))
-    const viaReplica = isStateful(job.stage) && job.stage.kind !== 'join' ? 'reduced' : 'relayed'
+    const viaReplica = job.stage.kind === 'aggregate' ? 'reduced' : 'relayed'
     const laneOf = (lane: SourceLane): Lane => {
       const { id, source, site, position, slice, input } = lane
       const { stream, profile } = scanOf(job, input)
@@ -90,9 +94,27 @@ export class Strain implements Worker {
       const isStarved = reader?.isStarved ?? links.get(lane)?.waiting === 0
       const hold = isBlocked() ? 'output' : isStarved ? 'input' : 'processor'
       const route = reader === undefined ? viaReplica : 'direct'
-      return { id, source, site, stream, position, portion: 1 / (slice?.count ?? 1), rule: profile.shed, route, hold }
+      const filter = `${compiledProfile(profile).predicate?.key ?? ''}${slice?.index ?? ''}`
+      return {
+        id,
+        source,
+        site,
+        stream,
+        position,
+        portion: 1 / (slice?.count ?? 1),
+        rule: profile.shed,
+        filter,
+        route,
+        hold,
+      }
     }
-    return [...gatherer.lanes].filter(({ down }) => !down).map(laneOf)
+    const own = [...gatherer.lanes].filter(({ down }) => !down).map(laneOf)
+    return [
+      ...own,
+      ...this.#lineages.flatMap((lineage, i) =>
+        lineage.lanes(isBlocked()).map(lane => ({ ...lane, id: `${i}^${lane.id}` })),
+      ),
+    ]
   }
 
   totals(): Effort {
