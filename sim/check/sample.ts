@@ -23,7 +23,7 @@ export function sampleOf(
   const { batch, plan } = entry.frame
   const [rows, drop] = [rowsOf(entry), dropOf(entry, query)]
   if (plan === undefined || drop === undefined) return rows
-  const lots = lotsOf(batch, plan.seed)
+  const lots = lotsOf(batch, plan)
   const meets = values.map(({ where }) => (where === undefined ? undefined : passes(rows, where)))
   return rows.flatMap((row, i) => {
     const kind = meets.findIndex(flags => flags?.[i] ?? true)

@@ -10,7 +10,7 @@ export interface Drop {
   readonly keeps: readonly number[]
   /** The half-open stretches of event time that this holds for, in whole panes. Rows outside them are all kept. */
   readonly spans: readonly (readonly [number, number])[]
-  /** The rows that this drops, before any filter. */
+  /** Dropped rows to be reported, before any filter. Those of earlier frames may have been saved up. */
   readonly count: number
 }
 

@@ -38,10 +38,10 @@ function planFor({ plan }: Frame, profiles: readonly Profile[]): DropPlan | unde
 
 function narrowRows(frame: Frame, profiles: readonly Profile[], plan?: DropPlan): Pick<Frame, 'batch' | 'satisfies'> {
   if (profiles.length === 0) return { batch: EMPTY_BATCH }
-  const lots = plan && lotsOf(frame.batch, plan.seed)
+  const lots = plan && lotsOf(frame.batch, frame.plan ?? plan)
   const { columns, flags, satisfies } = lots ? selectSamples(frame, profiles, lots) : select(frame, profiles)
   const wanted = withColumns(frame.batch, columns)
-  const batch = lots ? withLots(wanted, lots) : wanted
+  const batch = plan && lots ? withLots(wanted, lots, plan) : wanted
   return { batch: flags ? keepRows(batch, flags) : batch, satisfies }
 }
 

@@ -1,8 +1,11 @@
 import { Fading } from './fading.ts'
 
 const MEMORY_MS = 2000
-/** What a row's lot and weight add to it while rows are shed. */
-const SAMPLED_ROW_BYTES = 3
+/** Earlier stages hold rows back for a while, so it takes longer to see how many they pass on. */
+const YIELD_MEMORY_MS = 10_000
+/** Where a smaller share than this is kept, frames and dropped rows are much of the work, and it says less about a row. */
+const TELLING_SHARE = 0.2
+const SURE_ROWS = 100
 
 /** What an operator has done over some time. */
 export interface Effort {
@@ -15,29 +18,21 @@ export interface Effort {
   readonly bytesOut: number
 }
 
-type Amount = keyof Effort | 'rows' | 'rowsMs'
-
 /** An operator's load coefficients: what one row of a source that is not shed brings it, through all that it does. */
 export class Coefficients {
-  readonly #recent = new Fading<Amount>()
-  /** From the last time that nothing was shed. */
-  readonly #whole = new Fading<Amount>()
+  /** These hardly change while few rows are kept, or a query would be charged ever more for a row and never recover. */
+  readonly #perRow = new Fading<'rows' | 'rowsMs' | 'rowsIn' | 'bytesIn' | 'bytesOut'>()
+  readonly #recent = new Fading<'ms' | 'cpuMs' | 'framesMs' | 'rows'>()
+  readonly #yield = new Fading<'rows' | 'rowsIn'>()
 
-  /** `rows` are those of its sources that it has got through. */
-  add(effort: Effort, rows: number, isWhole: boolean): void {
-    const rowsMs = Math.max(0, effort.cpuMs - effort.framesMs)
-    this.#recent.add({ ...effort, rows, rowsMs }, effort.ms / MEMORY_MS)
-    if (isWhole) this.#whole.add({ ...effort, rows, rowsMs }, rows > 0 ? effort.ms / MEMORY_MS : 0)
+  /** A trickle of rows says little about the cost of one. */
+  get isSure(): boolean {
+    return this.#perRow.total('rows') >= SURE_ROWS
   }
 
   /** Nothing until a row has been read. */
   get costMs(): number | undefined {
-    return this.#marginal('rowsMs', 0)
-  }
-
-  /** How many rows pass its filter. */
-  get selectivity(): number {
-    return this.#recent.ratio('rowsIn', 'rows')
+    return this.#perRow.total('rows') > 0 ? this.#perRow.ratio('rowsMs', 'rows') : undefined
   }
 
   /** The share of the time that shedding more would not save. */
@@ -46,18 +41,23 @@ export class Coefficients {
     return Math.max(0, this.#recent.ratio('cpuMs', 'ms') - this.costMs * this.#recent.ratio('rows', 'ms'))
   }
 
-  bytes(way: 'bytesIn' | 'bytesOut'): number {
-    return this.#marginal(way, SAMPLED_ROW_BYTES) ?? 0
+  perRow(amount: 'rowsIn' | 'bytesIn' | 'bytesOut'): number {
+    return this.#perRow.ratio(amount, 'rows')
   }
 
-  /**
-   * A kept row is charged little more than it took before any were shed. The rest went on frames and dropped rows, and
-   * charging that to ever fewer rows would keep a query shedding long after its burst.
-   */
-  #marginal(amount: 'rowsMs' | 'bytesIn' | 'bytesOut', more: number): number | undefined {
-    const perRow = (totals: Fading<Amount>): number =>
-      totals.total('rows') > 0 ? totals.ratio(amount, 'rows') : Infinity
-    const least = Math.min(perRow(this.#recent), perRow(this.#whole) + more)
-    return Number.isFinite(least) ? least : undefined
+  /** `rows` are those of its sources that it has got through, of which this share was being `kept`. */
+  add({ ms, cpuMs, framesMs, rowsIn, bytesIn, bytesOut }: Effort, rows: number, kept: number): void {
+    const weight = Math.min(1, kept / TELLING_SHARE)
+    const rowsMs = Math.max(0, cpuMs - framesMs)
+    this.#recent.add({ ms, cpuMs, framesMs, rows }, ms / MEMORY_MS)
+    this.#perRow.add({ rows, rowsMs, rowsIn, bytesIn, bytesOut }, (weight * ms) / MEMORY_MS, weight)
+  }
+
+  /** For a later stage, which does not work on rows at the time when its lineage passes them. */
+  addLater(effort: Effort, rows: number, kept: number): void {
+    const { ms, rowsIn } = effort
+    // Until the first come through, there is nothing to set them against.
+    if (rowsIn > 0 || this.#yield.total('rowsIn') > 0) this.#yield.add({ rows, rowsIn }, ms / YIELD_MEMORY_MS)
+    this.add(effort, rowsIn * this.#yield.ratio('rows', 'rowsIn'), kept)
   }
 }

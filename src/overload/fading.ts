@@ -3,9 +3,9 @@ export class Fading<Key extends string> {
   readonly #totals = new Map<Key, number>()
 
   /** What it had counts 1/e as much for each unit of `age`. */
-  add(amounts: Readonly<Record<Key, number>>, age: number): void {
+  add(amounts: Readonly<Record<Key, number>>, age: number, weight = 1): void {
     for (const key of Object.keys(amounts) as Key[])
-      this.#totals.set(key, this.total(key) * Math.exp(-age) + amounts[key])
+      this.#totals.set(key, this.total(key) * Math.exp(-age) + weight * amounts[key])
   }
 
   total(key: Key): number {

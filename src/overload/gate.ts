@@ -1,5 +1,6 @@
 import type { Batch } from '../data/batch.ts'
-import type { Drop } from '../data/drops.ts'
+import { type Drop, LOTS } from '../data/drops.ts'
+import type { Frame } from '../data/frame.ts'
 import type { Qos, Shedding } from '../data/qos.ts'
 import { Lottery, type ShedRule } from '../engine/index.ts'
 import { sum } from './feasible.ts'
@@ -9,6 +10,8 @@ import { Trail } from './trail.ts'
 import { type Curve, classShares, curveOf, scaledBy } from './utility.ts'
 
 const CENSUS_PERIOD_MS = 100
+/** A count of dropped rows becomes a report, and each report a frame in every later stage, so they are saved up. */
+const TELLING_PERIOD_MS = 2000
 /** Shares add up to one only as nearly as floating point allows. */
 const WHOLE = 0.9999
 
@@ -34,6 +37,8 @@ export class Gate {
   readonly #priority: number
   readonly #lottery: Lottery
   #counts: number[]
+  #untold = 0
+  #toldAtMs = Number.NEGATIVE_INFINITY
   #countedAtMs = Number.NEGATIVE_INFINITY
 
   constructor(rule: ShedRule, qos: Qos, shed: Shedding, offered: Trail, nowMs: number) {
@@ -77,19 +82,25 @@ export class Gate {
     this.#countedAtMs = nowMs
   }
 
-  draw(batch: Batch, seed: number): Drop | undefined {
-    const { kept } = this
+  /** Takes the frame at a position through, and gives what is to be logged with it. */
+  pass({ batch, state }: Frame, position: number, seed: number, nowMs: number): { drop?: Drop; rows: number } {
+    const { kept, query } = this
     const shares = kept === 1 ? this.#counts.map(() => 1) : classShares(this.#shed, this.#frequencies, kept)
-    return this.#lottery.draw(batch, seed, shares)
+    const drawn = this.#lottery.draw(batch, seed, shares)
+    const rows = batch.length - (drawn?.count ?? 0)
+    this.passed.add(nowMs, position, rows)
+    this.#untold += batch.length - rows
+    const isDue = state !== 'open' || drawn === undefined || nowMs >= this.#toldAtMs + TELLING_PERIOD_MS
+    if (this.#untold === 0 || !isDue) return { rows, drop: drawn && { ...drawn, count: 0 } }
+    const drop = { query, keeps: [LOTS], spans: [], ...drawn, count: this.#untold }
+    this.#untold = 0
+    this.#toldAtMs = nowMs
+    return { rows, drop }
   }
 
   /** The rows that a reader has to work through from one position to another. */
   rowsBetween(from: number, to: number): number {
     return this.#offered.rowsBetween(from, Math.min(to, this.passed.first)) + this.passed.rowsBetween(from, to)
-  }
-
-  hasDropped(from: number, to: number): boolean {
-    return this.#offered.rowsBetween(from, to) >= this.rowsBetween(from, to) + 1
   }
 
   get #frequencies(): number[] {

@@ -15,6 +15,8 @@ const ROUND_MS_PER_PEER = 5
 /** How long it stays at the quickest after a surge, or after its price has changed by this share. */
 const ALERT_MS = 1500
 const PRICE_SHARE = 0.03
+const PRICE_SLACK = 0.001
+const PRICE_STEP = 0.4
 const TABLE_GRACE_MS = 3000
 const MEMORY_MS = 1000
 /** Of its share of the time. */
@@ -99,7 +101,7 @@ export class Governor {
       host: this.#name,
       lastsMs,
       budget: rations.budgetOf(peer),
-      price: rations.price,
+      price: this.#price,
     }))
   }
 
@@ -141,8 +143,10 @@ export class Governor {
     // Time in which work waited and did not run went to something else, such as storing rows or another process.
     const capacity = Math.min(this.#runner.share, shareOf('busyMs') + Math.max(0, 1 - shareOf('backloggedMs')))
     const rations = ration(workloads, capacity, shareOf('otherMs'))
-    if (isNews(this.#price, rations.price, 0, PRICE_SHARE)) this.#alert()
-    this.#price = rations.price
+    // Hosts that all answered each other's prices in full would overshoot together.
+    const price = this.#price + (rations.isContested ? PRICE_STEP : 1) * (rations.price - this.#price)
+    if (isNews(this.#price, price, PRICE_SLACK, PRICE_SHARE)) this.#alert()
+    this.#price = price < PRICE_SLACK / 10 ? rations.price : price
     return rations
   }
 }

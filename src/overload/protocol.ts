@@ -64,8 +64,6 @@ const Standing = v.object({
       allowed: Amount,
       kept: Amount,
       cause: v.optional(Cause),
-      /** Some rows between the two positions were shed. */
-      wasThinned: v.boolean(),
     }),
   ),
 })

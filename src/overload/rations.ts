@@ -4,14 +4,12 @@ import type { PeerId } from '../../overlay/ports.ts'
 import { sum } from './feasible.ts'
 import { budgetOf, DRAIN_MS, HEADROOM, patienceOf } from './margins.ts'
 import { type Claim, RoadMap } from './road-map.ts'
-import { cutAt } from './utility.ts'
 import { offeredOf, type Workload } from './workload.ts'
-
-/** Rows that another resource holds back would not take up a much larger ration, so they are offered only this much more. */
-const GROWTH = { factor: 1.1, share: 0.02 }
 
 export interface Rations {
   readonly price: number
+  /** Other resources charge for some of the same rows. */
+  readonly isContested: boolean
   /** The share of the time that a peer's rows may take. */
   budgetOf(peer: PeerId): number
 }
@@ -28,11 +26,10 @@ export function ration(workloads: readonly Workload[], capacity: number, otherLo
       const unreadMs = isQueued ? costMs * lane.portion * standing.arrears : 0
       if (!mayShed && isBehind) arrearsMs += unreadMs
       if (standing.shed === undefined || worker.qos === undefined) continue
-      const { curve, toll, kept } = standing.shed
+      const { curve, toll } = standing.shed
       const [key, load] = [`${worker.query} ${lane.source.id}`, (costMs * offeredOf(answered)) / 1000]
       const own = claims.get(lane.source.root) ?? new Map<string, Claim>()
-      const wanted = toll > 0 ? cutAt(curve, GROWTH.factor * kept + GROWTH.share) : curve
-      claims.set(lane.source.root, own.set(key, { curve: wanted, toll, load: load + (own.get(key)?.load ?? 0) }))
+      claims.set(lane.source.root, own.set(key, { curve, toll, load: load + (own.get(key)?.load ?? 0) }))
       patienceMs = Math.min(patienceMs, patienceOf(worker.qos))
       backlogMs += unreadMs
     }
@@ -45,5 +42,6 @@ export function ration(workloads: readonly Workload[], capacity: number, otherLo
   const planned = new Map([...claims].map(([peer, own]) => [peer, new RoadMap([...own.values()]).loadAt(price)]))
   // Each is offered all that is spare, so that a burst at one source is not shed while the host has room for it.
   const spare = Math.max(0, budget - sum(planned.values()))
-  return { price, budgetOf: peer => (planned.get(peer) ?? 0) + spare }
+  const isContested = [...claims.values()].some(own => [...own.values()].some(({ toll }) => toll > 0))
+  return { price, isContested, budgetOf: peer => (planned.get(peer) ?? 0) + spare }
 }

@@ -1,8 +1,8 @@
 import type { Mesh } from '../../overlay/mesh/mesh.ts'
 import { isNews } from '../../overlay/meter.ts'
 import type { PeerId } from '../../overlay/ports.ts'
-import type { Batch } from '../data/batch.ts'
 import type { DropPlan } from '../data/drops.ts'
+import type { Frame } from '../data/frame.ts'
 import { bestPlan } from './feasible.ts'
 import { Filtering } from './filtering.ts'
 import { Gate } from './gate.ts'
@@ -52,7 +52,8 @@ export class Shedder {
   }
 
   /** To be called for each frame of a source, before it is logged. */
-  planFor(source: string, position: number, batch: Batch): DropPlan | undefined {
+  planFor(source: string, position: number, frame: Frame): DropPlan | undefined {
+    const { batch } = frame
     const { trail, gates } = this.#inflows.get(source) ?? {}
     if (trail === undefined || gates === undefined) return undefined
     const nowMs = this.#mesh.clock.elapsedMs()
@@ -63,9 +64,7 @@ export class Shedder {
     if (nowMs - this.#plannedAtMs >= PLAN_MS_MAX || [...gates.values()].some(hasChanged)) this.#plan(nowMs)
     const seed = Math.floor(this.#mesh.random() * 2 ** 32)
     const drops = [...gates.values()].flatMap(gate => {
-      const drop = gate.draw(batch, seed)
-      const rows = batch.length - (drop?.count ?? 0)
-      gate.passed.add(nowMs, position, rows)
+      const { drop, rows } = gate.pass(frame, position, seed, nowMs)
       this.filtering.note(gate.query, rows, 0)
       return drop ?? []
     })
@@ -93,8 +92,7 @@ export class Shedder {
       if (use?.gate === undefined) return use?.standing ?? null
       const { curve, toll, ownToll, allowed, kept, cause } = use.gate
       const elsewhere = Math.max(0, toll - (own.get(use.gate) ?? 0)) + ownToll
-      const wasThinned = use.gate.hasDropped(use.reading.from, use.reading.to)
-      const shed = { wasThinned, curve: { ...curve, steps: [...curve.steps] }, toll: elsewhere, allowed, kept, cause }
+      const shed = { curve: { ...curve, steps: [...curve.steps] }, toll: elsewhere, allowed, kept, cause }
       return { ...use.standing, shed }
     })
   }

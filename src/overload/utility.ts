@@ -48,17 +48,6 @@ export function scaledBy({ least, steps }: Curve, factor: number): Curve {
   return { least, steps: steps.map(({ share, worth }) => ({ share, worth: worth * factor })) }
 }
 
-/** The same, but with no more than this share to be had. */
-export function cutAt({ least, steps }: Curve, most: number): Curve {
-  let left = most - least
-  const cut = steps.map(({ share, worth }) => {
-    const taken = Math.max(0, Math.min(share, left))
-    left -= taken
-    return { share: taken, worth }
-  })
-  return { least, steps: cut }
-}
-
 /** For queries that are sent the same rows: each share is worth what it is to all of them. */
 export function together(curves: readonly Curve[]): Curve {
   const pieces = curves.flatMap(({ least, steps }) => {

@@ -23,6 +23,8 @@ export interface Worker {
   readonly query: string
   readonly qos?: Qos
   readonly hasAllSources: boolean
+  /** It reads no source but through earlier stages. */
+  readonly isLater: boolean
   /** A first guess at the cost of a row, which does not wait for a whole frame to be done. */
   readonly rowMs: number
   /** What a row would cost if each of its steps were a plain one. */
@@ -69,7 +71,9 @@ export class Workload {
 
   get costMs(): number {
     const measured = this.#costs.costMs ?? this.worker.rowMs
-    return this.isIdling ? Math.min(measured, this.worker.nominalRowMs) : measured
+    const { nominalRowMs } = this.worker
+    const likely = this.#costs.isSure ? measured : Math.max(measured, nominalRowMs)
+    return this.isIdling ? Math.min(likely, nominalRowMs) : likely
   }
 
   /** The time that it has taken since the last round. With no source to go by, that is left to count as other work. */
@@ -107,7 +111,7 @@ export class Workload {
   /** The rows a second that these lanes would bring it, past its filter, if it shed nothing and kept up. */
   offeredRows(lanes: readonly string[]): number {
     const rates = lanes.flatMap(id => this.lanes.get(id) ?? []).map(offeredOf)
-    return sum(rates) * this.#costs.selectivity
+    return sum(rates) * this.#costs.perRow('rowsIn')
   }
 
   /** Tells its sources how far it has read. Answers can take long, since they cross the link that may be full. */
@@ -131,8 +135,8 @@ export class Workload {
     }
     void Promise.all(lanes.map(answerOf)).then(answers => {
       const rows = sum(answers.flat().map(({ lane, standing }) => lane.portion * standing.read))
-      const isWhole = !this.isShedding && answers.flat().every(({ standing }) => !standing.shed?.wasThinned)
-      if (!isFirst) this.#costs.add(effort, rows, isWhole)
+      const kept = Math.max(0, ...[...this.lanes.values()].map(({ standing }) => standing.shed?.kept ?? 1))
+      if (!isFirst) this.#costs[this.worker.isLater ? 'addLater' : 'add'](effort, rows, kept)
     })
   }
 
@@ -146,8 +150,8 @@ export class Workload {
       from,
       to: position,
       costMs: portion * this.costMs,
-      bytesIn: portion * this.#costs.bytes('bytesIn'),
-      bytesOut: portion * this.#costs.bytes('bytesOut'),
+      bytesIn: portion * this.#costs.perRow('bytesIn'),
+      bytesOut: portion * this.#costs.perRow('bytesOut'),
       route,
       hold,
       filter,

@@ -106,6 +106,7 @@ export class Scheduler {
     const runSuperbox = (superbox: Superbox): number => {
       const beforeMs = usedMs()
       this.#running = superbox
+      superbox.ranAtMs = startMs + beforeMs
       superbox.plan(this.#traversal)
       for (let box = superbox.next(); box !== undefined; box = superbox.next()) {
         // Results go out in the slice that made them, and as a whole train, or they would pile up behind their maker.

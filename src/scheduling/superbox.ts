@@ -1,4 +1,5 @@
 import type { Qos } from '../data/qos.ts'
+import { deadlineOf } from '../data/qos.ts'
 import { type Figures, pathFrom, type Traversal, traverse, type Vertex } from './traversals.ts'
 import { type Urgency, urgencyAt } from './urgency.ts'
 
@@ -34,6 +35,7 @@ export class Superbox {
   readonly boxes = new Set<Box>()
   /** Those that may have work. */
   readonly awake = new Set<Box>()
+  ranAtMs = 0
   /** When it last had no work. */
   busySinceMs = 0
   /** What is left of the traversal in hand, last first. */
@@ -68,6 +70,8 @@ export class Superbox {
   /** Goes by the input that will be last to come out: its wait so far, and the work between it and the output. */
   urgency(nowMs: number): Urgency | undefined {
     if (this.qos === undefined) return undefined
+    // Its priority and its lag have gone into what it sheds. What is left fits, so equal deadlines just take turns.
+    if (this.qos.shed) return { slope: 1 / (2 * deadlineOf(this.qos)), slackMs: this.ranAtMs - nowMs }
     const workMs = (from: Place): number =>
       pathFrom(from).reduce((total, { box, costMs }) => total + Math.max(1, box.queued?.() ?? 0) * costMs, 0)
     const waiting = this.#places().filter(({ box }) => this.awake.has(box))

@@ -2,7 +2,7 @@
 
 import { columnRef } from '../expression.ts'
 
-/** On a link, once rows may have been removed: the lot that each row drew. */
+/** On a link, once rows may have been removed: how many of the plan's keeps each row's lot has reached. */
 export const LOT = columnRef('..lot', 'BIGINT')
 /** From a scan: how many rows each one stands for. NULL where that is just itself. */
 export const WEIGHT = columnRef('..weight', 'DOUBLE')

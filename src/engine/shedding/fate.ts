@@ -2,6 +2,7 @@
 
 import type { Batch } from '../../data/batch.ts'
 import type { NumberColumn } from '../../data/column.ts'
+import type { DropPlan } from '../../data/drops.ts'
 import { type Drop, LOTS } from '../../data/drops.ts'
 import type { Frame } from '../../data/frame.ts'
 import type { Profile, ShedRule } from '../plan.ts'
@@ -17,18 +18,29 @@ export function dropFor({ plan }: Frame, { shed }: Profile): Drop | undefined {
 }
 
 /** The same for all queries, so that a smaller sample lies within a larger. */
-export function lotsOf({ length, columns }: Batch, seed: number): Float64Array {
-  const carried = columns.get(LOT.name) as NumberColumn | undefined
-  if (carried) return carried.values
+export function lotsOf({ length, columns }: Batch, plan: DropPlan): Float64Array {
+  const ranks = columns.get(LOT.name) as NumberColumn | undefined
+  const steps = stepsOf(plan)
+  if (ranks) return ranks.values.map(rank => steps[rank])
   const lots = new Float64Array(length)
-  const start = scrambled(seed)
+  const start = scrambled(plan.seed)
   for (let row = 0; row < length; row++) lots[row] = scrambled(start + Math.imul(row + 1, GOLDEN_STEP)) >>> 16
   return lots
 }
 
-/** Lots go by rows' places, so they must be written down before any row is taken out. */
-export function withLots(batch: Batch, lots: Float64Array): Batch {
-  return { ...batch, columns: new Map(batch.columns).set(LOT.name, { type: 'BIGINT', values: lots }) }
+/**
+ * Lots go by rows' places, so they must be written down before any row is taken out. Only how each compares with the
+ * plan's keeps matters, which takes no bytes at all on a link that has one query's sample.
+ */
+export function withLots(batch: Batch, lots: Float64Array, plan: DropPlan): Batch {
+  const values = new Float64Array(lots.length)
+  for (const step of stepsOf(plan).slice(1))
+    for (let row = 0; row < lots.length; row++) if (lots[row] >= step) values[row]++
+  return { ...batch, columns: new Map(batch.columns).set(LOT.name, { type: 'BIGINT', values }) }
+}
+
+function stepsOf({ drops }: DropPlan): number[] {
+  return [...new Set([0, ...drops.flatMap(({ keeps }) => keeps)])].sort((a, b) => a - b)
 }
 
 /** Each row's class. A row on which a condition fails has not passed it. */

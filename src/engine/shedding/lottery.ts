@@ -42,7 +42,7 @@ export class Lottery {
     const terms = blockMs === undefined ? this.#byRow(batch, shares) : this.#byBlock(batch, blockMs, shares[0])
     if (terms === undefined || terms.spans.length === 0) return undefined
     const drop = { query, ...terms }
-    const kept = winners(lotsOf(batch, seed), keepsOf(drop, batch, this.#classesOf(batch)))
+    const kept = winners(lotsOf(batch, { seed, drops: [] }), keepsOf(drop, batch, this.#classesOf(batch)))
     return { ...drop, count: batch.length - flaggedRows(kept).length }
   }
 

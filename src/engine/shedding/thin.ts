@@ -1,5 +1,6 @@
 import type { Batch } from '../../data/batch.ts'
 import type { Column } from '../../data/column.ts'
+import type { DropPlan } from '../../data/drops.ts'
 import { type Drop, LOTS } from '../../data/drops.ts'
 import type { Frame, Report } from '../../data/frame.ts'
 import { keepRows } from '../operators/filter.ts'
@@ -18,17 +19,17 @@ export function thin(frame: Frame, profile: Profile, origin: string): Frame {
   const report: Report = { kind: 'shed', count, message: `overload has dropped rows of ${origin}` }
   return {
     ...frame,
-    batch: frame.batch.length === 0 ? frame.batch : sampleOf(frame.batch, frame.plan.seed, drop, profile),
+    batch: frame.batch.length === 0 ? frame.batch : sampleOf(frame.batch, frame.plan, drop, profile),
     reports: count === 0 ? frame.reports : [...(frame.reports ?? []), report],
     plan: undefined,
     thinned: spans.map(([from, to]) => [from, to, weight]),
   }
 }
 
-function sampleOf(batch: Batch, seed: number, drop: Drop, profile: Profile): Batch {
+function sampleOf(batch: Batch, plan: DropPlan, drop: Drop, profile: Profile): Batch {
   const keeps = keepsOf(drop, batch, classesOf(profile.shed as ShedRule, batch))
   const columns = new Map(withColumns(batch, columnsRead([profile])).columns).set(WEIGHT.name, weightsOf(keeps))
-  return keepRows({ ...batch, columns }, winners(lotsOf(batch, seed), keeps))
+  return keepRows({ ...batch, columns }, winners(lotsOf(batch, plan), keeps))
 }
 
 function weightsOf(keeps: Uint32Array): Column {

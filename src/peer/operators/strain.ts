@@ -30,6 +30,7 @@ export class Strain implements Worker {
   readonly query: string
   readonly qos?: Qos
   readonly hasAllSources: boolean
+  readonly isLater: boolean
   readonly nominalRowMs: number
   workload?: Workload
   readonly #services: Services
@@ -50,6 +51,7 @@ export class Strain implements Worker {
     this.query = query
     this.qos = qos
     this.hasAllSources = subject.isFinal && subject.upstreams.length === 0
+    this.isLater = subject.upstreams.length === stage.inputs.length
     this.#services = services
     this.#subject = subject
     this.#gauges = gauges

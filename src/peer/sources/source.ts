@@ -53,7 +53,7 @@ export class Source {
   }
 
   append(payload: Uint8Array, frame: Frame, note?: Note): void {
-    const plan = this.#shedder.planFor(this.id, this.log.head + this.log.uncommitted, frame.batch)
+    const plan = this.#shedder.planFor(this.id, this.log.head + this.log.uncommitted, frame)
     this.log.append(plan ? withPlan(payload, plan) : payload, frame, note)
     this.uncommittedBytes += payload.length
   }
