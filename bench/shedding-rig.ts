@@ -124,6 +124,8 @@ export class Rig {
     const request = requestOf(sqlOf(query), {
       tables: { known: KNOWN },
       priority,
+      // Checkpoints take up to 4% of a busy peer and none of an ample one, so the linear program would not know of them.
+      recovery: 'upstream',
       qos: { version: 1, loss: Object.fromEntries(loss) },
     })
     const reader = session.query(request)

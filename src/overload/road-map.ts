@@ -6,7 +6,7 @@ import type { Curve } from './utility.ts'
  * Steps whose worth is within this share of the toll are given up in part. So sources that are worth about the same keep
  * about the same, and noise in a measured cost does not swing a share from all to nothing.
  */
-const BLEND = 0.25
+const BLEND = 0.2
 
 /** What one source's rows for one query ask of a resource. */
 export interface Claim {

@@ -27,7 +27,7 @@ interface Inflow {
 
 /** Decides what this peer's sources drop, within the tables that their readers' hosts send. */
 export class Shedder {
-  readonly filtering = new Filtering()
+  readonly filtering: Filtering
   readonly #name: string
   readonly #uplink: Uplink
   readonly #mesh: Mesh
@@ -36,7 +36,9 @@ export class Shedder {
   readonly #tenants = new Map<PeerId, Tenant>()
   #plannedAtMs = 0
 
-  constructor(mesh: Mesh, name: string) {
+  /** `share` is that of its time which the peer gives to queries. */
+  constructor(mesh: Mesh, name: string, share: number) {
+    this.filtering = new Filtering(share)
     this.#mesh = mesh
     this.#name = name
     this.#uplink = new Uplink(mesh)

@@ -83,7 +83,7 @@ export class Peer {
     const { processor } = ports
     const allotment = new Allotment(processor, capacity, () => this.#operators.load)
     const mesh = new Mesh(ports, capacity.uplinkBytes)
-    const shedder = new Shedder(mesh, name)
+    const shedder = new Shedder(mesh, name, allotment.share)
     const trees = new Trees(mesh, timed(new FrameSieve(), mesh.clock, shedder.filtering), settings)
     const sources = new Sources(ports, trees, shedder, { peerName: name, retention, changed: () => this.#announce() })
     const bulletin = storedBulletin(mesh, ports)

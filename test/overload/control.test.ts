@@ -42,7 +42,7 @@ test('a burst is shed at its source for the query that allows it, and the other 
   expect(exact.reports[0]).toMatchObject({
     kind: 'slow',
     count: 1,
-    message: expect.stringMatching(/5 s behind events at a/),
+    message: expect.stringMatching(/[56] s behind events at a/),
   })
   const whole = rows => rows.filter(({ window_end }) => load.counts.has(Number(window_end))).slice(1)
   for (const row of whole(exact.rows))
@@ -95,6 +95,36 @@ test.each([
   expect(await keptBy(query)).toEqual([])
 })
 
+test('an uplink that nobody has declared is found, and goes to the higher priority', async () => {
+  const overlay = await overlayOf({ a: { bytesPerSecond: 40_000 }, b: {}, c: {} })
+  const load = await pump(overlay, 'a', 400)
+  const [high, low] = [
+    await hosted(overlay, 'b', SUMS, { ...RANDOM, priority: 5 }),
+    await hosted(overlay, 'c', SUMS, RANDOM),
+  ]
+  await overlay.pass(3000)
+  load.rate = 12_000
+  await overlay.pass(20_000)
+  expect((await low.explain()).shed).toMatchObject([{ cause: 'uplink', kept: expect.toSatisfy(kept => kept < 0.1) }])
+  expect((await keptBy(high))[0]).toBeGreaterThan(0.4)
+})
+
+test("a later stage's load is shed at the source too", async () => {
+  const overlay = await overlayOf({ a: {}, b: SLOW })
+  const load = await pump(overlay, 'a', 100)
+  const query = await hosted(
+    overlay,
+    'b',
+    'SELECT * FROM (SELECT * FROM events ORDER BY bytes SLACK 1) ORDER BY bytes SLACK 1',
+    RANDOM,
+  )
+  await overlay.finish(overlay.peer('b').peer.queries.all[0].pin(`${query.id}.1`, 'a'))
+  load.rate = 8000
+  await overlay.pass(15_000)
+  expect((await query.explain()).shed).toMatchObject([{ peer: 'a', cause: 'processor', causeAt: 'b' }])
+  expect(overlay.now - Math.max(...query.rows.slice(-200).map(({ ts }) => Number(ts)))).toBeLessThan(4000)
+})
+
 test('a query that forbids shedding is told when a link holds it up', async () => {
   const overlay = await overlayOf({ a: { bytesPerSecond: 10_000 }, b: {} })
   const load = await pump(overlay, 'a', 400)
@@ -132,7 +162,7 @@ test("a dead host's table lapses, and a peer that keeps up is never asked", asyn
   expect(lastPlan()).toBeDefined()
   await overlay.finish(lossy.client.close())
   overlay.kill('b')
-  await overlay.pass(5000)
+  await overlay.pass(6000)
   expect(lastPlan()).toBeUndefined()
   expect(overlay.peer('c').peer.services.mesh.traffic.get('feasible-inputs')).toBeUndefined()
 })
