@@ -37,6 +37,8 @@ const KEYS = ['version', 'shed', 'priority', 'latency', 'loss', 'values', 'least
 /** A straight stretch of a graph may be given by rounded points. */
 const SLOPE_TOLERANCE = 1e-9
 const LEAST_MIN = 1e-4
+/** Prices are priorities over loads, and must stay finite. */
+const PRIORITY_MAX = 1_000_000
 
 /** `name` is what an error calls the setting. */
 export function parseShed(name: string, text: unknown): Pick<QosParts, 'mode' | 'values'> {
@@ -50,8 +52,11 @@ export function parseShed(name: string, text: unknown): Pick<QosParts, 'mode' | 
 
 export function parsePriority(name: string, given: unknown): number {
   const priority = numberOf(given)
-  if (priority > 0) return priority
-  throw new XFlowError('usage', `${name} takes a number above zero, such as 2, not '${given}'`)
+  if (priority > 0 && priority <= PRIORITY_MAX) return priority
+  throw new XFlowError(
+    'usage',
+    `${name} takes a number above zero and up to ${PRIORITY_MAX}, such as 2, not '${given}'`,
+  )
 }
 
 /** Numbers may be given as text. */

@@ -29,6 +29,7 @@ test('the flags alone', async () => {
     { shed: 'all' },
     { priority: '0' },
     { priority: 'high' },
+    { priority: '1e308' },
   ])
     await expect(qosOf(flags)).rejects.toMatchObject({ code: 'usage', message: expect.stringMatching(/^--\w+ takes/) })
 })
