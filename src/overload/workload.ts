@@ -72,7 +72,9 @@ export class Workload {
   get costMs(): number {
     const measured = this.#costs.costMs ?? this.worker.rowMs
     const { nominalRowMs } = this.worker
-    const likely = this.#costs.isSure ? measured : Math.max(measured, nominalRowMs)
+    // A later stage's measure trails a burst by as long as the earlier ones hold rows.
+    const isSure = this.#costs.isSure && !(this.worker.isLater && this.#isQueued)
+    const likely = isSure ? measured : Math.max(measured, nominalRowMs)
     return this.isIdling ? Math.min(likely, nominalRowMs) : likely
   }
 
@@ -138,6 +140,10 @@ export class Workload {
       const kept = Math.max(0, ...[...this.lanes.values()].map(({ standing }) => standing.shed?.kept ?? 1))
       if (!isFirst) this.#costs[this.worker.isLater ? 'addLater' : 'add'](effort, rows, kept)
     })
+  }
+
+  get #isQueued(): boolean {
+    return [...this.lanes.values()].some(({ lane }) => lane.hold === 'processor' && lane.route === 'relayed')
   }
 
   #readingOf({ id, source, position, portion, route, hold, filter, rule }: Lane, whole?: Whole): Reading {
