@@ -142,7 +142,9 @@ export async function* burst(folder: string): AsyncIterable<string> {
   const host = await startPeer(folder, 'host', [...site.via, '--label', 'role=host', '--capacity', `cpu=${HOST_CPU}`])
   const client = await connect(site.via[1])
   const roughly = await measureCapacity(client, 'warming', 5000)
-  const capacity = await measureCapacity(client, 'trial', (roughly * CALIBRATION_MS) / 1000)
+  // The better of two, since a capacity that noise had lowered would make the burst too light.
+  const first = await measureCapacity(client, 'trial', (roughly * CALIBRATION_MS) / 1000)
+  const capacity = Math.max(first, await measureCapacity(client, 'retrial', (first * 2 * CALIBRATION_MS) / 1000))
   yield `With cpu=${HOST_CPU} the host does ${amount(capacity)} rows/s for three queries. ` +
     `The load is ${BASE_LOAD} times that, and ${BURST_LOAD} times for ${BURST_MS / 1000} s`
 

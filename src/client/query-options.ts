@@ -11,8 +11,11 @@ import { tablesOf } from './tables.ts'
 
 const SHED_DEADLINE_MS = 4000
 const LEAST_DEFAULT = 1 / 1000
-const STRAIGHT_LOSS: Shedding['loss'] = [
+/** A small sample is worth much. On a straight line the dearer of two queries would get nothing at all. */
+const LOSS_DEFAULT: Shedding['loss'] = [
   [0, 0],
+  [0.01, 0.15],
+  [0.1, 0.5],
   [1, 1],
 ]
 
@@ -87,7 +90,7 @@ function qosOf({ deadline, shed, priority: given, qos }: QuerySettings): Qos | u
     ...(given !== undefined && { priority: parsePriority('--priority', given) }),
     ...(deadline !== undefined && qosOfDeadline(deadlineMsOf(deadline))),
   }
-  const { latency, priority, mode, loss = STRAIGHT_LOSS, values, least = LEAST_DEFAULT } = parts
+  const { latency, priority, mode, loss = LOSS_DEFAULT, values, least = LEAST_DEFAULT } = parts
   if (mode === undefined) return latency || priority ? { latency: latency ?? [], priority } : undefined
   return {
     latency: latency ?? qosOfDeadline(SHED_DEADLINE_MS).latency,

@@ -15,6 +15,8 @@ import type { Use } from './way.ts'
 /** A plan holds this long at most, or until a rate has changed by this share. */
 const PLAN_MS_MAX = 200
 const PLAN_SHARE = 0.1
+/** A plan is for all gates, so with many of them not every change can have one. */
+const REST_MS_PER_GATE = 0.5
 /** A gate outlasts its tables, so that an operator that moves or recovers finds it as it was. */
 const GATE_MS = 60_000
 const RATE_MS = 2000
@@ -35,6 +37,7 @@ export class Shedder {
   readonly #inflows = new Map<string, Inflow>()
   readonly #tenants = new Map<PeerId, Tenant>()
   #plannedAtMs = 0
+  #restMs = 0
 
   /** `share` is that of its time which the peer gives to queries. */
   constructor(mesh: Mesh, name: string, share: number) {
@@ -63,7 +66,8 @@ export class Shedder {
     if (gates.size === 0) return undefined
     for (const gate of gates.values()) gate.count(batch, nowMs)
     const hasChanged = (gate: Gate): boolean => isNews(gate.rate, gate.rateAt(nowMs), 0, PLAN_SHARE)
-    if (nowMs - this.#plannedAtMs >= PLAN_MS_MAX || [...gates.values()].some(hasChanged)) this.#plan(nowMs)
+    const ageMs = nowMs - this.#plannedAtMs
+    if (ageMs >= PLAN_MS_MAX || (ageMs >= this.#restMs && [...gates.values()].some(hasChanged))) this.#plan(nowMs)
     const seed = Math.floor(this.#mesh.random() * 2 ** 32)
     const drops = [...gates.values()].flatMap(gate => {
       const { drop, rows } = gate.pass(frame, position, seed, nowMs)
@@ -130,6 +134,7 @@ export class Shedder {
     this.#plannedAtMs = nowMs
     this.#forgetStale(nowMs)
     const gates = [...this.#inflows.values()].flatMap(inflow => [...inflow.gates.values()])
+    this.#restMs = REST_MS_PER_GATE * gates.length
     if (gates.length === 0) return
     for (const gate of gates) gate.measure(nowMs)
     const tenants = [...this.#tenants.values()]

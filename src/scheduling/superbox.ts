@@ -71,7 +71,8 @@ export class Superbox {
   urgency(nowMs: number): Urgency | undefined {
     if (this.qos === undefined) return undefined
     // Its priority and its lag have gone into what it sheds. What is left fits, so equal deadlines just take turns.
-    if (this.qos.shed) return { slope: 1 / (2 * deadlineOf(this.qos)), slackMs: this.ranAtMs - nowMs }
+    const keepsUp = this.qos.shed && nowMs - this.busySinceMs < 2 * deadlineOf(this.qos)
+    if (keepsUp) return { slope: 1 / (2 * deadlineOf(this.qos)), slackMs: this.ranAtMs - nowMs }
     const workMs = (from: Place): number =>
       pathFrom(from).reduce((total, { box, costMs }) => total + Math.max(1, box.queued?.() ?? 0) * costMs, 0)
     const waiting = this.#places().filter(({ box }) => this.awake.has(box))

@@ -105,7 +105,7 @@ test('an uplink that nobody has declared is found, and goes to the higher priori
   await overlay.pass(3000)
   load.rate = 12_000
   await overlay.pass(20_000)
-  expect((await low.explain()).shed).toMatchObject([{ cause: 'uplink', kept: expect.toSatisfy(kept => kept < 0.1) }])
+  expect((await low.explain()).shed).toMatchObject([{ cause: 'uplink', kept: expect.toSatisfy(kept => kept < 0.15) }])
   expect((await keptBy(high))[0]).toBeGreaterThan(0.4)
 })
 

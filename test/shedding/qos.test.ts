@@ -19,7 +19,7 @@ test('the flags alone', async () => {
   const { shed, ...rest } = await qosOf({ shed: 'keep status >= 500' })
   expect(deadlineOf(rest)).toBe(4000)
   expect(JSON.stringify(shed)).toBe(
-    '{"mode":"random","loss":[[0,0],[1,1]],"least":0.001,"values":[{"where":"status >= 500","utility":null},{"utility":1}]}',
+    '{"mode":"random","loss":[[0,0],[0.01,0.15],[0.1,0.5],[1,1]],"least":0.001,"values":[{"where":"status >= 500","utility":null},{"utility":1}]}',
   )
   expect(await qosOf({ priority: '2.5' })).toEqual({ latency: [], priority: 2.5 })
   expect(await qosOf({})).toBeUndefined()
