@@ -116,7 +116,7 @@ const SETTINGS: Record<string, Setting> = {
   'placed by largest load first': { algorithm: GLOBAL['LLF-GLB'] },
 }
 
-export async function* bursts(): AsyncIterable<string> {
+export async function* balancing(): AsyncIterable<string> {
   for (const [name, setting] of Object.entries(SETTINGS)) {
     const runs: Findings[] = []
     for (const seed of SEEDS.slice(0, 3)) runs.push(await amongPeers(seed, setting))

@@ -5,7 +5,7 @@ import { cpus, tmpdir } from 'node:os'
 import { join } from 'node:path'
 import { agreement } from './agreement.ts'
 import { checkpoints } from './checkpoints.ts'
-import { bursts, correlation } from './correlation.ts'
+import { balancing, correlation } from './correlation.ts'
 import { chaosSeeds, churn } from './endurance.ts'
 import { failover, overhead } from './failover.ts'
 import { fleet, scale } from './fleet.ts'
@@ -38,7 +38,7 @@ const BENCHMARKS: Record<string, (folder: string) => AsyncIterable<string>> = {
   plans,
   shedding,
   correlation,
-  bursts,
+  balancing,
   failover,
   overhead,
   checkpoints,
