@@ -160,6 +160,10 @@ function grouped(
         })),
       ),
     ])
-    return { time, group: { key: `${span} ${key}`, span }, cells: { ...keyed[rows[0]], ...Object.fromEntries(totals) } }
+    return {
+      time,
+      group: { key: `${span} ${key}`, span, size: rows.length },
+      cells: { ...keyed[rows[0]], ...Object.fromEntries(totals) },
+    }
   })
 }

@@ -9,6 +9,8 @@ import { Bag, type Delivered, type Expected, judge, keyOf, type Span, type Verdi
 const MISSES_SHARE_MAX = 0.01
 /** And so is any miss by this many times the bound. */
 const GROSS_MISS = 2
+/** A smaller sample may say that it has no bound. */
+const BOUNDED_FROM_ROWS = 5
 
 /** A result's `_sampled` and `_error`. */
 export interface Marks {
@@ -94,10 +96,14 @@ function outOfBounds(
     const { error } = marks.get(result) ?? {}
     const candidates = alike.get(keyOf(result))?.map(each => truths.get(rowOf(each).group?.key))
     if (error === undefined || candidates === undefined) return []
+    const isTiny = alike.get(keyOf(result))?.some(each => (rowOf(each).group?.size ?? 0) < BOUNDED_FROM_ROWS)
+    const isUnbounded = (name: string): boolean => isTiny === true && error[name] === null
     const missOf = (truth: Result = result): number =>
       Math.max(
         ...scaled.map((name, i) =>
-          name && result[i] !== null ? timesBound(Number(result[i]) - Number(truth[i]), error[name]) : 0,
+          name && result[i] !== null && !isUnbounded(name)
+            ? timesBound(Number(result[i]) - Number(truth[i]), error[name])
+            : 0,
         ),
       )
     return { result, miss: Math.min(...candidates.map(missOf)) }

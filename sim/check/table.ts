@@ -10,7 +10,7 @@ export interface TableRow {
   /** In a sample: how many rows it stands for. By default, just itself. */
   readonly weight?: number
   /** From an aggregate: which result it is whatever its totals, and the half-open stretch of time that it covers. */
-  readonly group?: { readonly key: string; readonly span: readonly [number, number] }
+  readonly group?: { readonly key: string; readonly span: readonly [number, number]; readonly size: number }
 }
 
 export type Table = readonly TableRow[]

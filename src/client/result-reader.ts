@@ -115,6 +115,7 @@ export class ResultReader implements AsyncIterable<Frame> {
       const { ticket, chains, isAmended } = message
       const issuedAtMs = ticket && !isAmended ? this.#mesh.clock.elapsedMs() : this.#kept?.issuedAtMs
       this.#kept = this.#kept && { ticket: ticket ?? this.#kept.ticket, chains, issuedAtMs: issuedAtMs ?? 0 }
+      if (message.mustConfirm) this.#link.send({ type: 'confirmed' })
     } else {
       this.#fail(new XFlowError(message.code, message.message))
     }

@@ -12,6 +12,8 @@ export interface Drop {
   readonly spans: readonly (readonly [number, number])[]
   /** Dropped rows to be reported, before any filter. Those of earlier frames may have been saved up. */
   readonly count: number
+  /** Those that are saved up so far, for a peer that restarts to report. */
+  readonly saved?: number
 }
 
 export interface DropPlan {
@@ -22,3 +24,8 @@ export interface DropPlan {
 
 /** A half-open stretch of event time, and the most rows that one which was kept in it stands for. Infinite if none was. */
 export type Thinning = readonly [from: number, to: number, weight: number]
+
+/** It drops nothing. */
+export function mereCount(query: string, count: number): Drop {
+  return { query, keeps: [LOTS], spans: [], count }
+}

@@ -33,6 +33,7 @@ export const DropPlanShape: Shape<DropPlan> = v.object({
       keeps: v.array(v.pipe(Count, v.maxValue(LOTS))),
       spans: v.array(Span),
       count: Count,
+      saved: v.optional(Count),
     }),
   ),
 })

@@ -5,6 +5,7 @@ import { type Batch, EMPTY_BATCH, takeRows } from '../data/batch.ts'
 import { type Column, cellAt } from '../data/column.ts'
 import { FLOW_STATES, type FlowState, type Frame, type Stamp } from '../data/frame.ts'
 import { StampShape } from '../data/shapes.ts'
+import { LEFT_OUT_LANE } from './shedding/thinned-windows.ts'
 import { rowRange } from './values.ts'
 
 /**
@@ -54,6 +55,8 @@ export class Cursor {
     if (state === 'ended' || watermark > this.#watermark) return false
     if (state === 'drained' && watermark === this.#watermark && this.#state !== state) return false
     if (stamp !== undefined && isShifted(this.#seen.get(stamp.lane), batch, stamp)) return false
+    // Word of windows that were left out comes ahead of the watermark that closes them.
+    if (stamp?.lane.endsWith(LEFT_OUT_LANE)) return this.#hasSeen(stamp) || stamp.position <= this.#watermark
     return stamp === undefined || this.#hasSeen(stamp) || (batch.length === 0 && watermark < this.#watermark)
   }
 

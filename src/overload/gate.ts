@@ -1,5 +1,6 @@
 import type { Batch } from '../data/batch.ts'
-import { type Drop, LOTS } from '../data/drops.ts'
+import type { Drop } from '../data/drops.ts'
+import { mereCount } from '../data/drops.ts'
 import type { Frame } from '../data/frame.ts'
 import type { Qos, Shedding } from '../data/qos.ts'
 import { Lottery, type ShedRule } from '../engine/index.ts'
@@ -91,8 +92,9 @@ export class Gate {
     this.passed.add(nowMs, position, rows)
     this.#untold += batch.length - rows
     const isDue = state !== 'open' || drawn === undefined || nowMs >= this.#toldAtMs + TELLING_PERIOD_MS
-    if (this.#untold === 0 || !isDue) return { rows, drop: drawn && { ...drawn, count: 0 } }
-    const drop = { query, keeps: [LOTS], spans: [], ...drawn, count: this.#untold }
+    if (this.#untold === 0 || !isDue)
+      return { rows, drop: drawn && { ...drawn, count: 0, saved: this.#untold || undefined } }
+    const drop = drawn ? { ...drawn, count: this.#untold } : mereCount(query, this.#untold)
     this.#untold = 0
     this.#toldAtMs = nowMs
     return { rows, drop }

@@ -1,7 +1,8 @@
 import type { Mesh } from '../../overlay/mesh/mesh.ts'
 import { isNews } from '../../overlay/meter.ts'
 import type { PeerId } from '../../overlay/ports.ts'
-import type { DropPlan } from '../data/drops.ts'
+import type { Drop, DropPlan } from '../data/drops.ts'
+import { mereCount } from '../data/drops.ts'
 import type { Frame } from '../data/frame.ts'
 import { bestPlan } from './feasible.ts'
 import { Filtering } from './filtering.ts'
@@ -25,6 +26,8 @@ interface Inflow {
   readonly trail: Trail
   /** By query. */
   readonly gates: Map<string, Gate>
+  /** What was dropped just before a restart, and is yet to be reported. */
+  readonly owed: Drop[]
 }
 
 /** Decides what this peer's sources drop, within the tables that their readers' hosts send. */
@@ -48,8 +51,10 @@ export class Shedder {
     mesh.answer(TABLE, (table, from) => this.#hear(table, from))
   }
 
-  open(source: string, head: number): void {
-    this.#inflows.set(source, { trail: new Trail(this.#mesh.clock.elapsedMs(), head), gates: new Map() })
+  /** `last` is the plan of the last frame in its log. */
+  open(source: string, head: number, last?: DropPlan): void {
+    const owed = last?.drops.flatMap(({ query, saved }) => (saved ? mereCount(query, saved) : [])) ?? []
+    this.#inflows.set(source, { trail: new Trail(this.#mesh.clock.elapsedMs(), head), gates: new Map(), owed })
   }
 
   close(source: string): void {
@@ -59,10 +64,15 @@ export class Shedder {
   /** To be called for each frame of a source, before it is logged. */
   planFor(source: string, position: number, frame: Frame): DropPlan | undefined {
     const { batch } = frame
-    const { trail, gates } = this.#inflows.get(source) ?? {}
-    if (trail === undefined || gates === undefined) return undefined
+    const inflow = this.#inflows.get(source)
+    if (inflow === undefined) return undefined
+    const { trail, gates, owed } = inflow
     const nowMs = this.#mesh.clock.elapsedMs()
     trail.add(nowMs, position, batch.length)
+    if (owed.length > 0) {
+      for (const gate of gates.values()) gate.passed.add(nowMs, position, batch.length)
+      return { seed: 0, drops: owed.splice(0) }
+    }
     if (gates.size === 0) return undefined
     for (const gate of gates.values()) gate.count(batch, nowMs)
     const hasChanged = (gate: Gate): boolean => isNews(gate.rate, gate.rateAt(nowMs), 0, PLAN_SHARE)

@@ -75,7 +75,7 @@ export function serveListings(
     return query !== undefined
   })
 
-  mesh.answer(SET_OWN, ({ query, values }) => queries.find(query)?.roaming.set(values) ?? null)
+  mesh.answer(SET_OWN, ({ query, values }) => queries.find(query)?.set(values) ?? null)
 
   mesh.answer(LIST_PEERS, async () => listing(await catalog.askEveryone(STATUS, undefined), byName))
   const streams = async (areSystem: boolean): Promise<Listing<StreamInfo>> =>

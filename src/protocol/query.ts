@@ -75,6 +75,7 @@ const Up = v.variant('type', [
   Resume,
   // A conversation that closes without this has failed, and its client may resume.
   v.object({ type: v.literal('leave') }),
+  v.object({ type: v.literal('confirmed') }),
 ])
 
 const Started = v.object({
@@ -93,7 +94,13 @@ const Started = v.object({
 const Down = v.variant('type', [
   Started,
   v.object({ type: v.literal('frame'), payload: Bytes, position: v.optional(Count) }),
-  v.object({ type: v.literal('keep'), ticket: v.optional(Bytes), isAmended: v.optional(v.boolean()), chains: Bytes }),
+  v.object({
+    type: v.literal('keep'),
+    ticket: v.optional(Bytes),
+    isAmended: v.optional(v.boolean()),
+    chains: Bytes,
+    mustConfirm: v.optional(v.boolean()),
+  }),
   Failure,
 ])
 

@@ -11,6 +11,9 @@ const Z = 4
 /** However light the shedding, a row that is lost is lost whole. With less than this, a bound could not cover one. */
 const UNSEEN_MIN = 1 / 4
 
+/** Fewer values than this say too little of how large the others are for any bound to be given. */
+const VALUES_MIN = 5
+
 /** A score interval: unlike z√V it allows for rows that left no trace, each of which could add `reach`. */
 function boundOf(variance: number, unseen: number, reach: number): number {
   const allowance = (Z * Math.max(unseen, UNSEEN_MIN) * reach) / 2
@@ -43,6 +46,9 @@ export const ESTIMATES: Functions = {
   ],
   'scaled mean': ofNumbers(1, (mean, n, e, ex) => (e === 0 ? mean : (mean * n + ex) / (n + e))),
   'sampled share': ofNumbers(1, shareOf),
+  'known reach': [
+    { params: ['DOUBLE', 'DOUBLE'], returns: 'DOUBLE', apply: ([reach, n]) => (Number(n) < VALUES_MIN ? null : reach) },
+  ],
   'total bound': ofNumbers(2, (unseen, reach, wexx) => boundOf(wexx, unseen, reach)),
   // A ratio's error is about that of the total of its rows' distances from it, over their number.
   'mean bound': ofNumbers(

@@ -102,8 +102,10 @@ export class Queries {
         chains: [...chains],
         ...(reissued && { ticket: reissued, issuedAt: isAmended ? shelved.issuedAt : clock.now() }),
       }
-      if (source !== undefined) this.#shelf.put(shelved)
-      else client?.send({ type: 'keep', chains: encode(chains), ticket: reissued && encode(reissued), isAmended })
+      if (source !== undefined) return void this.#shelf.put(shelved)
+      if (isAmended) query.confirmations.asked()
+      const ticket = reissued && encode(reissued)
+      client?.send({ type: 'keep', chains: encode(chains), ticket, isAmended, mustConfirm: isAmended })
     }
     const stopped = (isOver: boolean): void => {
       this.#running.delete(ticket.id)

@@ -5,8 +5,10 @@ import type { Report } from '../../data/frame.ts'
 import { failureOf } from '../../protocol/failure.ts'
 import type { QueryInfo } from '../../protocol/listings.ts'
 import { CLIENT_PATIENCE_MS, type QueryDown } from '../../protocol/query.ts'
+import type { Parameter } from '../../sql/parameters.ts'
 import type { Services } from '../services.ts'
 import type { Feeder, Source } from '../sources/source.ts'
+import { Confirmations } from './confirmations.ts'
 import type { Beginning } from './deployment.ts'
 import { operatorsOf } from './description.ts'
 import type { RecoveryListener } from './recovery.ts'
@@ -31,6 +33,7 @@ export class Query {
   readonly id: string
   readonly attempt: number
   readonly roaming: Roaming
+  readonly confirmations: Confirmations
   readonly #services: Services
   readonly #options: QueryOptions
   readonly #feeder: Feeder = { displaced: () => this.cancel() }
@@ -42,6 +45,7 @@ export class Query {
   constructor(services: Services, options: QueryOptions) {
     const { ticket, keep, stirred, resumption } = options
     this.id = ticket.id
+    this.confirmations = new Confirmations(services.mesh.clock)
     this.attempt = resumption?.attempt ?? 0
     this.roaming = new Roaming(services, ticket, { keep, stirred, failed: error => this.#fail(error) }, options)
     this.#services = services
@@ -85,6 +89,13 @@ export class Query {
     this.#client = client
     if (client !== undefined) this.#abandonment.cancel()
     else if (!this.#options.ticket.request.detach && !this.#stopped) this.#abandonment.request(CLIENT_PATIENCE_MS)
+  }
+
+  /** Resolves to the event time from which the values hold. */
+  async set(values: readonly Parameter[]): Promise<number> {
+    const from = await this.roaming.set(values)
+    if ((await this.confirmations.all()) || !this.#stopped) return from
+    throw new XFlowError('network', 'its client was lost meanwhile, and may not have the values: set them again')
   }
 
   wake(): void {

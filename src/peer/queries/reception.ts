@@ -62,7 +62,7 @@ export class Reception {
       attached.echo?.close()
       attached.query?.clientGone(client, hasLeft)
     }
-    const attach = async (message: Exclude<QueryUp, { type: 'leave' }>): Promise<void> => {
+    const attach = async (message: Exclude<QueryUp, { type: 'leave' | 'confirmed' }>): Promise<void> => {
       try {
         await this.#queries.ready
         attached = message.type === 'start' ? await this.#start(message.request, client) : this.#resume(message, client)
@@ -75,6 +75,7 @@ export class Reception {
     return {
       message(message) {
         if (message.type === 'leave') hasLeft = true
+        else if (message.type === 'confirmed') attached.query?.confirmations.got()
         else if (!asked) void attach(message)
         asked = true
       },

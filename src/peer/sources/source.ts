@@ -1,5 +1,5 @@
 import type { Root } from '../../../overlay/trees/trees.ts'
-import { encodeFrame, withPlan } from '../../data/codec/frames.ts'
+import { decodeFrame, encodeFrame, withPlan } from '../../data/codec/frames.ts'
 import { type Frame, progressFrame, type Report } from '../../data/frame.ts'
 import type { Note, SourceLog } from '../../log/source-log.ts'
 import type { Shedder } from '../../overload/shedder.ts'
@@ -30,7 +30,8 @@ export class Source {
     this.log = log
     this.#root = root
     this.#shedder = shedder
-    shedder.open(id, log.head)
+    const last = log.head > 0 && !log.ended ? log.read(log.head - 1) : undefined
+    shedder.open(id, log.head, last && decodeFrame(last.payload).plan)
     root.setDown(this.unfed)
   }
 

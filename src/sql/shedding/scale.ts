@@ -74,7 +74,8 @@ export function scale(planning: Planning, node: AggregateNode, weight: Expr, isK
     const x = asNumber(given)
     const greatest = number('greatest', total('max', [x]), number('abs', total('min', [x])))
     // Among whole numbers that were all zero, one that was dropped would be at least 1.
-    const reach = given.type === 'DOUBLE' ? greatest : number('greatest', greatest, ONE)
+    const seenReach = given.type === 'DOUBLE' ? greatest : number('greatest', greatest, ONE)
+    const reach = kind === 'count_if' ? ONE : number('known reach', seenReach, count(given))
     if (kind === 'sum' || kind === 'count_if') return ofTotal(sum('ex', x), reach, sum('wexx', x))
     const rows = [count(given), sum('e', given)]
     const value = number('scaled mean', seen, ...rows, sum('ex', x))
