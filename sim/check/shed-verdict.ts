@@ -97,7 +97,7 @@ function outOfBounds(
     const candidates = alike.get(keyOf(result))?.map(each => truths.get(rowOf(each).group?.key))
     if (error === undefined || candidates === undefined) return []
     const isTiny = alike.get(keyOf(result))?.some(each => (rowOf(each).group?.size ?? 0) < BOUNDED_FROM_ROWS)
-    const isUnbounded = (name: string): boolean => isTiny === true && error[name] === null
+    const isUnbounded = (name: string): boolean => isTiny === true && typeof error[name] !== 'number'
     const missOf = (truth: Result = result): number =>
       Math.max(
         ...scaled.map((name, i) =>
