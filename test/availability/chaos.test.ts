@@ -32,9 +32,10 @@ test.each(SEEDS)('xflow sim chaos --seed %i', async seed => {
 describe('the checker notices', () => {
   afterEach(() => void vi.restoreAllMocks())
 
-  async function expectNoticed(isNoticed, everyQuery?) {
+  async function expectNoticed(isNoticed, everyQuery?, firstSeed = 1) {
     let noticed = false
-    for (let seed = 1; seed <= 40 && !noticed; seed++) noticed = (await run(seed, everyQuery)).problems.some(isNoticed)
+    for (let seed = firstSeed; seed <= 40 && !noticed; seed++)
+      noticed = (await run(seed, everyQuery)).problems.some(isNoticed)
     expect(noticed).toBe(true)
   }
 
@@ -55,6 +56,6 @@ describe('the checker notices', () => {
     vi.spyOn(Cursor.prototype, 'covers').mockReturnValue(true)
     // It takes a consumer that is itself recovered from a checkpoint, which few of the usual queries have.
     const twoStages = { sql: WINDOWED[3], wait: 'forever', recovery: 'checkpoint' }
-    await expectNoticed(({ lost }) => lost.length > 0, { ...twoStages, params: undefined, plainSql: undefined })
+    await expectNoticed(({ lost }) => lost.length > 0, { ...twoStages, params: undefined, plainSql: undefined }, 3)
   })
 })
