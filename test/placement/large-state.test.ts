@@ -32,3 +32,22 @@ test('it flows through replicas, moves, and outlives its host', async () => {
   expect(await overlay.finish(done)).toEqual([{ texts: VALUES + 1, middle: VALUES / 2 }])
   expect(query.journal.decisions.at(-1).reason).toMatch(/from a checkpoint/)
 })
+
+test('a state that takes a minute to leave its host still moves', async () => {
+  const overlay = await TestOverlay.of(['a', 'owner', 'y'])
+  await overlay.finish(overlay.sim.start({ name: 'thin', capacity: { uplinkBytes: 10_000 } }))
+  const rows = range(600).map(n => ({ ts: overlay.now, n }))
+  const source = await overlay.source('a', 's', rows, { idle: '1d' })
+  const sql = "SELECT count(DISTINCT n || repeat('x', 1000)) AS texts FROM s"
+  const { done } = await overlay.watch('owner', sql, { ...HISTORY, wait: 'forever', recovery: 'upstream' })
+  const { query, final } = queryAt(overlay, 'owner')
+  const place = (peer: string) =>
+    overlay.finish(query.arrange({ stages: [{ peer, replicas: [] }], attachments: [] }, 'by hand'))
+  await overlay.pass(2000)
+  await place('thin')
+  const before = overlay.now
+  await place('y')
+  expect([final(), overlay.now - before > 50_000]).toEqual(['y', true])
+  await overlay.finish(source.end())
+  expect(await overlay.finish(done)).toEqual([{ texts: 600 }])
+})

@@ -15,8 +15,9 @@ import {
   type Start,
 } from '../operators/protocol.ts'
 
-/** Long enough for a large state to cross a slow link. */
 const ANSWER_MS_MAX = 20_000
+/** A state may have to cross the very link whose being full is the reason for the move. */
+const LOADING_MS_MAX = 120_000
 
 type Answer = Extract<OperatorDown, { type: 'running' | 'ready' | 'frozen' | 'switched' | 'retiring' | 'progress' }>
 
@@ -81,6 +82,12 @@ export class Instance {
     return this.answer('frozen')
   }
 
+  /** Resolves once it has its predecessor's state and has caught up from there. */
+  async ready(): Promise<void> {
+    await this.answer('running', LOADING_MS_MAX)
+    await this.answer('ready')
+  }
+
   /** Those who ask at once get one answer. */
   progress(): Promise<Progress | undefined> {
     const ask = async (): Promise<Progress | undefined> => {
@@ -94,9 +101,12 @@ export class Instance {
     return this.#asking
   }
 
-  async answer<Type extends Answer['type']>(type: Type): Promise<Extract<Answer, { type: Type }>> {
+  async answer<Type extends Answer['type']>(
+    type: Type,
+    withinMs = ANSWER_MS_MAX,
+  ): Promise<Extract<Answer, { type: Type }>> {
     let timedOut = false
-    const timer = this.#mesh.clock.after(ANSWER_MS_MAX, () => {
+    const timer = this.#mesh.clock.after(withinMs, () => {
       timedOut = true
       this.#changed.notify()
     })

@@ -106,7 +106,7 @@ export class Team {
     const fresh = this.#launch(index, stage, attachments, { epoch, predecessor: old.output })
     let position: number
     try {
-      ;[{ position }] = await Promise.all([stopped ?? old.freeze(epoch), fresh.answer('ready')])
+      ;[{ position }] = await Promise.all([stopped ?? old.freeze(epoch), fresh.ready()])
       if (!fresh.open || !old.open) throw new XFlowError('network', 'one of its peers does not answer')
     } catch (error) {
       this.#discard(fresh)
