@@ -2,6 +2,7 @@
 import { defaultDataPath } from '../src/node/data-directory.ts'
 import { parseInvite } from '../src/node/invite.ts'
 import { type PeerOptions, wishesOf } from '../src/node/peer-options.ts'
+import { parseThreads } from '../src/node/thread-count.ts'
 import { type Arguments, choice, wholeNumber } from './arguments.ts'
 import { moduleFiles } from './options.ts'
 
@@ -22,6 +23,7 @@ export function peerOptionsOf(flags: Flags): PeerOptions {
     fanOut: flags['fan-out'] === undefined ? undefined : Number(flags['fan-out']),
     traversal: flags.traversal,
     capacity: flags.capacity?.join(),
+    threads: flags.threads === undefined ? undefined : parseThreads(flags.threads),
     objective: flags.objective,
     labels: flags.label && Object.fromEntries(flags.label.map(labelOf)),
     functions: moduleFiles(flags),

@@ -84,6 +84,7 @@ export const COMMANDS = {
         repeats: true,
         help: 'the share of a core and the bytes a second that it gives: cpu=0.25,uplink=2MB, either, or none',
       },
+      threads: { value: 'N', help: 'how many threads may work on costly queries (default: 1)' },
       'fan-out': { value: 'N', help: 'how many children it takes in one tree (default: 8)' },
       config: {
         value: 'FILE',
@@ -169,6 +170,7 @@ export const COMMANDS = {
         help: 'query a local file, a glob or -, with no network; see the options below',
       },
       functions: { value: 'FILE', repeats: true, help: 'a module of your own SQL functions, for --input' },
+      threads: { value: 'N', help: 'how many threads may work on it, for --input (default: one a core, up to 8)' },
       ...READING,
     },
   },

@@ -2,6 +2,7 @@ import { setTimeout as sleep } from 'node:timers/promises'
 import { requestOf } from '../../src/client/query-options.ts'
 import type { Session } from '../../src/client/session.ts'
 import { asXFlowError, XFlowError } from '../../src/data/errors.ts'
+import { parseThreads } from '../../src/node/thread-count.ts'
 import type { QueryRequest } from '../../src/protocol/query.ts'
 import type { Arguments } from '../arguments.ts'
 import { interruption, whenAborted } from '../interrupt.ts'
@@ -51,6 +52,7 @@ async function onFiles(sql: string, inputs: readonly string[], options: Options,
   if ((options.from ?? 'start') !== 'start' || (options.until ?? 'end') !== 'end') {
     throw new XFlowError('usage', '--input reads from start to end: choose times with WHERE, not --from or --until')
   }
+  if (options.threads !== undefined) parseThreads(options.threads)
   const named = filesOf('input', inputs).map(({ name, path }) => ({ name, options: inputOptions(path, options) }))
   const tables = await tablesOf(options)
   const { runLocalQuery } = await import('../local-query.ts')
@@ -63,6 +65,7 @@ async function onFiles(sql: string, inputs: readonly string[], options: Options,
 async function onOverlay(sql: string, options: Options, show: Show, interrupted: Promise<void>): Promise<void> {
   refuse(options, READING_OPTIONS, "says how files are read: give it with --input, or to 'xflow publish'")
   refuse(options, ['functions'], "goes with --input: code never travels, so on an overlay give it to 'xflow peer'")
+  refuse(options, ['threads'], "goes with --input: on an overlay give it to 'xflow peer'")
   const format = outputFormat(options)
   const request = await requestFor(sql, options)
   await withSession(options, session => Promise.race([subscribe(session, request, format, show), interrupted]))

@@ -41,7 +41,16 @@ const SOURCE_KEYS = {
 }
 const QUERY_KEYS = {
   sql: { value: 'query', help: '' },
-  ...without(COMMANDS.query.options, ['join', 'data', 'input', 'functions', 'detach', 'output', ...READING_OPTIONS]),
+  ...without(COMMANDS.query.options, [
+    'join',
+    'data',
+    'input',
+    'functions',
+    'threads',
+    'detach',
+    'output',
+    ...READING_OPTIONS,
+  ]),
 }
 
 /** A peer that only remembers the file has its settings already. */

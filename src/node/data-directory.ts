@@ -33,6 +33,7 @@ const Settings = v.object({
   fanOut: v.number(),
   traversal: v.optional(v.picklist(TRAVERSALS)),
   capacity: v.optional(v.object({ cpu: v.optional(Positive), uplinkBytes: v.optional(Positive) })),
+  threads: v.optional(v.pipe(Positive, v.integer())),
   labels: v.optional(v.record(v.string(), v.union([v.number(), v.string()]))),
   /** The paths of its modules. */
   functions: v.optional(Texts),

@@ -15,6 +15,7 @@ import { type CapacityOption, parseCapacity } from './capacity.ts'
 import { defaultDataPath, type Settings } from './data-directory.ts'
 import { checkAnnounced, HOST_PORT, MULTIADDR } from './listening.ts'
 import { readObjective } from './objectives.ts'
+import { parseThreads } from './thread-count.ts'
 
 /** Each setting is remembered in `data`, and need not be given again. */
 export interface PeerOptions {
@@ -41,6 +42,8 @@ export interface PeerOptions {
   readonly traversal?: string
   /** What it gives of its machine: `{ cpu: 0.25, uplink: '2MB' }`, either alone, or `'none'` for no limits. */
   readonly capacity?: CapacityOption
+  /** How many threads may work on its queries. From 2 on they are workers, which start when a query needs them. */
+  readonly threads?: number
   /** A preset's name or a file. It changes the whole overlay's, unless this peer was last started with the same. */
   readonly objective?: string
   /** Figures for objectives to use, and the `zone` that it could fail with: `{ price: 0.09, zone: 'paris-1' }`. */
@@ -55,7 +58,7 @@ export type Wishes = Omit<Settings, 'peerId' | 'bound' | 'addresses'>
 
 /** What is given comes first, then what is remembered, then the default. */
 export function wishesOf(options: PeerOptions, path: string, saved?: Settings): Wishes {
-  const { retainSize, retainAge, traversal, capacity } = options
+  const { retainSize, retainAge, traversal, capacity, threads } = options
   const retained = saved?.retention ?? RETENTION_DEFAULT
   const wishes: Wishes = {
     name: options.name ?? saved?.name ?? defaultName(path),
@@ -70,6 +73,7 @@ export function wishesOf(options: PeerOptions, path: string, saved?: Settings): 
     fanOut: options.fanOut ?? saved?.fanOut ?? FAN_OUT_DEFAULT,
     traversal: traversal === undefined ? saved?.traversal : oneOf('--traversal', TRAVERSALS, traversal),
     capacity: capacity === undefined ? saved?.capacity : parseCapacity(capacity),
+    threads: threads === undefined ? saved?.threads : parseThreads(threads),
     labels: options.labels ?? saved?.labels,
     functions: options.functions ? [options.functions].flat().map(file => resolve(file)) : saved?.functions,
     objective: options.objective === undefined ? saved?.objective : readObjective(options.objective),
