@@ -2,7 +2,7 @@ import { Fading } from './fading.ts'
 
 const MEMORY_MS = 2000
 /** Earlier stages hold rows back for a while, so it takes longer to see how many they pass on. */
-const YIELD_MEMORY_MS = 10_000
+const YIELD_MEMORY_MS = 60_000
 /** Where a smaller share than this is kept, frames and dropped rows are much of the work, and it says less about a row. */
 const TELLING_SHARE = 0.2
 const SURE_ROWS = 100
@@ -27,22 +27,23 @@ export class Coefficients {
 
   /** A trickle of rows says little about the cost of one. */
   get isSure(): boolean {
-    return this.#perRow.total('rows') >= SURE_ROWS
+    return this.#perRow.total('rows') > SURE_ROWS * this.#passedOn
   }
 
   /** Nothing until a row has been read. */
   get costMs(): number | undefined {
-    return this.#perRow.total('rows') > 0 ? this.#perRow.ratio('rowsMs', 'rows') : undefined
+    return this.#perRow.total('rows') > 0 ? this.perRow('rowsMs') : undefined
   }
 
   /** The share of the time that shedding more would not save. */
   get fixedLoad(): number {
     if (this.costMs === undefined) return this.#recent.ratio('framesMs', 'ms')
-    return Math.max(0, this.#recent.ratio('cpuMs', 'ms') - this.costMs * this.#recent.ratio('rows', 'ms'))
+    const rowsLoad = this.#perRow.ratio('rowsMs', 'rows') * this.#recent.ratio('rows', 'ms')
+    return Math.max(0, this.#recent.ratio('cpuMs', 'ms') - rowsLoad)
   }
 
-  perRow(amount: 'rowsIn' | 'bytesIn' | 'bytesOut'): number {
-    return this.#perRow.ratio(amount, 'rows')
+  perRow(amount: 'rowsMs' | 'rowsIn' | 'bytesIn' | 'bytesOut'): number {
+    return this.#passedOn * this.#perRow.ratio(amount, 'rows')
   }
 
   /** `rows` are those of its sources that it has got through, of which this share was being `kept`. */
@@ -53,11 +54,15 @@ export class Coefficients {
     this.#perRow.add({ rows, rowsMs, rowsIn, bytesIn, bytesOut }, (weight * ms) / MEMORY_MS, weight)
   }
 
-  /** For a later stage, which does not work on rows at the time when its lineage passes them. */
+  /** A later stage gets rows some time after its lineage passes them, so their cost and their number are taken apart. */
   addLater(effort: Effort, rows: number, kept: number): void {
     const { ms, rowsIn } = effort
-    // Until the first come through, there is nothing to set them against.
-    if (rowsIn > 0 || this.#yield.total('rowsIn') > 0) this.#yield.add({ rows, rowsIn }, ms / YIELD_MEMORY_MS)
-    this.add(effort, rowsIn * this.#yield.ratio('rows', 'rowsIn'), kept)
+    this.#yield.add({ rows, rowsIn }, ms / YIELD_MEMORY_MS)
+    this.add(effort, rowsIn, kept)
+  }
+
+  /** How many rows reach it for each of its sources'. */
+  get #passedOn(): number {
+    return this.#yield.total('rows') > 0 ? this.#yield.ratio('rowsIn', 'rows') : 1
   }
 }

@@ -1,5 +1,6 @@
 import { describe, expect, test } from 'vitest'
 import { seededRandom } from '../../sim/random.ts'
+import { Coefficients } from '../../src/overload/coefficients.ts'
 import { bestPlan, sum } from '../../src/overload/feasible.ts'
 import { keptAt, RoadMap } from '../../src/overload/road-map.ts'
 import { Trail } from '../../src/overload/trail.ts'
@@ -187,4 +188,15 @@ describe('a trail', () => {
     expect(trail.ageMs(head - 6000, 3_600_000)).toBeCloseTo(599_900)
     expect(trail.ageMs(head, 3_600_000)).toBe(0)
   })
+})
+
+test("a later stage's cost holds steady though its rows come two seconds after their sources pass them", () => {
+  const costs = new Coefficients()
+  // Half of the sources' rows come through, at 2 ms each. A burst is let in for a second, and then shed hard.
+  const passed = [2, 2, 2, 2, 1000, 0, 0, 0, 0, 0, 20, 40, 60, 60]
+  for (const [second, rows] of passed.entries()) {
+    const rowsIn = (passed[second - 2] ?? 0) / 2
+    costs.addLater({ ms: 1000, cpuMs: 2 * rowsIn, framesMs: 0, rowsIn, bytesIn: 0, bytesOut: 0 }, rows, rows / 1000)
+    if (second >= 6) expect(Math.abs(costs.costMs - 1)).toBeLessThan(0.15)
+  }
 })
