@@ -197,14 +197,15 @@ export async function* burst(folder: string): AsyncIterable<string> {
   }
 
   const scaled = random.results.filter(({ sampled }) => sampled !== undefined)
-  const within = (column: keyof Totals): string =>
-    amount(
-      scaled.filter(each => Math.abs(each[column] - workload.trueTotals(each)[column]) <= (each.error?.[column] ?? 0))
-        .length,
-    )
+  const within = (column: keyof Totals): string => {
+    const bounded = scaled.filter(({ error }) => typeof error?.[column] === 'number')
+    const isWithin = (each: Result): boolean =>
+      Math.abs(each[column] - workload.trueTotals(each)[column]) <= Number(each.error?.[column])
+    return `${amount(bounded.filter(isWithin).length)} of ${amount(bounded.length)}`
+  }
   yield `--shed random: ${timing(random)}`
-  yield `--shed random: of ${amount(scaled.length)} scaled results, ${within('n')} counts and ${within('size')} sums are ` +
-    `within _error; ${exactness(random.results.filter(({ sampled }) => sampled === undefined))} others are exact`
+  yield `--shed random: of ${amount(scaled.length)} scaled results, ${within('n')} counts and ${within('size')} sums that have a bound are ` +
+    `within it; ${exactness(random.results.filter(({ sampled }) => sampled === undefined))} others are exact`
   yield `--shed window: ${timing(window)}`
   yield `--shed window: ${exactness(window.results)} results are exact; ` +
     `${window.reports.filter(kind => kind === 'shed').length} reports say what was shed`
