@@ -58,9 +58,12 @@ export interface Links {
   readonly self: PeerId
   readonly bytesSent: number
   readonly bytesReceived: number
-  /** The channel can be used at once. It closes if the peer cannot be reached. */
-  open(peer: PeerId, protocol: string): Channel
-  serve(protocol: string, accept: (channel: Channel) => void): void
+  /**
+   * The channel can be used at once. It closes if the peer cannot be reached.
+   * `isBulk` says that data in bulk comes from the end that serves. If both ends say so, it may travel compressed.
+   */
+  open(peer: PeerId, protocol: string, isBulk?: boolean): Channel
+  serve(protocol: string, accept: (channel: Channel) => void, isBulk?: boolean): void
   /** Drops the connection to a peer that has gone silent, so that the next channel dials afresh. */
   hangUp(peer: PeerId): void
   /** How another end could reach a peer, if this one knows. */

@@ -15,7 +15,7 @@ export interface ClientNode {
 export async function startClientNode(secret: Uint8Array, broker: Contact): Promise<ClientNode> {
   const traffic: Traffic = { bytesSent: 0, bytesReceived: 0 }
   const node = await createLibp2p({ ...transportOptions(secret, traffic), services: DIALLING_SERVICES })
-  const links = new Libp2pLinks(node, traffic, new Map([[broker.peer, broker.addresses]]))
+  const links = new Libp2pLinks(node, traffic, new Map([[broker.peer, broker.addresses]]), 'client')
   followAddresses(node, links)
   await node.start()
   return { links, stop: async () => node.stop() }

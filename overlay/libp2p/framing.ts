@@ -1,12 +1,18 @@
 // libp2p streams carry bytes, so each message goes behind its length: four bytes, big-endian.
 import { MESSAGE_BYTES_MAX } from '../ports.ts'
+import { TAG_BYTES } from './deflation.ts'
 
-const PREFIX_BYTES = 4
+export const PREFIX_BYTES = 4
 
-export function prefixed(message: Uint8Array): Uint8Array {
-  const bytes = Buffer.allocUnsafe(PREFIX_BYTES + message.length)
-  bytes.writeUInt32BE(message.length)
-  bytes.set(message, PREFIX_BYTES)
+/** The messages as one run of bytes. */
+export function framed(messages: readonly Uint8Array[]): Uint8Array {
+  const bytes = Buffer.allocUnsafe(messages.reduce((total, { length }) => total + PREFIX_BYTES + length, 0))
+  let offset = 0
+  for (const message of messages) {
+    offset = bytes.writeUInt32BE(message.length, offset)
+    bytes.set(message, offset)
+    offset += message.length
+  }
   return bytes
 }
 
@@ -26,7 +32,7 @@ export class Splitter {
     let rest = Buffer.concat(this.#chunks)
     for (;;) {
       const length = rest.length < PREFIX_BYTES ? 0 : rest.readUInt32BE()
-      if (length > MESSAGE_BYTES_MAX) throw new Error(`a message of ${length} bytes is over the limit`)
+      if (length > MESSAGE_BYTES_MAX + TAG_BYTES) throw new Error(`a message of ${length} bytes is over the limit`)
       this.#neededBytes = PREFIX_BYTES + length
       if (rest.length < this.#neededBytes) break
       messages.push(rest.subarray(PREFIX_BYTES, this.#neededBytes))

@@ -3,7 +3,7 @@ import { peerIdFromString } from '@libp2p/peer-id'
 import { multiaddr } from '@multiformats/multiaddr'
 import type { Channel, Contact, Links, PeerId } from '../ports.ts'
 import type { Traffic } from './protector.ts'
-import { StreamChannel } from './stream-channel.ts'
+import { DEFLATED_SUFFIX, StreamChannel } from './stream-channel.ts'
 import { STREAMS_MAX } from './transport.ts'
 
 const OPEN_TIMEOUT_MS = 10_000
@@ -15,13 +15,15 @@ export class Libp2pLinks implements Links {
   readonly #node: Libp2p
   readonly #traffic: Traffic
   readonly #addresses: AddressBook
+  readonly #role: 'peer' | 'client'
 
   /** `addresses` comes before libp2p's own address book, which forgets, and before the DHT, which is slow. */
-  constructor(node: Libp2p, traffic: Traffic, addresses: AddressBook) {
+  constructor(node: Libp2p, traffic: Traffic, addresses: AddressBook, role: 'peer' | 'client') {
     this.self = node.peerId.toString()
     this.#node = node
     this.#traffic = traffic
     this.#addresses = addresses
+    this.#role = role
   }
 
   get bytesSent(): number {
@@ -32,14 +34,15 @@ export class Libp2pLinks implements Links {
     return this.#traffic.bytesReceived
   }
 
-  open(peer: PeerId, protocol: string): Channel {
-    return new StreamChannel(peer, this.#openStream(peer, protocol))
+  open(peer: PeerId, protocol: string, isBulk = false): Channel {
+    // A client is usually beside its peer, where deflating would cost more than it saves.
+    return new StreamChannel(peer, this.#openStream(peer, variantsOf(protocol, isBulk && this.#role === 'peer')))
   }
 
-  serve(protocol: string, accept: (channel: Channel) => void): void {
+  serve(protocol: string, accept: (channel: Channel) => void, isBulk = false): void {
     void this.#node.handle(
-      protocol,
-      (stream, { remotePeer }) => accept(new StreamChannel(remotePeer.toString(), Promise.resolve(stream))),
+      variantsOf(protocol, isBulk),
+      (stream, { remotePeer }) => accept(new StreamChannel(remotePeer.toString(), stream)),
       { maxInboundStreams: STREAMS_MAX, maxOutboundStreams: STREAMS_MAX, force: true },
     )
   }
@@ -68,9 +71,14 @@ export class Libp2pLinks implements Links {
     await this.#node.dial(id, { signal })
   }
 
-  async #openStream(peer: PeerId, protocol: string): Promise<Stream> {
+  async #openStream(peer: PeerId, protocols: string[]): Promise<Stream> {
     const signal = AbortSignal.timeout(OPEN_TIMEOUT_MS)
     await this.dial(peer, signal)
-    return this.#node.dialProtocol(peerIdFromString(peer), protocol, { signal, maxOutboundStreams: STREAMS_MAX })
+    return this.#node.dialProtocol(peerIdFromString(peer), protocols, { signal, maxOutboundStreams: STREAMS_MAX })
   }
+}
+
+/** The preferred first. A peer of an earlier release knows only the plain one. */
+function variantsOf(protocol: string, mayDeflate: boolean): string[] {
+  return mayDeflate ? [protocol + DEFLATED_SUFFIX, protocol] : [protocol]
 }

@@ -90,7 +90,7 @@ export async function startPeerNode(options: PeerNodeOptions): Promise<PeerNode>
     },
   })
   const contacts = new Contacts(node, options.contacts, changed => options.contactsChanged?.(changed))
-  const links = new Libp2pLinks(node, traffic, contacts.addresses)
+  const links = new Libp2pLinks(node, traffic, contacts.addresses, 'peer')
   forgetClients(node)
   if (options.listen.length > 0) await node.services.circuits.serve()
   await node.start()

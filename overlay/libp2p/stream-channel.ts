@@ -2,11 +2,15 @@ import type { Stream } from '@libp2p/interface'
 import { Inbox } from '../mesh/inbox.ts'
 import { BACKLOG_BYTES_HIGH, type Channel, type ChannelListener, type PeerId } from '../ports.ts'
 import { Deferred } from '../timing.ts'
-import { prefixed, Splitter } from './framing.ts'
+import { Deflater, Inflater } from './deflation.ts'
+import { framed, PREFIX_BYTES, Splitter } from './framing.ts'
 import { systemClock } from './system-clock.ts'
 
 /** How long a closed channel waits for the other end to take its backlog. */
 const LINGER_MS = 60_000
+
+/** On a stream whose protocol id ends in this, the end that accepted it deflates what it sends. */
+export const DEFLATED_SUFFIX = '/deflate'
 
 /**
  * A channel on a libp2p stream. It works by events, because `for await` on a stream gives no backpressure, and
@@ -20,14 +24,18 @@ export class StreamChannel implements Channel {
   readonly #flush = new Deferred(systemClock, () => this.#write())
   readonly #makeRoom = new Deferred(systemClock, () => this.#throttle())
   #stream?: Stream
+  #deflater?: Deflater
+  #inflater?: Inflater
   #unsent: Uint8Array[] = []
   #unsentBytes = 0
   #congested = false
   #closed = false
 
-  constructor(remote: PeerId, stream: Promise<Stream>) {
+  /** Takes a stream that it has accepted, or one that it is opening. */
+  constructor(remote: PeerId, stream: Stream | Promise<Stream>) {
     this.remote = remote
-    stream.then(
+    if (!(stream instanceof Promise) && stream.protocol.endsWith(DEFLATED_SUFFIX)) this.#deflater = new Deflater()
+    Promise.resolve(stream).then(
       opened => this.#adopt(opened),
       () => this.#end(),
     )
@@ -38,14 +46,22 @@ export class StreamChannel implements Channel {
   }
 
   listen(listener: ChannelListener): void {
-    this.#inbox.listen(listener)
+    this.#inbox.listen({
+      message: bytes => {
+        const message = this.#unpack(bytes)
+        if (message === undefined) listener.closed()
+        else listener.message(message)
+      },
+      drained: () => listener.drained(),
+      closed: () => listener.closed(),
+    })
   }
 
   send(message: Uint8Array): void {
     if (this.#closed) return
-    const bytes = prefixed(message)
+    const bytes = this.#deflater?.pack(message) ?? message
     this.#unsent.push(bytes)
-    this.#unsentBytes += bytes.length
+    this.#unsentBytes += PREFIX_BYTES + bytes.length
     this.#congested ||= this.backlogBytes >= BACKLOG_BYTES_HIGH
     this.#flush.request()
   }
@@ -65,6 +81,7 @@ export class StreamChannel implements Channel {
 
   #adopt(stream: Stream): void {
     this.#stream = stream
+    if (stream.direction === 'outbound' && stream.protocol.endsWith(DEFLATED_SUFFIX)) this.#inflater = new Inflater()
     stream.addEventListener('message', ({ data }) => this.#read(data.subarray()))
     stream.addEventListener('idle', () => this.#flush.request())
     // 'end' waits for a paused stream to be read; a fault does not.
@@ -80,6 +97,16 @@ export class StreamChannel implements Channel {
       for (const message of this.#splitter.split(chunk)) this.#inbox.push(message)
     })
     if (this.#inbox.waiting > 0) this.#makeRoom.request()
+  }
+
+  /** Messages wait as they came, so that a paused reader holds no more than its window. A malformed one closes it. */
+  #unpack(bytes: Uint8Array): Uint8Array | undefined {
+    try {
+      return this.#inflater?.unpack(bytes) ?? bytes
+    } catch {
+      this.close()
+      return undefined
+    }
   }
 
   /** Runs in a turn of its own, since yamux forgets a pause that comes while it is resuming. */
@@ -104,7 +131,7 @@ export class StreamChannel implements Channel {
   #write(): void {
     if (this.#stream?.writeStatus !== 'writable') return
     if (this.#unsent.length > 0) {
-      const bytes = this.#unsent.length === 1 ? this.#unsent[0] : Buffer.concat(this.#unsent)
+      const bytes = framed(this.#unsent)
       this.#unsent = []
       this.#unsentBytes = 0
       this.#attempt(stream => stream.send(bytes))

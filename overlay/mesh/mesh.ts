@@ -63,18 +63,21 @@ export class Mesh {
   }
 
   open<Up, Down>(peer: PeerId, protocol: Protocol<Up, Down>, listener: Listener<Down>): Conversation<Up> {
-    const channel = this.#throttled(this.#dial(peer, protocol.id), protocol.bulk?.includes('up'))
+    const dialled = this.#dial(peer, protocol.id, protocol.bulk?.includes('down'))
+    const channel = this.#throttled(dialled, protocol.bulk?.includes('up'))
     const conversation = this.#neighbour(peer).converse<Up>(channel, true, protocol)
     conversation.listen(protocol.down, listener, this.logger)
     return conversation
   }
 
   serve<Up, Down>(protocol: Protocol<Up, Down>, accept: (conversation: Conversation<Down>) => Listener<Up>): void {
-    this.#accept(protocol.id, accepted => {
-      const channel = this.#throttled(accepted, protocol.bulk?.includes('down'))
+    const isBulk = protocol.bulk?.includes('down')
+    const converse = (accepted: Channel): void => {
+      const channel = this.#throttled(accepted, isBulk)
       const conversation = this.#neighbour(channel.remote).converse<Down>(channel, false, protocol)
       conversation.listen(protocol.up, accept(conversation), this.logger)
-    })
+    }
+    this.#accept(protocol.id, converse, isBulk)
   }
 
   /** Rejects with `Unreachable`, or with the `Refusal` that the other peer threw. */
@@ -111,14 +114,14 @@ export class Mesh {
     return isBulk && this.#throttle && channel.remote !== this.self ? this.#throttle.wrap(channel) : channel
   }
 
-  #accept(protocol: string, accept: (channel: Channel) => void): void {
+  #accept(protocol: string, accept: (channel: Channel) => void, isBulk?: boolean): void {
     const guarded = (channel: Channel): void => (this.#closed ? channel.close() : accept(channel))
     this.#acceptors.set(protocol, guarded)
-    this.#ports.links.serve(protocol, guarded)
+    this.#ports.links.serve(protocol, guarded, isBulk)
   }
 
-  #dial(peer: PeerId, protocol: string): Channel {
-    if (peer !== this.self) return this.#ports.links.open(peer, protocol)
+  #dial(peer: PeerId, protocol: string, isBulk?: boolean): Channel {
+    if (peer !== this.self) return this.#ports.links.open(peer, protocol, isBulk)
     const end: ChannelEnd = { peer, clock: this.clock, carry: (_, arrive) => this.clock.after(0, arrive) }
     const [near, far] = MemoryChannel.pair(end, end)
     const accept = this.#acceptors.get(protocol) ?? (channel => channel.close())

@@ -10,7 +10,7 @@ export function checkName(what: 'peer' | 'stream', name: string): void {
 }
 
 /** Every daemon publishes its own statistics to these. */
-export const SYSTEM_STREAMS = ['sys.peers', 'sys.links', 'sys.sources', 'sys.queries', 'sys.operators'] as const
+const SYSTEM_STREAMS = ['sys.peers', 'sys.links', 'sys.sources', 'sys.queries', 'sys.operators'] as const
 export type SystemStream = (typeof SYSTEM_STREAMS)[number]
 
 export function isSystemStream(name: string): boolean {

@@ -13,7 +13,7 @@ export function writeColumn(out: ByteWriter, column: Column, times: Float64Array
   else writeNumberColumn(out, column, times, length)
 }
 
-export function readColumn(bytes: Uint8Array, times: Float64Array): Column {
+function readColumn(bytes: Uint8Array, times: Float64Array): Column {
   const input = new ByteReader(bytes)
   const type = TYPES[input.byte()]
   if (type === undefined || type === 'NULL') throw new RangeError('a column has no known type')
