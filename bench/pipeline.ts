@@ -1,44 +1,71 @@
-import assert from 'node:assert/strict'
-import { createReadStream } from 'node:fs'
-import { setTimeout as sleep } from 'node:timers/promises'
+// Publisher → server → subscriber, each a process, by XFlow and by NATS.
+import { spawn } from 'node:child_process'
+import { once } from 'node:events'
+import { existsSync, writeFileSync } from 'node:fs'
+import { delimiter, join } from 'node:path'
+import { createInterface } from 'node:readline'
 import { amount } from '../cli/quantities.ts'
-import { EPOCH } from '../sim/machine.ts'
-import type { PeerInfo, StreamInfo } from '../src/protocol/listings.ts'
-import { eventsFile } from './events.ts'
-import { listed, startPeer, xflow } from './processes.ts'
+import { beside, type Delivered, deliver, deliverByXFlow, loadOf } from './delivery.ts'
+import { endsWithUs, party, startPeer } from './processes.ts'
 
-const IDLE_MS = 30_000
-const FIRST_ROW = `{"ts":${EPOCH},"host":"web-0","path":"/","status":200,"bytes":0,"ms":0.5}\n`
+export { idle } from './idle.ts'
 
-/** Three processes. The clock runs from the first byte of input to the last printed row. */
+const ROWS = 3_000_000
+
+/** The slower ways get the first part of the rows, so that each takes some seconds. */
+const NATS_WAYS = [
+  { name: 'Core NATS, one row a message', mode: 'core', packing: 'single', rows: 1_000_000 },
+  { name: 'Core NATS, 64 KiB a message', mode: 'core', packing: 'batched', rows: ROWS },
+  { name: 'JetStream, one row a message', mode: 'jetstream', packing: 'single', rows: 100_000 },
+  { name: 'JetStream, 64 KiB a message', mode: 'jetstream', packing: 'batched', rows: ROWS },
+]
+
+/** XFlow syncs a row to disk before it passes it on. JetStream writes it and syncs on a timer; core NATS stores nothing. */
 export async function* pipeline(folder: string): AsyncIterable<string> {
-  for (const rows of [1_000_000, 10_000_000]) {
-    const path = eventsFile(folder, rows)
-    const peer = await startPeer(folder, `pipeline-${rows}`)
-    const publisher = xflow(['publish', 's', '-', '--idle', '1h', ...peer.via])
-    publisher.child.stdin.write(FIRST_ROW)
-    while ((await listed<StreamInfo>('streams', peer))[0]?.sources[0].rows !== 1) await sleep(100)
-    let lines = 0
-    const subscriber = xflow(['query', 'SELECT * FROM s', '--from', 'start', '--until', 'end', ...peer.via], text => {
-      for (let at = text.indexOf('\n'); at >= 0; at = text.indexOf('\n', at + 1)) lines++
-    })
-    await subscriber.firstOutput()
+  const whole = await loadOf(folder, ROWS)
+  const peer = await startPeer(folder, 'pipeline')
+  const own = await deliverByXFlow(whole, peer, [peer])
+  const { peakMb } = await peer.run.stop()
+  yield `XFlow, ${amount(ROWS)} rows: ${amount(own.rate)} rows/s (${effort(own)}); the peer's peak is ${amount(peakMb)} MB`
 
-    const startMs = performance.now()
-    createReadStream(path).pipe(publisher.child.stdin)
-    const [sent, received] = await Promise.all([publisher.outcome, subscriber.outcome])
-    const rate = (1000 * rows) / (performance.now() - startMs)
-    assert.equal(lines, rows + 1)
-    const peaks = [sent, await peer.run.stop(), received].map(({ peakMb }) => amount(peakMb))
-    yield `Publisher, peer and subscriber, ${amount(rows)} rows: ${amount(rate)} rows/s; peaks of ${peaks.join(', ')} MB`
+  const server = await startNats(folder)
+  if (server === undefined) return yield 'nats-server is not installed, so there is nothing to compare with'
+  for (const { name, mode, packing, rows } of NATS_WAYS) {
+    const load = rows === ROWS ? whole : await loadOf(folder, rows)
+    const way = [server.address, mode, packing]
+    const subscriber = party('nats', ['subscribe', ...way, String(rows)])
+    const theirs = await deliver(load, party('nats', ['publish', ...way]), [subscriber])
+    yield `${name}, ${beside(own, theirs, load)} (${effort(theirs)})`
   }
+  await server.stop()
 }
 
-export async function* idle(folder: string): AsyncIterable<string> {
-  const first = await startPeer(folder, 'idle-1')
-  const peers = [first, await startPeer(folder, 'idle-2', first.via), await startPeer(folder, 'idle-3', first.via)]
-  await sleep(IDLE_MS)
-  const load = (await listed<PeerInfo>('peers', first)).at(-1)?.load ?? Number.NaN
-  const outcomes = await Promise.all(peers.map(({ run }) => run.stop()))
-  yield `Idle peer, one of three: at most ${amount(Math.max(...outcomes.map(({ peakMb }) => peakMb)))} MB, ${amount(100 * load)}% of a core`
+function effort({ cpuMicros }: Delivered): string {
+  const [publisher, ...rest] = cpuMicros.map(micros => micros.toFixed(2))
+  const peer = rest.length > 1 ? `, peer ${rest[0]}` : ''
+  return `µs of processor a row: publisher ${publisher}${peer}, subscriber ${rest.at(-1)}`
+}
+
+async function startNats(folder: string): Promise<{ address: string; stop(): Promise<unknown> } | undefined> {
+  const places = [...(process.env.PATH ?? '').split(delimiter), '/usr/sbin']
+  const program = places.map(place => join(place, 'nats-server')).find(path => existsSync(path))
+  if (program === undefined) return undefined
+  // Core NATS has no backpressure, and by default cuts off a subscriber that falls 64 MB behind.
+  const config = join(folder, 'nats.conf')
+  writeFileSync(config, 'max_pending: 1GB\nwrite_deadline: "60s"\n')
+  const child = endsWithUs(spawn(program, ['-c', config, '-a', '127.0.0.1', '-p', '-1', '-js', '-sd', folder]))
+  const closed = once(child, 'close')
+  for await (const line of createInterface(child.stderr)) {
+    const [, address] = /client connections on (\S+)/.exec(line) ?? []
+    if (address === undefined) continue
+    child.stderr.resume()
+    return {
+      address,
+      stop() {
+        child.kill()
+        return closed
+      },
+    }
+  }
+  throw new Error('nats-server did not start')
 }

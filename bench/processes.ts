@@ -2,16 +2,23 @@
 import { type ChildProcessWithoutNullStreams, spawn } from 'node:child_process'
 import { on, once } from 'node:events'
 import { join } from 'node:path'
+import { createInterface } from 'node:readline'
 import { fileURLToPath } from 'node:url'
+import { DataDirectory } from '../src/node/data-directory.ts'
 
-const MAIN = fileURLToPath(new URL('../cli/main.js', import.meta.url))
+export const MAIN = fileURLToPath(new URL('../cli/main.js', import.meta.url))
 const REPORT_PEAK = `data:text/javascript,process.on('exit',()=>console.error('peak',process.resourceUsage().maxRSS))`
-const REPORT_CPU = `data:text/javascript,process.on('SIGUSR2',()=>console.error('cpu',...Object.values(process.cpuUsage())))`
+const REPORT_USAGE = `data:text/javascript,process.on('SIGUSR2',()=>console.error('usage',...Object.values(process.cpuUsage()),process.memoryUsage.rss(),process.resourceUsage().maxRSS))`
 
 const running = new Set<ChildProcessWithoutNullStreams>()
 process.on('exit', () => {
   for (const child of running) child.kill('SIGKILL')
 })
+
+export function endsWithUs(child: ChildProcessWithoutNullStreams): ChildProcessWithoutNullStreams {
+  running.add(child)
+  return child.on('close', () => running.delete(child))
+}
 
 export interface Outcome {
   readonly ms: number
@@ -22,21 +29,20 @@ export interface Outcome {
 export class Run {
   readonly child: ChildProcessWithoutNullStreams
   readonly outcome: Promise<Outcome>
+  #lines?: AsyncIterator<string>
 
   /** With `read`, output is handed over as it comes and not kept. */
   constructor(args: readonly string[], read?: (text: string) => void) {
     const startMs = performance.now()
-    const child = spawn(process.execPath, ['--import', REPORT_PEAK, '--import', REPORT_CPU, ...args])
+    const child = endsWithUs(spawn(process.execPath, ['--import', REPORT_PEAK, '--import', REPORT_USAGE, ...args]))
     const output = { stdout: '', stderr: '' }
     const keep = (name: keyof typeof output) => (text: string) => {
       output[name] += text
     }
     child.stdout.setEncoding('utf8').on('data', read ?? keep('stdout'))
     child.stderr.setEncoding('utf8').on('data', keep('stderr'))
-    running.add(child)
     this.child = child
     this.outcome = once(child, 'close').then(([code, signal]) => {
-      running.delete(child)
       if (code !== 0 && signal === null) throw new Error(`${args.slice(1, 3).join(' ')} failed: ${output.stderr}`)
       const peakKb = Number(/peak (\d+)/.exec(output.stderr)?.[1])
       return { ms: performance.now() - startMs, peakMb: (peakKb * 1024) / 1e6, stdout: output.stdout }
@@ -47,14 +53,27 @@ export class Run {
     await Promise.race([once(this.child.stdout, 'data'), this.outcome])
   }
 
-  /** The processor time that it has used so far, on all its threads. */
-  async cpuMs(): Promise<number> {
+  /** The first call must come before it has printed anything. */
+  async nextLine(): Promise<string> {
+    this.#lines ??= createInterface(this.child.stdout)[Symbol.asyncIterator]()
+    const { done, value } = await this.#lines.next()
+    if (done) throw new Error(`it ended too soon: ${(await this.outcome).stdout}`)
+    return value
+  }
+
+  /** What it has used so far, on all its threads. */
+  async usage(): Promise<{ cpuMs: number; residentMb: number; peakMb: number }> {
     this.child.kill('SIGUSR2')
-    for await (const [text] of on(this.child.stderr, 'data')) {
-      const [, user, system] = /^cpu (\d+) (\d+)$/m.exec(text) ?? []
-      if (user !== undefined) return (Number(user) + Number(system)) / 1000
+    for await (const [text] of on(this.child.stderr, 'data', { close: ['close'] })) {
+      const [, user, system, resident, peakKb] = /^usage (\d+) (\d+) (\d+) (\d+)$/m.exec(text)?.map(Number) ?? []
+      if (user !== undefined)
+        return { cpuMs: (user + system) / 1000, residentMb: resident / 1e6, peakMb: (peakKb * 1024) / 1e6 }
     }
-    return Number.NaN
+    throw new Error('it has ended')
+  }
+
+  async cpuMs(): Promise<number> {
+    return (await this.usage()).cpuMs
   }
 
   stop(): Promise<Outcome> {
@@ -67,8 +86,14 @@ export function xflow(args: readonly string[], read?: (text: string) => void): R
   return new Run([MAIN, ...args], read)
 }
 
+/** One of the programs in parties/. */
+export function party(name: string, args: readonly string[]): Run {
+  return new Run([fileURLToPath(new URL(`parties/${name}.js`, import.meta.url)), ...args])
+}
+
 export interface Daemon {
   readonly run: Run
+  readonly invite: string
   /** The options that attach a client to it, or join a peer through it. */
   readonly via: readonly string[]
 }
@@ -77,7 +102,8 @@ export async function startPeer(folder: string, name: string, options: readonly 
   const data = join(folder, name)
   const run = xflow(['peer', '--data', data, '--name', name, ...options])
   await run.firstOutput()
-  return { run, via: ['--join', (await xflow(['invite', '--data', data]).outcome).stdout.trim()] }
+  const invite = new DataDirectory(data).invite()
+  return { run, invite, via: ['--join', invite] }
 }
 
 export async function listed<Item>(what: string, { via }: Daemon): Promise<Item[]> {
