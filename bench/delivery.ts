@@ -41,7 +41,9 @@ export async function deliver(load: Load, publisher: Run, subscribers: Run[], se
   const rate = (1000 * load.rows) / (performance.now() - startMs)
   const cpuMicros = (await cpuMs()).map((ms, i) => (1000 * (ms - before[i])) / load.rows)
   for (const tally of tallies) assert.equal(tally, load.tally)
-  await Promise.all([publisher, ...subscribers].map(run => run.stop()))
+  publisher.child.stdin.end()
+  await publisher.outcome
+  await Promise.all(subscribers.map(subscriber => subscriber.stop()))
   return { rate, cpuMicros }
 }
 

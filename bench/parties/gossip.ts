@@ -25,6 +25,7 @@ async function publish(packing: Packing, subscribers: number): Promise<void> {
   for await (const messages of inputMessages(packing)) {
     await Promise.all(messages.map(message => gossip.publish(TOPIC, message)))
   }
+  await node.stop()
 }
 
 /** Subscribers know only the publisher, so none is sent a message twice. */
