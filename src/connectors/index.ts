@@ -17,8 +17,6 @@ import { unpacked } from './gzip.ts'
 import { type Input, type InputOptions, refusePeriod, type Settings, startPass } from './input.ts'
 import { STANDARD_INPUT, statOpenFile, streamSource, unreadable } from './source.ts'
 
-export { parseSchema } from '../ingest/index.ts'
-export { FORMAT_NAMES } from './formats/index.ts'
 export type { Input, InputOptions, Reading, Start } from './input.ts'
 
 /** Checks whatever can be checked without reading. */

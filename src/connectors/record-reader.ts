@@ -5,11 +5,12 @@ import type { DecimalMark } from '../ingest/numbers.ts'
 import { TOO_LARGE } from '../ingest/records.ts'
 import { quote } from '../ingest/reports.ts'
 import { Decoder, type Encoding, isOtherCodePage, LF, textOf } from './decoding.ts'
-import { Cursor, type Format, PATTERN_FORMAT, type Parser, type Sample } from './formats/format.ts'
+import { type Format, PATTERN_FORMAT, type Parser, type Sample } from './formats/format.ts'
 import { detectFormat, formatNamed } from './formats/index.ts'
 import { json } from './formats/json.ts'
 import { evidentRecords, loneWrapperHint, recordsHint } from './formats/json-wrapper.ts'
 import { rejectLine, skipLine } from './formats/lines.ts'
+import { Cursor } from './scanning/cursor.ts'
 
 const SAMPLE_BYTES = 1 << 16
 /** Live input that has shown this many lines in no known format is not waited for any longer. */
@@ -51,8 +52,6 @@ export class RecordReader {
   #format: Format | undefined
   #parser: Parser | undefined
   #received: number
-  /** Holds the cursor's bytes. It is reused, since a stream of large new buffers sets off full collections. */
-  #room: Buffer = Buffer.alloc(0)
 
   constructor(draft: Draft, options: ReaderOptions) {
     const { from } = options
@@ -87,19 +86,19 @@ export class RecordReader {
 
   push(chunk: Buffer): void {
     this.#received += chunk.length
-    this.#append(this.#decoder.decode(chunk, false))
+    this.#cursor.append(this.#decoder.decode(chunk, false))
   }
 
   /** The input has ended, so its last line is whole even without a line feed. */
   finish(): void {
-    this.#append(Buffer.concat([this.#decoder.decode(Buffer.alloc(0), true), Buffer.of(LF)]))
+    this.#cursor.append(Buffer.concat([this.#decoder.decode(Buffer.alloc(0), true), Buffer.of(LF)]))
     this.#cursor.isLast = true
   }
 
   /** The input is an archive that cannot be read to its end, so an unfinished line will never be whole. */
   abandon(): void {
     const cursor = this.#cursor
-    cursor.bytes = cursor.bytes.subarray(0, Math.max(cursor.at, cursor.bytes.lastIndexOf(LF) + 1))
+    cursor.truncate(Math.max(cursor.at, cursor.bytes.lastIndexOf(LF) + 1))
     const line = cursor.bytes.subarray(cursor.at).reduce((line, byte) => line + Number(byte === LF), cursor.line)
     const where = `${this.#draft.unit} ${line}`
     this.#draft.reports.add('lost', () => `${where}: the gzip archive is cut short or damaged, and the rest is missing`)
@@ -110,17 +109,6 @@ export class RecordReader {
     this.#parser ??= this.#startParser()
     this.#parser?.read(this.#cursor)
     return this.#draft.isFull
-  }
-
-  #append(bytes: Buffer): void {
-    const cursor = this.#cursor
-    const rest = cursor.bytes.subarray(cursor.at)
-    const length = rest.length + bytes.length
-    if (length > this.#room.length) this.#room = Buffer.allocUnsafe(2 * length)
-    rest.copy(this.#room)
-    bytes.copy(this.#room, rest.length)
-    cursor.bytes = this.#room.subarray(0, length)
-    cursor.at = 0
   }
 
   #startParser(): Parser | undefined {

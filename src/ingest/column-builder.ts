@@ -36,6 +36,7 @@ export class ColumnBuilder {
   build(slot: Slot, draft: Draft): Column | undefined {
     this.#inference.observe(slot, draft.likelyDecimalMark)
     const type = this.type
+    slot.takesDecimals = type === 'DOUBLE' && this.#inference.mark === '.'
     if (type === 'NULL') return undefined
     if (type === 'VARCHAR' || type === 'JSON') return textColumn(type, slot, draft.length)
     if (type === 'BOOLEAN') return withNulls({ type, values: truthValues(slot, draft.length) }, slot, draft)
@@ -73,7 +74,9 @@ export class ColumnBuilder {
 function truthValues(slot: Slot, length: number): Float64Array {
   const values = new Float64Array(length).fill(Number.NaN)
   for (let entry = 0; entry < slot.count; entry++) {
-    const [kind, value, row] = [slot.kinds[entry], slot.values[entry], slot.rows[entry]]
+    const kind = slot.kinds[entry]
+    const value = slot.values[entry]
+    const row = slot.rows[entry]
     if (kind === Kind.BOOLEAN || (kind === Kind.INTEGER && (value === 0 || value === 1))) values[row] = value
     else if (kind >= Kind.TEXT) {
       const match = TRUTH.exec(slot.textAt(entry))
@@ -105,8 +108,11 @@ function withNulls(column: NumberColumn, slot: Slot, draft: Draft): NumberColumn
 }
 
 function textColumn(type: TextColumn['type'], slot: Slot, length: number): TextColumn {
-  const codes = new Int32Array(length).fill(NULL_CODE)
   const { rows, kinds, values, count, texts: dictionary } = slot
+  if (type === 'VARCHAR' && count === length && slot.holdsOnly(Kind.TEXT, Kind.UNTYPED)) {
+    return { type, codes: new Int32Array(values.subarray(0, length)), dictionary }
+  }
+  const codes = new Int32Array(length).fill(NULL_CODE)
   for (let entry = 0; entry < count; entry++) {
     const kind = kinds[entry]
     if (kind === Kind.NULL) continue

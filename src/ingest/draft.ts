@@ -5,8 +5,8 @@ import type { DecimalMark } from './numbers.ts'
 import { quote, Rejection, Reports } from './reports.ts'
 import { Slot } from './slot.ts'
 
-export const FRAME_ROWS_MAX = 4096
-export const FRAME_INPUT_BYTES = 1 << 18
+const FRAME_ROWS_MAX = 4096
+const FRAME_INPUT_BYTES = 1 << 18
 export const TOO_DEEP = `it is nested more than ${NESTING_DEPTH_MAX} levels deep`
 
 /** Objects have slots too, though they are no columns. */

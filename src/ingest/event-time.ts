@@ -41,6 +41,7 @@ export class EventTime {
       return new Float64Array(draft.length).fill(this.#arrival)
     }
     const slot = draft.slots.find(slot => slot.name === name)
+    if (slot !== undefined && name === this.field) slot.takesTimes = true
     const times = slot
       ? this.#reader.read(slot, draft.length, draft.zone)
       : new Float64Array(draft.length).fill(Number.NaN)
@@ -57,7 +58,7 @@ export class EventTime {
     const usual = USUAL_NAMES.flatMap(name => named(present, name) ?? []).filter(slot => !slot.holdsOnly(Kind.NULL))
     // Beside a `timestamp`, a `time` may well be a duration or a time of day.
     const hasTimes = (slot: Slot, least: number): boolean =>
-      new TimeReader('dmy').read(slot, draft.length).some(time => time >= least)
+      usual.length > 1 && new TimeReader('dmy').read(slot, draft.length).some(time => time >= least)
     const chosen: Slot | undefined =
       usual.find(slot => hasTimes(slot, Date.UTC(1980))) ?? usual.find(slot => hasTimes(slot, -Infinity)) ?? usual[0]
     if (chosen !== undefined && draft.isTable) refuseDayNumbers(chosen, draft.length)

@@ -36,20 +36,26 @@ export class Inference {
     }
     this.#sampled += entries.length
     if (this.#isSettled || entries.length === 0) return
-    for (const entry of entries) this.#vote(slot.kindAt(entry), slot.textAt(entry), this.mark ?? likelyMark)
+    for (const entry of entries) this.#vote(slot, entry, this.mark ?? likelyMark)
     this.type = this.#winner()
     // Live input may show a stray before all else, so text is not final until the sample is complete.
     this.#isSettled = this.type !== 'VARCHAR'
   }
 
-  #vote(kind: Kind, text: string, mark: DecimalMark | undefined): void {
+  #vote(slot: Slot, entry: number, mark: DecimalMark | undefined): void {
     const votes = this.#votes
+    const kind = slot.kinds[entry]
     if (kind === Kind.BOOLEAN) votes.booleans++
     else if (kind === Kind.DATE) votes.dates++
     else if (kind === Kind.JSON) votes.documents++
     else if (kind !== Kind.TEXT && kind !== Kind.UNTYPED) votes.numbers++
-    else if (PLACEHOLDER.test(text)) return
-    else if (kind === Kind.TEXT) votes[plainNumber(text, undefined) === undefined ? 'texts' : 'quotedNumbers']++
+    else this.#voteOnText(kind, slot.textAt(entry), mark)
+  }
+
+  #voteOnText(kind: Kind, text: string, mark: DecimalMark | undefined): void {
+    const votes = this.#votes
+    if (PLACEHOLDER.test(text)) return
+    if (kind === Kind.TEXT) votes[plainNumber(text, undefined) === undefined ? 'texts' : 'quotedNumbers']++
     else if (CODE.test(text)) this.#hasCodes = true
     else if (TRUTH.test(text)) votes.booleans++
     else votes[plainNumber(text, mark) === undefined ? 'texts' : 'numbers']++

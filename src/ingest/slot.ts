@@ -18,9 +18,14 @@ export const Kind = {
 export type Kind = (typeof Kind)[keyof typeof Kind]
 
 const FIRST_CAPACITY = 16
+/** Serial numbers wrap, so that a parser can keep them in an Int32Array. */
+const SERIAL_MAX = 2 ** 30 - 1
+
+let slotsMade = 0
 
 /** The values that one field has in a draft. Only rows that have the field take room, however wide the input is. */
 export class Slot {
+  readonly id = 1 + (slotsMade++ & SERIAL_MAX)
   readonly name: string
   readonly depth: number
   readonly children = new Map<string, Slot>()
@@ -31,6 +36,13 @@ export class Slot {
   /** Set by a format that knows the type whatever the values are. */
   type: Type | undefined
 
+  /** This is the event time, so a parser may put a DATE for text that spells one. */
+  takesTimes = false
+  /** This is a DOUBLE for good, with a decimal point, so a parser may put a FLOAT for untyped text such as `1.50`. */
+  takesDecimals = false
+
+  /** Changes whenever `texts` starts afresh. */
+  frame = 0
   count = 0
   rows = new Uint16Array(FIRST_CAPACITY)
   kinds = new Uint8Array(FIRST_CAPACITY)
@@ -47,9 +59,11 @@ export class Slot {
 
   put(row: number, kind: Kind, value: number): void {
     if (!this.wanted) return
-    this.retract(row) // of a repeated key, the last value counts
-    const entry = this.count++
-    if (entry === this.rows.length) this.#grow()
+    let entry = this.count
+    // Of a repeated key, the last value counts.
+    if (entry > 0 && this.rows[entry - 1] === row) entry--
+    else if (entry === this.rows.length) this.#grow()
+    this.count = entry + 1
     this.rows[entry] = row
     this.kinds[entry] = kind
     this.values[entry] = value
@@ -57,13 +71,17 @@ export class Slot {
   }
 
   putText(row: number, kind: Kind, text: string): void {
-    if (!this.wanted) return
+    if (this.wanted) this.put(row, kind, this.codeOf(text))
+  }
+
+  /** Its index in `texts`, which it joins if need be. */
+  codeOf(text: string): number {
     let code = this.#codes.get(text)
     if (code === undefined) {
       code = this.texts.push(text) - 1
       this.#codes.set(text, code)
     }
-    this.put(row, kind, code)
+    return code
   }
 
   /** Takes back the value of the newest row. */
@@ -81,8 +99,8 @@ export class Slot {
     }
   }
 
-  holdsOnly(...kinds: Kind[]): boolean {
-    return kinds.reduce<number>((others, kind) => others & ~(1 << kind), this.#kindsSeen) === 0
+  holdsOnly(kind: Kind, other = kind): boolean {
+    return (this.#kindsSeen & ~(1 << kind) & ~(1 << other)) === 0
   }
 
   kindAt(entry: number): Kind {
@@ -90,13 +108,15 @@ export class Slot {
   }
 
   textAt(entry: number): string {
-    const [kind, value] = [this.kinds[entry], this.values[entry]]
+    const kind = this.kinds[entry]
+    const value = this.values[entry]
     if (kind >= Kind.DIGITS) return this.texts[value]
     if (kind === Kind.BOOLEAN) return String(value === 1)
     return kind === Kind.DATE ? new Date(value).toISOString() : String(value)
   }
 
   clear(): void {
+    this.frame = (this.frame + 1) & SERIAL_MAX
     this.count = 0
     this.#kindsSeen = 0
     this.texts = []

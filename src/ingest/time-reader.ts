@@ -19,6 +19,7 @@ export class TimeReader {
 
   /** A time for each row, NaN where there is none. */
   read(slot: Slot, length: number, zone?: TimeZone): Float64Array {
+    if (slot.count === length && holdsMilliseconds(slot)) return slot.values.slice(0, length)
     for (const text of slot.texts) this.#order ??= dateOrderOf(text)
     const ofTexts = slot.texts.map(text => timeOfText(text, this.#order, zone))
     this.#hasRefused ||=
@@ -36,6 +37,15 @@ export class TimeReader {
     }
     return times
   }
+}
+
+/** Whether the values are their own times: dates, or counts of milliseconds between 1973 and 2572. */
+function holdsMilliseconds(slot: Slot): boolean {
+  if (slot.holdsOnly(Kind.DATE)) return true
+  if (!slot.holdsOnly(Kind.INTEGER)) return false
+  const { values, count } = slot
+  for (let entry = 0; entry < count; entry++) if (values[entry] < 1e11 || values[entry] > 19e12) return false
+  return true
 }
 
 /** Such as 20260101 and 20260101120000, which as counts would lie in 1970 and 2612. */

@@ -4,7 +4,7 @@ import { ROW_BYTES_MAX } from '../../data/limits.ts'
 import { TOO_LARGE } from '../../ingest/records.ts'
 import { quote, Rejection } from '../../ingest/reports.ts'
 import { textOf } from '../decoding.ts'
-import type { Cursor } from '../formats/format.ts'
+import type { Cursor } from '../scanning/cursor.ts'
 import { type Item, itemOf, personIn } from './item.ts'
 import { elementOf } from './markup.ts'
 

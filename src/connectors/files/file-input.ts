@@ -110,7 +110,7 @@ async function survey(reread: Reread, settings: Settings, dateOrder = settings.d
   const blocks: { end: number; leastTime: number }[] = []
   for await (const { frame, offset } of requireRow(steps, intake, settings)) {
     if (intake.missedDateOrder !== undefined) return survey(reread, settings, intake.missedDateOrder)
-    blocks.push({ end: offset, leastTime: frame.batch.times.reduce((a, b) => Math.min(a, b), Infinity) })
+    blocks.push({ end: offset, leastTime: leastOf(frame.batch.times) })
   }
   for (let i = blocks.length - 2; i >= 0; i--)
     blocks[i].leastTime = Math.min(blocks[i].leastTime, blocks[i + 1].leastTime)
@@ -125,4 +125,10 @@ async function survey(reread: Reread, settings: Settings, dateOrder = settings.d
       return blocks[next]?.leastTime ?? Infinity
     },
   }
+}
+
+function leastOf(times: Float64Array): number {
+  let least = Infinity
+  for (let row = 0; row < times.length; row++) if (times[row] < least) least = times[row]
+  return least
 }

@@ -2,6 +2,7 @@
 import { type DecimalMark, decimalMarkOf, isAmbiguousNumber, plainNumber } from '../../ingest/numbers.ts'
 import { timeOfText } from '../../ingest/times.ts'
 import { isBinary } from '../decoding.ts'
+import { Cursor } from '../scanning/cursor.ts'
 import { Cells } from './csv-cells.ts'
 import type { Sample } from './format.ts'
 
@@ -69,7 +70,7 @@ export function layoutOf(sample: Sample, earlier: Layout | undefined): Layout | 
 
 /** A number whose decimal mark nothing in the table shows. Only among semicolons is a point in doubt. */
 export function doubtfulNumber(sample: Sample, { separator, firstDataLine }: Layout): string | undefined {
-  const { rows } = tableOf(Buffer.from(sample.text), separator)
+  const { rows } = tableOf(new Cursor(Buffer.from(sample.text)), separator)
   const cells = rows.filter(({ line }) => line >= firstDataLine).flatMap(({ cells }) => cells)
   if (cells.some(cell => decimalMarkOf(cell) !== undefined)) return undefined
   return cells.find(cell => isAmbiguousNumber(cell) && (separator === ';' || cell.includes(',')))
@@ -80,19 +81,20 @@ export function tidyName(cell: string): string {
 }
 
 function bestTable(sample: Sample): Table {
-  const bytes = Buffer.from(sample.text)
-  const tables = SEPARATORS.map(separator => tableOf(bytes, separator))
+  const cursor = new Cursor(Buffer.from(sample.text))
+  const tables = SEPARATORS.map(separator => tableOf(cursor, separator))
   const fit = ({ rows, regular }: Table): number => (regular[0]?.cells.length > 1 ? regular.length / rows.length : 0)
   return tables.reduce((best, table) => (fit(table) > fit(best) ? table : best))
 }
 
-function tableOf(bytes: Buffer, separator: string): Table {
+function tableOf(cursor: Cursor, separator: string): Table {
+  const { bytes } = cursor
   const splitter = new Cells(separator)
   const rows: Row[] = []
   for (let [start, line] = [0, 1]; rows.length < RECORDS_MAX; ) {
-    const end = splitter.split(bytes, start)
+    const end = splitter.split(cursor, start)
     if (end < 0) break
-    const cells = splitter.texts()
+    const cells = splitter.texts(bytes)
     const nextLine = line + bytes.toString('latin1', start, end).split('\n').length
     if (cells.some(isFilled)) rows.push({ cells, line, nextLine })
     start = end + 1

@@ -1,24 +1,5 @@
 import type { Draft } from '../../ingest/draft.ts'
-import { LF } from '../decoding.ts'
-
-/** The input that has arrived, and how far a parser has come in it. */
-export class Cursor {
-  bytes: Buffer = Buffer.alloc(0)
-  at = 0
-  /** The line that `at` is in. */
-  line = 1
-  /** Nothing follows these bytes, and they end in a line feed. */
-  isLast = false
-  /** Within a line that was too long, and has been reported. */
-  isSkipping = false
-
-  /** Moves on, counting the lines passed. */
-  advance(to: number): void {
-    const { bytes } = this
-    for (let at = this.at; at < to; at++) if (bytes[at] === LF) this.line++
-    this.at = to
-  }
-}
+import type { Cursor } from '../scanning/cursor.ts'
 
 export interface Parser {
   /** Reads whole records into the draft, until it is full or none is left. */

@@ -13,7 +13,7 @@ import { syslog } from './syslog.ts'
 /** In the order in which they are tried: those that are hardest to mistake come first. */
 const FORMATS: readonly Format[] = [feed, json, jsonl, syslog, accessLog, logfmt, csv]
 
-export const FORMAT_NAMES: readonly string[] = FORMATS.map(format => format.name)
+const FORMAT_NAMES: readonly string[] = FORMATS.map(format => format.name)
 
 export function formatNamed(name: string): Format {
   const wanted = name.toLowerCase()

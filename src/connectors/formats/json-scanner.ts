@@ -4,8 +4,12 @@ import { isJson, putInteger } from '../../ingest/records.ts'
 import { Rejection } from '../../ingest/reports.ts'
 import { Kind, type Slot } from '../../ingest/slot.ts'
 import { CR, LF, textOf } from '../decoding.ts'
+import type { Cursor } from '../scanning/cursor.ts'
+import { decimalOf, EXACT_DIGITS, integerOf } from '../scanning/digits.ts'
+import { digitsEnd, plainTextEnd } from '../scanning/search.ts'
+import { codeOf, knownText } from '../scanning/texts.ts'
+import { TimeScanner } from '../scanning/times.ts'
 import { findClose, outside } from './json-brackets.ts'
-import { mix, StringCache } from './string-cache.ts'
 
 // Spelled here, not imported: the compiler folds a module's own constants into the hot loops.
 const TAB = 0x09
@@ -25,10 +29,6 @@ const OPEN_OBJECT = 0x7b
 const CLOSE_OBJECT = 0x7d
 const LOWER_CASE = 0x20
 
-/** This many digits, divided by a power of ten, give the correctly rounded number. */
-const EXACT_DIGITS = 15
-const POWERS_OF_TEN = Float64Array.from({ length: EXACT_DIGITS + 1 }, (_, power) => Number(`1e${power}`))
-
 /** The last three are not JSON, but Python writes them. */
 const WORDS = [
   { spelling: Buffer.from('null'), kind: Kind.NULL, value: 0 },
@@ -39,7 +39,8 @@ const WORDS = [
   { spelling: Buffer.from('-Infinity'), kind: Kind.FLOAT, value: -Infinity },
 ]
 
-const NO_BYTES: Buffer = Buffer.alloc(0)
+/** The root has no key. */
+const NO_LEAD = Buffer.alloc(4)
 const INVALID = new Rejection('it is not valid JSON')
 
 /** One spelling of a key of an object, with what came next the last time. */
@@ -49,25 +50,28 @@ class Member {
   readonly length: number
   next: Member | undefined
   firstChild: Member | undefined
-  /** The lead, four bytes at a time. The last four may overlap those before them. */
-  readonly #words: Int32Array
+  /** The lead's first four bytes and its last four, which for most keys are all of it. */
+  readonly #head: number
+  readonly #tail: number
+  readonly #middle: Int32Array
 
   constructor(slot: Slot, lead: Buffer, like?: Member) {
     this.slot = slot
     this.length = lead.length
     this.next = like?.next
     this.firstChild = like?.firstChild
-    this.#words = new Int32Array(Math.ceil(lead.length / 4)).map((_, i) =>
-      lead.readInt32LE(Math.min(4 * i, lead.length - 4)),
-    )
+    this.#head = lead.readInt32LE(0)
+    this.#tail = lead.readInt32LE(lead.length - 4)
+    this.#middle = Int32Array.from({ length: (lead.length - 5) >> 2 }, (_, word) => lead.readInt32LE(4 + 4 * word))
   }
 
   isAt(view: DataView, at: number, end: number): boolean {
-    const words = this.#words
-    const last = words.length - 1
-    if (at + this.length > end) return false
-    for (let i = 0; i < last; i++) if (view.getInt32(at + 4 * i, true) !== words[i]) return false
-    return view.getInt32(at + this.length - 4, true) === words[last]
+    const last = at + this.length - 4
+    if (last + 4 > end || view.getInt32(at, true) !== this.#head || view.getInt32(last, true) !== this.#tail)
+      return false
+    for (let word = 0, i = at + 4; i < last; word++, i += 4)
+      if (view.getInt32(i, true) !== this.#middle[word]) return false
+    return true
   }
 }
 
@@ -79,65 +83,66 @@ class Member {
 export class JsonScanner {
   readonly #draft: Draft
   readonly #isOneLine: boolean
-  readonly #strings = new StringCache()
+  readonly #times: TimeScanner
   readonly #members = new Map<Slot, Member>()
   #root: Member
   #generation: number
-  #viewed = NO_BYTES
-  #view: DataView = new DataView(NO_BYTES.buffer)
-  /** The value of the string that was read last. */
-  #text = ''
 
   constructor(draft: Draft, layout: 'one line' | 'any lines') {
     this.#draft = draft
     this.#isOneLine = layout === 'one line'
-    this.#root = new Member(draft.root, NO_BYTES)
+    this.#times = new TimeScanner(draft.zone)
+    this.#root = new Member(draft.root, NO_LEAD)
     this.#generation = draft.generation
   }
 
   /** Puts the object at `start` into the draft's current row, and returns the index after it and any spaces. */
-  scan(bytes: Buffer, start: number): number {
+  scan(cursor: Cursor, start: number): number {
     if (this.#generation !== this.#draft.generation) {
       this.#generation = this.#draft.generation
-      this.#root = new Member(this.#draft.root, NO_BYTES)
+      this.#root = new Member(this.#draft.root, NO_LEAD)
       this.#members.clear()
     }
-    if (this.#viewed !== bytes) {
-      this.#viewed = bytes
-      this.#view = new DataView(bytes.buffer, bytes.byteOffset, bytes.length)
-    }
+    const { bytes } = cursor
     const at = this.#skipSpace(bytes, start)
     if (bytes[at] !== OPEN_OBJECT) throw new Rejection('it is not a JSON object')
-    return this.#skipSpace(bytes, this.#object(bytes, at, this.#root, this.#draft.length))
+    return this.#skipSpace(bytes, this.#object(cursor, at, this.#root, this.#draft.length))
   }
 
-  #object(bytes: Buffer, start: number, parent: Member, row: number): number {
+  #object(cursor: Cursor, start: number, parent: Member, row: number): number {
+    const { bytes, view } = cursor
+    const { length } = bytes
     let at = start
     let previous: Member | undefined
-    for (;;) {
-      let member = previous === undefined ? parent.firstChild : previous.next
-      if (member === undefined || !member.isAt(this.#view, at, bytes.length)) {
+    for (let member = parent.firstChild; ; member = member.next) {
+      if (member === undefined || !member.isAt(view, at, length)) {
         const next = this.#skipSpace(bytes, previous === undefined ? at + 1 : at)
         if (bytes[next] === CLOSE_OBJECT) return next + 1
-        member = this.#learnMember(bytes, at, parent, previous)
+        member = this.#learnMember(cursor, at, parent, previous)
       }
-      at = this.#value(bytes, at + member.length, member, row)
+      at += member.length
+      const first = view.getUint8(at)
+      if (first === QUOTE) at = this.#string(cursor, at, member.slot, row)
+      else if (isDigit(first)) at = scanNumber(cursor, at, at, member.slot, row)
+      else at = this.#value(cursor, at, member, row)
       previous = member
     }
   }
 
   /** Reads a key the slow way, and expects it here from now on. */
-  #learnMember(bytes: Buffer, start: number, parent: Member, previous: Member | undefined): Member {
+  #learnMember(cursor: Cursor, start: number, parent: Member, previous: Member | undefined): Member {
+    const { bytes, view } = cursor
     const separator = this.#skipSpace(bytes, start)
     const key = this.#skipSpace(bytes, separator + 1)
     if (bytes[separator] !== (previous === undefined ? OPEN_OBJECT : COMMA) || bytes[key] !== QUOTE) throw INVALID
-    const colon = this.#skipSpace(bytes, this.#string(bytes, key))
+    const keyEnd = stringEnd(view, key)
+    const colon = this.#skipSpace(bytes, keyEnd)
     if (bytes[colon] !== COLON) throw INVALID
     const end = this.#skipSpace(bytes, colon + 1)
 
-    const slot = this.#draft.slot(parent.slot, this.#text)
+    const slot = this.#draft.slot(parent.slot, keyOf(cursor, key, keyEnd))
     const known = this.#members.get(slot)
-    const isSpelledSame = known?.length === end - start && known.isAt(this.#view, start, end)
+    const isSpelledSame = known?.length === end - start && known.isAt(view, start, end)
     const member = isSpelledSame ? known : new Member(slot, bytes.subarray(start, end), known)
     this.#members.set(slot, member)
     if (previous === undefined) parent.firstChild = member
@@ -145,62 +150,36 @@ export class JsonScanner {
     return member
   }
 
-  #value(bytes: Buffer, at: number, member: Member, row: number): number {
+  #value(cursor: Cursor, at: number, member: Member, row: number): number {
+    const { bytes } = cursor
     const { slot } = member
     const first = bytes[at]
-    if (first === QUOTE) {
-      if (!slot.wanted) return this.#skipString(bytes, at)
-      const end = this.#string(bytes, at)
-      slot.putText(row, Kind.TEXT, this.#text)
-      return end
-    }
-    if (isDigit(first) || (first === MINUS && isDigit(bytes[at + 1]))) return scanNumber(bytes, at, slot, row)
-    if (first === OPEN_OBJECT && !slot.opaque) return this.#object(bytes, at, member, row)
+    if (first === QUOTE) return this.#string(cursor, at, slot, row)
+    if (isDigit(first)) return scanNumber(cursor, at, at, slot, row)
+    if (first === MINUS && isDigit(bytes[at + 1])) return scanNumber(cursor, at, at + 1, slot, row)
+    if (first === OPEN_OBJECT && !slot.opaque) return this.#object(cursor, at, member, row)
     if (first === OPEN_OBJECT || first === OPEN_ARRAY) return this.#document(bytes, at, slot, row)
-    return this.#word(bytes, at, member, row)
-  }
-
-  #word(bytes: Buffer, at: number, member: Member, row: number): number {
     for (const { spelling, kind, value } of WORDS) {
       if (!isAt(bytes, at, spelling)) continue
-      member.slot.put(row, kind, value)
+      slot.put(row, kind, value)
       return at + spelling.length
     }
     // Or else there is more space after the colon than there was last time.
     const next = this.#skipSpace(bytes, at)
     if (next === at) throw INVALID
-    return this.#value(bytes, next, member, row)
+    return this.#value(cursor, next, member, row)
   }
 
-  #string(bytes: Buffer, start: number): number {
-    let hash = 0
-    let at = start + 1
-    for (let byte = bytes[at]; byte !== QUOTE; byte = bytes[++at]) {
-      if (!(byte >= SPACE && byte < 0x80) || byte === BACKSLASH) return this.#unusualString(bytes, start)
-      hash = mix(hash, byte)
+  #string(cursor: Cursor, start: number, slot: Slot, row: number): number {
+    const { view } = cursor
+    const end = plainTextEnd(view, start + 1)
+    if (view.getUint8(end) !== QUOTE) return scanEscapedString(cursor, start, slot, row)
+    if (slot.wanted) {
+      const time = slot.takesTimes ? this.#times.isoTime(view, start + 1, end) : Number.NaN
+      if (Number.isNaN(time)) slot.put(row, Kind.TEXT, codeOf(slot, cursor, start + 1, end))
+      else slot.put(row, Kind.DATE, time)
     }
-    this.#text = this.#strings.get(bytes, start + 1, at, hash)
-    return at + 1
-  }
-
-  #skipString(bytes: Buffer, start: number): number {
-    let at = start + 1
-    for (let byte = bytes[at]; byte !== QUOTE; byte = bytes[++at]) {
-      if (!(byte >= SPACE) || byte === BACKSLASH) return this.#unusualString(bytes, start)
-    }
-    return at + 1
-  }
-
-  /** One with escapes, or with more than ASCII. */
-  #unusualString(bytes: Buffer, start: number): number {
-    let at = start + 1
-    for (; bytes[at] !== QUOTE; at += bytes[at] === BACKSLASH ? 2 : 1) if (!(bytes[at] >= SPACE)) throw INVALID
-    try {
-      this.#text = JSON.parse(textOf(bytes, start, at + 1))
-    } catch {
-      throw INVALID
-    }
-    return at + 1
+    return end + 1
   }
 
   /** A value that stays JSON text, with its digits as they are and its spaces gone. */
@@ -231,26 +210,51 @@ function isDigit(byte: number): boolean {
   return byte >= ZERO && byte <= NINE
 }
 
-function scanNumber(bytes: Buffer, start: number, slot: Slot, row: number): number {
-  const first = bytes[start] === MINUS ? start + 1 : start
-  let at = first
-  let digits = 0
-  let byte = bytes[at]
-  for (; isDigit(byte); byte = bytes[++at]) digits = digits * 10 + (byte - ZERO)
-  const point = at
-  if (byte === POINT) for (byte = bytes[++at]; isDigit(byte); byte = bytes[++at]) digits = digits * 10 + (byte - ZERO)
-  if (at === point + 1 || (bytes[first] === ZERO && point > first + 1)) throw INVALID
-  if ((byte | LOWER_CASE) === LETTER_E) return scanExponent(bytes, start, at, slot, row)
+/** The index after the closing quote. */
+function stringEnd(view: DataView, start: number): number {
+  let at = plainTextEnd(view, start + 1)
+  while (view.getUint8(at) === BACKSLASH && view.getUint8(at + 1) >= SPACE) at = plainTextEnd(view, at + 2)
+  if (view.getUint8(at) !== QUOTE) throw INVALID
+  return at + 1
+}
 
-  if (!slot.wanted) return at
-  const signed = first === start ? digits : 0 - digits
-  if (at - first > EXACT_DIGITS) {
-    const text = bytes.toString('latin1', start, at)
-    if (at === point) putInteger(slot, row, text)
-    else slot.put(row, Kind.FLOAT, Number(text))
-  } else if (at === point) slot.put(row, Kind.INTEGER, signed)
-  else slot.put(row, Kind.FLOAT, signed / POWERS_OF_TEN[at - point - 1])
-  return at
+function unescaped(bytes: Buffer, start: number, end: number): string {
+  try {
+    return JSON.parse(textOf(bytes, start, end))
+  } catch {
+    throw INVALID
+  }
+}
+
+function keyOf(cursor: Cursor, start: number, end: number): string {
+  const isPlain = plainTextEnd(cursor.view, start + 1) === end - 1
+  return isPlain ? knownText(cursor, start + 1, end - 1) : unescaped(cursor.bytes, start, end)
+}
+
+function scanEscapedString({ bytes, view }: Cursor, start: number, slot: Slot, row: number): number {
+  const end = stringEnd(view, start)
+  slot.putText(row, Kind.TEXT, unescaped(bytes, start, end))
+  return end
+}
+
+/** `first` is its first digit. */
+function scanNumber({ bytes, view }: Cursor, start: number, first: number, slot: Slot, row: number): number {
+  const point = digitsEnd(view, first)
+  const end = view.getUint8(point) === POINT ? digitsEnd(view, point + 1) : point
+  if (end === point + 1 || (view.getUint8(first) === ZERO && point > first + 1)) throw INVALID
+  if ((view.getUint8(end) | LOWER_CASE) === LETTER_E) return scanExponent(bytes, start, end, slot, row)
+  if (!slot.wanted) return end
+  if (end - first > EXACT_DIGITS) putLongNumber(slot, row, bytes.toString('latin1', start, end))
+  else {
+    const size = end === point ? integerOf(view, first, end) : decimalOf(view, first, point, end)
+    slot.put(row, end === point ? Kind.INTEGER : Kind.FLOAT, first === start ? size : 0 - size)
+  }
+  return end
+}
+
+function putLongNumber(slot: Slot, row: number, text: string): void {
+  if (text.includes('.')) slot.put(row, Kind.FLOAT, Number(text))
+  else putInteger(slot, row, text)
 }
 
 function scanExponent(bytes: Buffer, start: number, letter: number, slot: Slot, row: number): number {

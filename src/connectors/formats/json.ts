@@ -3,7 +3,8 @@ import type { Draft } from '../../ingest/draft.ts'
 import { isJson, TOO_LARGE } from '../../ingest/records.ts'
 import { Rejection } from '../../ingest/reports.ts'
 import { LF } from '../decoding.ts'
-import { type Cursor, type Format, type Parser, type Sample, startsAnywhere } from './format.ts'
+import type { Cursor } from '../scanning/cursor.ts'
+import { type Format, type Parser, type Sample, startsAnywhere } from './format.ts'
 import { findClose, type Nesting, outside } from './json-brackets.ts'
 import { JsonScanner } from './json-scanner.ts'
 import { arraysIn, evidentRecords, featuresIn, type RecordArray, recordsHint } from './json-wrapper.ts'
@@ -103,7 +104,7 @@ class JsonParser implements Parser {
     if (this.#enterWrapper(cursor, bytes.subarray(at, at + size))) return true
     try {
       if (size > ROW_BYTES_MAX) throw new Rejection(TOO_LARGE)
-      this.#scanner.scan(bytes, at)
+      this.#scanner.scan(cursor, at)
       if (!this.#draft.commit(cursor.line, size)) return false
       cursor.advance(end)
     } catch (error) {

@@ -2,7 +2,7 @@ import { Rejection } from '../../ingest/reports.ts'
 import { LF } from '../decoding.ts'
 import { type Format, startsAnywhere } from './format.ts'
 import { JsonScanner } from './json-scanner.ts'
-import { type LineParser, readLines } from './lines.ts'
+import { eachLine } from './lines.ts'
 
 /** One JSON object on each line. */
 export const jsonl: Format = {
@@ -12,14 +12,13 @@ export const jsonl: Format = {
     lines.some(line => /^\s*\{\s*(?:"[^"].*)?\}\s*$/s.test(line)) || (isComplete && /^\s*\{\s*"/.test(text)),
   ...startsAnywhere(draft => {
     const scanner = new JsonScanner(draft, 'one line')
-    const parser: LineParser = {
-      parse(bytes, start) {
-        const end = scanner.scan(bytes, afterMark(bytes, start))
-        if (bytes[end] !== LF) throw new Rejection('something follows the object on its line')
+    return eachLine(draft, {
+      parse(cursor) {
+        const end = scanner.scan(cursor, afterMark(cursor.bytes, cursor.at))
+        if (cursor.bytes[end] !== LF) throw new Rejection('something follows the object on its line')
         return end
       },
-    }
-    return { read: cursor => readLines(cursor, draft, parser) }
+    })
   }),
 }
 

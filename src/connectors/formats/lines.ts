@@ -4,7 +4,8 @@ import type { Draft } from '../../ingest/draft.ts'
 import { TOO_LARGE } from '../../ingest/records.ts'
 import { quote, Rejection } from '../../ingest/reports.ts'
 import { LF, textOf } from '../decoding.ts'
-import type { Cursor, Parser } from './format.ts'
+import type { Cursor } from '../scanning/cursor.ts'
+import type { Parser } from './format.ts'
 
 /** The line holds no row, and nothing is wrong with that. */
 export const NO_ROW = -1
@@ -16,23 +17,26 @@ const ESCAPE = '\x1b'
 const COLOUR = new RegExp(String.raw`${ESCAPE}\[[\d;]{0,32}[mK]`, 'g')
 
 export interface LineParser {
-  /** Whether a record may hold line feeds. */
+  /** Whether the record that was parsed last holds line feeds. */
   readonly spansLines?: boolean
-  /** Puts the record at `start` into the draft and returns the index of its last line feed, or throws a Rejection. */
-  parse(bytes: Buffer, start: number, cursor: Cursor): number
+  /** Puts the record at the cursor into the draft and returns the index of its last line feed, or throws a Rejection. */
+  parse(cursor: Cursor): number
 }
 
 /** For a format that takes each line as text. `put` moves it into the draft, or throws a Rejection. */
 export function textLines(draft: Draft, put: (line: string) => void): Parser {
-  const parser: LineParser = {
-    parse(bytes, start) {
-      const end = bytes.indexOf(LF, start)
-      if (end - start > ROW_BYTES_MAX) throw new Rejection(TOO_LARGE)
-      put(plainLine(textOf(bytes, start, end)))
-      return end
-    },
-  }
+  return eachLine(draft, { parse: cursor => parseAsText(cursor, put) })
+}
+
+export function eachLine(draft: Draft, parser: LineParser): Parser {
   return { read: cursor => readLines(cursor, draft, parser) }
+}
+
+export function parseAsText({ bytes, at }: Cursor, put: (line: string) => void): number {
+  const end = bytes.indexOf(LF, at)
+  if (end - at > ROW_BYTES_MAX) throw new Rejection(TOO_LARGE)
+  put(plainLine(textOf(bytes, at, end)))
+  return end
 }
 
 /** Without the colours that a terminal was meant to show, or the mark that a joined file began with. */
@@ -52,7 +56,7 @@ export function readLines(cursor: Cursor, draft: Draft, parser: LineParser): voi
 function readLine(cursor: Cursor, draft: Draft, parser: LineParser): boolean {
   const { bytes, at } = cursor
   try {
-    const end = isBlank(bytes, at) ? NO_ROW : parser.parse(bytes, at, cursor)
+    const end = isBlank(bytes, at) ? NO_ROW : parser.parse(cursor)
     if (end === UNFINISHED) return false
     if (end === NO_ROW) skipLine(cursor)
     else if (end - at > ROW_BYTES_MAX) throw new Rejection(TOO_LARGE)
@@ -89,6 +93,7 @@ export function excerpt(bytes: Buffer, start: number): string {
 }
 
 function isBlank(bytes: Buffer, start: number): boolean {
+  if (bytes[start] > 0x20) return false
   let at = start
   // 0x1a is the end-of-file mark that old Windows tools write.
   while (bytes[at] === 0x20 || bytes[at] === 0x09 || bytes[at] === 0x0d || bytes[at] === 0x1a) at++

@@ -3,7 +3,7 @@ import { LF, textOf } from '../decoding.ts'
 import { putRow } from '../rows.ts'
 import { MESSAGE_SCHEMA, parseMessage } from '../syslog/message.ts'
 import { type Format, startsAnywhere } from './format.ts'
-import { type LineParser, readLines } from './lines.ts'
+import { eachLine } from './lines.ts'
 
 const SAMPLED = 100
 /** Many programs' own logs have a level where syslog has the host. */
@@ -14,18 +14,17 @@ export const syslog: Format = {
   name: 'syslog',
   extensions: [],
   recognises: ({ lines }) => 2 * lines.slice(0, SAMPLED).filter(isSyslog).length > Math.min(lines.length, SAMPLED),
-  ...startsAnywhere(draft => {
-    const parser: LineParser = {
-      parse(bytes, start) {
-        const end = bytes.indexOf(LF, start)
-        const message = parseMessage(textOf(bytes, start, end).trimEnd(), Date.now(), draft.zone)
+  ...startsAnywhere(draft =>
+    eachLine(draft, {
+      parse({ bytes, at }) {
+        const end = bytes.indexOf(LF, at)
+        const message = parseMessage(textOf(bytes, at, end).trimEnd(), Date.now(), draft.zone)
         if (message.time === null) throw new Rejection('it does not start with the time, as a line of syslog does')
         putRow(draft, MESSAGE_SCHEMA, message)
         return end
       },
-    }
-    return { read: cursor => readLines(cursor, draft, parser) }
-  }),
+    }),
+  ),
 }
 
 function isSyslog(line: string): boolean {

@@ -8,8 +8,8 @@ import { ITEM_SCHEMA, type Item, rowOf } from '../feeds/item.ts'
 import { type Pace, POLLS_AN_HOUR_DEFAULT } from '../feeds/poll-budget.ts'
 import { declaredCharset, isFeed, scanFeed } from '../feeds/scanner.ts'
 import { keyOf, keyOfItem, Seen } from '../feeds/seen.ts'
-import { Cursor } from '../formats/format.ts'
 import { lineOf } from '../rows.ts'
+import { Cursor } from '../scanning/cursor.ts'
 import { type Answer, get, repeat, troubleTeller } from './polling.ts'
 import type { Receiver, Reception } from './receiver.ts'
 
@@ -138,7 +138,8 @@ class Poller {
 
 /** Both by key, so that a broken item is reported once as a sound one is given once. */
 function contentsOf({ body, headers }: Answer): { items: Map<string, Item>; faults: Map<string, string> } {
-  const cursor = Object.assign(new Cursor(), { bytes: new Decoder('it').decode(body, true), isLast: true })
+  const cursor = new Cursor(new Decoder('it').decode(body, true))
+  cursor.isLast = true
   const head = textOf(cursor.bytes.subarray(0, HEAD_BYTES))
   if (!isFeed(head)) throw new XFlowError('input', 'it is no RSS or Atom feed; for metrics, use prometheus://')
   const charset = declaredCharset(head) ?? /charset="?([\w-]+)/i.exec(headers.get('content-type') ?? '')?.[1]

@@ -1,7 +1,7 @@
 // Syslog over TCP, as RFC 6587 has it: each message follows its length, or ends at a line feed.
 import { LF } from '../decoding.ts'
 
-export const MESSAGE_BYTES_MAX = 1 << 16
+const MESSAGE_BYTES_MAX = 1 << 16
 const COUNT = /^([1-9]\d{0,8}) </
 const COUNT_BYTES_MAX = 11
 
