@@ -3,7 +3,7 @@
 import type { Column, Opening, ResultLine, Row } from './api.ts'
 import { jsonOf, percent } from './format.ts'
 
-export const ROWS_KEPT = 5000
+const ROWS_KEPT = 5000
 
 export interface Result {
   readonly serial: number

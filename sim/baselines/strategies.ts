@@ -6,7 +6,7 @@ import { groupBy } from '../group-by.ts'
 import type { Deployment } from '../run/deployment.ts'
 import { placeGlobally } from './global.ts'
 
-export const BASELINES = ['client-tree', 'client-star', 'source', 'global'] as const
+const BASELINES = ['client-tree', 'client-star', 'source', 'global'] as const
 export type Baseline = (typeof BASELINES)[number]
 
 export const STRATEGIES = ['xflow', ...BASELINES] as const

@@ -1,10 +1,10 @@
 // The grammar of objectives, after Figure 3 of "Integrating Pub-Sub and Stream Processing for Internet-Scale Monitoring".
 import { errorAt, type Token, tokenize } from './tokens.ts'
 
-export const DEPTH_MAX = 64
+const DEPTH_MAX = 64
 const DEFINITIONS_MAX = 128
 export const SYSTEM_COST = 'system cost'
-export const COMPARISONS = ['<', '<=', '>', '>=', '!='] as const
+const COMPARISONS = ['<', '<=', '>', '>=', '!='] as const
 
 /** Words in a name are joined by spaces, whether they were written with spaces or with underscores. */
 export type Term = { readonly offset: number } & (

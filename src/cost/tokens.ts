@@ -1,6 +1,6 @@
 import { XFlowError } from '../data/errors.ts'
 
-export const OBJECTIVE_LENGTH_MAX = 16 << 10
+const OBJECTIVE_LENGTH_MAX = 16 << 10
 
 export interface Token {
   /** `break` ends a statement. `label` is what follows `label(`, which may be spelt like `Price-GB`. */

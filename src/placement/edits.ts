@@ -18,7 +18,7 @@ export function withStageAt(placement: Placement, index: number, peer: PeerId): 
 }
 
 /** Replaces each replica, innermost first, by any number. One that is left with no input goes. */
-export function rewrite(replicas: readonly Replica[], replace: (replica: Replica) => readonly Replica[]): Replica[] {
+function rewrite(replicas: readonly Replica[], replace: (replica: Replica) => readonly Replica[]): Replica[] {
   return replicas
     .flatMap(replica => replace({ ...replica, replicas: rewrite(replica.replicas, replace) }))
     .filter(replica => replica.feeds.length + replica.replicas.length > 0)
@@ -54,4 +54,21 @@ export function hostsOf({ stages }: Placement, finalIds: readonly string[]): Map
 export function withoutPeer(replicas: readonly Replica[], peer: PeerId): Replica[] {
   const there = everyReplica({ replicas }).filter(replica => replica.peer === peer)
   return there.reduce((rest, { id }) => withoutReplica(rest, id), [...replicas])
+}
+
+/** Moves one of a stage's operators, which is the final one if it is none of the replicas. */
+export function withOperatorAt(placement: Placement, index: number, id: string, peer: PeerId): Placement {
+  const stage = placement.stages[index]
+  const isReplica = everyReplica(stage).some(replica => replica.id === id)
+  return withStage(placement, index, isReplica ? { replicas: withReplicaAt(stage.replicas, id, peer) } : { peer })
+}
+
+/** The final operators at a peer go to the refuge, and the replicas there go. */
+export function evacuated(placement: Placement, peer: PeerId, refuge: PeerId): Placement {
+  const stages = placement.stages.map(stage => ({
+    ...stage,
+    peer: stage.peer === peer && !stage.role ? refuge : stage.peer,
+    replicas: withoutPeer(stage.replicas, peer),
+  }))
+  return { ...placement, stages }
 }

@@ -4,6 +4,7 @@ import type { PeerId, Random } from '../../overlay/ports.ts'
 import { isPartitionable, isSplittable, KEY_BUCKETS, keyColumns, slicesFor } from '../engine/index.ts'
 import { withoutFeeds, withoutReplica, withReplicaAt, withStage, withStageAt } from './edits.ts'
 import type { MeasuredQuery } from './footprint.ts'
+import { heaviest, nearbyPeers } from './nearby.ts'
 import {
   everyReplica,
   inputOf,
@@ -13,6 +14,7 @@ import {
   type Replica,
   streamOf,
 } from './placement.ts'
+import { sample } from './random.ts'
 import type { Delay } from './routes.ts'
 import type { Scout } from './scout.ts'
 import type { FeedStats } from './statistics.ts'
@@ -21,7 +23,6 @@ import type { FeedStats } from './statistics.ts'
 const SINGLES_MAX = 4
 /** Weighing an operation costs in step with a stage's feeds, so a stage with more than this has fewer weighed. */
 export const WIDE_FEEDS = 32
-const NEARBY_MAX = 6
 const MERGE_INPUTS = { min: 3, max: 16 }
 const PARTITION_WAYS = [2, 4]
 
@@ -63,7 +64,7 @@ export function* operationsOn(situation: Situation): Iterable<Operation> {
     yield { kind: 'migrate', placement: best, reach: 1, hope: 1, describe }
   }
   // Stages that are close in a chain gain nothing by moving one at a time.
-  for (const peer of nearbyPeers(situation)) {
+  for (const peer of nearbyPeers(query, placement)) {
     const together = own.reduce((edited, index) => withStageAt(edited, index, peer), placement)
     yield {
       kind: 'migrate',
@@ -73,16 +74,6 @@ export function* operationsOn(situation: Situation): Iterable<Operation> {
       describe: name => `moved every stage to ${name(peer)}`,
     }
   }
-}
-
-/** The owner, the hosts of the stages, and the peers on the way from the heaviest feeds. */
-export function nearbyPeers({ query, placement }: Pick<Situation, 'query' | 'placement'>): PeerId[] {
-  const feeds = heaviest(query.facts.flatMap(({ feeds }) => [...feeds.values()]))
-  const onTheWay = new Set([
-    ...feeds.map(({ source }) => source.root),
-    ...feeds.flatMap(({ path }) => path.map(({ peer }) => peer)),
-  ])
-  return [...new Set([query.owner, ...placement.stages.map(({ peer }) => peer), ...[...onTheWay].slice(0, NEARBY_MAX)])]
 }
 
 class StageOperations {
@@ -113,7 +104,7 @@ class StageOperations {
     const isWide = this.#feeds.length > WIDE_FEEDS
     this.#singles = isWide ? 1 : SINGLES_MAX
     this.#strangers = [...new Set([...(isWide ? strangers.slice(0, 1) : strangers), ...roomy.slice(0, 2)])]
-    this.#hosts = [...new Set([...nearbyPeers(situation).slice(0, isWide ? 4 : undefined), ...this.#strangers])]
+    this.#hosts = [...new Set([...nearbyPeers(query, placement).slice(0, isWide ? 4 : undefined), ...this.#strangers])]
   }
 
   *all(): Iterable<Operation> {
@@ -302,12 +293,4 @@ function hopeFor(links: number): number {
   return 1 - 0.7 / Math.sqrt(Math.max(1, links))
 }
 
-function heaviest(feeds: readonly FeedStats[]): FeedStats[] {
-  return feeds.toSorted((a, b) => b.raw.bytes - a.raw.bytes).slice(0, NEARBY_MAX)
-}
-
-export function sample<T>(items: readonly T[], count: number, random: Random): T[] {
-  const pool = [...items]
-  if (pool.length <= count) return pool
-  return Array.from({ length: count }, () => pool.splice(Math.floor(random() * pool.length), 1)[0])
-}
+export { sample }

@@ -78,3 +78,8 @@ export function upTo(stages: readonly Stage[], index: number): number[] {
 export function everyReplica({ replicas }: Pick<Replica, 'replicas'>): Replica[] {
   return replicas.flatMap(replica => [...everyReplica(replica), replica])
 }
+
+/** The last part of a new replica's id: at least `least`, and above that of every replica here. */
+export function nextSerial({ stages }: Placement, least: number): number {
+  return stages.flatMap(everyReplica).reduce((most, { id }) => Math.max(most, 1 + Number(id.split('.').at(-1))), least)
+}

@@ -1,8 +1,6 @@
 import { Condition } from '../../../overlay/condition.ts'
 import type { PeerId } from '../../../overlay/ports.ts'
 import { Shunning } from '../../../overlay/shunning.ts'
-import { REPARENT } from '../../../overlay/trees/protocol.ts'
-import type { SourceAddress } from '../../../overlay/trees/source.ts'
 import { asXFlowError, XFlowError } from '../../data/errors.ts'
 import { Cursor, type Stage } from '../../engine/index.ts'
 import { withoutPeer, withStage } from '../../placement/edits.ts'
@@ -14,20 +12,17 @@ import { type Outset, Recovery, type RecoveryListener, type Resumption } from '.
 import { findRefuge } from './refuge.ts'
 import { Results } from './results.ts'
 import { Standby } from './standby.ts'
-import { type Charter, type Handover, Team, type TeamListener } from './team.ts'
+import { type Charter, Team, type TeamListener } from './team.ts'
 import { finalIdsOf, type Ticket } from './ticket.ts'
 
 /** Far more than one owner ever starts. */
 const EPOCHS_PER_ATTEMPT = 1_000_000
-const UNTUNED = 'after its parameters could not be changed in place'
 const ADRIFT = 'after what it was reading could no longer be had'
 
 export interface DeploymentListener extends RecoveryListener {
   news(stage: number, news: News): void
   evicted(peer: PeerId): void
   stalled(stage: number): void
-  /** A stage has a new instance, whose output goes on from this position of the old one's. */
-  moved(stage: number, output: SourceAddress, after: number): void
   /** Its operators have all stopped. */
   halted(): void
   /** They have been started again. */
@@ -42,7 +37,7 @@ export interface Beginning {
   readonly resumption?: Resumption
 }
 
-/** A query's running operators: starts them, changes where they run, and replaces them when they are lost. */
+/** A query's running operators: starts them, and replaces them when they are lost. */
 export class Deployment {
   readonly finalIds: readonly string[]
   readonly results: Results
@@ -61,7 +56,7 @@ export class Deployment {
   running = false
   /** Its query has ended, and it runs only for others. */
   isOrphan = false
-  /** Rises whenever a team is given up, so that what was begun for it stops. */
+  /** Rises whenever a team is given up, so that an earlier search for a way to recover stops. */
   #era = 0
   /** No team of its has been up yet, so there is nothing to recover. */
   #isNew: boolean
@@ -92,7 +87,13 @@ export class Deployment {
     this.#services = services
     this.#listener = listener
     this.#isNew = resumption === undefined
-    this.#charter = { mesh, finalIds: this.finalIds, waitMs: ticket.request.waitMs, nextEpoch: () => epoch++ }
+    this.#charter = {
+      mesh,
+      finalIds: this.finalIds,
+      waitMs: ticket.request.waitMs,
+      nextEpoch: () => epoch++,
+      switchResults: (next, after) => this.results.switchTo(next, after),
+    }
     this.#teamListener = {
       news: listener.news,
       evicted: listener.evicted,
@@ -116,6 +117,11 @@ export class Deployment {
     })
   }
 
+  /** The latest. There is one from the time that it first runs. */
+  get team(): Team {
+    return this.#team as Team
+  }
+
   readonly shuns = (peer: PeerId): boolean =>
     this.shunning.has(peer) || !this.#services.membership.hasLabels(peer, this.recovery.ticket.request.onlyOn)
 
@@ -130,93 +136,37 @@ export class Deployment {
     else this.#recover('after its owner was lost', this.#services.mesh.self)
   }
 
-  /** One call at a time. If it rejects, the stages that had not moved yet run on where they were. */
-  async change(edit: (placement: Placement) => Placement): Promise<Placement> {
-    await this.#changed.until(() => this.running)
-    const [team, era] = [this.#team as Team, this.#era]
-    const target = edit(this.placement)
-    for (const [index, stage] of target.stages.entries()) {
-      if (this.#era !== era) throw new XFlowError('network', 'one of its peers was lost meanwhile')
-      const before = this.placement.stages[index]
-      if (before.role !== undefined) continue
-      const committed = (): void => {
-        this.placement = withStage(this.placement, index, stage)
-        this.standby?.rearrange(index, stage.replicas)
-        this.standby?.tend()
-      }
-      if (stage.peer !== before.peer) {
-        const handover: Handover = {
-          switchResults: this.#switchResults,
-          committed: (output, after) => {
-            committed()
-            this.#listener.moved(index, output, after)
-          },
-        }
-        await team.move(index, stage, target.attachments, handover).catch(error => {
-          this.shun(stage.peer)
-          throw error
-        })
-      } else if (JSON.stringify(stage.replicas) !== JSON.stringify(before.replicas)) {
-        team.rearrange(index, stage.replicas, target.attachments)
-        committed()
-      }
-    }
-    return target
+  whenRunning(): Promise<void> {
+    return this.#changed.until(() => this.running)
   }
 
-  /**
-   * Stops every stage, finds an event time that none has met, and moves each in place to the plan that `amend` gives for
-   * that time. One call at a time, as for `change`.
-   */
-  async retune(amend: (ticket: Ticket, from: number) => Ticket): Promise<number> {
-    amend(this.recovery.ticket, Number.MAX_SAFE_INTEGER)
-    await this.#changed.until(() => this.running)
-    const [team, era] = [this.#team as Team, this.#era]
-    const stopped = await team.stop().catch(() => undefined)
-    if (stopped === undefined || this.#era !== era) {
-      if (this.#era === era) this.restart(UNTUNED)
-      throw new XFlowError('network', 'nothing was changed, since the query is held up: does its client read?')
-    }
-    const { seen, watermark } = this.results.cursor.snapshot()
-    const met = [...stopped, ...seen].map(({ greatestTime = -Infinity }) => greatestTime)
-    const { present, request } = this.recovery.ticket
-    // Operators that are catching up may not have come as far as the last change.
-    const changes = (request.parameters ?? []).flatMap(({ from }) => from ?? [])
-    const from = Math.max(Math.max(-1, watermark, present, ...met) + 1, ...changes)
-    team.outset = { ...team.outset, jobs: this.recovery.amend(amend(this.recovery.ticket, from), team.outset) }
-    this.standby?.stop()
-    const handover: Handover = { switchResults: this.#switchResults, committed() {} }
-    try {
-      for (const [index, stage] of [...this.placement.stages.entries()].toReversed())
-        if (this.#era === era) await team.move(index, stage, this.placement.attachments, handover, stopped[index])
-      if (this.#era === era) this.#putInCharge(team)
-    } catch {
-      if (this.#era === era) this.restart(UNTUNED)
-    }
-    return from
-  }
-
-  reparent(peer: PeerId, source: SourceAddress, parent: PeerId): void {
-    const circle = this.recovery.ticket.request.onlyOn?.join()
-    this.#services.mesh.ask(peer, REPARENT, { ...source, circle, parent }).catch(() => {})
+  /** For a team that is up, or whose plan has changed. */
+  putInCharge(team: Team): void {
+    this.#team = team
+    this.stages = team.outset.jobs.map(({ stage }) => stage)
+    this.running = true
+    this.#isNew = false
+    this.#isHomeless = false
+    this.#changed.notify()
+    this.standby?.tend()
   }
 
   async progress(stage: number, isToLend: boolean): ReturnType<Team['progress']> {
-    const era = this.#era
-    const progress = this.running ? await this.#team?.progress(stage, isToLend) : undefined
-    return this.#era === era ? progress : undefined
+    if (!this.running) return undefined
+    const { team } = this
+    const progress = await team.progress(stage, isToLend)
+    return team.closed ? undefined : progress
   }
 
   /** A stage's consumer reads its output up to a position, and from there on another query's. */
   async borrow(index: number, next: Segment, after: number): Promise<void> {
-    const [team, handover] = [this.#team as Team, { switchResults: this.#switchResults }]
     const wasBorrowed = this.placement.stages[index].role === 'borrowed'
-    if (wasBorrowed) return void (await team.switchConsumer(index, next, after, handover))
+    if (wasBorrowed) return void (await this.team.switchConsumer(index, next, after))
     this.#setRole(upTo(this.stages, index), 'unused')
     this.placement = withStage(this.placement, index, { peer: next.source.root, role: 'borrowed' })
     // They would grow ever older, and a replay from them ever longer.
     if (!this.isOrphan) this.recovery.chains.keepOnly([])
-    await team.borrow(index, next, after, handover)
+    await this.team.borrow(index, next, after)
   }
 
   /** Its query has ended. These stages go on for other queries, with all that they read. */
@@ -242,8 +192,6 @@ export class Deployment {
     this.#changed.fail(new XFlowError('cancelled', 'the query has ended'))
   }
 
-  readonly #switchResults: Handover['switchResults'] = (next, after) => this.results.switchTo(next, after)
-
   #setRole(stages: readonly number[], role: StagePlacement['role']): void {
     for (const index of stages) this.placement = withStage(this.placement, index, { role, replicas: [] })
   }
@@ -254,17 +202,7 @@ export class Deployment {
     const output = await team.raise(this.placement.stages)
     if (output === undefined) return
     this.results.readFrom(output)
-    this.#putInCharge(team)
-  }
-
-  #putInCharge(team: Team): void {
-    this.#team = team
-    this.stages = team.outset.jobs.map(({ stage }) => stage)
-    this.running = true
-    this.#isNew = false
-    this.#isHomeless = false
-    this.#changed.notify()
-    this.standby?.tend()
+    this.putInCharge(team)
   }
 
   #abandon(): void {
@@ -296,7 +234,7 @@ export class Deployment {
     this.#place(lost, () => promoted.peer)
     promoted.team.listener = this.#teamListener
     for (const [index, { replicas }] of this.placement.stages.entries()) promoted.team.rearrange(index, replicas)
-    this.#putInCharge(promoted.team)
+    this.putInCharge(promoted.team)
     this.#listener.recovered(before, `its standby took over ${this.#afterLosing(lost)}`)
     return true
   }

@@ -1,7 +1,7 @@
 import type { Mesh } from '../../../overlay/mesh/mesh.ts'
 import { hostsOf } from '../../placement/edits.ts'
 import type { Decision } from '../../placement/movable.ts'
-import { everyReplica, type Placement } from '../../placement/placement.ts'
+import { nextSerial, type Placement } from '../../placement/placement.ts'
 
 const DECISIONS_MAX = 32
 export const SOURCES_ENDED = 'sources ended'
@@ -14,7 +14,7 @@ export class Journal {
   /** How many operators have been moved or made, and trees changed. */
   moves = 0
   /** The last part of the next replica's id. */
-  serial = 1
+  serial: number
   readonly #mesh: Mesh
   readonly #query: string
   readonly #finalIds: readonly string[]
@@ -25,7 +25,7 @@ export class Journal {
     this.#mesh = mesh
     this.#query = query
     this.#finalIds = finalIds
-    this.#count(first)
+    this.serial = nextSerial(first, 1)
   }
 
   /** A decision that concerns no operator is not kept. */
@@ -44,7 +44,7 @@ export class Journal {
     )
     const operators = [...new Set([...placed, ...(reparented > 0 ? this.#finalIds : changed), ...subjects])]
     const decision = { at: this.#mesh.clock.now(), reason, operators }
-    this.#count(after)
+    this.serial = nextSerial(after, this.serial)
     if (operators.length === 0) return decision
     // The sites of a large query end one by one.
     if (reason === SOURCES_ENDED && this.decisions.at(-1)?.reason === reason) this.decisions.pop()
@@ -53,10 +53,5 @@ export class Journal {
     this.moves += Math.max(Number(changed.length > 0), placed.length + gone.length + reparented)
     this.#mesh.logger.info({ query: this.#query, reason }, 'placement changed')
     return decision
-  }
-
-  #count({ stages }: Placement): void {
-    for (const { id } of stages.flatMap(everyReplica))
-      this.serial = Math.max(this.serial, 1 + Number(id.split('.').at(-1)))
   }
 }

@@ -3,13 +3,14 @@ import type { PeerId } from '../../../overlay/ports.ts'
 import { XFlowError } from '../../data/errors.ts'
 import { timeClause } from '../../data/frame.ts'
 import type { Stage } from '../../engine/index.ts'
-import { hostsOf, withoutFeeds, withoutPeer, withoutReplica, withReplicaAt, withStage } from '../../placement/edits.ts'
-import { StageFacts } from '../../placement/facts.ts'
+import { evacuated, hostsOf, withOperatorAt, withoutFeeds, withoutReplica, withStage } from '../../placement/edits.ts'
+import type { StageFacts } from '../../placement/facts.ts'
 import type { Reader } from '../../placement/footprint.ts'
 import type { Decision, Movable } from '../../placement/movable.ts'
-import { nearbyPeers, sample } from '../../placement/operations.ts'
-import { inputOf, ownStages, type Placement, siteOf, streamOf } from '../../placement/placement.ts'
+import { nearbyPeers } from '../../placement/nearby.ts'
+import type { Placement } from '../../placement/placement.ts'
 import type { LeaseOutcome } from '../../placement/plans/leases.ts'
+import { sample } from '../../placement/random.ts'
 import type { Placeable } from '../../placement/scout.ts'
 import type { Parameter } from '../../sql/parameters.ts'
 import type { News } from '../operators/protocol.ts'
@@ -19,15 +20,15 @@ import { formsOf } from '../sharing/forms.ts'
 import { Lender } from '../sharing/lender.ts'
 import type { Terms } from '../sharing/protocol.ts'
 import { Arrears } from './arrears.ts'
-import { withValues } from './control-line.ts'
 import { type Beginning, Deployment, type DeploymentListener } from './deployment.ts'
+import { Findings } from './findings.ts'
 import { guessedQuery } from './guess.ts'
 import { Journal, SOURCES_ENDED } from './journal.ts'
+import { moveStages, reparent } from './moving.ts'
+import { retune } from './retuning.ts'
 import type { Ticket } from './ticket.ts'
 
 const REFUGES = 4
-/** Replicas that a query starts with tell their rates one by one, and a part of those would mislead. */
-const REPLICAS_WARM_UP_MS = 6000
 
 export interface RoamingListener extends Pick<DeploymentListener, 'failed' | 'keep'> {
   stirred(query: Roaming): void
@@ -46,15 +47,10 @@ export class Roaming implements Movable {
   /** Where it is going, while a change is under way. */
   target?: Placement
   version = 0
-  /** For a stage that has not measured itself yet, they are guessed. */
-  facts: readonly StageFacts[]
   readonly #services: Services
   readonly #listener: RoamingListener
   readonly #arrears = new Arrears()
-  readonly #learnt: readonly StageFacts[]
-  /** For each stage, when its final operator has run long enough where it is to know its own output. */
-  readonly #trustedFromMs: number[]
-  readonly #warmAtMs: number
+  readonly #findings: Findings
   #changes: Promise<unknown> = Promise.resolve()
   #changesWaiting = 0
   #isSlow = false
@@ -75,16 +71,13 @@ export class Roaming implements Movable {
         news: (stage, news) => this.#learn(stage, news),
         evicted: peer => void this.#evacuate(peer),
         stalled: stage => this.lender.stall(stage),
-        moved: (stage, output, after) => this.lender.tellMoved(stage, output, after),
         halted: () => {
           this.borrower.giveBack()
           this.lender.recall()
         },
         recovered: (before, reason) => this.record(before, reason, this.finalIds),
-        sitesOf: (stage, input) => {
-          const sites = [...this.#learnt[stage].feeds.keys()].filter(key => inputOf(key) === input).map(siteOf)
-          return sites.map(peer => ({ peer, name: this.nameOf(peer) }))
-        },
+        sitesOf: (stage, input) =>
+          this.#findings.sitesOf(stage, input).map(peer => ({ peer, name: this.nameOf(peer) })),
       },
       beginning,
     )
@@ -92,11 +85,11 @@ export class Roaming implements Movable {
     this.lender = new Lender(services, this, forms)
     this.borrower = new Borrower(services, this, forms)
     this.journal = new Journal(services.mesh, this.id, this.finalIds, this.placement)
-    this.#learnt = this.stages.map(() => new StageFacts())
-    this.facts = this.guessed.facts
-    const hasReplicas = this.placement.stages.some(({ replicas }) => replicas.length > 0)
-    this.#warmAtMs = hasReplicas ? services.mesh.clock.elapsedMs() + REPLICAS_WARM_UP_MS : 0
-    this.#trustedFromMs = this.stages.map(() => 0)
+    this.#findings = new Findings(services.mesh.clock, this.guessed, this.placement)
+  }
+
+  get facts(): readonly StageFacts[] {
+    return this.#findings.facts
   }
 
   get stages(): readonly Stage[] {
@@ -120,11 +113,7 @@ export class Roaming implements Movable {
   }
 
   get measured(): boolean {
-    const own = ownStages(this.placement)
-    for (const index of own) this.#trust(index)
-    const isFed = this.borrows || own.some(index => this.#learnt[index].feeds.size > 0)
-    const isWarm = this.#services.mesh.clock.elapsedMs() >= this.#warmAtMs
-    return isWarm && isFed && own.every(index => this.#learnt[index].final !== undefined)
+    return this.#findings.cover(this.placement, this.borrows)
   }
 
   get running(): boolean {
@@ -160,8 +149,7 @@ export class Roaming implements Movable {
 
   /** Takes note of what a borrowed stage's lender says of it. With nothing, the stage is its own again. */
   learnLoan(index: number, terms?: Terms): void {
-    this.#learnt[index].loan = terms
-    this.#trust(index)
+    this.#findings.learnLoan(index, terms)
     if (terms === undefined || terms.host === this.placement.stages[index].peer) return
     this.deployment.placement = withStage(this.placement, index, { peer: terms.host })
   }
@@ -204,7 +192,7 @@ export class Roaming implements Movable {
   /** Resolves to the event time from which the values hold. */
   set(values: readonly Parameter[]): Promise<number> {
     return this.inTurn(async () => {
-      const from = await this.deployment.retune((ticket, time) => withValues(ticket, values, time))
+      const from = await retune(this.deployment, values)
       const settings = values.map(({ name, text }) => `$${name}=${text}`).join(', ')
       this.record(this.placement, `took ${settings}${timeClause('from', from)}`, this.finalIds)
       return from
@@ -226,12 +214,7 @@ export class Roaming implements Movable {
           `its query runs only on peers with ${labels}, and ${this.nameOf(peer)} is not one`,
         )
       }
-      const { replicas } = placement.stages[index]
-      return withStage(
-        placement,
-        index,
-        operator === this.finalIds[index] ? { peer } : { replicas: withReplicaAt(replicas, operator, peer) },
-      )
+      return withOperatorAt(placement, index, operator, peer)
     }
     await this.#change(
       place,
@@ -242,64 +225,39 @@ export class Roaming implements Movable {
     else this.pins.set(operator, peer)
   }
 
-  #change(edit: (placement: Placement) => Placement, reason: string, subject?: string): Promise<Decision> {
-    const change = async (): Promise<Decision> => {
-      let before: Placement | undefined
-      try {
-        const target = await this.deployment.change(placement => {
-          const edited = edit(placement)
-          before = placement
-          return edited
-        })
-        this.#reparent(target)
-        return this.record(before ?? target, reason, subject ? [subject] : [], target.attachments.length)
-      } catch (error) {
-        if (before === undefined) throw error
-        this.record(before, `${reason} (in part)`)
-        throw new XFlowError('network', `the operator could not move, and runs on where it was: ${messageOf(error)}`)
-      }
-    }
-    return this.inTurn(change)
-  }
-
-  #reparent({ attachments }: Placement): void {
-    for (const [index, { feeds }] of this.facts.entries()) {
-      for (const { key, source } of feeds.values()) {
-        const own = attachments.filter(
-          ({ site, stream }) => site === source.root && stream === streamOf(this.stages[index], key),
-        )
-        for (const { peer, parent } of own) this.deployment.reparent(peer, source, parent)
-      }
-    }
-  }
-
   /** Takes note of whatever differs from the placement before. */
   record(before: Placement, reason: string, subjects: readonly string[] = [], reparented = 0): Decision {
     const decision = this.journal.record(before, this.placement, reason, subjects, reparented)
     if (decision.operators.length === 0) return decision
-    for (const [index, stage] of this.placement.stages.entries()) {
-      this.#learnt[index].keep(this.finalIds[index], stage)
-      if (stage.peer !== before.stages[index].peer)
-        this.#trustedFromMs[index] = this.#services.mesh.clock.elapsedMs() + 3 * this.#slowestPeriodMs
-    }
+    this.#findings.follow(before, this.placement)
     const hosts = hostsOf(this.placement, this.finalIds)
     for (const [id, peer] of this.pins) if (hosts.get(id) !== peer) this.pins.delete(id)
     this.version++
     return decision
   }
 
-  /** Results come in bursts this far apart, so their rate takes a few of these to measure. */
-  get #slowestPeriodMs(): number {
-    const aggregates = this.stages.flatMap(({ trunk }) => trunk.filter(step => step.kind === 'aggregate'))
-    return Math.max(0, ...aggregates.map(({ window, emitEveryMs = 0 }) => window?.slideMs ?? emitEveryMs))
+  /** Every move takes this way, whoever asks for it. `edit` gets the placement as it is when the move's turn comes. */
+  #change(edit: (placement: Placement) => Placement, reason: string, subject?: string): Promise<Decision> {
+    return this.inTurn(async () => {
+      await this.deployment.whenRunning()
+      const before = this.placement
+      const target = edit(before)
+      try {
+        await moveStages(this.deployment, target, (stage, output, after) => this.lender.tellMoved(stage, output, after))
+      } catch (error) {
+        this.record(before, `${reason} (in part)`)
+        throw new XFlowError('network', `the operator could not move, and runs on where it was: ${messageOf(error)}`)
+      }
+      reparent(this.#services.mesh, this, target)
+      return this.record(before, reason, subject ? [subject] : [], target.attachments.length)
+    })
   }
 
   #learn(index: number, { stats, lostReplicas, lag }: News): void {
     const report =
       lag && this.#arrears.report(lag, hostsOf(this.placement, this.finalIds), this.#services.mesh.clock.elapsedMs())
     if (report !== undefined) this.deployment.results.report(report.kind, report.message, report.count)
-    for (const each of stats) this.#learnt[index].learn(each)
-    this.#trust(index)
+    this.#findings.learn(index, stats)
     this.stir()
     const ended = new Set(stats.flatMap(each => each.ended))
     if (ended.size + lostReplicas.length === 0) return
@@ -316,29 +274,14 @@ export class Roaming implements Movable {
     this.#change(prune, reason).catch(() => {})
   }
 
-  #trust(index: number): void {
-    const facts = this.#learnt[index]
-    const isTrusted = this.#services.mesh.clock.elapsedMs() >= this.#trustedFromMs[index]
-    if (isTrusted || facts.final === undefined) facts.final = facts.operators.get(this.finalIds[index]) ?? facts.final
-    const inUse = facts.final || facts.loan ? facts : this.guessed.facts[index]
-    if (this.facts[index] !== inUse) this.facts = this.facts.with(index, inUse)
-  }
-
   /** Any place will do. The optimizer finds a good one afterwards. */
   async #evacuate(peer: PeerId): Promise<void> {
     const { membership, mesh } = this.#services
     const mayHost = (other: PeerId): boolean => other !== peer && membership.hasLabels(other, this.onlyOn)
     const others = sample(membership.cards.map(card => card.peer).filter(mayHost), REFUGES, mesh.random)
     this.deployment.shun(peer)
-    for (const refuge of new Set([...nearbyPeers({ query: this, placement: this.placement }), ...others])) {
-      const move = (placement: Placement): Placement => ({
-        ...placement,
-        stages: placement.stages.map(stage => ({
-          ...stage,
-          peer: stage.peer === peer && !stage.role ? refuge : stage.peer,
-          replicas: withoutPeer(stage.replicas, peer),
-        })),
-      })
+    for (const refuge of new Set([...nearbyPeers(this, this.placement), ...others])) {
+      const move = (placement: Placement): Placement => evacuated(placement, peer, refuge)
       const reason = `moved to ${this.nameOf(refuge)}, since ${this.nameOf(peer)} was drained`
       if (mayHost(refuge) && (await this.#change(move, reason).catch(() => undefined))) return
     }

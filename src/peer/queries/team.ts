@@ -26,13 +26,17 @@ export interface Charter {
   readonly finalIds: readonly string[]
   readonly waitMs: number
   nextEpoch(): number
-}
-
-export interface Handover {
-  /** There is no going back from here on. The new output goes on from this position of the old. */
-  committed(output: SourceAddress, after: number): void
   /** Switches the reader of the last stage, and returns the watermark that it has reached. */
   switchResults(next: Segment, after: number): number
+}
+
+export interface Move {
+  readonly stage: StagePlacement
+  readonly attachments: Placement['attachments']
+  /** Given if the old instance has been stopped already. */
+  readonly stopped?: Stopped
+  /** There is no going back from here on. The new output goes on from this position of the old. */
+  committed?(output: SourceAddress, after: number): void
 }
 
 /** An instance that takes no more input, and has its state ready for its successor. */
@@ -66,6 +70,11 @@ export class Team {
     this.#isCheckpointed = isCheckpointed
   }
 
+  /** It has been lost or given up, so whatever was begun for it must stop. */
+  get closed(): boolean {
+    return this.#closed
+  }
+
   /** Starts them, upstream first. Resolves to the output of the last, or to nothing if the team is lost or closed. */
   async raise(stages: readonly StagePlacement[]): Promise<SourceAddress | undefined> {
     for (const [index, { stage }] of this.outset.jobs.entries()) {
@@ -94,13 +103,7 @@ export class Team {
   }
 
   /** The old instance runs on until the new one has caught up. If this rejects, nothing has changed. */
-  async move(
-    index: number,
-    stage: StagePlacement,
-    attachments: Placement['attachments'],
-    handover: Handover,
-    stopped?: Stopped,
-  ): Promise<void> {
+  async move(index: number, { stage, attachments, stopped, committed }: Move): Promise<void> {
     const old = this.#current[index] as Instance
     const epoch = stopped?.successor ?? this.#charter.nextEpoch()
     const fresh = this.#launch(index, stage, attachments, { epoch, predecessor: old.output })
@@ -115,9 +118,9 @@ export class Team {
     }
     this.#current[index] = fresh
     this.#retiring.add(old)
-    handover.committed(fresh.output, position)
+    committed?.(fresh.output, position)
     for (const news of fresh.earlyNews.splice(0)) this.listener.news(index, news)
-    const watermark = await this.switchConsumer(index, { source: fresh.output, position: 0 }, position, handover)
+    const watermark = await this.switchConsumer(index, { source: fresh.output, position: 0 }, position)
     old.send({ type: 'retire', position })
     // Those that it is lent to may have read all that the old one made.
     const made = this.#lent.has(index) ? await old.answer('retiring').catch(() => undefined) : undefined
@@ -145,25 +148,20 @@ export class Team {
   }
 
   /** Its consumer reads a stage up to a position, and then another query's. All that led up to the stage goes. */
-  async borrow(index: number, next: Segment, after: number, handover: Pick<Handover, 'switchResults'>): Promise<void> {
+  async borrow(index: number, next: Segment, after: number): Promise<void> {
     const old = this.#current[index] as Instance
     this.#current[index] = undefined
     this.#retiring.add(old)
     old.send({ type: 'retire', position: after })
     const upstream = upTo(this.#stages, index).slice(0, -1)
     this.#dismiss(stage => upstream.includes(stage))
-    await this.switchConsumer(index, next, after, handover)
+    await this.switchConsumer(index, next, after)
   }
 
   /** Resolves to the watermark that the consumer has reached. One that does not answer is lost, or switches later. */
-  async switchConsumer(
-    index: number,
-    next: Segment,
-    after: number,
-    { switchResults }: Pick<Handover, 'switchResults'>,
-  ): Promise<number> {
+  async switchConsumer(index: number, next: Segment, after: number): Promise<number> {
     const { stage, input } = consumersOf(this.#stages)[index] ?? {}
-    if (stage === undefined || input === undefined) return switchResults(next, after)
+    if (stage === undefined || input === undefined) return this.#charter.switchResults(next, after)
     const consumer = this.#current[stage]
     consumer?.send({ type: 'switch', input, next, after })
     const answer = await consumer?.answer('switched').catch(() => ({ watermark: Number.POSITIVE_INFINITY }))

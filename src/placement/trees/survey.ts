@@ -1,7 +1,7 @@
 import { adjusted, type Coordinate, distanceMs } from '../../../overlay/mesh/vivaldi.ts'
 import type { PeerId, Random } from '../../../overlay/ports.ts'
 import type { Atlas, Pair } from '../atlas.ts'
-import { sample } from '../operations.ts'
+import { sample } from '../random.ts'
 import type { Offer } from '../resources.ts'
 import { placeBest } from './best.ts'
 import { endsOf } from './shortlist.ts'
