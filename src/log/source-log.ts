@@ -102,9 +102,11 @@ export class SourceLog implements Log {
 
   append(payload: Uint8Array, frame: Frame, note?: Note): void {
     const position = this.#log.head
-    let greatestTime = Number.NEGATIVE_INFINITY
-    for (const time of frame.batch.times) if (time > greatestTime) greatestTime = time
-    this.#log.append({ payload, greatestTime, note: note ? encode(note) : new Uint8Array(0) })
+    this.#log.append({
+      payload,
+      greatestTime: greatestTimeOf(frame.batch),
+      note: note ? encode(note) : new Uint8Array(0),
+    })
     this.#state = advance(this.#state, frame, note)
     this.#unsynced.push({ position, payload, ...(frame.state === 'ended' && { last: true }) })
   }
@@ -191,6 +193,12 @@ function originOf({ disk, folder }: Place): SourceState {
   } catch {
     throw new RuinedLog(`the log in ${folder} is damaged at its start`)
   }
+}
+
+function greatestTimeOf({ length, times }: Batch): number {
+  let greatest = Number.NEGATIVE_INFINITY
+  for (let row = 0; row < length; row++) if (times[row] > greatest) greatest = times[row]
+  return greatest
 }
 
 /** The frame that declared some of its columns may be among those that were lost. */

@@ -11,12 +11,22 @@ const CELLS = {
   BIGINT: [0, -1, -2, 255, 256, 70_000, 2 ** 30, 2 ** 32, -(2 ** 53) + 1, 2n ** 53n + 1n, -(2n ** 63n)],
   DOUBLE: [0, -0, 1.5, 3, 1e300, Number.NaN, Number.NEGATIVE_INFINITY],
   TIMESTAMP: [0, -1, 1_767_225_600_000, 1_767_225_600_001],
-  VARCHAR: ['', 'a', 'Zürich', '😀', '\0', '\ufeffmark', 'x'.repeat(300)],
+  VARCHAR: [
+    '',
+    'a',
+    'Zürich',
+    '😀',
+    '\0',
+    '\ufeffmark',
+    'x'.repeat(300),
+    'twelve bytes',
+    'y'.repeat(24),
+    'z'.repeat(25),
+  ],
   JSON: ['[]', '[1,"a"]'],
 }
 
-function randomFrame(random): Frame {
-  const length = below(random, 40)
+function randomFrame(random, length = below(random, 40)): Frame {
   const cells = type => {
     const choices = range(1 + below(random, 3)).map(() => pick(random, [null, ...CELLS[type]]))
     return range(length).map(() => pick(random, choices))
@@ -46,6 +56,18 @@ test('random frames come back as they were', () => {
   for (const _ of range(500)) {
     const frame = randomFrame(random)
     expect(plain(decodeFrame(encodeFrame(frame)))).toEqual(plain(frame))
+  }
+})
+
+test('columns that are copied as they were read give the bytes that encoding them would', () => {
+  const random = seededRandom(3)
+  for (const _ of range(40)) {
+    const frame = randomFrame(random, 300)
+    const columns = new Map(frame.batch.columns).set('time', { type: 'TIMESTAMP', values: frame.batch.times })
+    const { batch } = decodeFrame(encodeFrame({ ...frame, batch: { ...frame.batch, columns } }))
+    const retimed = { ...batch, times: batch.times.map(time => time + 1) }
+    const copy = takeRows(retimed, Uint32Array.from(range(300)))
+    expect(Buffer.compare(encodeFrame({ ...frame, batch: retimed }), encodeFrame({ ...frame, batch: copy }))).toBe(0)
   }
 })
 

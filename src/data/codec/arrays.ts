@@ -1,41 +1,71 @@
 // Typed arrays in few bytes. Their length is known from the frame, and is not stored.
 import type { ByteReader, ByteWriter } from './bytes.ts'
 
+type Numbers = Float64Array | Int32Array
+
 /** Integers are stored as offsets from the least, in 0, 1, 2 or 4 bytes each; anything else as it is, in 8. */
-export function writeNumbers(out: ByteWriter, values: Float64Array | Int32Array, length: number): void {
-  let least = Number.POSITIVE_INFINITY
-  let greatest = Number.NEGATIVE_INFINITY
-  for (let i = 0; i < length; i++) {
-    const value = values[i]
-    if (!Number.isSafeInteger(value) || (value === 0 && 1 / value < 0)) {
-      least = Number.NaN
-      break
-    }
-    if (value < least) least = value
-    if (value > greatest) greatest = value
-  }
+export function writeNumbers(out: ByteWriter, values: Numbers, length: number): void {
+  const [least, greatest] = integerBounds(values, length)
   const range = greatest - least
   const width = range === 0 ? 0 : range < 2 ** 8 ? 1 : range < 2 ** 16 ? 2 : range < 2 ** 32 ? 4 : 8
   out.byte(width)
   if (width < 8) writeInteger(out, least)
-  const view = out.extend(width * length)
-  if (width === 1) for (let i = 0; i < length; i++) view.setUint8(i, values[i] - least)
-  if (width === 2) for (let i = 0; i < length; i++) view.setUint16(2 * i, values[i] - least, true)
-  if (width === 4) for (let i = 0; i < length; i++) view.setUint32(4 * i, values[i] - least, true)
-  if (width === 8) for (let i = 0; i < length; i++) view.setFloat64(8 * i, values[i], true)
+  if (width !== 0) WRITERS[width](out.extend(width * length), values, length, least)
 }
 
-export function readNumbers<T extends Float64Array | Int32Array>(input: ByteReader, into: T): T {
+export function readNumbers<T extends Numbers>(input: ByteReader, into: T): T {
   const width = input.byte()
   const least = width < 8 ? readInteger(input) : 0
-  const view = input.view(width * into.length)
   if (width === 0) into.fill(least)
-  else if (width === 1) for (let i = 0; i < into.length; i++) into[i] = least + view.getUint8(i)
-  else if (width === 2) for (let i = 0; i < into.length; i++) into[i] = least + view.getUint16(2 * i, true)
-  else if (width === 4) for (let i = 0; i < into.length; i++) into[i] = least + view.getUint32(4 * i, true)
-  else if (width === 8) for (let i = 0; i < into.length; i++) into[i] = view.getFloat64(8 * i, true)
+  else if (width in READERS) READERS[width](input.view(width * into.length), into, into.length, least)
   else throw new RangeError(`numbers cannot be ${width} bytes wide`)
   return into
+}
+
+/** Both are NaN unless every value is an integer. */
+function integerBounds(values: Numbers, length: number): [least: number, greatest: number] {
+  let least = Number.POSITIVE_INFINITY
+  let greatest = Number.NEGATIVE_INFINITY
+  for (let i = 0; i < length; i++) {
+    const value = values[i]
+    if (Math.trunc(value) !== value || Object.is(value, -0)) return [Number.NaN, Number.NaN]
+    if (value < least) least = value
+    if (value > greatest) greatest = value
+  }
+  return Number.isSafeInteger(least) && Number.isSafeInteger(greatest) ? [least, greatest] : [Number.NaN, Number.NaN]
+}
+
+/** By width. Each loop is a function of its own, so that meeting a new width does not deoptimise the others. */
+type Loops = Record<number, (view: DataView, values: Numbers, length: number, least: number) => void>
+
+const WRITERS: Loops = {
+  1(view, values, length, least) {
+    for (let i = 0; i < length; i++) view.setUint8(i, values[i] - least)
+  },
+  2(view, values, length, least) {
+    for (let i = 0; i < length; i++) view.setUint16(2 * i, (values[i] - least) | 0, true)
+  },
+  4(view, values, length, least) {
+    for (let i = 0; i < length; i++) view.setUint32(4 * i, values[i] - least, true)
+  },
+  8(view, values, length) {
+    for (let i = 0; i < length; i++) view.setFloat64(8 * i, values[i], true)
+  },
+}
+
+const READERS: Loops = {
+  1(view, into, length, least) {
+    for (let i = 0; i < length; i++) into[i] = least + view.getUint8(i)
+  },
+  2(view, into, length, least) {
+    for (let i = 0; i < length; i++) into[i] = least + view.getUint16(2 * i, true)
+  },
+  4(view, into, length, least) {
+    for (let i = 0; i < length; i++) into[i] = least + view.getUint32(4 * i, true)
+  },
+  8(view, into, length) {
+    for (let i = 0; i < length; i++) into[i] = view.getFloat64(8 * i, true)
+  },
 }
 
 /** A small integer is a count of 2 more than its value; a count of 0 says that a float follows. */

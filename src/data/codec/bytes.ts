@@ -1,5 +1,10 @@
 // Little-endian reading and writing. Counts take seven bits a byte.
 
+/** Text this short, if it is ASCII, is quicker to copy here than through a call into Node. */
+const SHORT_TEXT_MAX = 24
+/** A longer substring would share its parent's memory, and so keep all of it alive. */
+const SUBSTRING_MAX = 12
+
 export class ByteWriter {
   #buffer = Buffer.allocUnsafeSlow(1 << 16)
   length = 0
@@ -36,6 +41,7 @@ export class ByteWriter {
   }
 
   text(value: string): void {
+    if (value.length <= SHORT_TEXT_MAX && this.#ascii(value)) return
     const bytes = Buffer.byteLength(value)
     this.count(bytes)
     this.#reserve(bytes)
@@ -47,6 +53,21 @@ export class ByteWriter {
     const written = this.#buffer.subarray(0, this.length)
     this.length = 0
     return written
+  }
+
+  /** Writes nothing unless it is all ASCII. */
+  #ascii(value: string): boolean {
+    this.#reserve(1 + value.length)
+    const buffer = this.#buffer
+    const start = this.length + 1
+    for (let i = 0; i < value.length; i++) {
+      const char = value.charCodeAt(i)
+      if (char >= 0x80) return false
+      buffer[start + i] = char
+    }
+    buffer[start - 1] = value.length
+    this.length = start + value.length
+    return true
   }
 
   #reserve(bytes: number): void {
@@ -98,6 +119,23 @@ export class ByteReader {
     return this.#buffer.toString('utf8', start, this.#offset)
   }
 
+  /** So many texts in a row. The short ones in ASCII are cut from one string, which is far quicker. */
+  texts(count: number): string[] {
+    const buffer = this.#buffer
+    const first = this.#offset
+    for (let i = 0; i < count; i++) this.#skip(this.count())
+    const whole = buffer.toString('latin1', first, this.#offset)
+    this.#offset = first
+    const texts: string[] = []
+    for (let i = 0; i < count; i++) {
+      const start = this.#skip(this.count())
+      const end = this.#offset
+      const isCut = end - start <= SUBSTRING_MAX && isAscii(buffer, start, end)
+      texts.push(isCut ? whole.substring(start - first, end - first) : buffer.toString('utf8', start, end))
+    }
+    return texts
+  }
+
   rest(): Uint8Array {
     return this.#buffer.subarray(this.#skip(this.#buffer.length - this.#offset))
   }
@@ -107,4 +145,9 @@ export class ByteReader {
     this.#offset += bytes
     return this.#offset - bytes
   }
+}
+
+function isAscii(bytes: Uint8Array, start: number, end: number): boolean {
+  for (let i = start; i < end; i++) if (bytes[i] >= 0x80) return false
+  return true
 }

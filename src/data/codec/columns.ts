@@ -1,16 +1,36 @@
 import { type Column, isText, NULL_CODE, type NumberColumn, type TextColumn } from '../column.ts'
 import { TYPES } from '../schema.ts'
 import { readFlags, readNumbers, writeFlags, writeNumbers } from './arrays.ts'
-import { ByteReader, type ByteWriter } from './bytes.ts'
+import { ByteReader, ByteWriter } from './bytes.ts'
 
 const PLAIN = 0
 const WITH_RESIDUES = 1
 const SAME_AS_TIMES = 2
 
-export function writeColumn(out: ByteWriter, column: Column, times: Float64Array, length: number): void {
+/** Shorter columns are encoded again sooner than they are remembered. */
+const REMEMBERED_ROWS_MIN = 256
+
+/** The bytes that columns were read from. One that passes through a stage untouched is written by copying them. */
+const origins = new WeakMap<Column, { bytes: Uint8Array; length: number }>()
+const out = new ByteWriter()
+
+/** The bytes are valid until the next call. */
+export function encodeColumn(column: Column, times: Float64Array, length: number): Uint8Array {
+  const origin = origins.get(column)
+  if (origin?.length === length) return origin.bytes
+  out.take()
   out.byte(TYPES.indexOf(column.type))
   if (isText(column)) writeText(out, column, length)
   else writeNumberColumn(out, column, times, length)
+  return out.take()
+}
+
+function decodeColumn(bytes: Uint8Array, times: Float64Array): Column {
+  const column = readColumn(bytes, times)
+  // How a time is written depends on the event times beside it, which may change.
+  if (times.length >= REMEMBERED_ROWS_MIN && column.type !== 'TIMESTAMP')
+    origins.set(column, { bytes, length: times.length })
+  return column
 }
 
 function readColumn(bytes: Uint8Array, times: Float64Array): Column {
@@ -20,6 +40,7 @@ function readColumn(bytes: Uint8Array, times: Float64Array): Column {
   if (type === 'VARCHAR' || type === 'JSON') return readText(input, type, times.length)
   const nulls = readFlags(input, times.length)
   const layout = input.byte()
+  if (layout === SAME_AS_TIMES && type !== 'TIMESTAMP') throw new RangeError('only a time can be the event time')
   const values = layout === SAME_AS_TIMES ? times : readNumbers(input, new Float64Array(times.length))
   const residues = layout === WITH_RESIDUES ? readNumbers(input, new Float64Array(times.length)) : undefined
   if (residues?.every(Number.isInteger) === false) throw new RangeError('a residue is not an integer')
@@ -61,11 +82,10 @@ function writeText(out: ByteWriter, { codes, dictionary }: TextColumn, length: n
 function readText(input: ByteReader, type: TextColumn['type'], length: number): TextColumn {
   const size = input.count()
   if (size > length) throw new RangeError('a dictionary is longer than its column')
-  const dictionary: string[] = []
-  while (dictionary.length < size) dictionary.push(input.text())
+  const dictionary = input.texts(size)
   const codes = readNumbers(input, new Int32Array(length))
-  for (const code of codes)
-    if (code < NULL_CODE || code >= size) throw new RangeError('a code is not in its dictionary')
+  for (let row = 0; row < length; row++)
+    if (codes[row] < NULL_CODE || codes[row] >= size) throw new RangeError('a code is not in its dictionary')
   return { type, codes, dictionary }
 }
 
@@ -94,7 +114,7 @@ export class EncodedColumns implements ReadonlyMap<string, Column> {
   get(name: string): Column | undefined {
     const held = this.#columns.get(name)
     if (!(held instanceof Uint8Array)) return held
-    const column = readColumn(held, this.#times)
+    const column = decodeColumn(held, this.#times)
     this.#columns.set(name, column)
     return column
   }

@@ -8,7 +8,7 @@ import { BATCH_CELLS_MAX, BATCH_ROWS_MAX } from '../limits.ts'
 import { DropPlanShape, PeerNames, ReportShape, SchemaShape, StampShape, ThinningShape } from '../shapes.ts'
 import { readFlags, readNumbers, writeFlags, writeNumbers } from './arrays.ts'
 import { ByteReader, ByteWriter } from './bytes.ts'
-import { EncodedColumns, writeColumn } from './columns.ts'
+import { EncodedColumns, encodeColumn } from './columns.ts'
 
 const FORMAT = 1
 
@@ -25,7 +25,6 @@ const Extras = v.object({
 
 const NO_BYTES = new Uint8Array(0)
 const out = new ByteWriter()
-const columnOut = new ByteWriter()
 
 export function encodeFrame(frame: Frame): Uint8Array {
   const { batch } = frame
@@ -68,8 +67,7 @@ function writeBatch({ length, times, late, columns }: Batch): void {
   out.count(columns.size)
   for (const [name, column] of columns) {
     out.text(name)
-    writeColumn(columnOut, column, times, length)
-    out.block(columnOut.take())
+    out.block(encodeColumn(column, times, length))
   }
 }
 
@@ -89,7 +87,7 @@ function readBatch(input: ByteReader): Batch {
   if (length === 0) return EMPTY_BATCH
   if (length > BATCH_ROWS_MAX) throw new RangeError(`a frame has over ${BATCH_ROWS_MAX} rows`)
   const times = readNumbers(input, new Float64Array(length))
-  for (const time of times) if (!Number.isFinite(time)) throw new RangeError('a row has no time')
+  for (let row = 0; row < length; row++) if (!Number.isFinite(times[row])) throw new RangeError('a row has no time')
   const late = readFlags(input, length)
   const count = input.count()
   if (count * length > 2 * BATCH_CELLS_MAX) throw new RangeError('a frame has too many cells')
