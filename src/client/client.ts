@@ -12,6 +12,7 @@ import {
   SET,
   type StreamInfo,
 } from '../protocol/listings.ts'
+import { Flattened } from './flattened.ts'
 import { type ParameterValues, parametersOf } from './parameters.ts'
 import { Publisher, type PublishOptions, type Source } from './publisher.ts'
 import { type QuerySettings, requestOf } from './query-options.ts'
@@ -73,7 +74,7 @@ export class Client {
     const started = reader.started().then(({ id }) => ({ id }))
     // Whoever does not await this meets the same error in the loop.
     started.catch(() => {})
-    const rows = this.#rows(reader, options.onReport ?? this.#warnerFor(reader))
+    const rows = new Flattened(this.#batches(reader, options.onReport ?? this.#warnerFor(reader)), reader.finished)
     return { started, [Symbol.asyncIterator]: () => rows }
   }
 
@@ -109,13 +110,10 @@ export class Client {
     await this.#hooks.release()
   }
 
-  async *#rows(reader: ResultReader, onReport: (report: Report) => void): AsyncIterator<Row> {
+  async *#batches(reader: ResultReader, onReport: (report: Report) => void): AsyncGenerator<Row[], undefined> {
     for await (const frame of reader) {
       for (const report of frame.reports ?? []) onReport(report)
-      for (const row of rowsOf(frame, (await reader.started()).schema)) {
-        if (reader.finished.aborted) return
-        yield row
-      }
+      yield rowsOf(frame, (await reader.started()).schema)
     }
   }
 
