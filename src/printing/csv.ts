@@ -1,6 +1,8 @@
 import type { Schema } from '../data/schema.ts'
+import { Page } from './page.ts'
+import { penOf } from './pens.ts'
 import { MISSING_COLUMN, type Printer } from './printer.ts'
-import { neutralise, type Style, spellerOf } from './values.ts'
+import { neutralise, type Style } from './values.ts'
 
 /** A spreadsheet would run text that starts like this, unless it is just a number or a dash. */
 const FORMULA = /^(?![+-]\d*(?:\.\d+)?$)(?:[\t\r]|\s*[=+\-@])/
@@ -16,16 +18,20 @@ export function csvPrinter(schema: Schema, isTerminal: boolean, hasMissingColumn
   const names = schema.map(field => field.name)
   return {
     rows(batch, missing) {
-      let text = hasMissingColumn === undefined ? header(missing.length > 0 ? [...names, MISSING_COLUMN] : names) : ''
+      const head = hasMissingColumn === undefined ? header(missing.length > 0 ? [...names, MISSING_COLUMN] : names) : ''
       hasMissingColumn ??= missing.length > 0
       const peers = `${hasMissingColumn ? '' : `${MISSING_COLUMN}: `}${missing.join(' ')}`
       const close = missing.length > 0 ? `,${cell(peers)}\n` : hasMissingColumn ? ',\n' : '\n'
-      const spellers = names.map(name => spellerOf(batch.columns.get(name), style))
+      const page = new Page(batch.length * schema.length)
+      const pens = names.map(name => penOf(batch.columns.get(name), style, page))
       for (let row = 0; row < batch.length; row++) {
-        for (let column = 0; column < spellers.length; column++) text += (column > 0 ? ',' : '') + spellers[column](row)
-        text += close
+        for (let column = 0; column < pens.length; column++) {
+          if (column > 0) page.text(',')
+          pens[column](row)
+        }
+        page.text(close)
       }
-      return text
+      return head + String(page)
     },
     end: () => (hasMissingColumn === undefined && names.length > 0 ? header(names) : ''),
   }

@@ -1,6 +1,9 @@
+import { cellAt } from '../data/column.ts'
 import type { Schema } from '../data/schema.ts'
+import { Page } from './page.ts'
+import { penOf } from './pens.ts'
 import { MISSING_COLUMN, type Printer } from './printer.ts'
-import { neutralise, type Style, spellerOf } from './values.ts'
+import { neutralise, type Style } from './values.ts'
 
 const STYLE: Style = {
   null: 'null',
@@ -11,21 +14,24 @@ const STYLE: Style = {
 }
 
 export function jsonlPrinter(schema: Schema, isTerminal: boolean): Printer {
-  const keys = schema.map(({ name }, index) => `${index > 0 ? ',' : ''}${JSON.stringify(name)}:`)
+  const keys = schema.map(({ name }, index) => Buffer.from(`${index > 0 ? ',' : ''}${JSON.stringify(name)}:`))
   return {
     rows(batch, missing) {
-      const spellers = schema.map(({ name }) => spellerOf(batch.columns.get(name), STYLE))
-      const close = missing.length > 0 ? `,"${MISSING_COLUMN}":${JSON.stringify(missing)}}` : '}'
-      let text = ''
-      for (let row = 0; row < batch.length; row++) {
-        let line = '{'
+      const columns = schema.map(({ name }) => batch.columns.get(name))
+      const page = new Page(batch.length * schema.length)
+      const pens = columns.map(column => penOf(column, STYLE, page))
+      const close = missing.length > 0 ? `,"${MISSING_COLUMN}":${JSON.stringify(missing)}}\n` : '}\n'
+      const line = (row: number): void => {
+        page.text('{')
         for (let column = 0; column < keys.length; column++) {
-          const value = spellers[column](row)
-          if (!schema[column].isMark || value !== STYLE.null) line += keys[column] + value
+          if (schema[column].isMark && cellAt(columns[column], row) === null) continue
+          page.encoded(keys[column])
+          pens[column](row)
         }
-        text += `${isTerminal ? neutralise(line + close) : line + close}\n`
+        page.text(close)
       }
-      return text
+      for (let row = 0; row < batch.length; row++) line(row)
+      return isTerminal ? String(page).replace(/[^\n]+/g, neutralise) : String(page)
     },
     end: () => '',
   }
