@@ -2,10 +2,10 @@
 // every row as an object and adds all its fields to a tally. The clock runs from the first byte to the last tally.
 import assert from 'node:assert/strict'
 import { createReadStream } from 'node:fs'
-import { createInterface } from 'node:readline'
 import { amount } from '../cli/quantities.ts'
 import { EPOCH } from '../sim/machine.ts'
 import { eventsFile } from './events.ts'
+import { messagesOf, readMessage } from './parties/messages.ts'
 import { Tally } from './parties/tally.ts'
 import { type Daemon, party, type Run, xflow } from './processes.ts'
 
@@ -22,7 +22,8 @@ export async function loadOf(folder: string, rows: number): Promise<Load> {
   const path = eventsFile(folder, rows)
   const tally = new Tally()
   tally.add(PILOT)
-  for await (const line of createInterface(createReadStream(path))) tally.add(JSON.parse(line))
+  for await (const [message] of messagesOf(createReadStream(path), 'batched'))
+    readMessage(message, row => tally.add(row))
   return { path, rows, tally: String(tally) }
 }
 

@@ -5,7 +5,7 @@ import { gossipsub } from '@libp2p/gossipsub'
 import { identify } from '@libp2p/identify'
 import { multiaddr } from '@multiformats/multiaddr'
 import { startBareNode } from './bare-node.ts'
-import { inputMessages, type Packing, readMessage } from './messages.ts'
+import { messagesOf, type Packing, readMessage } from './messages.ts'
 import { rowUser } from './tally.ts'
 
 const TOPIC = 'rows'
@@ -22,7 +22,7 @@ await (role === 'publish' ? publish(first as Packing, Number(second)) : subscrib
 async function publish(packing: Packing, subscribers: number): Promise<void> {
   console.log(String(node.getMultiaddrs()[0]))
   while (gossip.getSubscribers(TOPIC).length < subscribers) await sleep(50)
-  for await (const messages of inputMessages(packing)) {
+  for await (const messages of messagesOf(process.stdin, packing)) {
     await Promise.all(messages.map(message => gossip.publish(TOPIC, message)))
   }
   await node.stop()

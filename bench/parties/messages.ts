@@ -5,10 +5,10 @@ export type Packing = 'single' | 'batched'
 
 const NEWLINE = 10
 
-/** For each read of standard input, its whole lines: a message each, or one for them all. */
-export async function* inputMessages(packing: Packing): AsyncIterable<Uint8Array[]> {
+/** For each read of the input, its whole lines: a message each, or one for them all. */
+export async function* messagesOf(input: AsyncIterable<Buffer>, packing: Packing): AsyncIterable<Uint8Array[]> {
   let rest = Buffer.alloc(0)
-  for await (const chunk of process.stdin) {
+  for await (const chunk of input) {
     const bytes = Buffer.concat([rest, chunk])
     const end = bytes.lastIndexOf(NEWLINE)
     rest = bytes.subarray(end + 1)

@@ -1,7 +1,7 @@
 // nats.js publish SERVER core|jetstream single|batched, or nats.js subscribe SERVER core|jetstream single|batched ROWS
 import { jetstream, jetstreamManager, StorageType } from '@nats-io/jetstream'
 import { connect } from '@nats-io/transport-node'
-import { inputMessages, type Packing, readMessage } from './messages.ts'
+import { messagesOf, type Packing, readMessage } from './messages.ts'
 import { rowUser } from './tally.ts'
 
 /** A publisher waits for the server only once it is this many reads of its input ahead. */
@@ -15,7 +15,7 @@ await (role === 'publish' ? publish() : subscribe())
 async function publish(): Promise<void> {
   const stream = jetstream(connection, { timeout: 60_000 })
   const unconfirmed: Promise<unknown>[] = []
-  for await (const messages of inputMessages(packing as Packing)) {
+  for await (const messages of messagesOf(process.stdin, packing as Packing)) {
     if (mode === 'jetstream') {
       unconfirmed.push(Promise.all(messages.map(message => stream.publish(subject, message))))
     } else {
