@@ -10,7 +10,9 @@ import type { UserFunction } from '../src/engine/user/definitions.ts'
 import { linked } from '../src/engine/user/link.ts'
 import type { QueryRequest } from '../src/protocol/query.ts'
 import { planQuery, type QueryPlan, streamsOf } from '../src/sql/index.ts'
-import { bytesOf, Feed, HELD_BYTES_MAX, type NamedInput } from './local/feed.ts'
+import type { Threads } from '../src/workers/ports.ts'
+import { bytesOf, Feed, type FeedFrame, HELD_BYTES_MAX, interleaved, type NamedInput } from './local/feed.ts'
+import { Shipping } from './local/shipping.ts'
 import { type Results, Warnings, warn } from './output/index.ts'
 
 const PEER = 'local'
@@ -21,6 +23,7 @@ const PATIENCE = { planned: { totalMs: 1000, pauseMs: 50 }, failed: { totalMs: 5
 
 export interface LocalQuery extends Pick<QueryRequest, 'sql' | 'tables' | 'parameters' | 'memoryBytes'> {
   readonly functions?: readonly UserFunction[]
+  readonly threads?: Threads
 }
 
 export interface LocalInput {
@@ -62,7 +65,7 @@ export async function runLocalQuery(query: LocalQuery, inputs: readonly LocalInp
     const plan = await planPatiently(query, feeds)
     const run = runOf(query, plan)
     needs.columns = columnsOf(run)
-    return { schema: plan.schema, frames: shown(plan, resultsOf(run, feeds)), warnings }
+    return { schema: plan.schema, frames: shown(plan, resultsOf(query, run, feeds)), warnings }
   } catch (error) {
     closeAll(feeds)
     throw error
@@ -97,7 +100,7 @@ async function inOnePass(query: LocalQuery, feeds: readonly Feed[], needs: Needs
   let heldBytes = 0
   const isStillSound = (): boolean =>
     run.stateSize <= UNSURVEYED_GROUPS_MAX && heldBytes <= HELD_BYTES_MAX && planHolds()
-  for await (const frame of shown(plan, resultsOf(run, feeds, isStillSound))) {
+  for await (const frame of shown(plan, resultsOf(query, run, feeds, isStillSound))) {
     if (frame.batch.length === 0 && frame.reports === undefined && frame.state !== 'ended') continue
     held.push(frame)
     heldBytes += bytesOf(frame)
@@ -159,26 +162,28 @@ function tryToPlan(
   }
 }
 
-/** Always reads the input that is furthest behind, since windows wait for that one. */
-async function* resultsOf(run: LocalRun, feeds: readonly Feed[], mayGoOn = () => true): AsyncGenerator<Frame> {
-  const lanes = new Map(feeds.map((feed, lane) => [feed, String(lane)]))
+async function* resultsOf(
+  { threads }: LocalQuery,
+  run: LocalRun,
+  feeds: readonly Feed[],
+  mayGoOn = () => true,
+): AsyncGenerator<Frame> {
   try {
-    for (const [feed, lane] of lanes) run.open(feed.stream, lane)
+    for (const [lane, feed] of feeds.entries()) run.open(feed.stream, String(lane))
     for (const stream of new Set(feeds.map(feed => feed.stream))) yield* run.seal(stream)
-    for (let position = 0; lanes.size > 0; position++) {
-      const [feed, lane] = [...lanes].reduce((a, b) => (b[0].watermark < a[0].watermark ? b : a))
-      const frame = await feed.take()
-      if (frame === undefined || !mayGoOn()) return
-      if (frame.state === 'ended') lanes.delete(feed)
-      for (const result of run.push(feed.stream, lane, position, frame)) {
-        yield result
-        // A query with a LIMIT can end before its input does.
-        if (result.state === 'ended') return
-      }
+    const input = interleaved(feeds, mayGoOn)
+    for await (const result of threads ? new Shipping(run, input, threads).results() : pushed(run, input)) {
+      yield result
+      // A query with a LIMIT can end before its input does.
+      if (result.state === 'ended') return
     }
   } finally {
     closeAll(feeds)
   }
+}
+
+async function* pushed(run: LocalRun, input: AsyncIterable<FeedFrame>): AsyncGenerator<Frame> {
+  for await (const { stream, lane, position, frame } of input) yield* run.push(stream, lane, position, frame)
 }
 
 function runOf({ memoryBytes: bytes = Infinity, functions = [] }: LocalQuery, { root }: QueryPlan): LocalRun {

@@ -2,7 +2,7 @@
 import { defaultDataPath } from '../src/node/data-directory.ts'
 import { parseInvite } from '../src/node/invite.ts'
 import { type PeerOptions, wishesOf } from '../src/node/peer-options.ts'
-import { parseThreads } from '../src/node/thread-count.ts'
+import { parseThreads } from '../src/node/threads.ts'
 import { type Arguments, choice, wholeNumber } from './arguments.ts'
 import { moduleFiles } from './options.ts'
 

@@ -82,7 +82,7 @@ export const COMMANDS = {
       capacity: {
         value: 'LIMITS',
         repeats: true,
-        help: 'the share of a core and the bytes a second that it gives: cpu=0.25,uplink=2MB, either, or none',
+        help: 'the cores and the bytes a second that it gives: cpu=0.25,uplink=2MB, either, or none',
       },
       threads: { value: 'N', help: 'how many threads may work on costly queries (default: 1)' },
       'fan-out': { value: 'N', help: 'how many children it takes in one tree (default: 8)' },

@@ -1,8 +1,9 @@
+import { availableParallelism } from 'node:os'
 import { setTimeout as sleep } from 'node:timers/promises'
 import { requestOf } from '../../src/client/query-options.ts'
 import type { Session } from '../../src/client/session.ts'
 import { asXFlowError, XFlowError } from '../../src/data/errors.ts'
-import { parseThreads } from '../../src/node/thread-count.ts'
+import { parseThreads, workerThreads } from '../../src/node/threads.ts'
 import type { QueryRequest } from '../../src/protocol/query.ts'
 import type { Arguments } from '../arguments.ts'
 import { interruption, whenAborted } from '../interrupt.ts'
@@ -16,6 +17,8 @@ type Options = Arguments<'query'>['options']
 
 /** How long an interrupted client tries to tell its peer that it meant to go. */
 const LEAVING_MS = 500
+/** The main thread reads the input, and could seldom keep more workers busy. */
+const LOCAL_THREADS_DEFAULT_MAX = 8
 const OVERLAY_OPTIONS = [
   'wait',
   'name',
@@ -52,14 +55,15 @@ async function onFiles(sql: string, inputs: readonly string[], options: Options,
   if ((options.from ?? 'start') !== 'start' || (options.until ?? 'end') !== 'end') {
     throw new XFlowError('usage', '--input reads from start to end: choose times with WHERE, not --from or --until')
   }
-  if (options.threads !== undefined) parseThreads(options.threads)
+  const count = parseThreads(options.threads ?? Math.min(availableParallelism(), LOCAL_THREADS_DEFAULT_MAX))
   const named = filesOf('input', inputs).map(({ name, path }) => ({ name, options: inputOptions(path, options) }))
   const tables = await tablesOf(options)
   const { runLocalQuery } = await import('../local-query.ts')
   const { loadFunctions } = await import('../../src/node/functions.ts')
   const request = requestOf(sql, { params: options.param, memory: options.memory })
   const functions = await loadFunctions(moduleFiles(options))
-  await show(await runLocalQuery({ ...request, functions, tables }, named))
+  const threads = workerThreads(count, moduleFiles(options))
+  await show(await runLocalQuery({ ...request, functions, tables, threads }, named))
 }
 
 async function onOverlay(sql: string, options: Options, show: Show, interrupted: Promise<void>): Promise<void> {

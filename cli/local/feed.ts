@@ -22,6 +22,26 @@ export interface NamedInput {
   readonly input: Input
 }
 
+/** A frame, and its place among those of all feeds. */
+export interface FeedFrame {
+  readonly stream: string
+  readonly lane: string
+  readonly position: number
+  readonly frame: Frame
+}
+
+/** Always reads the feed that is furthest behind, since windows wait for that one. Lanes go by their places. */
+export async function* interleaved(feeds: readonly Feed[], mayGoOn: () => boolean): AsyncGenerator<FeedFrame> {
+  const lanes = new Map(feeds.map((feed, lane) => [feed, String(lane)]))
+  for (let position = 0; lanes.size > 0; position++) {
+    const [feed, lane] = [...lanes].reduce((a, b) => (b[0].watermark < a[0].watermark ? b : a))
+    const frame = await feed.take()
+    if (frame === undefined || !mayGoOn()) return
+    if (frame.state === 'ended') lanes.delete(feed)
+    yield { stream: feed.stream, lane, position, frame }
+  }
+}
+
 /** One input of a local query. It can be read ahead, to learn its schema before the query is planned. */
 export class Feed {
   readonly stream: string

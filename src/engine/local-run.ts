@@ -1,4 +1,5 @@
 import type { Frame } from '../data/frame.ts'
+import type { Prepared } from './head.ts'
 import type { SnapshotScope } from './operators/operator.ts'
 import { type Budget, Pipeline } from './pipeline.ts'
 import type { PlanNode, Profile } from './plan.ts'
@@ -22,6 +23,7 @@ const STAGE_LANE = 'stage'
 export class LocalRun {
   /** A stream is here once for each time the plan reads it. */
   readonly scans: readonly LocalScan[]
+  readonly #stages: readonly Stage[]
   readonly #pipelines: readonly Pipeline[]
   readonly #scanPorts: (Port & LocalScan)[] = []
   /** Where each stage but the last sends its output. */
@@ -29,6 +31,7 @@ export class LocalRun {
 
   constructor(plan: PlanNode | readonly Stage[], budget?: Budget) {
     const stages = 'kind' in plan ? splitIntoStages(plan) : plan
+    this.#stages = stages
     this.#pipelines = stages.map(stage => new Pipeline(stage, budget))
     for (const [stage, { inputs }] of stages.entries()) {
       for (const [input, source] of inputs.entries()) {
@@ -59,6 +62,20 @@ export class LocalRun {
     return this.#forEachScan(stream, (pipeline, input) => pipeline.push(input, lane, position, frame))
   }
 
+  /** Where the plan reads a stream, if it does so just once. */
+  soleReaderOf(stream: string): { stage: Stage; input: number; profile: Profile } | undefined {
+    const [port, another] = this.#portsOf(stream)
+    return port === undefined || another ? undefined : { ...port, stage: this.#stages[port.stage] }
+  }
+
+  /** Takes a frame that has passed the head of the stream's sole reader. */
+  pushPrepared(stream: string, lane: string, position: number, { states, frame }: Prepared): Iterable<Frame> {
+    return this.#forEachScan(stream, (pipeline, input) => {
+      const reports = [...states.flatMap(state => pipeline.merge(state)), ...(frame.reports ?? [])]
+      return pipeline.pushPrepared(input, lane, position, reports.length > 0 ? { ...frame, reports } : frame)
+    })
+  }
+
   giveUp(stream: string, lane: string, peer: string): Iterable<Frame> {
     return this.#forEachScan(stream, (pipeline, input) => pipeline.giveUp(input, lane, peer))
   }
@@ -76,7 +93,7 @@ export class LocalRun {
       pipeline.restore(chain.map(snapshot => (snapshot as unknown[])[stage]))
   }
 
-  #portsOf(stream: string): Port[] {
+  #portsOf(stream: string): (Port & LocalScan)[] {
     return this.#scanPorts.filter(port => port.stream === stream)
   }
 

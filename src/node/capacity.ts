@@ -1,4 +1,5 @@
 // What `--capacity` takes.
+import { availableParallelism } from 'node:os'
 import { XFlowError } from '../data/errors.ts'
 import type { Capacity } from '../peer/capacity.ts'
 
@@ -36,9 +37,9 @@ function partOf(text: string): [string, string] {
 function coresOf(text: string): number {
   const [, amount, unit] = CPU.exec(text) ?? []
   const cores = Number(amount) / (unit === '%' ? 100 : unit?.toLowerCase() === 'm' ? 1000 : 1)
-  if (cores > 1) throw wrong(`takes a cpu of 1 at most, not '${text}': a peer has one thread, so run one for each core`)
-  if (cores >= CPU_MIN) return cores
-  throw wrong(`takes a cpu from ${CPU_MIN} to 1 core, such as cpu=0.25 or cpu=25%, not '${text}'`)
+  const most = availableParallelism()
+  if (cores >= CPU_MIN && cores <= most) return cores
+  throw wrong(`takes a cpu from ${CPU_MIN} cores to this machine's ${most}, such as cpu=0.25 or cpu=25%, not '${text}'`)
 }
 
 function rateOf(text: string): number {

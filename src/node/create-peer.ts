@@ -21,6 +21,7 @@ import { lock } from './lock.ts'
 import { OBJECTIVE_DEFAULT, readObjective } from './objectives.ts'
 import { type PeerOptions, type Wishes, wishesOf } from './peer-options.ts'
 import { ProcessMeter } from './processor.ts'
+import { workerThreads } from './threads.ts'
 
 export interface RunningPeer {
   readonly name: string
@@ -113,10 +114,11 @@ async function start(options: PeerOptions, onStop: (undo: Undo) => void): Promis
     },
   })
   onStop(() => node.stop())
-  const processor = new ProcessMeter()
+  const threadCount = threadsFor(wishes)
+  const processor = new ProcessMeter(threadCount)
   onStop(() => processor.close())
   const peer = new Peer(
-    { ...node.ports, disk: directory.disk, processor },
+    { ...node.ports, disk: directory.disk, processor, threads: workerThreads(threadCount, wishes.functions) },
     { ...wishes, functions, objective: readObjective(OBJECTIVE_DEFAULT) },
   )
   onStop(() => peer.stop())
@@ -187,6 +189,11 @@ async function start(options: PeerOptions, onStop: (undo: Undo) => void): Promis
     http: http?.url,
     invite: () => formatInvite({ secret, peer: peerId, addresses: node.addresses() }),
   }
+}
+
+/** No more than its capacity could keep busy, and by default just that many. */
+function threadsFor({ threads, capacity: { cpu } = {} }: Wishes): number {
+  return cpu === undefined ? (threads ?? 1) : Math.min(threads ?? Number.POSITIVE_INFINITY, Math.ceil(cpu))
 }
 
 async function startHttp(address: string, directory: DataDirectory, { httpHosts = [] }: Wishes, logger: Logger) {

@@ -97,7 +97,7 @@ export function codeOf(error: unknown): string | undefined {
 }
 
 /** One level at a time: Node's recursive mkdir spins for ever where a parent exists but admits no child, as in /proc. */
-export function makeFolder(path: string): void {
+function makeFolder(path: string): void {
   const parent = dirname(path)
   if (fs.statSync(path, { throwIfNoEntry: false })?.isDirectory()) return
   if (parent !== path) makeFolder(parent)

@@ -15,7 +15,7 @@ import { type CapacityOption, parseCapacity } from './capacity.ts'
 import { defaultDataPath, type Settings } from './data-directory.ts'
 import { checkAnnounced, HOST_PORT, MULTIADDR } from './listening.ts'
 import { readObjective } from './objectives.ts'
-import { parseThreads } from './thread-count.ts'
+import { parseThreads } from './threads.ts'
 
 /** Each setting is remembered in `data`, and need not be given again. */
 export interface PeerOptions {

@@ -23,6 +23,7 @@ import { isSystemStream } from '../protocol/names.ts'
 import { PUBLISH } from '../protocol/publish.ts'
 import { Scheduler } from '../scheduling/scheduler.ts'
 import type { Traversal } from '../scheduling/traversals.ts'
+import { WorkerPool } from '../workers/pool.ts'
 import { Allotment, type Capacity } from './capacity.ts'
 import { CardStore } from './card-store.ts'
 import { Catalog, listedAs } from './catalog.ts'
@@ -103,6 +104,7 @@ export class Peer {
       processor,
       allotment,
       scheduler,
+      workers: ports.threads && new WorkerPool(ports.threads, mesh.clock, ports.logger),
       governor: new Governor(mesh, name, scheduler),
       mesh,
       membership,
@@ -185,6 +187,7 @@ export class Peer {
     const { mesh, membership, trees, sources, governor } = this.services
     this.queries.close()
     governor.close()
+    this.services.workers?.close()
     this.services.resources.listing.close()
     for (const part of [this.optimizer, this.#sharing, this.#cards, this.#vault, sources, membership, mesh, trees])
       part.close()

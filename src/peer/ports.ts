@@ -1,5 +1,6 @@
 import type { OverlayPorts } from '../../overlay/ports.ts'
 import type { Disk } from '../log/disk.ts'
+import type { Threads } from '../workers/ports.ts'
 
 export interface Processor {
   /** In cores. */
@@ -18,4 +19,6 @@ export interface Processor {
 export interface PeerPorts extends OverlayPorts {
   readonly disk: Disk
   readonly processor: Processor
+  /** Without these, all work is done on one thread. */
+  readonly threads?: Threads
 }

@@ -8,6 +8,7 @@ import type { Atlas } from '../placement/atlas.ts'
 import type { Demand } from '../placement/demand.ts'
 import type { Resources } from '../placement/resources.ts'
 import type { Scheduler } from '../scheduling/scheduler.ts'
+import type { WorkerPool } from '../workers/pool.ts'
 import type { Allotment } from './capacity.ts'
 import type { Catalog } from './catalog.ts'
 import type { Processor } from './ports.ts'
@@ -20,6 +21,7 @@ export interface Services {
   readonly processor: Processor
   readonly allotment: Allotment
   readonly scheduler: Scheduler
+  readonly workers?: WorkerPool
   readonly governor: Governor
   readonly mesh: Mesh
   readonly membership: Membership

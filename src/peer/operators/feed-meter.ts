@@ -23,7 +23,7 @@ export class FeedMeter {
   readonly #rows: Meter
   /** Decaying sums over the frames that were encoded to find their size. */
   readonly #sized = { frames: 0, rows: 0, bytes: 0, count: 0, atMs: 0 }
-  #running?: { trial: Trial; startMs: number }
+  #running?: { trial: Trial; startMs: number; hasGaps?: boolean }
   #done?: { trial: Trial; atMs: number; rows: number }
 
   constructor(clock: Clock, stage: Stage, input: number) {
@@ -55,13 +55,21 @@ export class FeedMeter {
     sized.atMs = nowMs
   }
 
+  /** A frame that went to a worker. */
+  addUnseen(rows: number): void {
+    this.#frames.add(1)
+    this.#rows.add(rows)
+    if (this.#running?.trial.full === false) this.#running.hasGaps = true
+  }
+
   /** Nothing until the first trial is over. A reader that sheds or lags gives the rows a second that it is offered. */
   measure(offeredRows: number): Pick<FeedStats, 'raw' | 'reduced' | 'weights'> | undefined {
     const raw = this.#raw(offeredRows)
     const nowMs = this.#clock.elapsedMs()
     if (this.#running !== undefined && nowMs - this.#running.startMs >= TRIAL_MS) {
-      this.#running.trial.finish()
-      this.#done = { trial: this.#running.trial, atMs: nowMs, rows: raw.rows }
+      const { trial, hasGaps } = this.#running
+      trial.finish()
+      this.#done = { trial: hasGaps ? (this.#done?.trial ?? trial) : trial, atMs: nowMs, rows: raw.rows }
       this.#running = undefined
     }
     if (this.#done === undefined) return undefined

@@ -2,6 +2,7 @@ import { Queue } from '../../../overlay/queue.ts'
 import type { Slice } from '../../engine/index.ts'
 import { everyReplica, type FeedKey, feedKey, type Replica } from '../../placement/placement.ts'
 import { Pace } from '../../scheduling/pace.ts'
+import { Payoff } from '../../workers/payoff.ts'
 import type { Services } from '../services.ts'
 import { type Arrival, LaneReader, type Mark, type SourceLane, scanOf } from './lane-reader.ts'
 import type { Job, LaneState, Layout, News } from './protocol.ts'
@@ -26,6 +27,7 @@ export class Gatherer {
   readonly readers = new Map<LaneState, LaneReader>()
   readonly links = new Map<string, ReplicaLink>()
   readonly pace: Pace
+  readonly payoff = new Payoff()
   readonly #services: Services
   readonly #job: Job
   readonly #listener: GathererListener
@@ -52,7 +54,7 @@ export class Gatherer {
   }
 
   get waiting(): number {
-    const suppliers = [...[...this.readers.values()].map(reader => reader.subscription), ...this.links.values()]
+    const suppliers = [...this.readers.values(), ...this.links.values()]
     return suppliers.reduce((total, { waiting }) => total + waiting, 0)
   }
 
@@ -153,7 +155,7 @@ export class Gatherer {
     )
     const reader: LaneReader =
       this.readers.get(lane) ??
-      new LaneReader(this.#services, this.#job, lane, attachment?.parent, this.pace, () => this.#signal(reader))
+      new LaneReader(this.#services, this.#job, lane, attachment?.parent, this, () => this.#signal(reader))
     this.readers.set(lane, reader)
     this.#ready.add(reader)
   }

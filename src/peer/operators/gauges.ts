@@ -10,11 +10,11 @@ import type { Services } from '../services.ts'
 import { FeedMeter } from './feed-meter.ts'
 import { feedOf, type Gatherer } from './gatherer.ts'
 import { greatestTimeIn } from './greatest-time.ts'
-import type { Arrival, LaneReader, SourceLane } from './lane-reader.ts'
+import type { Arrival, LaneReader, Shipped, SourceLane } from './lane-reader.ts'
 import { FlowMeter } from './meters.ts'
 import { feedIsNews, statsAreNews } from './news.ts'
 import type { OutputReader } from './output-reader.ts'
-import type { Job, News } from './protocol.ts'
+import type { Job, LaneState, News } from './protocol.ts'
 import { Strain } from './strain.ts'
 import { Trends } from './trends.ts'
 
@@ -48,6 +48,7 @@ export interface Subject {
 export class Gauges {
   readonly input: FlowMeter
   readonly output: FlowMeter
+  /** In the time of the whole processor, of which each worker is a part. */
   readonly cpuMs: Meter
   readonly strain: Strain
   /** What getting and working through its input has taken, here and in its replicas, which work side by side. */
@@ -63,6 +64,9 @@ export class Gauges {
   readonly #trends: Trends
   readonly #ticks: Timer
   #turnWork = 0
+  #turnWorkersMs = 0
+  /** How much more time its workers have taken than `cpuMs` says. */
+  #parallelMs = 0
   #asideMs = 0
   #hasArrivals = false
   #turnStartMs = 0
@@ -125,7 +129,10 @@ export class Gauges {
       this.#turnWork + workOf({ frames: this.output.frames.total - frames, rows: this.output.rows.total - rows }, 1)
     this.#turnWork = 0
     this.#work.add(work)
-    const tookMs = processor.charge(this.#turnStartMs, work)
+    const mainMs = processor.charge(this.#turnStartMs, work)
+    const tookMs = mainMs + this.#turnWorkersMs
+    this.#turnWorkersMs = 0
+    this.#subject.gatherer.payoff.took(mainMs)
     this.#subject.gatherer.pace.trainTook(tookMs)
     this.cpuMs.add(tookMs)
     this.effortMs.add(tookMs)
@@ -152,6 +159,7 @@ export class Gauges {
         greatestTimeIn(arrival, this.#services.mesh.clock.now()),
       )
     if (arrival.type === 'parcel') {
+      if (arrival.shipped !== undefined) this.#countShipped(arrival.shipped, arrival.bytes)
       if (arrival.effortMs === undefined) return
       const frames = [...arrival.states, ...arrival.marks.map(mark => mark.frame)]
       const rows = frames.reduce((total, { batch }) => total + batch.length, 0)
@@ -163,10 +171,7 @@ export class Gauges {
     }
     const { lane, frame, bytes } = arrival
     const isFirst = arrival.type === 'frame' || arrival.isFirst
-    if (isFirst) this.input.add(frame.batch.length, bytes)
-    else this.input.rows.add(frame.batch.length)
-    if (isFirst && lane.source?.root !== this.#services.mesh.self) this.effortMs.add(bytes / REPLAY_BYTES_PER_MS)
-    this.#turnWork += workOf({ frames: Number(isFirst), rows: frame.batch.length }, this.#workPerRow[lane.input])
+    this.#countRows(lane, frame.batch.length, bytes, isFirst)
     if (lane.source === undefined) this.#subject.gatherer.pace.read(frame.batch.length)
     if (lane.source !== undefined && lane.to === undefined) this.#feedOf(lane as SourceLane).meter.add(frame, isFirst)
   }
@@ -184,7 +189,7 @@ export class Gauges {
       rowsOut: this.output.rows.total,
       bytesIn: this.input.bytes.total,
       bytesOut: this.output.bytes.total,
-      cpuMs: this.cpuMs.total,
+      cpuMs: this.cpuMs.total + this.#parallelMs,
       queue: gatherer.waiting,
       stateBytes: this.stateBytes,
       behindMs: this.strain.workload?.behindMs,
@@ -196,6 +201,21 @@ export class Gauges {
     this.#ticks.cancel()
     this.strain.close()
     this.#trends.close()
+  }
+
+  #countRows(lane: LaneState, rows: number, bytes: number, isFirst: boolean): void {
+    if (isFirst) this.input.add(rows, bytes)
+    else this.input.rows.add(rows)
+    if (isFirst && lane.source?.root !== this.#services.mesh.self) this.effortMs.add(bytes / REPLAY_BYTES_PER_MS)
+    this.#turnWork += workOf({ frames: Number(isFirst), rows }, this.#workPerRow[lane.input])
+  }
+
+  #countShipped({ workerMs, lane, taken }: Shipped, bytes: number): void {
+    const shareMs = workerMs / (this.#services.workers?.count ?? 1)
+    this.#turnWorkersMs += shareMs
+    this.#parallelMs += workerMs - shareMs
+    this.#countRows(lane, taken.batch.length, bytes, true)
+    if (lane.to === undefined) this.#feedOf(lane).meter.addUnseen(taken.batch.length)
   }
 
   #feedOf(lane: SourceLane): { meter: FeedMeter; told?: FeedStats; key: FeedKey } {

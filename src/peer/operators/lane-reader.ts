@@ -2,22 +2,18 @@ import type { PeerId } from '../../../overlay/ports.ts'
 import type { Delivery, Subscription } from '../../../overlay/trees/subscription.ts'
 import { decodeFrame } from '../../data/codec/frames.ts'
 import { type Frame, progressFrame, type Report } from '../../data/frame.ts'
-import {
-  Combiner,
-  isSplittable,
-  narrow,
-  type Profile,
-  type StageInput,
-  sliceOf,
-  thin,
-  trim,
-} from '../../engine/index.ts'
+import { type Excerpt, excerptOf } from '../../engine/excerpt.ts'
+import { hasHead } from '../../engine/head.ts'
+import { Combiner, isSplittable, type Profile, type StageInput, thin } from '../../engine/index.ts'
 import type { Pace } from '../../scheduling/pace.ts'
+import { type Conveyed, Conveyor, preparedIn } from '../../workers/conveyor.ts'
+import { type PackedFrame, unpack } from '../../workers/packing.ts'
+import type { Payoff } from '../../workers/payoff.ts'
+import type { Outcome, Task } from '../../workers/ports.ts'
 import type { Services } from '../services.ts'
 import type { Want } from '../sieve.ts'
 import { Piecework } from './piecework.ts'
 import type { Job, LaneState } from './protocol.ts'
-import { endedAt } from './until.ts'
 
 export type SourceLane = LaneState & Required<Pick<LaneState, 'source'>>
 
@@ -26,6 +22,14 @@ export interface Mark {
   readonly lane: LaneState
   readonly position: number
   readonly frame: Frame
+}
+
+/** What is measured of a frame that a worker has prepared. */
+export interface Shipped {
+  readonly workerMs: number
+  readonly lane: SourceLane
+  /** What the query took of it, without the columns. */
+  readonly taken: Frame
 }
 
 export type Arrival =
@@ -39,12 +43,13 @@ export type Arrival =
       readonly bytes: number
       readonly isFirst: boolean
     }
-  /** From a replica, or with no `effortMs` from pieces here. It must be taken whole. */
+  /** From a replica, or with no `effortMs` from pieces or a worker here. It must be taken whole. */
   | {
       readonly type: 'parcel'
       readonly bytes: number
       readonly effortMs?: number
       readonly greatestTime?: number
+      readonly shipped?: Shipped
       readonly states: readonly Frame[]
       readonly marks: readonly Mark[]
     }
@@ -62,22 +67,39 @@ export function seekTime(job: Job, input: number): number | undefined {
   return typeof job.from === 'number' ? Math.max(job.from, since ?? job.from) : since
 }
 
+function excerptFor(job: Job, { input, site, slice, storedTo = 0, reportsFrom = 0, owedFrom }: LaneState): Excerpt {
+  const { stream, since } = scanOf(job, input)
+  return {
+    origin: `${stream} at ${site}`,
+    slice,
+    since: typeof job.from === 'number' ? job.from : Number.NEGATIVE_INFINITY,
+    until: typeof job.until === 'number' ? job.until : Number.POSITIVE_INFINITY,
+    corrections: { withinMs: job.stage.trunk.find(step => step.kind === 'revise')?.withinMs ?? 0, storedTo },
+    reportsFrom,
+    overdue: owedFrom === undefined || since === undefined ? undefined : [owedFrom, since],
+  }
+}
+
 /** Reads one lane from its source's tree, and leaves of each frame just what the query asked for. */
 export class LaneReader {
   readonly lane: SourceLane
   readonly subscription: Subscription<Want>
   readonly #job: Job
   readonly #profiles: readonly Profile[]
+  readonly #excerpt: Excerpt
   readonly #pace: Pace
+  readonly #payoff: Payoff
+  /** What it has read ahead for workers. Like all that it has not given out, that is in no snapshot. */
+  readonly #conveyor?: Conveyor<Delivery>
   #combiner?: Combiner
   #piecework?: Piecework
 
   constructor(
-    { trees }: Services,
+    { trees, workers }: Services,
     job: Job,
     lane: SourceLane,
     parent: PeerId | undefined,
-    pace: Pace,
+    { pace, payoff }: { pace: Pace; payoff: Payoff },
     ready: () => void,
   ) {
     const { profile } = scanOf(job, lane.input)
@@ -85,7 +107,10 @@ export class LaneReader {
     this.lane = lane
     this.#job = job
     this.#pace = pace
+    this.#payoff = payoff
     this.#profiles = [profile]
+    this.#excerpt = excerptFor(job, lane)
+    if (workers && hasHead(job.stage, lane.input)) this.#conveyor = new Conveyor(workers, payoff, ready, job.qos)
     this.subscription = trees.subscribe({
       source: { ...source, circle: job.onlyOn?.join() },
       position,
@@ -100,7 +125,11 @@ export class LaneReader {
 
   /** It has nothing to work on. */
   get isStarved(): boolean {
-    return this.#piecework === undefined && this.subscription.waiting === 0
+    return this.#piecework === undefined && this.waiting === 0
+  }
+
+  get waiting(): number {
+    return this.subscription.waiting + (this.#conveyor?.length ?? 0)
   }
 
   take(): Arrival | undefined {
@@ -118,13 +147,14 @@ export class LaneReader {
 
   close(): void {
     this.subscription.close()
+    this.#conveyor?.clear()
   }
 
   #take(): Arrival | undefined {
     const { lane } = this
     if ((this.#piecework?.position ?? lane.position) >= (lane.to ?? Number.POSITIVE_INFINITY)) return this.#ending()
     if (this.#piecework !== undefined) return this.#nextPiece(this.#piecework)
-    const delivery = this.subscription.take()
+    const { item: delivery, outcome } = this.#next() ?? {}
     switch (delivery?.type) {
       case undefined:
         return undefined
@@ -138,15 +168,57 @@ export class LaneReader {
       case 'entry': {
         const { position, payload } = delivery
         if (position >= (lane.to ?? Number.POSITIVE_INFINITY)) return this.#ending()
-        const { stream, profile } = scanOf(this.#job, lane.input)
-        return this.#begin(position, payload.length, thin(decodeFrame(payload), profile, `${stream} at ${lane.site}`))
+        if (outcome !== undefined) return this.#collect(position, payload.length, outcome)
+        return this.#begin(
+          position,
+          payload.length,
+          thin(decodeFrame(payload), this.#profiles[0], this.#excerpt.origin),
+        )
       }
     }
+  }
+
+  #next(): Conveyed<Delivery | undefined> | undefined {
+    const conveyor = this.#conveyor
+    while (conveyor !== undefined && this.#isBehind && conveyor.hasRoom()) {
+      const delivery = this.subscription.take() as Delivery
+      conveyor.add(delivery, this.#taskFor(delivery))
+    }
+    return conveyor?.length ? conveyor.take() : { item: this.subscription.take() }
+  }
+
+  /** A lone frame is worked on here, and so is never later for there being workers. */
+  get #isBehind(): boolean {
+    const { waiting, path } = this.subscription
+    const isReadingLog = path.length === 0
+    return waiting > 0 && (this.waiting > 1 || isReadingLog)
+  }
+
+  #taskFor(delivery: Delivery): Task | undefined {
+    const { id, input, lacksThrough } = this.lane
+    if (delivery.type !== 'entry' || lacksThrough !== undefined) return undefined
+    // The entry's own bytes are shared with other subscribers, and needed if the worker fails.
+    const { buffer } = new Uint8Array(delivery.payload)
+    return {
+      stage: this.#job.stage,
+      input,
+      lane: id,
+      frame: { buffer, position: delivery.position, excerpt: this.#excerpt },
+    }
+  }
+
+  #collect(position: number, bytes: number, outcome: Outcome): Arrival {
+    const { lane } = this
+    const { states, frame } = preparedIn(outcome)
+    const shipped = { workerMs: outcome.workMs + outcome.carryMs, lane, taken: unpack(outcome.taken as PackedFrame) }
+    this.#pace.read(outcome.rowsRead)
+    return { type: 'parcel', bytes, shipped, states, marks: [{ lane, position, frame }] }
   }
 
   #begin(position: number, bytes: number, frame: Frame): Arrival {
     const { lane } = this
     const { stage } = this.#job
+    this.#payoff.kept(frame.batch.length)
     const isLong = frame.batch.length > 2 * this.#pace.rowsPerSlice
     if (isLong && lane.lacksThrough === undefined && isSplittable(stage, lane.input)) {
       this.#combiner ??= new Combiner(stage)
@@ -172,25 +244,7 @@ export class LaneReader {
   }
 
   #wanted(whole: Frame, position: number): Frame {
-    const { slice, reportsFrom = 0 } = this.lane
-    const since = typeof this.#job.from === 'number' ? this.#job.from : Number.NEGATIVE_INFINITY
-    const until = typeof this.#job.until === 'number' ? this.#job.until : Number.POSITIVE_INFINITY
-    let frame = narrow(slice ? sliceOf(whole, position, slice) : whole, this.#profiles)
-    if (Number.isFinite(since) || Number.isFinite(until)) frame = trim(frame, since, until)
-    frame = endedAt(this.#job, this.lane, position, frame)
-    return this.#withOverdue(position < reportsFrom ? { ...frame, reports: undefined } : frame)
-  }
-
-  /** A recovered instance ignores rows for the windows that are out, since it takes them to have been counted. */
-  #withOverdue(frame: Frame): Frame {
-    const { owedFrom, input } = this.lane
-    const { since } = scanOf(this.#job, input)
-    if (owedFrom === undefined || since === undefined) return frame
-    const { times, late } = frame.batch
-    const overdue = times.filter((time, row) => time >= owedFrom && time < since && !late?.[row])
-    if (overdue.length === 0) return frame
-    const message = `a row dated ${new Date(overdue[0]).toJSON()} is from a source that came around a failure, and may have missed its window`
-    return { ...frame, reports: [...(frame.reports ?? []), { kind: 'late', count: overdue.length, message }] }
+    return excerptOf(whole, position, this.#profiles, this.#excerpt)
   }
 
   #ending(): Arrival {
