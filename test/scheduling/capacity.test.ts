@@ -18,8 +18,8 @@ test.each([
 })
 
 test.each([
-  ['cpu=2', /one thread/],
-  ['cpu=0', /from 0.001 to 1/],
+  ['cpu=5000', /this machine's/],
+  ['cpu=0', /from 0.001 cores/],
   ['uplink=fast', /1KB a second or more/],
   ['cpu=0.1,cpu=0.2', /once each/],
   [{ memory: '1GB' }, /cpu and uplink/],
