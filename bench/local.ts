@@ -18,7 +18,7 @@ function totals(format: EventFormat, path: string, window: string, read?: (text:
   const host = format === 'access-log' ? 'client' : 'host'
   const sql = `SELECT window_start, ${host} AS host, count(*) AS n, sum(bytes) AS total
                FROM TUMBLE(s, INTERVAL '${window}') GROUP BY window_start, ${host}`
-  return xflow(['query', sql, '--input', `s=${path}`], read).outcome
+  return xflow(['query', sql, '--input', `s=${path}`, '--threads', '1'], read).outcome
 }
 
 function yardstick(script: string, format: EventFormat, path: string): Promise<Outcome> {

@@ -91,7 +91,11 @@ export interface Pass {
   readonly steps: AsyncGenerator<Step>
 }
 
-export type PassOptions = Partial<Pick<IntakeOptions, 'resume' | 'now'> & Pick<PumpOptions, 'leastTimeAfter'>>
+export interface PassOptions
+  extends Partial<Pick<IntakeOptions, 'resume' | 'now'> & Pick<PumpOptions, 'leastTimeAfter'>> {
+  /** Only the schema and the times are wanted of it. */
+  readonly isSurvey?: boolean
+}
 
 export function intakeFor(
   settings: Settings,
@@ -111,7 +115,8 @@ export function startPass(source: Source, settings: Settings, start: Start, opti
     for await (const step of pump(source, intake, { ...settings, ...options, idleMs, warn: start.warn })) {
       yield step
       // A strict reading has to check every column.
-      const columns = settings.strict || step.frame.batch.length === 0 ? undefined : start.columns?.()
+      if (settings.strict || step.frame.batch.length === 0) continue
+      const columns = start.columns?.() ?? (options.isSurvey ? intake.unsettledColumns : undefined)
       if (columns !== undefined) intake.narrow(columns)
     }
   }

@@ -33,6 +33,10 @@ export class ColumnBuilder {
     return this.#inference.type
   }
 
+  get isTypeFinal(): boolean {
+    return this.#isDeclared || this.#inference.isFinal
+  }
+
   build(slot: Slot, draft: Draft): Column | undefined {
     this.#inference.observe(slot, draft.likelyDecimalMark)
     const type = this.type

@@ -27,6 +27,11 @@ export class Inference {
     this.#isSettled = known !== 'NULL'
   }
 
+  /** No value can change the type any more. */
+  get isFinal(): boolean {
+    return this.type !== 'BIGINT' && (this.#isSettled || this.#sampled >= SAMPLE_SIZE)
+  }
+
   observe(slot: Slot, likelyMark: DecimalMark | undefined): void {
     if (this.#sampled >= SAMPLE_SIZE) return
     const entries: number[] = []

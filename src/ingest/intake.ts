@@ -112,6 +112,11 @@ export class Intake {
     return this.#frame(EMPTY_BATCH, floor, 'ended')
   }
 
+  /** Those whose type a later value may still change. */
+  get unsettledColumns(): ReadonlySet<string> {
+    return new Set([...this.#builders].flatMap(([name, builder]) => (builder.isTypeFinal ? [] : name)))
+  }
+
   /** From now on, builds only these columns. A new field still joins the schema, but its type is not followed. */
   narrow(columns: ReadonlySet<string>): void {
     const timeField = this.#eventTime.field

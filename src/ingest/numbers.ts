@@ -46,5 +46,5 @@ export function plainNumber(text: string, mark: DecimalMark | undefined): string
 /** Whether this is an integer that fits 64 bits, signed or not, but is too large for a number to hold. */
 export function isLongInteger(plain: string): boolean {
   if (!/^[+-]?\d{16,20}$/.test(plain) || Number.isSafeInteger(Number(plain))) return false
-  return BigInt(plain) >= -(2n ** 63n) && BigInt(plain) < 2n ** 64n
+  return plain.length <= 18 || (BigInt(plain) >= -(2n ** 63n) && BigInt(plain) < 2n ** 64n)
 }

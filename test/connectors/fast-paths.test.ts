@@ -3,6 +3,7 @@ import { expect, test } from 'vitest'
 import { textOf } from '../../src/connectors/decoding.ts'
 import { type Format, startsAnywhere } from '../../src/connectors/formats/format.ts'
 import { formatNamed } from '../../src/connectors/formats/index.ts'
+import { usualValueEnd } from '../../src/connectors/formats/json-skipper.ts'
 import { eachLine, NO_ROW, UNFINISHED } from '../../src/connectors/formats/lines.ts'
 import { RecordReader } from '../../src/connectors/record-reader.ts'
 import { Cursor } from '../../src/connectors/scanning/cursor.ts'
@@ -48,6 +49,7 @@ function someDate(below: Dice): Date {
 }
 
 function isoTime(below: Dice): string {
+  if (below(8) === 0) return `${someDate(below).getTime()}${run(below, 7, [...'099'])}`
   const fraction = pick(below, ['', `.${digits(below, 3)}`, `.0${digits(below, 11)}`])
   const zone = pick(below, ['Z', 'Z', '', '+02:00', '-09:30', '+0100', ' UTC'])
   const seconds = someDate(below).toISOString().slice(0, 19)
@@ -126,7 +128,7 @@ test.each(SEEDS)('a time is read from bytes as it is from text, or not at all, s
   const read = [...texts, '2026-02-30T00:00:00Z', '29/Feb/2025:00:00:00 +0000', '2026-01-01T24:00:01Z'].flatMap(
     text => {
       const { view } = new Cursor(bytesOf(text))
-      const times = [scanner.isoTime(view, 0, text.length), text.length === 26 ? scanner.logTime(view, 0) : Number.NaN]
+      const times = [scanner.time(view, 0, text.length), text.length === 26 ? scanner.logTime(view, 0) : Number.NaN]
       return times.filter(time => !Number.isNaN(time)).map(time => ({ text, time }))
     },
   )
@@ -151,6 +153,22 @@ test('codes stand for their texts in every slot and frame, however often the tab
   expect(wrong).toEqual([])
 })
 
+test.each(SEEDS)('a value is passed over only if JSON.parse would take it, seed %i', seed => {
+  const below = dice(seed)
+  const list = (item: () => string): string => Array.from({ length: below(4) }, item).join(pick(below, [',', ', ']))
+  const value = (depth: number): string => {
+    if (depth > 0 && below(2)) return `[${list(() => value(depth - 1))}]`
+    if (depth > 0 && below(2)) return `{${list(() => `"k":${pick(below, ['', ' '])}${value(depth - 1)}`)}}`
+    return pick(below, ['null', 'true', 'false', '0', '-10', '0.50', '1e3', '""', '"a]"'])
+  }
+  const splinters = [...'"\\,:[]{}0.-e \t']
+  const texts = Array.from({ length: 2000 }, () => worn(below, worn(below, `[${value(2)}]`, splinters), splinters))
+  const passed = texts.filter(text => usualValueEnd(new Cursor(bytesOf(text)).view, 0, 3) === text.length)
+  expect(passed.length).toBeGreaterThan(texts.length / 3)
+  expect(passed.filter(text => !isJson(text))).toEqual([])
+  expect(usualValueEnd(new Cursor(bytesOf('[[[[]]]]')).view, 0, 3)).toBeLessThan(0)
+})
+
 const byJsonParse: Format = {
   ...formatNamed('jsonl'),
   ...startsAnywhere(draft =>
@@ -172,13 +190,19 @@ test.each(SEEDS)('JSON Lines are read as JSON.parse reads them, seed %i', seed =
   const text = (): string => `"${run(below, 12, below(4) ? LETTERS : [...LETTERS, '\\"', '\\\\', '\\u00e9', '\\n'])}"`
   const line = (n: number): string => {
     const members = [
-      ['ts', seed % 2 ? `"${isoTime(below)}"` : pick(below, [T0 + n, T0 + n, T0 / 1000, 20260101120000])],
+      [
+        'ts',
+        seed % 2
+          ? `"${isoTime(below)}"`
+          : pick(below, [T0 + n, T0 + n, T0 / 1000, 20260101120000, `${T0 + n}999`, `${T0 + n}999000`]),
+      ],
       ['a_rather_long_name', text()],
       [pick(below, ['a_rather_same_name', utf8('clé'), 'cl\\u00e9']), text()],
       ['n', n === 0 ? '0.5' : pick(below, [...NUMBERS, digits(below, 30), `-${digits(below, 9)}.${digits(below, 9)}`])],
+      ['list', pick(below, ['[]', '[true, "a b"]', '[{"k":[null]}]'])],
       ['o', `{"s":${space()}${text()},"b":${pick(below, ['true', 'null'])}}`],
     ]
-    if (below(10) === 0) members.push(...members.splice(below(5), 1).slice(below(2)))
+    if (below(10) === 0) members.push(...members.splice(below(6), 1).slice(below(2)))
     const object = `{${members.map(([key, value]) => `${space()}"${key}"${space()}:${space()}${value}`).join()}}`
     return `${n === 0 ? object : worn(below, object, [...'"\\,:{} \t\x01'])}${pick(below, ['\n', '\n', '\r\n'])}`
   }

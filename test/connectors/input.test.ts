@@ -36,6 +36,14 @@ describe('a regular file', () => {
     expect(rowsOf(frames)).toHaveLength(20_001)
   })
 
+  test('is surveyed for every type that can still change, and then gives all its columns', async () => {
+    const early = jittered.map((row, n) => ({ ...row, text: 'a', late: null, rare: n === 0 ? 'stray' : undefined }))
+    const last = [1, 2].map(rare => ({ ts: T0, text: 'z', late: true, rare }))
+    const frames = await readInput({ path: scratchFile(jsonLines([...early, ...last])) })
+    expect(typesOf(frames.slice(0, 1))).toEqual({ ts: 'TIMESTAMP', text: 'VARCHAR', late: 'BOOLEAN', rare: 'BIGINT' })
+    expect(rowsOf(frames).at(-1)).toEqual({ ts: T0, text: 'z', late: 1, rare: 2 })
+  })
+
   test('settles the order of its dates by any of them, however late', async () => {
     const rows = rowsOf(
       await readInput({ path: scratchFile(`date,v\n${'03/04/2025,1\n'.repeat(5000)}13/04/2025,1\n`) }),

@@ -106,7 +106,7 @@ function oneAfterAnother(files: readonly OpenFile[], areNamed: boolean): Source 
 }
 
 async function survey(reread: Reread, settings: Settings, dateOrder = settings.dateOrder): Promise<Survey> {
-  const { intake, steps } = reread(dateOrder)
+  const { intake, steps } = reread(dateOrder, { isSurvey: true })
   const blocks: { end: number; leastTime: number }[] = []
   for await (const { frame, offset } of requireRow(steps, intake, settings)) {
     if (intake.missedDateOrder !== undefined) return survey(reread, settings, intake.missedDateOrder)

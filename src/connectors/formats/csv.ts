@@ -92,7 +92,7 @@ class CsvParser implements Parser, LineParser {
       if (start === end && this.state.header[cell] === '') continue
       const slot = this.#slots.at(cell)
       if (!slot.wanted) continue
-      const time = slot.takesTimes ? this.#times.isoTime(view, start, end) : Number.NaN
+      const time = slot.takesTimes ? this.#times.time(view, start, end) : Number.NaN
       if (!Number.isNaN(time)) slot.put(row, Kind.DATE, time)
       else if (start === end) slot.put(row, Kind.NULL, 0)
       else if (putNumber(slot, row, view, start, end)) continue

@@ -8,8 +8,9 @@ import type { Cursor } from '../scanning/cursor.ts'
 import { decimalOf, EXACT_DIGITS, integerOf } from '../scanning/digits.ts'
 import { digitsEnd, plainTextEnd } from '../scanning/search.ts'
 import { codeOf, knownText } from '../scanning/texts.ts'
-import { TimeScanner } from '../scanning/times.ts'
+import { longEpochTime, TimeScanner } from '../scanning/times.ts'
 import { findClose, outside } from './json-brackets.ts'
+import { usualValueEnd } from './json-skipper.ts'
 
 // Spelled here, not imported: the compiler folds a module's own constants into the hot loops.
 const TAB = 0x09
@@ -41,6 +42,7 @@ const WORDS = [
 
 /** The root has no key. */
 const NO_LEAD = Buffer.alloc(4)
+const STRING_OR_SPACE = /("[^"\\]*(?:\\.[^"\\]*)*")|\s+/g
 const INVALID = new Rejection('it is not valid JSON')
 
 /** One spelling of a key of an object, with what came next the last time. */
@@ -158,7 +160,7 @@ export class JsonScanner {
     if (isDigit(first)) return scanNumber(cursor, at, at, slot, row)
     if (first === MINUS && isDigit(bytes[at + 1])) return scanNumber(cursor, at, at + 1, slot, row)
     if (first === OPEN_OBJECT && !slot.opaque) return this.#object(cursor, at, member, row)
-    if (first === OPEN_OBJECT || first === OPEN_ARRAY) return this.#document(bytes, at, slot, row)
+    if (first === OPEN_OBJECT || first === OPEN_ARRAY) return this.#document(cursor, at, slot, row)
     for (const { spelling, kind, value } of WORDS) {
       if (!isAt(bytes, at, spelling)) continue
       slot.put(row, kind, value)
@@ -175,7 +177,7 @@ export class JsonScanner {
     const end = plainTextEnd(view, start + 1)
     if (view.getUint8(end) !== QUOTE) return scanEscapedString(cursor, start, slot, row)
     if (slot.wanted) {
-      const time = slot.takesTimes ? this.#times.isoTime(view, start + 1, end) : Number.NaN
+      const time = slot.takesTimes ? this.#times.time(view, start + 1, end) : Number.NaN
       if (Number.isNaN(time)) slot.put(row, Kind.TEXT, codeOf(slot, cursor, start + 1, end))
       else slot.put(row, Kind.DATE, time)
     }
@@ -183,13 +185,21 @@ export class JsonScanner {
   }
 
   /** A value that stays JSON text, with its digits as they are and its spaces gone. */
-  #document(bytes: Buffer, start: number, slot: Slot, row: number): number {
+  #document({ bytes, view }: Cursor, start: number, slot: Slot, row: number): number {
+    const depth = NESTING_DEPTH_MAX - slot.depth
+    const usualEnd = usualValueEnd(view, start, depth)
+    const end = usualEnd < 0 ? this.#checkedEnd(bytes, start, depth) : usualEnd
+    if (!slot.wanted) return end
+    const text = textOf(bytes, start, end)
+    slot.putText(row, Kind.JSON, usualEnd < 0 || text.includes(' ') ? text.replace(STRING_OR_SPACE, '$1') : text)
+    return end
+  }
+
+  #checkedEnd(bytes: Buffer, start: number, depth: number): number {
     const nesting = outside()
     const end = findClose(bytes, start, nesting, this.#isOneLine)
-    if (slot.depth + nesting.deepest > NESTING_DEPTH_MAX) throw new Rejection(TOO_DEEP)
-    const text = end < 0 ? '' : textOf(bytes, start, end)
-    if (!isJson(text)) throw INVALID
-    if (slot.wanted) slot.putText(row, Kind.JSON, text.replace(/("[^"\\]*(?:\\.[^"\\]*)*")|\s+/g, '$1'))
+    if (nesting.deepest > depth) throw new Rejection(TOO_DEEP)
+    if (end < 0 || !isJson(textOf(bytes, start, end))) throw INVALID
     return end
   }
 
@@ -238,13 +248,14 @@ function scanEscapedString({ bytes, view }: Cursor, start: number, slot: Slot, r
 }
 
 /** `first` is its first digit. */
-function scanNumber({ bytes, view }: Cursor, start: number, first: number, slot: Slot, row: number): number {
+function scanNumber(cursor: Cursor, start: number, first: number, slot: Slot, row: number): number {
+  const { view } = cursor
   const point = digitsEnd(view, first)
   const end = view.getUint8(point) === POINT ? digitsEnd(view, point + 1) : point
   if (end === point + 1 || (view.getUint8(first) === ZERO && point > first + 1)) throw INVALID
-  if ((view.getUint8(end) | LOWER_CASE) === LETTER_E) return scanExponent(bytes, start, end, slot, row)
+  if ((view.getUint8(end) | LOWER_CASE) === LETTER_E) return scanExponent(cursor.bytes, start, end, slot, row)
   if (!slot.wanted) return end
-  if (end - first > EXACT_DIGITS) putLongNumber(slot, row, bytes.toString('latin1', start, end))
+  if (end - first > EXACT_DIGITS) putLongNumber(cursor, start, end, slot, row)
   else {
     const size = end === point ? integerOf(view, first, end) : decimalOf(view, first, point, end)
     slot.put(row, end === point ? Kind.INTEGER : Kind.FLOAT, first === start ? size : 0 - size)
@@ -252,8 +263,11 @@ function scanNumber({ bytes, view }: Cursor, start: number, first: number, slot:
   return end
 }
 
-function putLongNumber(slot: Slot, row: number, text: string): void {
-  if (text.includes('.')) slot.put(row, Kind.FLOAT, Number(text))
+function putLongNumber({ bytes, view }: Cursor, start: number, end: number, slot: Slot, row: number): void {
+  const time = slot.takesTimes ? longEpochTime(view, start, end) : Number.NaN
+  const text = Number.isNaN(time) ? bytes.toString('latin1', start, end) : undefined
+  if (text === undefined) slot.put(row, Kind.DATE, time)
+  else if (text.includes('.')) slot.put(row, Kind.FLOAT, Number(text))
   else putInteger(slot, row, text)
 }
 

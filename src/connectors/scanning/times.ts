@@ -1,5 +1,6 @@
-// The two spellings of a time that machines write, straight from bytes. NaN leaves it to `timeOfText`.
+// Times as machines write them, straight from bytes. NaN leaves it to `timeOfText`.
 import type { TimeZone } from '../../data/time-zone.ts'
+import { integerOf } from './digits.ts'
 import { digitsEnd } from './search.ts'
 
 const SPACE = 0x20
@@ -8,6 +9,7 @@ const MINUS = 0x2d
 const POINT = 0x2e
 const SLASH = 0x2f
 const ZERO = 0x30
+const THREE = 0x33
 const COLON = 0x3a
 const LETTER_T = 0x54
 const LETTER_Z = 0x5a
@@ -20,6 +22,13 @@ const MONTHS = 'Jan Feb Mar Apr May Jun Jul Aug Sep Oct Nov Dec'
 
 export const LOG_TIME_BYTES = '14/Mar/2026:15:09:26 +0000'.length
 
+/** Micro- or nanoseconds since the epoch, in this century. The milliseconds are their first thirteen digits. */
+export function longEpochTime(view: DataView, start: number, end: number): number {
+  const first = view.getUint8(start)
+  const isLong = (end - start === 16 || end - start === 19) && first > ZERO && first <= THREE
+  return isLong && digitsEnd(view, start) === end ? integerOf(view, start, start + 13) : Number.NaN
+}
+
 /** Neighbouring rows share their minute, so each reading starts by comparing its bytes up to there with the last. */
 export class TimeScanner {
   readonly #zone: TimeZone | undefined
@@ -31,9 +40,9 @@ export class TimeScanner {
     this.#zone = zone
   }
 
-  /** Such as `2026-03-14T15:09:26.250+02:00` or `2026-03-14 15:09:26`. */
-  isoTime(view: DataView, start: number, end: number): number {
-    if (end - start < 19 || view.getUint8(start + 16) !== COLON) return Number.NaN
+  /** Such as `2026-03-14T15:09:26.250+02:00`, `2026-03-14 15:09:26` or `1773500966250000000`. */
+  time(view: DataView, start: number, end: number): number {
+    if (end - start < 19 || view.getUint8(start + 16) !== COLON) return longEpochTime(view, start, end)
     const minute = this.#iso
     if (!minute.isAt(view, start)) minute.remember(view, start, isoMinute(view, start))
     let time = minute.time + 1000 * twoDigits(view, start + 17, 59)
