@@ -1,14 +1,11 @@
+// What every input is asked, and what it gives.
 import { XFlowError } from '../data/errors.ts'
 import type { Frame } from '../data/frame.ts'
 import type { Schema } from '../data/schema.ts'
 import type { TimeZone } from '../data/time-zone.ts'
-import { type DateOrder, type DecimalMark, IDLE_MS_DEFAULT, Intake, type IntakeOptions } from '../ingest/index.ts'
+import type { DateOrder, DecimalMark } from '../ingest/index.ts'
 import type { Pace } from './feeds/poll-budget.ts'
 import type { Format } from './formats/format.ts'
-import { type PumpOptions, pump, type Step } from './pump.ts'
-import type { Source } from './source.ts'
-
-const LIVE_LATENESS_MS = 2000
 
 export interface InputOptions {
   /** A file, a glob, a named pipe, a URL, or `-` for standard input. */
@@ -84,41 +81,4 @@ export interface Settings extends Omit<InputOptions, 'format' | 'schemaFile'> {
 
 export function refusePeriod({ everyMs, label }: Settings): void {
   if (everyMs !== undefined) throw new XFlowError('usage', `${label} is not polled, so leave out --every`)
-}
-
-export interface Pass {
-  readonly intake: Intake
-  readonly steps: AsyncGenerator<Step>
-}
-
-export interface PassOptions
-  extends Partial<Pick<IntakeOptions, 'resume' | 'now'> & Pick<PumpOptions, 'leastTimeAfter'>> {
-  /** Only the schema and the times are wanted of it. */
-  readonly isSurvey?: boolean
-}
-
-export function intakeFor(
-  settings: Settings,
-  { peer }: Start,
-  resume: IntakeOptions['resume'],
-  now = Date.now,
-): Intake {
-  const { latenessMs = LIVE_LATENESS_MS, idleMs = IDLE_MS_DEFAULT } = settings
-  return new Intake({ ...settings, latenessMs, idleMs, peer, resume, now })
-}
-
-/** One reading of a source, from its bytes to its frames. */
-export function startPass(source: Source, settings: Settings, start: Start, options: PassOptions = {}): Pass {
-  const { idleMs = IDLE_MS_DEFAULT } = settings
-  const intake = intakeFor(settings, start, options.resume, options.now)
-  async function* steps(): AsyncGenerator<Step> {
-    for await (const step of pump(source, intake, { ...settings, ...options, idleMs, warn: start.warn })) {
-      yield step
-      // A strict reading has to check every column.
-      if (settings.strict || step.frame.batch.length === 0) continue
-      const columns = start.columns?.() ?? (options.isSurvey ? intake.unsettledColumns : undefined)
-      if (columns !== undefined) intake.narrow(columns)
-    }
-  }
-  return { intake, steps: steps() }
 }

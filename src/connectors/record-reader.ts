@@ -1,20 +1,16 @@
-import { XFlowError } from '../data/errors.ts'
 import { ROW_BYTES_MAX } from '../data/limits.ts'
 import type { Draft } from '../ingest/draft.ts'
 import type { DecimalMark } from '../ingest/numbers.ts'
 import { TOO_LARGE } from '../ingest/records.ts'
 import { quote } from '../ingest/reports.ts'
-import { Decoder, type Encoding, isOtherCodePage, LF, textOf } from './decoding.ts'
-import { type Format, PATTERN_FORMAT, type Parser, type Sample } from './formats/format.ts'
-import { detectFormat, formatNamed } from './formats/index.ts'
+import { Decoder, type Encoding, isOtherCodePage, LF } from './decoding.ts'
+import type { Format, Parser } from './formats/format.ts'
+import { formatOf, resumedFormat } from './formats/index.ts'
 import { json } from './formats/json.ts'
 import { evidentRecords, loneWrapperHint, recordsHint } from './formats/json-wrapper.ts'
 import { rejectLine, skipLine } from './formats/lines.ts'
+import { SAMPLE_BYTES, sampleOf } from './formats/sample.ts'
 import { Cursor } from './scanning/cursor.ts'
-
-const SAMPLE_BYTES = 1 << 16
-/** Live input that has shown this many lines in no known format is not waited for any longer. */
-const SAMPLE_LINES = 100
 
 /** A place between two records, with all that is needed to read on from it. */
 export interface Place {
@@ -63,7 +59,7 @@ export class RecordReader {
     this.#received = from?.offset ?? 0
     this.#cursor.line = from?.line ?? 1
     this.#cursor.isSkipping = from?.isSkipping ?? false
-    this.#format = from?.format === undefined ? undefined : resumedFormat(from.format, options)
+    this.#format = from?.format === undefined ? undefined : resumedFormat(from.format, options.format, options.label)
     this.#parser = this.#format?.resume(draft, from?.format === this.#format.name ? from.state : undefined)
     draft.unit = options.isOneOfMany ? `${options.label}, line` : 'line'
   }
@@ -120,7 +116,7 @@ export class RecordReader {
     const startsTooLong = (firstBreak < 0 ? rest.length : firstBreak) > ROW_BYTES_MAX
     const sample = { ...sampleOf(rest, firstBreak, cursor.isLast), time }
     const isDocument = startsTooLong && evidentRecords(rest, time) !== undefined
-    const format = this.#options.format ?? (isDocument ? json : formatOf(sample, label, earlier))
+    const format = this.#options.format ?? (isDocument ? json : formatOf(sample, label, earlier?.format))
     const parser = format?.start(this.#draft, sample, earlier?.format === format.name ? earlier.state : undefined)
     if (parser !== undefined) {
       this.#format = format
@@ -148,31 +144,4 @@ export class RecordReader {
     const hint = format === undefined ? loneWrapperHint(bytes, time) : undefined
     if (hint !== undefined) warn?.(`${label} holds an object, which is one row; ${hint}`)
   }
-}
-
-/** What began in one format goes on in it, unless a pattern has been given since. */
-function resumedFormat(name: string, { format, label }: ReaderOptions): Format {
-  if (format?.name === name || format?.name === PATTERN_FORMAT) return format
-  if (name !== PATTERN_FORMAT) return formatNamed(name)
-  throw new XFlowError('usage', `${label} has been read with --pattern so far; give that again`)
-}
-
-/** One line seldom shows a table, but a file is likely to be like the one before it. */
-function formatOf(sample: Sample, label: string, earlier: Place | undefined): Format | undefined {
-  if (earlier?.format === undefined || earlier.format === PATTERN_FORMAT || sample.lines.length === 0) {
-    return detectFormat(sample, label)
-  }
-  const isComplete = sample.isComplete && sample.lines.length > 1
-  return detectFormat({ ...sample, isComplete }, label) ?? formatNamed(earlier.format)
-}
-
-function sampleOf(bytes: Buffer, firstBreak: number, isLast: boolean): Sample {
-  const hasFirstLine = firstBreak >= 0 && firstBreak <= ROW_BYTES_MAX
-  const limit = SAMPLE_BYTES + (hasFirstLine ? firstBreak + 1 : 0)
-  const text = textOf(bytes.subarray(0, limit))
-  const lines = text
-    .split('\n')
-    .slice(0, -1)
-    .filter(line => line.trim() !== '')
-  return { text, lines, isComplete: hasFirstLine && (isLast || bytes.length >= limit || lines.length >= SAMPLE_LINES) }
 }

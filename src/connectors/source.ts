@@ -6,7 +6,7 @@ import { promisify } from 'node:util'
 import { XFlowError } from '../data/errors.ts'
 
 export const STANDARD_INPUT = '-'
-const CHUNK_BYTES = 1 << 20
+export const CHUNK_BYTES = 1 << 20
 
 export const openFile = promisify(open)
 export const closeFile = promisify(close)

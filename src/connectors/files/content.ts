@@ -2,7 +2,7 @@
 import type { BigIntStats } from 'node:fs'
 import { constants } from 'node:fs'
 import { isGzip, unpacked } from '../gzip.ts'
-import { closeFile, fileSource, openFile, readAt, type Source, statOpenFile } from '../source.ts'
+import { CHUNK_BYTES, closeFile, fileSource, openFile, readAt, type Source, statOpenFile } from '../source.ts'
 
 /** A file that still starts with the same bytes, up to this many, has not been rewritten. */
 export const HEAD_BYTES = 4096
@@ -41,11 +41,12 @@ export function contentOf({ fd, size, path, isArchive }: OpenFile): Source {
   return isArchive ? unpacked(source) : source
 }
 
-/** The content from an offset on. A file that shrinks meanwhile just ends. */
+/** The content from an offset on. A chunk is overwritten by the next. A file that shrinks meanwhile just ends. */
 export async function* chunksOf(file: OpenFile, from = 0): AsyncGenerator<Buffer | 'damaged'> {
   if (!file.isArchive) {
+    const room = Buffer.allocUnsafe(Math.max(0, Math.min(file.size - from, CHUNK_BYTES)))
     for (let offset = from; offset < file.size; ) {
-      const chunk = await readAt(file.fd, offset, file.size - offset)
+      const chunk = await readAt(file.fd, offset, file.size - offset, room)
       if (chunk.length === 0) return
       offset += chunk.length
       yield chunk

@@ -2,15 +2,8 @@
 import type { Schema } from '../../data/schema.ts'
 import type { DateOrder } from '../../ingest/index.ts'
 import { requireRow } from '../first-row.ts'
-import {
-  type Input,
-  type Pass,
-  type PassOptions,
-  type Reading,
-  type Settings,
-  type Start,
-  startPass,
-} from '../input.ts'
+import type { Input, Reading, Settings, Start } from '../input.ts'
+import { type Pass, type PassOptions, startPass } from '../pass.ts'
 import { closeFile, type Source, STANDARD_INPUT, unreadable } from '../source.ts'
 import { contentOf, inspect, isCopy, type OpenFile, openPath } from './content.ts'
 import { byAge, earlierPaths } from './names.ts'

@@ -4,7 +4,7 @@ import { timeOfText } from '../../ingest/times.ts'
 import { isBinary } from '../decoding.ts'
 import { Cursor } from '../scanning/cursor.ts'
 import { Cells } from './csv-cells.ts'
-import type { Sample } from './format.ts'
+import type { Sample } from './sample.ts'
 
 /** Of separators that fit equally well the first wins, since commas also occur in text and numbers. */
 const SEPARATORS = ['\t', ';', '|', ',']

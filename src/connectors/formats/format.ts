@@ -1,5 +1,6 @@
 import type { Draft } from '../../ingest/draft.ts'
 import type { Cursor } from '../scanning/cursor.ts'
+import type { Sample } from './sample.ts'
 
 export interface Parser {
   /** Reads whole records into the draft, until it is full or none is left. */
@@ -10,17 +11,6 @@ export interface Parser {
   readonly doubtfulNumber?: string
   /** The input names its encoding, and the parser follows that. */
   readonly knowsCharset?: boolean
-}
-
-/** The start of an input, for telling its format. */
-export interface Sample {
-  readonly text: string
-  /** Its whole lines, less the blank ones. */
-  readonly lines: readonly string[]
-  /** Waiting would show no more. */
-  readonly isComplete: boolean
-  /** The field that rows were said to have their time in. */
-  readonly time?: string
 }
 
 /** The name of the format that `--pattern` makes. */

@@ -4,10 +4,11 @@ import { isBinary } from '../decoding.ts'
 import { accessLog } from './access-log.ts'
 import { csv } from './csv.ts'
 import { feed } from './feed.ts'
-import type { Format, Sample } from './format.ts'
+import { type Format, PATTERN_FORMAT } from './format.ts'
 import { json } from './json.ts'
 import { jsonl } from './jsonl.ts'
 import { logfmt } from './logfmt.ts'
+import type { Sample } from './sample.ts'
 import { syslog } from './syslog.ts'
 
 /** In the order in which they are tried: those that are hardest to mistake come first. */
@@ -22,8 +23,25 @@ export function formatNamed(name: string): Format {
   throw new XFlowError('usage', `there is no format ${quote(name)}; use one of ${FORMAT_NAMES.join(', ')}`)
 }
 
-/** Undefined while more of the input might yet tell. */
-export function detectFormat(sample: Sample, label: string): Format | undefined {
+/** What began in one format goes on in it, unless a pattern has been given since. */
+export function resumedFormat(name: string, asked: Format | undefined, label: string): Format {
+  if (asked?.name === name || asked?.name === PATTERN_FORMAT) return asked
+  if (name !== PATTERN_FORMAT) return formatNamed(name)
+  throw new XFlowError('usage', `${label} has been read with --pattern so far; give that again`)
+}
+
+/**
+ * Undefined while more of the input might yet tell. One line seldom shows a table, but a file is likely to be in the
+ * format of the one before it.
+ */
+export function formatOf(sample: Sample, label: string, earlier: string | undefined): Format | undefined {
+  if (earlier === undefined || earlier === PATTERN_FORMAT || sample.lines.length === 0)
+    return detectFormat(sample, label)
+  const isComplete = sample.isComplete && sample.lines.length > 1
+  return detectFormat({ ...sample, isComplete }, label) ?? formatNamed(earlier)
+}
+
+function detectFormat(sample: Sample, label: string): Format | undefined {
   const format = FORMATS.find(format => format.recognises(sample))
   if (format !== undefined || !sample.isComplete || sample.text.trim() === '') return format
   if (isBinary(sample.text)) {

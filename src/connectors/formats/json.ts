@@ -4,11 +4,12 @@ import { isJson, TOO_LARGE } from '../../ingest/records.ts'
 import { Rejection } from '../../ingest/reports.ts'
 import { LF } from '../decoding.ts'
 import type { Cursor } from '../scanning/cursor.ts'
-import { type Format, type Parser, type Sample, startsAnywhere } from './format.ts'
+import { type Format, type Parser, startsAnywhere } from './format.ts'
 import { findClose, type Nesting, outside } from './json-brackets.ts'
 import { JsonScanner } from './json-scanner.ts'
 import { arraysIn, evidentRecords, featuresIn, type RecordArray, recordsHint } from './json-wrapper.ts'
 import { excerpt } from './lines.ts'
+import type { Sample } from './sample.ts'
 
 const OPEN_OBJECT = '{'.charCodeAt(0)
 const CLOSE_ARRAY = ']'.charCodeAt(0)

@@ -2,8 +2,9 @@ import type { Draft } from '../../ingest/draft.ts'
 import { Rejection } from '../../ingest/reports.ts'
 import { Kind } from '../../ingest/slot.ts'
 import { looksLikeTable } from './csv-layout.ts'
-import { type Format, type Sample, startsAnywhere } from './format.ts'
+import { type Format, startsAnywhere } from './format.ts'
 import { plainLine, textLines } from './lines.ts'
+import type { Sample } from './sample.ts'
 
 /** A key with a quoted value, with a bare one, or alone. */
 const PAIR = /([^\s="]+)(?:=(?:"([^"\\]*(?:\\.[^"\\]*)*)"|(?!")(\S*)))?(?:\s+|$)/sy

@@ -4,8 +4,9 @@ import { hostname } from 'node:os'
 import { pathToFileURL } from 'node:url'
 import { XFlowError } from '../../data/errors.ts'
 import { formatNamed } from '../formats/index.ts'
-import { type Input, type Reading, refusePeriod, type Settings, type Start, startPass } from '../input.ts'
+import { type Input, type Reading, refusePeriod, type Settings, type Start } from '../input.ts'
 import { Mailbox } from '../mailbox.ts'
+import { startPass } from '../pass.ts'
 import type { Receiver } from './receiver.ts'
 
 const FEED_FILE_EVERY_MS = 500
