@@ -1,8 +1,7 @@
-// DuckDB is asked what Nexmark asks, over whole tables and without the bounds in time that our queries add.
-
 import { afterAll, expect, test } from 'vitest'
 import { events, SCHEMAS, sideInput } from '../../bench/nexmark/events.ts'
-import { banded, DAILY_COUNTS, QUERIES } from '../../bench/nexmark/queries.ts'
+import { inDuckDb } from '../../bench/nexmark/in-duckdb.ts'
+import { QUERIES } from '../../bench/nexmark/queries.ts'
 import { tablesOf } from '../../src/client/tables.ts'
 import { LocalRun } from '../../src/engine/index.ts'
 import { planQuery } from '../../src/sql/index.ts'
@@ -13,41 +12,6 @@ const SECONDS = 240
 const EVENTS_PER_SECOND = 10
 const STREAMS = Object.entries(SCHEMAS).map(([name, schema]) => ({ name, schema }))
 const TABLES = tablesOf({ side_input: sideInput() })
-
-const period = (seconds: number, time = 'dateTime') =>
-  `time_bucket(INTERVAL '${seconds} seconds', ${time}, epoch_ms(0))`
-const VALID_BIDS = 'auction a JOIN bid b ON a.id = b.auction AND b.dateTime BETWEEN a.dateTime AND a.expires'
-const DAY = "strftime(dateTime, '%Y-%m-%d') AS day"
-const BID = 'auction, bidder, price, channel, url, dateTime, extra'
-
-/** Those that are not here are the same in both dialects. */
-const IN_DUCKDB: Record<string, string> = {
-  q3: QUERIES.q3.sql.replace('ASOF ', ''),
-  q4: `SELECT category, avg(final) AS mean
-    FROM (SELECT category, max(price) AS final FROM ${VALID_BIDS} GROUP BY a.id, category) GROUP BY category`,
-  q5: `WITH counts AS (SELECT ${period(2)} - i * INTERVAL '2 seconds' AS window_start, auction, count(*) AS bids
-      FROM bid, range(5) steps(i) GROUP BY ALL)
-    FROM counts c WHERE bids = (SELECT max(bids) FROM counts WHERE window_start = c.window_start)`,
-  q7: `SELECT auction, price, bidder, dateTime, extra FROM bid b
-    WHERE price = (SELECT max(price) FROM bid WHERE ${period(10)} = ${period(10, 'b.dateTime')})`,
-  q8: `SELECT DISTINCT p.id, name, ${period(10, 'p.dateTime')} AS window_start FROM person p
-    JOIN auction a ON p.id = seller AND ${period(10, 'p.dateTime')} = ${period(10, 'a.dateTime')}`,
-  q9: `SELECT auction, itemName, a.dateTime AS opened, expires, seller, category, bidder, price, b.dateTime
-    FROM ${VALID_BIDS} QUALIFY row_number() OVER (PARTITION BY a.id ORDER BY price DESC, b.dateTime) = 1`,
-  q11: `SELECT bidder, count(*) AS bids, min(dateTime) AS window_start, max(dateTime) + INTERVAL '10 seconds' AS window_end
-    FROM (SELECT *, sum(starts) OVER (PARTITION BY bidder ORDER BY dateTime) AS visit FROM (
-      SELECT *, coalesce(dateTime - lag(dateTime) OVER (PARTITION BY bidder ORDER BY dateTime) >= INTERVAL '10 seconds',
-        true)::INT AS starts FROM bid)) GROUP BY bidder, visit`,
-  q15: `SELECT ${DAY}, ${DAILY_COUNTS} FROM bid GROUP BY day`,
-  q16: `SELECT channel, ${DAY}, max(strftime(dateTime, '%H:%M')) AS last_minute, ${DAILY_COUNTS} FROM bid GROUP BY ALL`,
-  q17: `SELECT auction, ${DAY}, ${banded('count(*)', 'bids')},
-    min(price) AS lowest, max(price) AS highest, avg(price) AS mean, sum(price) AS total FROM bid GROUP BY ALL`,
-  q18: `SELECT ${BID} FROM bid QUALIFY row_number() OVER (PARTITION BY auction, bidder ORDER BY dateTime DESC) = 1`,
-  q19: `SELECT ${BID}, row_number() OVER (PARTITION BY auction ORDER BY price DESC, dateTime) AS place
-    FROM bid QUALIFY place <= 10`,
-  q20: `SELECT b.*, itemName, initialBid, reserve, a.dateTime AS opened, expires, seller, category
-    FROM bid b JOIN auction a ON a.id = b.auction WHERE category = 10`,
-}
 
 /** Each second's rows of each stream. The run has a midnight in its middle. */
 const source = events({ seed: 1, startMs: Date.UTC(2026, 0, 2) - 500 * SECONDS, eventsPerSecond: EVENTS_PER_SECOND })
@@ -92,7 +56,7 @@ test.each(Object.entries(QUERIES))(
     const { early, frames, sizes, needsEnd } = run(sql)
     // Running totals are superseded by later ones.
     const rows = name === 'q4' ? [...new Map(rowsOf(frames).map(row => [row.category, row])).values()] : rowsOf(frames)
-    expectSameRows(rows, await oracle.query(IN_DUCKDB[name] ?? sql), name)
+    expectSameRows(rows, await oracle.query(inDuckDb(name)), name)
     expect([needsEnd, reportsOf(frames)]).toEqual([false, []])
     expect(rowsOf(early).length).toBeGreaterThan(0)
     // State that was never dropped would double from the first half to the second.

@@ -1,0 +1,208 @@
+// Filter, project and group-by on decoded batches, beside loops written for the one query and these very columns.
+import assert from 'node:assert/strict'
+import { amount } from '../cli/quantities.ts'
+import { below, seededRandom } from '../sim/random.ts'
+import type { Batch } from '../src/data/batch.ts'
+import { type Cell, type Column, cellAt, columnOf, type NumberColumn, type TextColumn } from '../src/data/column.ts'
+import type { Schema } from '../src/data/schema.ts'
+import { FRAME_ROWS_MAX } from '../src/ingest/draft.ts'
+import { countRows, cpuMsOf, resultsOf, type Stream, start, streamOf } from './engine-runs.ts'
+import { median } from './processes.ts'
+
+const BATCHES = 250
+const ROWS = BATCHES * FRAME_ROWS_MAX
+const HOSTS = 100
+const STATUSES = [200, 200, 200, 200, 200, 200, 304, 404, 500, 503]
+const WINDOW_MS = 60_000
+const ROUNDS = 5
+const ROUND_MS = 150
+
+const SCHEMA: Schema = [
+  { name: 'ts', type: 'TIMESTAMP', timeOffsetMs: 0 },
+  { name: 'host', type: 'VARCHAR' },
+  { name: 'status', type: 'BIGINT' },
+  { name: 'bytes', type: 'BIGINT' },
+  { name: 'seconds', type: 'DOUBLE' },
+]
+
+/** A row each millisecond. Each batch has a dictionary of its own, as a decoded one does. */
+function requests(hostCount: number): Batch[] {
+  const random = seededRandom(1)
+  const hosts = Array.from({ length: hostCount }, (_, i) => `web-${i}`)
+  const numbers = (next: (row: number) => number): Float64Array =>
+    new Float64Array(FRAME_ROWS_MAX).map((_, row) => next(row))
+  return Array.from({ length: BATCHES }, (_, i) => {
+    const times = numbers(row => Date.UTC(2026, 0, 1) + i * FRAME_ROWS_MAX + row)
+    const names = Array.from(times, () => hosts[below(random, hostCount)])
+    return batchOf(times, {
+      ts: { type: 'TIMESTAMP', values: times },
+      host: columnOf('VARCHAR', names),
+      status: { type: 'BIGINT', values: numbers(() => STATUSES[below(random, STATUSES.length)]) },
+      bytes: { type: 'BIGINT', values: numbers(() => below(random, 100_000)) },
+      seconds: { type: 'DOUBLE', values: numbers(random) },
+    })
+  })
+}
+
+function batchOf(times: Float64Array, columns: Record<string, Column>): Batch {
+  return { length: times.length, times, columns: new Map(Object.entries(columns)) }
+}
+
+const valuesOf = ({ columns }: Batch, name: string): Float64Array => (columns.get(name) as NumberColumn).values
+const hostsOf = ({ columns }: Batch): TextColumn => columns.get('host') as TextColumn
+
+function filtered(batch: Batch, passing: Uint32Array): Batch {
+  const { length, times } = batch
+  const status = valuesOf(batch, 'status')
+  const bytes = valuesOf(batch, 'bytes')
+  const { codes, dictionary } = hostsOf(batch)
+  let count = 0
+  for (let row = 0; row < length; row++) if (status[row] >= 500 && bytes[row] > 10_000) passing[count++] = row
+  const keptTimes = new Float64Array(count)
+  const keptCodes = new Int32Array(count)
+  const keptBytes = new Float64Array(count)
+  for (let i = 0; i < count; i++) {
+    const row = passing[i]
+    keptTimes[i] = times[row]
+    keptCodes[i] = codes[row]
+    keptBytes[i] = bytes[row]
+  }
+  return batchOf(keptTimes, {
+    host: { type: 'VARCHAR', codes: keptCodes, dictionary },
+    bytes: { type: 'BIGINT', values: keptBytes },
+  })
+}
+
+function* filterByHand(batches: readonly Batch[]): Iterable<Batch> {
+  const passing = new Uint32Array(FRAME_ROWS_MAX)
+  for (const batch of batches) yield filtered(batch, passing)
+}
+
+function projected(batch: Batch): Batch {
+  const bytes = valuesOf(batch, 'bytes')
+  const seconds = valuesOf(batch, 'seconds')
+  const bits = new Float64Array(batch.length)
+  const speed = new Float64Array(batch.length)
+  for (let row = 0; row < bits.length; row++) {
+    bits[row] = 8 * (bytes[row] + 40)
+    speed[row] = bytes[row] / seconds[row] / 1000
+  }
+  return batchOf(batch.times, {
+    host: hostsOf(batch),
+    bits: { type: 'BIGINT', values: bits },
+    speed: { type: 'DOUBLE', values: speed },
+  })
+}
+
+function* projectByHand(batches: readonly Batch[]): Iterable<Batch> {
+  for (const batch of batches) yield projected(batch)
+}
+
+/** It knows that rows are in order of time, how many hosts there are, and that plain sums are exact. */
+class Totals {
+  readonly closed: Batch[] = []
+  readonly #slots = new Map<string, number>()
+  readonly #counts = new Float64Array(HOSTS)
+  readonly #sums = new Float64Array(HOSTS)
+  #end = -Infinity
+
+  add(batch: Batch): void {
+    const { length, times } = batch
+    const { codes, dictionary } = hostsOf(batch)
+    const bytes = valuesOf(batch, 'bytes')
+    const slotOfCode = new Int32Array(dictionary.length)
+    for (let code = 0; code < dictionary.length; code++) slotOfCode[code] = this.#slotOf(dictionary[code])
+    const counts = this.#counts
+    const sums = this.#sums
+    for (let row = 0, end = this.#end; row < length; row++) {
+      if (times[row] >= end) end = this.turnTo(times[row])
+      const slot = slotOfCode[codes[row]]
+      counts[slot]++
+      sums[slot] += bytes[row]
+    }
+  }
+
+  /** Closes the window, and gives the end of the one that holds this time. */
+  turnTo(time: number): number {
+    const hosts = [...this.#slots.keys()].filter(host => this.#counts[this.#slotOf(host)] > 0).sort()
+    const taken = (from: Float64Array): Float64Array => new Float64Array(hosts.map(host => from[this.#slotOf(host)]))
+    this.closed.push(
+      batchOf(new Float64Array(hosts.length).fill(this.#end - 1), {
+        window_end: { type: 'TIMESTAMP', values: new Float64Array(hosts.length).fill(this.#end) },
+        host: { type: 'VARCHAR', codes: new Int32Array(hosts.keys()), dictionary: hosts },
+        n: { type: 'BIGINT', values: taken(this.#counts) },
+        total: { type: 'BIGINT', values: taken(this.#sums) },
+      }),
+    )
+    this.#counts.fill(0)
+    this.#sums.fill(0)
+    this.#end = (Math.floor(time / WINDOW_MS) + 1) * WINDOW_MS
+    return this.#end
+  }
+
+  #slotOf(host: string): number {
+    const slot = this.#slots.get(host)
+    return slot ?? this.#slots.set(host, this.#slots.size).size - 1
+  }
+}
+
+function groupByHand(batches: readonly Batch[]): Iterable<Batch> {
+  const totals = new Totals()
+  for (const batch of batches) totals.add(batch)
+  totals.turnTo(Infinity)
+  return totals.closed
+}
+
+const GROUP_BY = `SELECT window_end, host, count(*) AS n, sum(bytes) AS total
+  FROM TUMBLE(s, INTERVAL '${WINDOW_MS} ms') GROUP BY window_end, host`
+
+const KERNELS = [
+  { name: 'Filter', sql: 'SELECT host, bytes FROM s WHERE status >= 500 AND bytes > 10000', byHand: filterByHand },
+  {
+    name: 'Project',
+    sql: 'SELECT host, 8 * (bytes + 40) AS bits, bytes / seconds / 1000 AS speed FROM s',
+    byHand: projectByHand,
+  },
+  { name: 'Group-by', sql: GROUP_BY, byHand: groupByHand },
+]
+
+/** Each column's cells from all the batches, and the rows' times. */
+function cellsOf(batches: Iterable<Batch>): Record<string, Cell[]> {
+  const cells: Record<string, Cell[]> = {}
+  for (const { length, times, columns } of batches) {
+    for (const [name, column] of new Map(columns).set('_time', { type: 'TIMESTAMP', values: times })) {
+      cells[name] ??= []
+      for (let row = 0; row < length; row++) cells[name].push(cellAt(column, row))
+    }
+  }
+  return cells
+}
+
+export async function* kernels(): AsyncIterable<string> {
+  const batches = requests(HOSTS)
+  const streams = [streamOf('s', SCHEMA, batches)]
+  for (const { name, sql, byHand } of KERNELS) {
+    const rounds: { ours: number; loop: number }[] = []
+    for (let i = 0; i < ROUNDS; i++) {
+      const ours = await cpuMsOf(() => countRows(resultsOf(start(sql, streams), streams)), ROUND_MS)
+      rounds.push({ ours, loop: await cpuMsOf(() => countRows(byHand(batches)), ROUND_MS) })
+    }
+    assert.deepEqual(cellsOf(resultsOf(start(sql, streams), streams)), cellsOf(byHand(batches)), name)
+    const rate = (side: 'ours' | 'loop'): string => amount(ROWS / 1000 / median(rounds.map(round => round[side])))
+    const ratio = median(rounds.map(({ ours, loop }) => loop / ours)).toFixed(2)
+    yield `${name}: ${rate('ours')} million rows/s, ${ratio} times a hand-written loop (${rate('loop')} million rows/s)`
+  }
+}
+
+/** The same rows in one window, with more and more groups. */
+export async function* groups(): AsyncIterable<string> {
+  const sql = GROUP_BY.replace(`${WINDOW_MS} ms`, '1 day')
+  for (const hostCount of [2000, 20_000, 200_000]) {
+    const streams: Stream[] = [streamOf('s', SCHEMA, requests(hostCount))]
+    const ms = await cpuMsOf(() => countRows(resultsOf(start(sql, streams), streams)), ROUNDS * ROUND_MS)
+    const run = start(sql, streams)
+    const [{ frames }] = streams
+    countRows(resultsOf(run, [{ ...streams[0], frames: frames.slice(0, -1) }]))
+    yield `${amount(run.stateSize)} groups of ${amount(ROWS)} rows: ${amount(ms)} ms, and ${amount(run.stateBytes / 1e6)} MB of state`
+  }
+}
