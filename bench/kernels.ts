@@ -14,8 +14,8 @@ const ROWS = BATCHES * FRAME_ROWS_MAX
 const HOSTS = 100
 const STATUSES = [200, 200, 200, 200, 200, 200, 304, 404, 500, 503]
 const WINDOW_MS = 60_000
-const ROUNDS = 5
-const ROUND_MS = 150
+const ROUNDS = 15
+const ROUND_MS = 60
 
 const SCHEMA: Schema = [
   { name: 'ts', type: 'TIMESTAMP', timeOffsetMs: 0 },

@@ -107,7 +107,7 @@ export async function* nexmark(): AsyncIterable<string> {
   yield `${amount(FRAMES * EVENTS_PER_FRAME)} events. Rates are per second of processor, and count only the streams that a query reads`
 
   const found: { name: string; rate: number; ratio: number }[] = []
-  for (const [name, { sql }] of Object.entries(QUERIES)) {
+  for (const [name, { asks, sql }] of Object.entries(QUERIES)) {
     const { scans } = start(sql, streams, tables)
     const read = streams.filter(({ name }) => scans.some(({ stream }) => stream === name))
     const results = (): Iterable<Batch> => resultsOf(start(sql, read, tables), read)
@@ -118,7 +118,7 @@ export async function* nexmark(): AsyncIterable<string> {
     const theirMs = await cpuMsOf(() => duckDb.run(inDuckDb(name)), TIMED_MS_MIN)
     const rateOf = (ms: number): number => (1000 * countRows(read.flatMap(batchesIn))) / ms
     found.push({ name, rate: rateOf(ourMs), ratio: theirMs / ourMs })
-    yield `${name}: ${amount(rateOf(ourMs))} rows/s, ${(theirMs / ourMs).toFixed(2)} times DuckDB (${amount(rateOf(theirMs))} rows/s); ` +
+    yield `${name}, ${asks}: ${amount(rateOf(ourMs))} rows/s, ${(theirMs / ourMs).toFixed(2)} times DuckDB (${amount(rateOf(theirMs))} rows/s); ` +
       `${amount(digest.rows)} results`
   }
   duckDb.closeSync()

@@ -1,4 +1,4 @@
-import { type Column, gather, takeColumn } from './column.ts'
+import { type Column, takeColumn, takeFlags, takeValues } from './column.ts'
 
 /** Rows held as columns. Never changed once built, so batches share columns freely. */
 export interface Batch {
@@ -16,10 +16,13 @@ export const EMPTY_BATCH: Batch = { length: 0, times: new Float64Array(0), colum
 /** The given rows of a batch, in the given order. */
 export function takeRows(batch: Batch, rows: Uint32Array): Batch {
   if (rows.length === 0) return EMPTY_BATCH
-  return {
-    length: rows.length,
-    times: gather(batch.times, rows, new Float64Array(rows.length)),
-    late: batch.late && gather(batch.late, rows, new Uint8Array(rows.length)),
-    columns: new Map([...batch.columns].map(([name, column]) => [name, takeColumn(column, rows)])),
-  }
+  const columns = new Map<string, Column>()
+  for (const [name, column] of batch.columns) columns.set(name, takeColumn(column, rows))
+  const late = batch.late && takeFlags(batch.late, rows)
+  return { length: rows.length, times: takeValues(batch.times, rows), late, columns }
+}
+
+/** The same rows with other columns. */
+export function recast({ length, times, late }: Batch, columns: Batch['columns']): Batch {
+  return { length, times, late, columns }
 }

@@ -46,12 +46,11 @@ export function columnOf(type: Exclude<Type, 'NULL'>, cells: readonly Cell[]): C
 function textColumnOf(type: TextColumn['type'], cells: readonly Cell[]): TextColumn {
   const known = new Map<string, number>()
   const codes = new Int32Array(cells.length).fill(NULL_CODE)
-  cells.forEach((cell, row) => {
-    if (cell === null) return
-    const text = String(cell)
-    codes[row] = known.get(text) ?? known.size
-    known.set(text, codes[row])
-  })
+  for (let row = 0; row < cells.length; row++) {
+    if (cells[row] === null) continue
+    const text = String(cells[row])
+    codes[row] = known.get(text) ?? known.set(text, known.size).size - 1
+  }
   return { type, codes, dictionary: [...known.keys()] }
 }
 
@@ -59,8 +58,9 @@ function numberColumnOf(type: NumberColumn['type'], cells: readonly Cell[]): Num
   const values = new Float64Array(cells.length)
   let nulls: Uint8Array | undefined
   let residues: Float64Array | undefined
-  cells.forEach((cell, row) => {
-    values[row] = Number(cell)
+  for (let row = 0; row < cells.length; row++) {
+    const cell = cells[row]
+    values[row] = typeof cell === 'number' ? cell : Number(cell)
     if (cell === null) {
       nulls ??= new Uint8Array(cells.length)
       nulls[row] = 1
@@ -68,22 +68,36 @@ function numberColumnOf(type: NumberColumn['type'], cells: readonly Cell[]): Num
       residues ??= new Float64Array(cells.length)
       residues[row] = Number(cell - BigInt(values[row]))
     }
-  })
+  }
   return { type, values, nulls, residues }
 }
 
 /** The given rows of a column, in the given order. */
 export function takeColumn(column: Column, rows: Uint32Array): Column {
-  if (isText(column)) return { ...column, codes: gather(column.codes, rows, new Int32Array(rows.length)) }
+  if (isText(column)) return { type: column.type, codes: takeCodes(column.codes, rows), dictionary: column.dictionary }
   return {
     type: column.type,
-    values: gather(column.values, rows, new Float64Array(rows.length)),
-    nulls: column.nulls && gather(column.nulls, rows, new Uint8Array(rows.length)),
-    residues: column.residues && gather(column.residues, rows, new Float64Array(rows.length)),
+    values: takeValues(column.values, rows),
+    nulls: column.nulls && takeFlags(column.nulls, rows),
+    residues: column.residues && takeValues(column.residues, rows),
   }
 }
 
-export function gather<T extends Float64Array | Int32Array | Uint8Array>(from: T, rows: Uint32Array, into: T): T {
-  for (let i = 0; i < rows.length; i++) into[i] = from[rows[i]]
-  return into
+// Each kind of array has a loop of its own, since a shared one would look at the kind for every row.
+export function takeValues(values: Float64Array, rows: Uint32Array): Float64Array {
+  const taken = new Float64Array(rows.length)
+  for (let i = 0; i < rows.length; i++) taken[i] = values[rows[i]]
+  return taken
+}
+
+export function takeFlags(flags: Uint8Array, rows: Uint32Array): Uint8Array {
+  const taken = new Uint8Array(rows.length)
+  for (let i = 0; i < rows.length; i++) taken[i] = flags[rows[i]]
+  return taken
+}
+
+function takeCodes(codes: Int32Array, rows: Uint32Array): Int32Array {
+  const taken = new Int32Array(rows.length)
+  for (let i = 0; i < rows.length; i++) taken[i] = codes[rows[i]]
+  return taken
 }

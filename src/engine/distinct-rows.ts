@@ -1,81 +1,76 @@
 // Most columns hold few values. Work that depends on the values alone is then done once for each, not for each row.
 
-import { type Column, isText, type NumberColumn } from '../data/column.ts'
+import { type Column, isText, NULL_CODE, type NumberColumn } from '../data/column.ts'
 
 /** With more possible combinations than this for each row, looking for repeats costs more than it saves. */
 const COMBINATIONS_PER_ROW_MAX = 8
 
-export interface DistinctRows {
-  /** Rows that stand for all the others. */
-  readonly examples: Uint32Array
-  /** For each row, the index of its example. */
-  readonly exampleOf: Uint32Array
+/** Rows with equal codes have equal values. The codes are `count` numbers from `NULL_CODE` up. */
+export interface Combinations {
+  readonly codes: Int32Array
+  readonly count: number
 }
 
-/**
- * Finds rows that agree in all of these columns, if those are dictionary codes or integers in a small range.
- * With `times`, the rows must also be in one run of equal times.
- */
-export function distinctRows(
-  columns: readonly Column[],
-  length: number,
-  times?: Float64Array,
-): DistinctRows | undefined {
-  const keys = new Uint32Array(length)
-  let combinations = 1
+/** Of columns that are dictionary codes, or integers in a small range. */
+export function combinationsOf(columns: readonly Column[], length: number): Combinations | undefined {
+  let all: Combinations | undefined
   for (const column of columns) {
-    const room = (COMBINATIONS_PER_ROW_MAX * length) / combinations
-    const count = isText(column)
-      ? appendCodes(keys, column.codes, column.dictionary.length, room)
-      : appendIntegers(keys, column, room)
-    if (count === undefined) return undefined
-    combinations *= count
+    const room = (COMBINATIONS_PER_ROW_MAX * length) / (all?.count ?? 1)
+    const own = isText(column) ? { codes: column.codes, count: column.dictionary.length + 1 } : offsetsOf(column, room)
+    if (own === undefined || own.count > room) return undefined
+    all = all ? combined(all, own) : own
   }
-  return numbered(keys, combinations, times)
+  return all ?? { codes: new Int32Array(length), count: 2 }
 }
 
-/** Appends a digit to each key, and says how many values that digit can have. NULL is 0. */
-function appendCodes(keys: Uint32Array, codes: Int32Array, entries: number, room: number): number | undefined {
-  const count = entries + 1
-  if (count > room) return undefined
-  for (let row = 0; row < keys.length; row++) keys[row] = keys[row] * count + codes[row] + 1
-  return count
-}
-
-function appendIntegers(
-  keys: Uint32Array,
-  { type, values, nulls, residues }: NumberColumn,
-  room: number,
-): number | undefined {
+function offsetsOf({ type, values, nulls, residues }: NumberColumn, room: number): Combinations | undefined {
   if (type === 'DOUBLE' || residues) return undefined
   let least = Infinity
   let greatest = -Infinity
-  for (let row = 0; row < keys.length; row++) {
-    if (nulls?.[row]) continue
+  for (let row = 0; row < values.length; row++) {
+    if (nulls !== undefined && nulls[row] === 1) continue
     if (values[row] < least) least = values[row]
     if (values[row] > greatest) greatest = values[row]
+    if (greatest - least > room) return undefined
   }
-  const count = Math.max(greatest - least + 2, 1)
-  if (count > room) return undefined
-  for (let row = 0; row < keys.length; row++)
-    keys[row] = keys[row] * count + (nulls?.[row] ? 0 : values[row] - least + 1)
-  return count
+  const codes = new Int32Array(values.length)
+  for (let row = 0; row < codes.length; row++)
+    codes[row] = nulls !== undefined && nulls[row] === 1 ? NULL_CODE : values[row] - least
+  return { codes, count: Math.max(greatest - least + 2, 1) }
 }
 
-/** Replaces each key with the index of its example. */
-function numbered(keys: Uint32Array, combinations: number, times: Float64Array | undefined): DistinctRows {
-  const exampleOfKey = new Int32Array(combinations).fill(-1)
-  const examples = new Uint32Array(keys.length)
-  let count = 0
-  let firstOfRun = 0
-  for (let row = 0; row < keys.length; row++) {
-    if (times !== undefined && row > 0 && times[row] !== times[row - 1]) firstOfRun = count
-    const key = keys[row]
-    if (exampleOfKey[key] < firstOfRun) {
-      examples[count] = row
-      exampleOfKey[key] = count++
-    }
-    keys[row] = exampleOfKey[key]
+function combined(high: Combinations, low: Combinations): Combinations {
+  const codes = new Int32Array(high.codes.length)
+  for (let row = 0; row < codes.length; row++) codes[row] = (high.codes[row] + 1) * low.count + low.codes[row]
+  return { codes, count: high.count * low.count }
+}
+
+export interface DistinctRows {
+  /** Rows that stand for all the others. */
+  readonly examples: Uint32Array
+  /** For each row of the columns, the index of its example. It is 0 for those that were not asked about. */
+  readonly exampleOf: Uint32Array
+}
+
+/** Finds which of these rows agree in all the columns, where that is cheap. Otherwise each is its own example. */
+export function distinctRows(columns: readonly Column[], rows: Uint32Array, length: number): DistinctRows {
+  const combinations = combinationsOf(columns, length)
+  const exampleOf = new Uint32Array(length)
+  if (combinations === undefined) {
+    for (let i = 0; i < rows.length; i++) exampleOf[rows[i]] = i
+    return { examples: rows, exampleOf }
   }
-  return { examples: examples.subarray(0, count), exampleOf: keys }
+  const { codes } = combinations
+  const known = new Int32Array(combinations.count).fill(-1)
+  const examples = new Uint32Array(Math.min(rows.length, known.length))
+  let count = 0
+  for (let i = 0; i < rows.length; i++) {
+    const row = rows[i]
+    if (known[codes[row] + 1] < 0) {
+      examples[count] = row
+      known[codes[row] + 1] = count++
+    }
+    exampleOf[row] = known[codes[row] + 1]
+  }
+  return { examples: examples.subarray(0, count), exampleOf }
 }

@@ -53,7 +53,7 @@ export class Frontier {
 
   open(input: number, name: string, watermark = -Infinity): Lane {
     const known = this.#lanes.get(keyOf(input, name))
-    return known ?? this.#enter({ input, name, position: -Infinity, watermark, state: 'open', givenUp: null })
+    return known ?? this.#add({ input, name, position: -Infinity, watermark, state: 'open', givenUp: null })
   }
 
   positionOf(input: number, name: string): number {
@@ -94,7 +94,7 @@ export class Frontier {
       watermark: this.#watermark,
       state: isOver ? 'ended' : isDrained ? 'drained' : 'open',
       missing,
-      givenUp: [...new Set([...this.#givenUp].map(lane => lane.givenUp as string))],
+      givenUp: this.#givenUp.size === 0 ? [] : [...new Set([...this.#givenUp].map(lane => lane.givenUp as string))],
     }
   }
 
@@ -105,15 +105,19 @@ export class Frontier {
 
   static restore({ lanes, sealed, watermark, lacking }: FrontierSnapshot): Frontier {
     const frontier = new Frontier(0)
-    for (const lane of lanes) frontier.#enter({ ...lane })
+    for (const lane of lanes) frontier.#add({ ...lane })
     frontier.#sealed = [...sealed]
     frontier.#watermark = watermark
     frontier.#lacking = new Map(lacking)
     return frontier
   }
 
-  #enter(lane: Lane): Lane {
+  #add(lane: Lane): Lane {
     this.#lanes.set(keyOf(lane.input, lane.name), lane)
+    return this.#enter(lane)
+  }
+
+  #enter(lane: Lane): Lane {
     this.#greatest = Math.max(this.#greatest, lane.watermark)
     if (lane.givenUp !== null) this.#givenUp.add(lane)
     else if (lane.state === 'drained') this.#drained.add(lane)

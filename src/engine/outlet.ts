@@ -1,7 +1,7 @@
 // The way out of a stage: cuts batches to size, stamps them, and says how far the output has come.
 
 import { type Batch, EMPTY_BATCH, takeRows } from '../data/batch.ts'
-import { isText, NULL_CODE } from '../data/column.ts'
+import { isText, NULL_CODE, type TextColumn } from '../data/column.ts'
 import { type FlowState, type Frame, frameOf, type Report, type Stamp } from '../data/frame.ts'
 import { BATCH_ROWS_MAX } from '../data/limits.ts'
 import { type CursorSnapshot, digestOf, RESULT_LANE } from './cursor.ts'
@@ -105,10 +105,10 @@ export class Outlet {
     const { batch } = frame
     if (batch.length === 0) return
     const { cause, resultLane } = origin
-    const sizes = rowSizes(batch)
+    const sizes = fitsOneFrame(batch) ? undefined : rowSizes(batch)
     const lack = missingOf(frame, origin)
     for (let from = 0, part = firstPart; from < batch.length; part++) {
-      let to = endOfPiece(sizes, from)
+      let to = sizes ? endOfPiece(sizes, from) : batch.length
       if (resultLane) to = this.#endOfResults(resultLane, batch.times, from, to)
       const piece = to - from === batch.length ? batch : takeRows(batch, rowRange(from, to))
       yield {
@@ -149,6 +149,23 @@ function unfinished(frame: Frame): Frame {
 
 function missingOf({ missing = [] }: Frame, { givenUp }: Origin): Pick<Frame, 'missing'> {
   return missing.length + givenUp.length === 0 ? {} : { missing: [...new Set([...missing, ...givenUp])].sort() }
+}
+
+/** Tells without a look at each row, if the dictionaries are small. */
+function fitsOneFrame({ length, columns }: Batch): boolean {
+  let bytes = 8 * (columns.size + 1) * length
+  for (const column of columns.values()) if (isText(column)) bytes += charactersAtMost(column)
+  return length <= BATCH_ROWS_MAX && bytes <= OUTPUT_BYTES_MAX
+}
+
+function charactersAtMost({ codes, dictionary }: TextColumn): number {
+  let count = 0
+  if (2 * dictionary.length < codes.length) {
+    for (let code = 0; code < dictionary.length; code++) count = Math.max(count, dictionary[code].length)
+    return count * codes.length
+  }
+  for (let row = 0; row < codes.length; row++) if (codes[row] !== NULL_CODE) count += dictionary[codes[row]].length
+  return count
 }
 
 /** At 8 bytes a cell, the limit on bytes also keeps the limit on cells. */

@@ -100,6 +100,7 @@ const Steps = v.array(
       kind: v.literal('rank'),
       ...Analytic,
       due: v.optional(Expr),
+      keepRanks: v.optional(Index),
       waitMs: v.nullable(Index),
       timeName: v.string(),
     }),

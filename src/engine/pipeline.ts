@@ -1,7 +1,7 @@
 import { type Frame, progressFrame, type Report, type Stamp } from '../data/frame.ts'
 import { overBudget } from './budget.ts'
 import { Cursor, type CursorSnapshot, RESULT_LANE } from './cursor.ts'
-import { Frontier, type FrontierSnapshot } from './frontier.ts'
+import { Frontier, type FrontierSnapshot, type Progress } from './frontier.ts'
 import { flow, operatorFor } from './operators/index.ts'
 import type { FinalForm, Operator, SnapshotScope } from './operators/operator.ts'
 import { Outlet, type OutletSnapshot } from './outlet.ts'
@@ -160,7 +160,7 @@ export class Pipeline {
   *#run(operators: readonly Operator[], frame: Frame, cause?: Stamp, stageInput?: number): Iterable<Frame> {
     if (this.#outlet.hasEnded) return
     const progress = this.#frontier.progress()
-    const frames = flow(operators, { ...frame, ...progress, stamp: cause, ownWatermark: frame.watermark })
+    const frames = flow(operators, withinStage(frame, progress, cause))
     const resultLane = this.#isStateful
       ? RESULT_LANE
       : stageInput === undefined
@@ -175,6 +175,26 @@ export class Pipeline {
   #checkBudget(): void {
     const { bytes = Infinity, name } = this.#budget ?? {}
     if (this.stateBytes > bytes) throw overBudget(this.#stage.trunk.find(hasState) as Step, bytes, name)
+  }
+}
+
+/** Field by field, since adding fields after a spread is slow on Node 20. */
+function withinStage(frame: Frame, { watermark, state, missing, givenUp }: Progress, stamp?: Stamp): Frame {
+  const { batch, floor, reports, schema, satisfies, plan, thinned, watermark: ownWatermark } = frame
+  return {
+    batch,
+    floor,
+    watermark,
+    state,
+    reports,
+    missing,
+    schema,
+    satisfies,
+    stamp,
+    plan,
+    thinned,
+    givenUp,
+    ownWatermark,
   }
 }
 

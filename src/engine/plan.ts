@@ -171,6 +171,8 @@ interface Analytic extends Ordered {
 export interface RankStep extends Analytic {
   readonly kind: 'rank'
   readonly due?: Expr
+  /** Only rows up to this rank are wanted. A filter after it says so too, for peers that do not know this field. */
+  readonly keepRanks?: number
   /** How long a row can wait for its time, if there is a limit. */
   readonly waitMs: number | null
   /** The column that has each row's own event time. */

@@ -1,19 +1,21 @@
 // Profiles, compiled. A scan and the sources and relays above it evaluate a predicate with this same code.
 
-import type { Batch } from '../data/batch.ts'
+import { type Batch, recast } from '../data/batch.ts'
 import type { Column } from '../data/column.ts'
-import { compile } from './evaluate/compile.ts'
+import { compileCondition } from './evaluate/compile.ts'
 import { readColumn } from './evaluate/convert.ts'
-import { truthOf } from './evaluate/scope.ts'
 import { canonicalText, columnsIn, type Expr } from './expression.ts'
 import type { Profile, ShedRule, TypedName } from './plan.ts'
 import type { Reports } from './reports.ts'
+import { flagsOf } from './selection.ts'
 
 export interface Predicate {
   /** The same for equal predicates, on every peer. */
   readonly key: string
   readonly columns: readonly TypedName[]
-  /** 1 for each row that passes. The batch must be `conformed` to the columns above. */
+  /** The rows that pass. The batch must be `conformed` to the columns above. */
+  select(batch: Batch, reports: Reports): Uint32Array
+  /** The same, as a 1 for each. */
   test(batch: Batch, reports: Reports): Uint8Array
 }
 
@@ -42,11 +44,12 @@ export function compiledClasses(rule: ShedRule): readonly Predicate[] {
 }
 
 function compilePredicate(expr: Expr): Predicate {
-  const evaluate = compile(expr)
+  const condition = compileCondition(expr)
   return {
     key: fingerprintOf(canonicalText(expr)),
     columns: [...new Map(columnsIn(expr).map(column => [column.name, column])).values()],
-    test: (batch, reports) => truthOf(evaluate({ batch, reports }), batch.length),
+    select: (batch, reports) => condition({ batch, reports }),
+    test: (batch, reports) => flagsOf(condition({ batch, reports }), batch.length),
   }
 }
 
@@ -59,10 +62,9 @@ export function fingerprintOf(text: string): string {
 
 /** Just these columns, as these types. Converting them once means that a stray value is reported once. */
 export function conformed(batch: Batch, wanted: readonly TypedName[], reports: Reports): Batch {
-  return {
-    ...batch,
-    columns: new Map(wanted.map(({ name, type }) => [name, readColumn(name, type, { batch, reports })])),
-  }
+  const columns = new Map<string, Column>()
+  for (const { name, type } of wanted) columns.set(name, readColumn(name, type, { batch, reports }))
+  return recast(batch, columns)
 }
 
 /** With no other columns than these, and the very same batch if it had no others. The rest may never be decoded. */

@@ -2,6 +2,7 @@
 
 import { type Cell, type Column, columnOf, NULL_CODE, type NumberColumn } from '../data/column.ts'
 import type { Type } from '../data/schema.ts'
+import { codeIn } from './dictionary.ts'
 import type { ExprType } from './expression.ts'
 
 export type Value = Exclude<Cell, null>
@@ -26,13 +27,27 @@ export function isExactInteger(value: number | bigint): boolean {
 
 /** A column planned as BIGINT is stored as DOUBLE if it has come to hold fractions. */
 export function buildColumn(type: ExprType, cells: readonly Cell[]): Column {
+  if (isTextType(type)) {
+    const [codes, dictionary] = [new Int32Array(cells.length), [] as string[]]
+    for (let row = 0; row < codes.length; row++)
+      codes[row] = codeIn(dictionary, cells[row] === null ? null : String(cells[row]))
+    return { type, codes, dictionary }
+  }
   const widened = type === 'BIGINT' && cells.some(cell => typeof cell === 'number' && !Number.isSafeInteger(cell))
   return columnOf(widened ? 'DOUBLE' : storedType(type), cells)
 }
 
+export function areSafeIntegers(values: Float64Array): boolean {
+  for (let row = 0; row < values.length; row++) {
+    const value = values[row]
+    if (Math.floor(value) !== value || Math.abs(value) > Number.MAX_SAFE_INTEGER) return false
+  }
+  return true
+}
+
 /** Without nulls and residues that say nothing, and as DOUBLE if a BIGINT column has come to hold fractions. */
 export function tidied({ type, values, nulls, residues }: NumberColumn): NumberColumn {
-  const isPlain = type !== 'BIGINT' || values.every(Number.isSafeInteger)
+  const isPlain = type !== 'BIGINT' || areSafeIntegers(values)
   const isInteger = (value: number): boolean => Number.isInteger(value) && Math.abs(value) < 2 ** 104
   return {
     type: isPlain || values.every(isInteger) ? type : 'DOUBLE',
@@ -57,6 +72,13 @@ export function isNullAt(column: Column, row: number): boolean {
   return 'codes' in column ? column.codes[row] === NULL_CODE : column.nulls?.[row] === 1
 }
 
+export function eitherNull(a: Uint8Array | undefined, b: Uint8Array | undefined): Uint8Array | undefined {
+  if (a === undefined || b === undefined) return a ?? b
+  const either = new Uint8Array(a.length)
+  for (let row = 0; row < either.length; row++) either[row] = a[row] | b[row]
+  return either
+}
+
 /** NaN equals itself and is above every other number. */
 export function compareNumbers(a: number | bigint, b: number | bigint): number {
   if (a < b) return -1
@@ -65,7 +87,7 @@ export function compareNumbers(a: number | bigint, b: number | bigint): number {
 }
 
 /** By code point. JavaScript's own order puts astral characters before U+E000. */
-export function compareText(a: string, b: string): number {
+function compareText(a: string, b: string): number {
   const shared = Math.min(a.length, b.length)
   for (let i = 0; i < shared; i++) {
     if (a.charCodeAt(i) !== b.charCodeAt(i)) return (a.codePointAt(i) ?? 0) - (b.codePointAt(i) ?? 0)
@@ -74,7 +96,7 @@ export function compareText(a: string, b: string): number {
 }
 
 /** Numbers first, by value, and then everything else by its text. */
-export function compareJson(a: string, b: string): number {
+function compareJson(a: string, b: string): number {
   return compareNumbers(Number(a), Number(b)) || compareText(a, b)
 }
 
@@ -107,4 +129,10 @@ export function greatestOf(values: Float64Array): number {
   let greatest = -Infinity
   for (let i = 0; i < values.length; i++) if (values[i] > greatest) greatest = values[i]
   return greatest
+}
+
+export function leastOf(values: Float64Array): number {
+  let least = Infinity
+  for (let i = 0; i < values.length; i++) if (values[i] < least) least = values[i]
+  return least
 }

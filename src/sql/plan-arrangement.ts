@@ -76,8 +76,12 @@ export function arrange(
     rankings.set(text, { at, refusal: REFUSALS.over, ...window, calls })
   }
   const all = [...rankings.values()]
+  const limits = all.length === 1 && {
+    keep: limitOn('row_number', all[0].calls, qualify),
+    keepRanks: limitOn('rank', all[0].calls, qualify),
+  }
   for (const ranking of all.toSorted((a, b) => Number(arranger.isRunning(b)) - Number(arranger.isRunning(a))))
-    arranger.rank({ ...ranking, keep: all.length === 1 ? keepFor(ranking.calls, qualify) : undefined })
+    arranger.rank({ ...ranking, ...limits })
   if (qualify) arranger.filter(lift(qualify, select.qualify?.at ?? at))
   if (binder.unnested) arranger.unnest(lift(binder.unnested.list, binder.unnested.at), binder.unnested.column.name)
 
@@ -109,9 +113,9 @@ export function arrange(
   if (offset > 0) arranger.filter(call('>', [number, literal(offset, 'BIGINT')], 'BOOLEAN'))
 }
 
-/** How many rows of each key can pass QUALIFY, if it says so of a row number, and no call looks at later rows. */
-function keepFor(calls: readonly AnalyticCall[], qualify?: Expr): number | undefined {
-  const numbers = calls.filter(each => each.function === 'row_number').map(({ name }) => name)
+/** The greatest row number or rank that can pass QUALIFY, if it says so, and no call looks at later rows. */
+function limitOn(numbering: 'row_number' | 'rank', calls: readonly AnalyticCall[], qualify?: Expr): number | undefined {
+  const numbers = calls.filter(each => each.function === numbering).map(({ name }) => name)
   if (calls.some(each => each.function === 'lead')) return undefined
   const limits = conjunctsOf(qualify).flatMap(test => {
     const [column, limit] = test.op === 'call' && ['<', '<=', '='].includes(test.name) ? test.args : []

@@ -18,7 +18,7 @@ const UNKEYED_ROWS_MAX = 1000
 const BYTES_PER_TERM = 40
 
 /** The table, if the relation is one, or a plain SELECT from one. */
-export function tableIn(planning: Planning, { node }: Pick<Relation, 'node'>): Table | undefined {
+function tableIn(planning: Planning, { node }: Pick<Relation, 'node'>): Table | undefined {
   if (node.kind === 'filter') return tableIn(planning, { node: node.input })
   return node.kind === 'scan' ? planning.tables.find(({ name }) => name === node.stream) : undefined
 }

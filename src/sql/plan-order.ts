@@ -15,6 +15,7 @@ export interface Ranking {
   readonly order: readonly SortKey[]
   readonly calls: readonly AnalyticCall[]
   readonly keep?: number
+  readonly keepRanks?: number
   /** It goes by each window of its input, whether or not that is among its keys. */
   readonly isPerWindow?: boolean
   /** Its keys can be as many as its rows. */
@@ -73,7 +74,7 @@ export class Arranger {
   }
 
   rank(ranking: Ranking): void {
-    const { at, refusal, keep, isPerWindow, needsHorizon } = ranking
+    const { at, refusal, keep, keepRanks, isPerWindow, needsHorizon } = ranking
     const planning = this.#planning
     const withinMs = ranking.keys.length > 0 || !isPerWindow ? this.#withinMs : undefined
     const common = {
@@ -101,7 +102,14 @@ export class Arranger {
     const window = this.#windowOf(ranking.keys, isPerWindow)
     if (window === undefined && !planning.isBounded && !planning.needsEnd) throw planning.error(at, refusal)
     const time = planning.newColumn('_time', 'TIMESTAMP')
-    this.node = { kind: 'rank', ...common, due: window?.due, waitMs: window?.waitMs ?? null, timeName: time.name }
+    this.node = {
+      kind: 'rank',
+      ...common,
+      keepRanks,
+      due: window?.due,
+      waitMs: window?.waitMs ?? null,
+      timeName: time.name,
+    }
     if (window?.due !== EVENT_TIME) this.#retime(time, window?.bound)
   }
 

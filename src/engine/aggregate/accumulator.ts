@@ -1,5 +1,6 @@
-import { type Column, gather } from '../../data/column.ts'
+import { type Column, takeValues } from '../../data/column.ts'
 import type { Reports } from '../reports.ts'
+import type { RowCounts } from './group-index.ts'
 
 /** The columns of an accumulator's state, by name. */
 export type State = ReadonlyMap<string, Column>
@@ -12,8 +13,8 @@ export interface Accumulator {
   /** An estimate of its memory, which is cheap to read. */
   readonly bytes: number
   grow(capacity: number): void
-  /** Row `i` of the arguments belongs to `slots[i]`. `count(*)` has no argument. */
-  add(slots: Uint32Array, argument: Column | undefined, others: readonly Column[]): void
+  /** Row `i` of the arguments belongs to `slots[i]`. `count(*)` has no argument. `slots` is only lent. */
+  add(slots: Uint32Array, argument: Column | undefined, others: readonly Column[], rowCounts?: RowCounts): void
   state(slots: Uint32Array): State
   /** Row `i` of the state belongs to `slots[i]`. */
   merge(slots: Uint32Array, state: State): void
@@ -23,5 +24,5 @@ export interface Accumulator {
 }
 
 export function doublesAt(values: Float64Array, slots: Uint32Array): Column {
-  return { type: 'DOUBLE', values: gather(values, slots, new Float64Array(slots.length)) }
+  return { type: 'DOUBLE', values: takeValues(values, slots) }
 }

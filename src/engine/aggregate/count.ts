@@ -1,7 +1,7 @@
-import { type Column, gather, type NumberColumn } from '../../data/column.ts'
-import { isNullAt } from '../values.ts'
+import { type Column, NULL_CODE, type NumberColumn, takeValues } from '../../data/column.ts'
 import type { Accumulator, State } from './accumulator.ts'
 import { grown } from './exact-sum.ts'
+import type { RowCounts } from './group-index.ts'
 
 export class Count implements Accumulator {
   counts: Float64Array = new Float64Array(0)
@@ -14,12 +14,18 @@ export class Count implements Accumulator {
     this.counts = grown(this.counts, capacity)
   }
 
-  add(slots: Uint32Array, argument: Column | undefined): void {
+  add(slots: Uint32Array, argument: Column | undefined, _others?: readonly Column[], rowCounts?: RowCounts): void {
     const { counts } = this
-    if (argument === undefined || ('values' in argument && argument.nulls === undefined)) {
-      for (let row = 0; row < slots.length; row++) counts[slots[row]]++
+    if (argument !== undefined && 'codes' in argument) {
+      const { codes } = argument
+      for (let row = 0; row < slots.length; row++) counts[slots[row]] += Number(codes[row] !== NULL_CODE)
+    } else if (argument?.nulls) {
+      const { nulls } = argument
+      for (let row = 0; row < slots.length; row++) counts[slots[row]] += 1 - nulls[row]
+    } else if (rowCounts) {
+      for (let i = 0; i < rowCounts.slots.length; i++) counts[rowCounts.slots[i]] += rowCounts.counts[i]
     } else {
-      for (let row = 0; row < slots.length; row++) if (!isNullAt(argument, row)) counts[slots[row]]++
+      for (let row = 0; row < slots.length; row++) counts[slots[row]]++
     }
   }
 
@@ -33,6 +39,6 @@ export class Count implements Accumulator {
   }
 
   result(slots: Uint32Array): Column {
-    return { type: 'BIGINT', values: gather(this.counts, slots, new Float64Array(slots.length)) }
+    return { type: 'BIGINT', values: takeValues(this.counts, slots) }
   }
 }

@@ -59,13 +59,20 @@ export class ExactSums {
 
   /** Adds row `i` to `slots[i]`. It is `add` with the first two limbs at hand, which nearly always suffice. */
   addAll(slots: Uint32Array, terms: Float64Array, nulls: Uint8Array | undefined): void {
-    const [, high, low] = this.limbs
+    const high = this.limbs[1]
+    const low = this.limbs[2]
     for (let row = 0; row < slots.length; row++) {
       if (nulls !== undefined && nulls[row] === 1) continue
       const slot = slots[row]
       const term = terms[row]
-      const highSum = high[slot] + term
-      const error = sumError(high[slot], term, highSum)
+      const before = high[slot]
+      const highSum = before + term
+      // One of these two differences is always exact, so both hold only if nothing was lost.
+      if (highSum - before === term && highSum - term === before && Math.abs(term) <= MAGNITUDE_MAX) {
+        high[slot] = highSum
+        continue
+      }
+      const error = sumError(before, term, highSum)
       const lowSum = low[slot] + error
       if (Math.abs(term) <= MAGNITUDE_MAX && sumError(low[slot], error, lowSum) === 0) {
         high[slot] = highSum

@@ -1,9 +1,8 @@
 import { type Batch, takeRows } from '../../data/batch.ts'
 import { decodeFrame, encodeFrame } from '../../data/codec/frames.ts'
-import { type Column, gather, takeColumn } from '../../data/column.ts'
+import type { Column } from '../../data/column.ts'
 import { XFlowError } from '../../data/errors.ts'
 import { progressFrame } from '../../data/frame.ts'
-import { distinctRows } from '../distinct-rows.ts'
 import { compile } from '../evaluate/compile.ts'
 import type { Evaluator, Scope } from '../evaluate/scope.ts'
 import { EVENT_TIME } from '../expression.ts'
@@ -11,14 +10,14 @@ import { overloadFor } from '../functions/overload.ts'
 import type { SnapshotScope } from '../operators/operator.ts'
 import type { AggregateStep } from '../plan.ts'
 import type { Reports } from '../reports.ts'
+import { Scratch } from '../selection.ts'
 import { userAggregate } from '../user/aggregate.ts'
 import { isUserId } from '../user/signature.ts'
 import { pieces, rowRange } from '../values.ts'
 import type { Accumulator } from './accumulator.ts'
 import { AGGREGATES } from './catalogue.ts'
-import { type KeyCodec, keyCodecOf } from './key-codec.ts'
+import { GroupIndex, type RowCounts, type Times } from './group-index.ts'
 import { complaintAbout, settingIn } from './overload.ts'
-import { SlotIndex } from './slot-index.ts'
 
 /** Leaves a frame room for very many aggregates. */
 export const STATE_ROWS_MAX = 1024
@@ -31,6 +30,8 @@ interface CompiledAggregate {
   readonly others: readonly Evaluator[]
   readonly create: () => Accumulator
 }
+
+const scratch = new Scratch()
 
 /** An aggregate step, compiled once for all of its tables. */
 export class Grouping {
@@ -64,23 +65,12 @@ export class Grouping {
  */
 export class GroupTable {
   readonly #grouping: Grouping
-  readonly #keys: { readonly codec: KeyCodec; readonly at: number }[] = []
   readonly #accumulators: readonly Accumulator[]
-  readonly #index: SlotIndex
-  readonly #width: number
-  /** Flags the slots that have been touched since the last `save`. */
-  #changed = new Uint8Array(0)
+  readonly #index: GroupIndex
 
   constructor(grouping: Grouping) {
-    let width = 1
-    for (const { expr } of grouping.step.keys) {
-      const codec = keyCodecOf(expr.type)
-      this.#keys.push({ codec, at: width })
-      width += codec.width
-    }
     this.#grouping = grouping
-    this.#width = width
-    this.#index = new SlotIndex(width)
+    this.#index = new GroupIndex(grouping.step.keys.map(({ expr }) => expr.type))
     this.#accumulators = grouping.aggregates.map(({ create }) => create())
   }
 
@@ -91,25 +81,21 @@ export class GroupTable {
 
   /** An estimate of its memory. Reading it costs the same however many groups there are. */
   get bytes(): number {
-    let bytes = this.#index.bytes + this.#changed.length
-    for (const { codec } of this.#keys) bytes += codec.bytes()
-    for (const accumulator of this.#accumulators) bytes += accumulator.bytes
-    return bytes
+    return this.#accumulators.reduce((bytes, accumulator) => bytes + accumulator.bytes, this.#index.bytes)
   }
 
   timeAt(slot: number): number {
-    return this.#index.tuples[slot * this.#width]
+    return this.#index.timeAt(slot)
   }
 
-  add(times: Float64Array, scope: Scope): void {
+  add(times: Times, scope: Scope): void {
     const { keys, aggregates } = this.#grouping
-    const slots = this.#slotsOfRows(
-      times,
-      keys.map(key => key(scope)),
-    )
+    const keyColumns = keys.map(key => key(scope))
+    const slots = scratch.take(scope.batch.length)
+    const rowCounts = this.#assign(times, keyColumns, slots)
     for (const [i, { argument, others }] of aggregates.entries()) {
       const columns = others.map(other => other(scope))
-      this.#accumulators[i].add(slots, argument?.(scope), columns)
+      this.#accumulators[i].add(slots, argument?.(scope), columns, rowCounts)
     }
   }
 
@@ -120,7 +106,7 @@ export class GroupTable {
 
   /** Makes the one group of an aggregate without keys, which has a result even if it has no rows. */
   addEmptyGroup(): void {
-    this.#slotsOf(new Float64Array(1), [])
+    this.#assign(0, [], new Uint32Array(1))
   }
 
   merge(state: Batch): void {
@@ -128,8 +114,9 @@ export class GroupTable {
   }
 
   save(scope: SnapshotScope, slots: Uint32Array = rowRange(0, this.size)): SavedGroups {
-    const wanted = scope === 'whole' ? slots : slots.filter(slot => this.#changed[slot] === 1)
-    this.#changed.fill(0)
+    const { touched } = this.#index
+    const wanted = scope === 'whole' ? slots : slots.filter(slot => touched[slot] === 1)
+    touched.fill(0)
     return [...pieces(wanted, STATE_ROWS_MAX)].map(piece =>
       encodeFrame({ ...progressFrame(0), batch: this.state(piece) }),
     )
@@ -150,7 +137,7 @@ export class GroupTable {
   }
 
   state(slots: Uint32Array = rowRange(0, this.size)): Batch {
-    const keys = this.#keysOf(slots).map((column, i) => [`key:${i}`, column] as const)
+    const keys = this.#index.keysAt(slots).map((column, i) => [`key:${i}`, column] as const)
     const parts = this.#accumulators.flatMap((accumulator, i) =>
       [...accumulator.state(slots)].map(([name, column]) => [`${i}:${name}`, column] as const),
     )
@@ -161,7 +148,7 @@ export class GroupTable {
   results(slots: Uint32Array, reports: Reports): Batch {
     const { keys, aggregates } = this.#grouping.step
     const names = [...keys, ...aggregates].map(({ name }) => name)
-    const columns = [...this.#keysOf(slots), ...this.#accumulators.map(each => each.result(slots, reports))]
+    const columns = [...this.#index.keysAt(slots), ...this.#accumulators.map(each => each.result(slots, reports))]
     return this.#batchOf(
       slots,
       columns.map((column, i) => [names[i], column]),
@@ -170,53 +157,21 @@ export class GroupTable {
 
   /** In the canonical order: by time, then by key. */
   sorted(slots: number[] = Array.from(rowRange(0, this.size))): Uint32Array {
-    const [{ tuples }, width, keys] = [this.#index, this.#width, this.#keys]
-    slots.sort((a, b) => {
-      let order = tuples[a * width] - tuples[b * width]
-      for (let i = 0; order === 0 && i < keys.length; i++) {
-        order = keys[i].codec.compare(tuples, a * width + keys[i].at, b * width + keys[i].at)
-      }
-      return order
-    })
-    return new Uint32Array(slots)
+    return this.#index.sorted(slots)
   }
 
-  /** Looks each group up once, where its rows can be told cheaply. */
-  #slotsOfRows(times: Float64Array, keys: readonly Column[]): Uint32Array {
-    const distinct = distinctRows(keys, times.length, times)
-    if (distinct === undefined) return this.#slotsOf(times, keys)
-    const { examples, exampleOf } = distinct
-    const exampleTimes = gather(times, examples, new Float64Array(examples.length))
-    const slots = this.#slotsOf(
-      exampleTimes,
-      keys.map(key => takeColumn(key, examples)),
-    )
-    for (let row = 0; row < exampleOf.length; row++) exampleOf[row] = slots[exampleOf[row]]
-    return exampleOf
-  }
-
-  #slotsOf(times: Float64Array, keys: readonly Column[]): Uint32Array {
-    const width = this.#width
-    const tuples = new Float64Array(times.length * width)
-    for (let row = 0; row < times.length; row++) tuples[row * width] = times[row] + 0
-    for (const [i, { codec, at }] of this.#keys.entries()) codec.write(keys[i], tuples, at, width)
+  #assign(times: Times, keys: readonly Column[], slots: Uint32Array): RowCounts | undefined {
     const { capacity } = this.#index
-    const slots = this.#index.slotsOf(tuples)
+    const rowCounts = this.#index.assign(times, keys, slots)
     if (this.#index.capacity > capacity) for (const each of this.#accumulators) each.grow(this.#index.capacity)
-    if (this.#index.capacity > this.#changed.length) {
-      const changed = new Uint8Array(this.#index.capacity)
-      changed.set(this.#changed)
-      this.#changed = changed
-    }
-    for (let row = 0; row < slots.length; row++) this.#changed[slots[row]] = 1
-    return slots
+    return rowCounts
   }
 
-  #slotsOfState({ times, columns }: Batch): Uint32Array {
-    return this.#slotsOf(
-      times,
-      this.#keys.map((_, i) => columns.get(`key:${i}`) as Column),
-    )
+  #slotsOfState({ length, times, columns }: Batch): Uint32Array {
+    const keys = this.#grouping.keys.map((_, i) => columns.get(`key:${i}`) as Column)
+    const slots = new Uint32Array(length)
+    this.#assign(times, keys, slots)
+    return slots
   }
 
   #mergeInto(slots: Uint32Array, { columns }: Batch): void {
@@ -224,10 +179,6 @@ export class GroupTable {
     const partsOf = (prefix: string): [string, Column][] =>
       [...columns].flatMap(([name, column]) => (name.startsWith(prefix) ? [[name.slice(prefix.length), column]] : []))
     for (const [i, accumulator] of this.#accumulators.entries()) accumulator.merge(slots, new Map(partsOf(`${i}:`)))
-  }
-
-  #keysOf(slots: Uint32Array): Column[] {
-    return this.#keys.map(({ codec, at }) => codec.read(slots, this.#index.tuples, at, this.#width))
   }
 
   #batchOf(slots: Uint32Array, columns: readonly (readonly [string, Column])[]): Batch {

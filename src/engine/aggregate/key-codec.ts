@@ -1,6 +1,6 @@
 // Group keys as parts of a tuple of doubles, in which equal keys have equal bits.
 
-import { type Column, columnOf, NULL_CODE, type NumberColumn, type TextColumn } from '../../data/column.ts'
+import { type Cell, type Column, columnOf, NULL_CODE, type NumberColumn, type TextColumn } from '../../data/column.ts'
 import type { ExprType } from '../expression.ts'
 import { isTextType, storedType, textOrderOf, tidied } from '../values.ts'
 
@@ -9,8 +9,9 @@ export interface KeyCodec {
   readonly width: number
   /** An estimate of the memory that it holds outside the tuples. */
   bytes(): number
-  /** The key of row `i` goes to `tuples[at + i * stride]`. */
-  write(column: Column, tuples: Float64Array, at: number, stride: number): void
+  /** Gives what puts a row's key at that place in the tuple. */
+  writer(column: Column, tuple: Float64Array, at: number): (row: number) => void
+  /** The key of a slot is at `tuples[at + slot * stride]`. */
   read(slots: Uint32Array, tuples: Float64Array, at: number, stride: number): Column
   /** The order of the keys at two places. NULL is last. */
   compare(tuples: Float64Array, a: number, b: number): number
@@ -28,12 +29,12 @@ function numberCodec(type: NumberColumn['type']): KeyCodec {
   return {
     width: 2,
     bytes: () => 0,
-    write(column, tuples, at, stride) {
+    writer(column, tuple, at) {
       const { values, nulls, residues } = column as NumberColumn
-      for (let row = 0, place = at; place < tuples.length; row++, place += stride) {
+      return row => {
         const mark = nulls?.[row] ? NULL_MARK : Number.isNaN(values[row]) ? NAN_MARK : 0
-        tuples[place] = mark === 0 ? values[row] + 0 : Infinity
-        tuples[place + 1] = mark === 0 && residues ? residues[row] + 0 : mark
+        tuple[at] = mark === 0 ? values[row] + 0 : Infinity
+        tuple[at + 1] = mark === 0 && residues ? residues[row] + 0 : mark
       }
     },
     read(slots, tuples, at, stride) {
@@ -70,22 +71,22 @@ function textCodec(type: TextColumn['type']): KeyCodec {
   return {
     width: 1,
     bytes: () => bytes,
-    write(column, tuples, at, stride) {
+    writer(column, tuple, at) {
       const { codes, dictionary } = column as TextColumn
       const idOfCode = new Int32Array(dictionary.length)
-      for (let row = 0, place = at; place < tuples.length; row++, place += stride) {
+      return row => {
         const code = codes[row]
-        if (code === NULL_CODE) continue
-        if (idOfCode[code] === 0) idOfCode[code] = idOf(dictionary[code])
-        tuples[place] = idOfCode[code]
+        if (code !== NULL_CODE && idOfCode[code] === 0) idOfCode[code] = idOf(dictionary[code])
+        tuple[at] = code === NULL_CODE ? 0 : idOfCode[code]
       }
     },
     read(slots, tuples, at, stride) {
-      const textAt = (id: number): string | null => (id === 0 ? null : texts[id])
-      return columnOf(
-        type,
-        Array.from(slots, slot => textAt(tuples[at + slot * stride])),
-      )
+      const cells = new Array<Cell>(slots.length)
+      for (let row = 0; row < cells.length; row++) {
+        const id = tuples[at + slots[row] * stride]
+        cells[row] = id === 0 ? null : texts[id]
+      }
+      return columnOf(type, cells)
     },
     compare(tuples, a, b) {
       if (tuples[a] === tuples[b] || tuples[a] === 0 || tuples[b] === 0) return tuples[b] - tuples[a]

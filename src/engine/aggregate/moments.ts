@@ -8,6 +8,7 @@ import { buildColumn } from '../values.ts'
 import { type Accumulator, doublesAt, type State } from './accumulator.ts'
 import { Count } from './count.ts'
 import { ExactSums, productError, roundedSum } from './exact-sum.ts'
+import type { RowCounts } from './group-index.ts'
 
 export interface Statistic {
   readonly needsSquares?: boolean
@@ -63,9 +64,9 @@ export class Moments implements Accumulator {
     if (this.#statistic.needsSquares) this.#squares.grow(capacity)
   }
 
-  add(slots: Uint32Array, argument: Column | undefined): void {
+  add(slots: Uint32Array, argument: Column | undefined, others?: readonly Column[], rowCounts?: RowCounts): void {
     const { values, nulls, residues } = argument as NumberColumn
-    this.#count.add(slots, argument)
+    this.#count.add(slots, argument, others, rowCounts)
     this.#sums.addAll(slots, values, nulls)
     if (residues) this.#sums.addAll(slots, residues, nulls)
     if (!this.#statistic.needsSquares) return

@@ -1,6 +1,7 @@
 import type { Batch } from '../../data/batch.ts'
 import type { Scope } from '../evaluate/scope.ts'
 import type { SnapshotScope } from '../operators/operator.ts'
+import type { Times } from './group-index.ts'
 import { type Grouping, GroupTable, type SavedGroups } from './group-table.ts'
 
 /** Fewer dropped groups than this are not worth a rebuild. */
@@ -31,7 +32,7 @@ export class Panes {
   }
 
   /** No row may be for a pane that has been dropped. */
-  add(starts: Float64Array, scope: Scope): void {
+  add(starts: Times, scope: Scope): void {
     const known = this.table.size
     this.table.add(starts, scope)
     this.#enlistFrom(known)

@@ -17,57 +17,50 @@ export class SlotIndex {
   size = 0
   /** The tuple of each slot, one after another. */
   tuples: Float64Array = new Float64Array(0)
+  /** Where the caller puts the tuple to `find`. */
+  readonly sought: Float64Array
+  readonly #soughtWords: Int32Array
   #words: Int32Array = new Int32Array(0)
   #buckets = new Int32Array(0)
-  readonly #width: number
 
   constructor(width: number) {
-    this.#width = width
+    this.sought = new Float64Array(width)
+    this.#soughtWords = new Int32Array(this.sought.buffer)
   }
 
   get capacity(): number {
-    return this.#buckets.length / 2
+    return this.#buckets.length >> 1
   }
 
   get bytes(): number {
     return this.tuples.byteLength + this.#buckets.byteLength
   }
 
-  slotsOf(tuples: Float64Array): Uint32Array {
-    const slots = new Uint32Array(tuples.length / this.#width)
-    const words = new Int32Array(tuples.buffer, tuples.byteOffset, tuples.length * 2)
-    for (let row = 0; row < slots.length; row = this.#assign(words, slots, row)) {
-      if (this.size === this.capacity) this.#grow()
-    }
-    return slots
-  }
-
-  /** Goes on from the given row until the table is full, and says where it stopped. */
-  #assign(words: Int32Array, slots: Uint32Array, firstRow: number): number {
-    const [count, stored, buckets, capacity] = [this.#width * 2, this.#words, this.#buckets, this.capacity]
+  /** Gives the tuple a slot if it has none. */
+  find(): number {
+    if (this.size === this.capacity) this.#grow()
+    const sought = this.#soughtWords
+    const stored = this.#words
+    const buckets = this.#buckets
+    const count = sought.length
     const mask = buckets.length - 1
-    let row = firstRow
-    for (; row < slots.length && this.size < capacity; row++) {
-      const from = row * count
-      for (let bucket = hashOf(words, from, count) & mask; ; bucket = (bucket + 1) & mask) {
-        if (buckets[bucket] === EMPTY) {
-          for (let i = 0; i < count; i++) stored[this.size * count + i] = words[from + i]
-          buckets[bucket] = this.size++
-        }
-        const slot = buckets[bucket]
-        let same = 0
-        while (same < count && stored[slot * count + same] === words[from + same]) same++
-        slots[row] = slot
-        if (same === count) break
+    for (let bucket = hashOf(sought, 0, count) & mask; ; bucket = (bucket + 1) & mask) {
+      const slot = buckets[bucket]
+      if (slot === EMPTY) {
+        for (let i = 0; i < count; i++) stored[this.size * count + i] = sought[i]
+        buckets[bucket] = this.size
+        return this.size++
       }
+      let same = 0
+      while (same < count && stored[slot * count + same] === sought[same]) same++
+      if (same === count) return slot
     }
-    return row
   }
 
   #grow(): void {
     const capacity = Math.max(16, this.capacity * 2)
-    const count = this.#width * 2
-    this.tuples = grown(this.tuples, capacity * this.#width)
+    const count = this.#soughtWords.length
+    this.tuples = grown(this.tuples, capacity * this.sought.length)
     this.#words = new Int32Array(this.tuples.buffer)
     this.#buckets = new Int32Array(capacity * 2).fill(EMPTY)
     const mask = this.#buckets.length - 1

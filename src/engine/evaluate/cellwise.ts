@@ -4,8 +4,8 @@ import { type Cell, type Column, cellAt, takeColumn } from '../../data/column.ts
 import { distinctRows } from '../distinct-rows.ts'
 import type { ExprType } from '../expression.ts'
 import { FAILED, type Outcome } from '../functions/overload.ts'
-import { buildColumn } from '../values.ts'
-import type { Scope } from './scope.ts'
+import { buildColumn, constantColumn } from '../values.ts'
+import { activeRows, type Scope } from './scope.ts'
 
 export interface CellFunction {
   readonly name: string
@@ -22,24 +22,29 @@ const isColumn = (arg: Argument): arg is Column => typeof arg === 'object' && ar
 
 export function applyCellwise(fn: CellFunction, args: readonly Argument[], scope: Scope): Column {
   const { length } = scope.batch
-  const distinct = distinctRows(args.filter(isColumn), length)
+  const rows = activeRows(scope)
+  if (rows.length === 0) return constantColumn(fn.returns, null, length)
+  const { examples, exampleOf } = distinctRows(args.filter(isColumn), rows, length)
   const read = reader(args)
-  const results = new Array<Cell>(distinct?.examples.length ?? length)
+  const results = new Array<Cell>(examples.length)
   let failed: Uint8Array | undefined
   for (let i = 0; i < results.length; i++) {
-    const cells = read(distinct ? distinct.examples[i] : i)
-    const outcome = !fn.takesNulls && cells.includes(null) ? null : fn.apply(cells)
+    const cells = read(examples[i])
+    const outcome = !fn.takesNulls && hasNull(cells) ? null : fn.apply(cells)
     results[i] = outcome ?? null
     if (outcome !== FAILED) continue
     failed ??= new Uint8Array(results.length)
     failed[i] = 1
   }
-  if (failed) {
-    const rows = failedRows(failed, distinct?.exampleOf, scope)
-    if (rows.length > 0) scope.reports.add('nulled', fn.name, () => fn.describeFailure(read(rows[0])), rows.length)
-  }
+  const failures = failed && rows.filter(row => failed[exampleOf[row]])
+  if (failures) scope.reports.add('nulled', fn.name, () => fn.describeFailure(read(failures[0])), failures.length)
   const column = buildColumn(fn.returns, results)
-  return distinct ? takeColumn(column, distinct.exampleOf) : column
+  return examples.length === length ? column : takeColumn(column, exampleOf)
+}
+
+function hasNull(cells: readonly Cell[]): boolean {
+  for (let i = 0; i < cells.length; i++) if (cells[i] === null) return true
+  return false
 }
 
 /** Gives the arguments of a row, always in the same array. */
@@ -51,12 +56,4 @@ function reader(args: readonly Argument[]): (row: number) => Cell[] {
     for (let i = 0; i < places.length; i++) cells[places[i]] = cellAt(columns[i], row)
     return cells
   }
-}
-
-function failedRows(failed: Uint8Array, exampleOf: Uint32Array | undefined, { batch, active }: Scope): number[] {
-  const rows: number[] = []
-  for (let row = 0; row < batch.length; row++) {
-    if (failed[exampleOf ? exampleOf[row] : row] && active?.[row] !== 0) rows.push(row)
-  }
-  return rows
 }

@@ -9,11 +9,12 @@ import { FUNCTIONS } from '../functions/index.ts'
 import { type Overload, overloadFor } from '../functions/overload.ts'
 import { userScalar } from '../user/scalar.ts'
 import { isUserId } from '../user/signature.ts'
-import { buildColumn, constantColumn, isNullAt, storedType } from '../values.ts'
+import { buildColumn, constantColumn, eitherNull, isNullAt, isTextType, storedType } from '../values.ts'
 import { type Argument, applyCellwise, type CellFunction } from './cellwise.ts'
-import { caseOf, coalesce, connective } from './conditional.ts'
+import { caseOf, coalesce, onlyWhen } from './conditional.ts'
 import { convertColumn, readColumn } from './convert.ts'
-import type { Evaluator } from './scope.ts'
+import { conditionOf, connective, isLogical } from './logic.ts'
+import type { Condition, Evaluator } from './scope.ts'
 import { compileSetting } from './setting.ts'
 
 /** Throws if the expression is not well typed, which only one from the network can be. */
@@ -39,20 +40,23 @@ export function compile(expr: Expr): Evaluator {
   }
 }
 
+export function compileCondition(expr: Expr): Condition {
+  return conditionOf(expr, compile)
+}
+
 /** Gives nothing if the types do not fit. */
 type Form = (expr: Call) => Evaluator | undefined
 
 const isUniform = ({ args, type }: Call): boolean => args.length > 0 && args.every(arg => arg.type === type)
-const isLogical = (expr: Call): boolean => expr.type === 'BOOLEAN' && isUniform(expr)
 const isCase = ({ args, type }: Call): boolean =>
   args.length % 2 === 1 && args.every((arg, i) => arg.type === (i % 2 === 0 && i + 1 < args.length ? 'BOOLEAN' : type))
 
 const SPECIAL_FORMS = new Map<string, Form>([
-  ['and', expr => (isLogical(expr) ? connective(0, expr.args.map(compile)) : undefined)],
-  ['or', expr => (isLogical(expr) ? connective(1, expr.args.map(compile)) : undefined)],
-  ['not', expr => (isLogical(expr) ? negation(compile(expr.args[0])) : undefined)],
+  ['and', compileLogic],
+  ['or', compileLogic],
+  ['not', compileLogic],
   ['is null', ({ args, type }) => (args.length === 1 && type === 'BOOLEAN' ? nullTest(compile(args[0])) : undefined)],
-  ['case', expr => (isCase(expr) ? caseOf(expr.type, expr.args.map(compile)) : undefined)],
+  ['case', compileCase],
   ['coalesce', expr => (isUniform(expr) ? coalesce(expr.type, expr.args.map(compile)) : undefined)],
   ['in', compileIn],
   [SETTING, compileSetting],
@@ -61,13 +65,21 @@ const SPECIAL_FORMS = new Map<string, Form>([
   ['read as', compileConversion],
 ])
 
-function negation(operand: Evaluator): Evaluator {
-  return scope => {
-    const column = operand(scope) as NumberColumn
-    const values = new Float64Array(scope.batch.length)
-    for (let row = 0; row < values.length; row++) values[row] = 1 - column.values[row]
-    return { type: 'BOOLEAN', values, nulls: column.nulls }
-  }
+function compileLogic(expr: Call): Evaluator | undefined {
+  return isLogical(expr) ? connective(expr, compile) : undefined
+}
+
+/** Its arguments are conditions and results in turn, and last the result for all other rows. */
+function compileCase(expr: Call): Evaluator | undefined {
+  if (!isCase(expr)) return undefined
+  const { args, type } = expr
+  const branches = Array.from({ length: args.length >> 1 }, (_, i) => ({
+    when: compileCondition(args[2 * i]),
+    result: compile(args[2 * i + 1]),
+  }))
+  const otherwise = args[args.length - 1]
+  const isMask = branches.length === 1 && otherwise.op === 'literal' && otherwise.value === null && !isTextType(type)
+  return isMask ? onlyWhen(branches[0]) : caseOf(type, branches, compile(otherwise))
 }
 
 function nullTest(operand: Evaluator): Evaluator {
@@ -119,27 +131,34 @@ function compileFunction(expr: Call): Evaluator | undefined {
     },
   }
   const operands = expr.args.map(arg => (arg.op === 'literal' ? cellOf(arg) : compile(arg)))
+  const vectorised = vectorisedOf(overload, expr.args)
   return scope => {
     const args = operands.map(operand => (typeof operand === 'function' ? operand(scope) : operand))
-    return applyKernel(overload, args, scope.batch.length) ?? applyCellwise(fn, args, scope)
+    return vectorised?.(args, scope.batch.length) ?? applyCellwise(fn, args, scope)
   }
 }
 
-function applyKernel(
-  { kernel, params, returns }: Overload,
-  args: readonly Argument[],
-  length: number,
-): Column | undefined {
-  if (kernel === undefined || args.includes(null)) return undefined
-  const [a, b] = args.map((arg, i) => (typeof arg === 'object' && arg !== null ? arg : buildColumn(params[i], [arg])))
-  if (isText(a) || isText(b) || a.residues || b.residues) return undefined
-  const values = kernel(a, b, length)
-  return values && { type: storedType(returns) as NumberColumn['type'], values, nulls: eitherNull(a.nulls, b.nulls) }
-}
+/** The values of an operand that nothing refers to any more. The next result of their length is written over them. */
+let spare: Float64Array | undefined
 
-function eitherNull(a: Uint8Array | undefined, b: Uint8Array | undefined): Uint8Array | undefined {
-  if (a === undefined || b === undefined) return a ?? b
-  const either = new Uint8Array(a.length)
-  for (let row = 0; row < either.length; row++) either[row] = a[row] | b[row]
-  return either
+/** Applies an overload's kernel, or declines. */
+function vectorisedOf(
+  { kernel, returns }: Overload,
+  operands: readonly Expr[],
+): ((args: readonly Argument[], length: number) => Column | undefined) | undefined {
+  if (kernel === undefined || operands.some(arg => arg.op === 'literal' && arg.value === null)) return undefined
+  if (operands.every(arg => arg.op === 'literal')) return undefined
+  const type = storedType(returns) as NumberColumn['type']
+  const constants = operands.map(arg => (arg.op === 'literal' ? buildColumn(arg.type, [cellOf(arg)]) : undefined))
+  // What a function gives is always new, while other forms may pass on the values of a column.
+  const intermediate = operands.findIndex(arg => arg.op === 'call' && !SPECIAL_FORMS.has(arg.name))
+  return (args, length) => {
+    const [a, b] = [constants[0] ?? (args[0] as Column), constants[1] ?? (args[1] as Column)]
+    if (isText(a) || isText(b) || a.residues || b.residues || length === 0) return undefined
+    const values = spare?.length === length ? spare : new Float64Array(length)
+    spare = undefined
+    if (!kernel(a, b, values)) return undefined
+    if (intermediate >= 0) spare = (intermediate === 0 ? a : b).values
+    return { type, values, nulls: eitherNull(a.nulls, b.nulls), residues: undefined }
+  }
 }

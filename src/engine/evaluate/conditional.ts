@@ -2,71 +2,54 @@
 
 import { type Column, isText, NULL_CODE, type NumberColumn, type TextColumn } from '../../data/column.ts'
 import type { ExprType } from '../expression.ts'
-import { flaggedRows, isNullAt, isTextType, storedType } from '../values.ts'
-import { type Evaluator, type Scope, truthOf } from './scope.ts'
+import { flagsOf, unflagged } from '../selection.ts'
+import { isNullAt, isTextType, storedType } from '../values.ts'
+import { activeRows, type Condition, type Evaluator, within } from './scope.ts'
 
-function activeRows({ batch, active }: Scope): Uint8Array {
-  return active?.slice() ?? new Uint8Array(batch.length).fill(1)
+export interface Branch {
+  readonly when: Condition
+  readonly result: Evaluator
 }
 
-function within({ batch, reports }: Scope, active: Uint8Array): Scope {
-  return { batch, reports, active }
-}
-
-/** AND, where 0 decides, and OR, where 1 does. */
-export function connective(decisive: 0 | 1, operands: readonly Evaluator[]): Evaluator {
+export function caseOf(type: ExprType, branches: readonly Branch[], otherwise: Evaluator): Evaluator {
   return scope => {
     const { length } = scope.batch
-    const undecided = activeRows(scope)
-    const values = new Float64Array(length).fill(1 - decisive)
-    let nulls: Uint8Array | undefined
-    for (const operand of operands) {
-      const column = operand(within(scope, undecided)) as NumberColumn
-      if (column.nulls) nulls ??= new Uint8Array(length)
-      for (let row = 0; row < length; row++) {
-        if (nulls && column.nulls?.[row]) nulls[row] = 1
-        else if (column.values[row] === decisive) {
-          values[row] = decisive
-          undecided[row] = 0
-        }
-      }
+    const patchwork = patchworkOf(type, length)
+    let undecided = activeRows(scope)
+    for (const { when, result } of branches) {
+      const taken = when(within(scope, undecided))
+      if (taken.length === 0) continue
+      patchwork.fill(result(within(scope, taken)), taken)
+      if (taken.length === undecided.length) return patchwork.column()
+      undecided = unflagged(undecided, flagsOf(taken, length))
     }
-    if (nulls) for (let row = 0; row < length; row++) nulls[row] &= undecided[row]
-    return { type: 'BOOLEAN', values, nulls }
+    patchwork.fill(otherwise(within(scope, undecided)), undecided)
+    return patchwork.column()
   }
 }
 
-/** CASE: conditions and results in turn, and last the result for all other rows. */
-export function caseOf(type: ExprType, args: readonly Evaluator[]): Evaluator {
+/** A CASE that gives a number or else NULL, as an aggregate's FILTER does, need not copy the values. */
+export function onlyWhen({ when, result }: Branch): Evaluator {
   return scope => {
-    const { length } = scope.batch
-    const result = patchworkOf(type, length)
-    const undecided = activeRows(scope)
-    for (let i = 0; i + 1 < args.length; i += 2) {
-      const taken = truthOf(args[i](within(scope, undecided)), length)
-      for (let row = 0; row < length; row++) {
-        taken[row] &= undecided[row]
-        undecided[row] ^= taken[row]
-      }
-      result.fill(args[i + 1](within(scope, taken)), flaggedRows(taken))
-    }
-    result.fill(args[args.length - 1](within(scope, undecided)), flaggedRows(undecided))
-    return result.column()
+    const taken = when(scope)
+    const { type, values, nulls: own, residues } = result(within(scope, taken)) as NumberColumn
+    const nulls = new Uint8Array(scope.batch.length).fill(1)
+    for (let i = 0; i < taken.length; i++) nulls[taken[i]] = own === undefined ? 0 : own[taken[i]]
+    return { type, values, nulls, residues }
   }
 }
 
 export function coalesce(type: ExprType, args: readonly Evaluator[]): Evaluator {
   return scope => {
-    const result = patchworkOf(type, scope.batch.length)
-    const undecided = activeRows(scope)
-    for (const arg of args) {
-      const rows = flaggedRows(undecided)
-      if (rows.length === 0) break
-      const column = arg(within(scope, undecided))
-      result.fill(column, rows)
-      for (let i = 0; i < rows.length; i++) undecided[rows[i]] = Number(isNullAt(column, rows[i]))
+    const patchwork = patchworkOf(type, scope.batch.length)
+    let undecided = activeRows(scope)
+    for (let i = 0; i < args.length && undecided.length > 0; i++) {
+      const column = args[i](within(scope, undecided))
+      patchwork.fill(column, undecided)
+      undecided =
+        'codes' in column || column.nulls ? undecided.filter(row => isNullAt(column, row)) : undecided.slice(0, 0)
     }
-    return result.column()
+    return patchwork.column()
   }
 }
 

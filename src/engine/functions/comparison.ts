@@ -1,6 +1,7 @@
 import type { ExprType } from '../expression.ts'
 import { compareNumbers, isTextType, textOrderOf, type Value } from '../values.ts'
-import { type Functions, type Kernel, type Overload, overValues, rowMask } from './overload.ts'
+import { comparing } from './kernels.ts'
+import { type Functions, type Overload, overValues } from './overload.ts'
 
 export const ORDERED_TYPES = ['BIGINT', 'DOUBLE', 'VARCHAR', 'TIMESTAMP', 'BOOLEAN', 'INTERVAL', 'JSON'] as const
 
@@ -8,27 +9,25 @@ function orderOf(type: ExprType): (a: Value, b: Value) => number {
   return (isTextType(type) ? textOrderOf(type) : compareNumbers) as (a: Value, b: Value) => number
 }
 
-/** A comparison, given by its answers for a left side that is less, equal and greater. */
-function comparison(less: number, equal: number, greater: number): Overload[] {
-  const answer = (order: number): number => (order < 0 ? less : order > 0 ? greater : equal)
-  const kernel: Kernel = (a, b, length) => {
-    const [x, y, xMask, yMask, out] = [a.values, b.values, rowMask(a), rowMask(b), new Float64Array(length)]
-    for (let row = 0; row < length; row++) {
-      const left = x[row & xMask]
-      const right = y[row & yMask]
-      if (left < right) out[row] = less
-      else if (left > right) out[row] = greater
-      else out[row] = left === right ? equal : answer(compareNumbers(left, right))
-    }
-    return out
-  }
+/** Each comparison's answers for a left side that is less, equal and greater. */
+export const ANSWERS: ReadonlyMap<string, readonly number[]> = new Map([
+  ['=', [0, 1, 0]],
+  ['!=', [1, 0, 1]],
+  ['<', [1, 0, 0]],
+  ['<=', [1, 1, 0]],
+  ['>', [0, 0, 1]],
+  ['>=', [0, 1, 1]],
+])
+
+function comparison(answers: readonly number[]): Overload[] {
+  const answer = (order: number): number => answers[1 + Math.sign(order)]
   return ORDERED_TYPES.map(type => {
     const compare = orderOf(type)
     return {
       params: [type, type],
       returns: 'BOOLEAN',
       apply: args => answer(compare(args[0] as Value, args[1] as Value)),
-      kernel: isTextType(type) ? undefined : kernel,
+      kernel: isTextType(type) ? undefined : comparing(answers),
     }
   })
 }
@@ -53,12 +52,7 @@ function extreme(direction: 1 | -1): Overload[] {
 
 /** The arguments of each of these are first brought to one type. */
 export const COMPARISONS: Functions = {
-  '=': comparison(0, 1, 0),
-  '!=': comparison(1, 0, 1),
-  '<': comparison(1, 0, 0),
-  '<=': comparison(1, 1, 0),
-  '>': comparison(0, 0, 1),
-  '>=': comparison(0, 1, 1),
+  ...Object.fromEntries([...ANSWERS].map(([name, answers]) => [name, comparison(answers)])),
   'is distinct from': ORDERED_TYPES.map(distinctFrom),
   greatest: extreme(1),
   least: extreme(-1),

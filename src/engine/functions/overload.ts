@@ -7,10 +7,10 @@ export const FAILED = undefined
 export type Outcome = Cell | typeof FAILED
 
 /**
- * Computes a whole batch from two columns without residues, or declines. A constant is a column of one row.
+ * Computes a whole batch from two columns without residues, or declines with false. A constant is a column of one row.
  * What it computes for NULL rows is ignored.
  */
-export type Kernel = (a: NumberColumn, b: NumberColumn, length: number) => Float64Array | undefined
+export type Kernel = (a: NumberColumn, b: NumberColumn, out: Float64Array) => boolean
 
 export interface Signature {
   readonly params: readonly ExprType[]
@@ -47,15 +47,21 @@ export function overload<const P extends readonly Param[]>(
   options: Options = {},
 ): Overload {
   const untyped = compute as (...args: readonly Cell[]) => Outcome | boolean
-  const narrowed = (arg: Cell, index: number): Cell => (params[index] === 'INT' ? Math.trunc(Number(arg)) : arg)
-  const firstCount = params.includes('INT') ? params.indexOf('INT') : Infinity
+  const isCount = params.map(param => param === 'INT')
+  const at = (args: readonly Cell[], i: number): Cell => (isCount[i] ? Math.trunc(Number(args[i])) : args[i])
+  // Spreading costs more than most functions do.
+  const called = (args: readonly Cell[]): Outcome | boolean => {
+    if (args.length === 1) return untyped(at(args, 0))
+    if (args.length === 2) return untyped(at(args, 0), at(args, 1))
+    if (args.length === 3) return untyped(at(args, 0), at(args, 1), at(args, 2))
+    return untyped(...args.map((_, i) => at(args, i)))
+  }
   return {
     ...options,
     params: params.map(param => (param === 'INT' ? 'BIGINT' : param)),
     returns,
     apply: args => {
-      const given = args.length > firstCount ? args.map(narrowed) : args
-      const outcome = given.length === 1 ? untyped(given[0]) : untyped(...given)
+      const outcome = called(args)
       return typeof outcome === 'boolean' ? Number(outcome) : outcome
     },
   }
@@ -93,9 +99,4 @@ export function overloadFor<T extends Signature>(
 /** The same overloads under several names. */
 export function named(names: string, ...overloads: Overload[]): Functions {
   return Object.fromEntries(names.split(' ').map(name => [name, overloads]))
-}
-
-/** The mask that turns a row number into an index of these values: a constant has only row 0. */
-export function rowMask({ values }: NumberColumn): number {
-  return values.length === 1 ? 0 : -1
 }

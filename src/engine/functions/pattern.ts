@@ -1,26 +1,13 @@
-// LIKE and regular expressions. Both take time linear in the text: no pattern reaches a backtracking matcher.
+// LIKE and regular expressions. Both take time linear in the text: no pattern that could backtrack reaches JavaScript's matcher.
 
 import { createRequire } from 'node:module'
 import type { Matcher, RE2JS } from 're2js'
 import type { Cell } from '../../data/column.ts'
-import { PATTERN_LENGTH_MAX, TEXT_LENGTH_MAX } from '../limits.ts'
+import { TEXT_LENGTH_MAX } from '../limits.ts'
+import { cached } from './cached.ts'
 import { FAILED, type Functions, type Outcome, type Overload, overload } from './overload.ts'
+import { plainRegex } from './plain-regex.ts'
 import { lower } from './text.ts'
-
-const CACHED_PATTERNS_MAX = 256
-
-/** Keeps compiled patterns. A string in place of one says why it could not be compiled. */
-function cached<T>(compile: (pattern: string, option: string) => T | string): typeof compile {
-  const known = new Map<string, T | string>()
-  return (pattern, option) => {
-    if (pattern.length > PATTERN_LENGTH_MAX) return `a pattern may have at most ${PATTERN_LENGTH_MAX} characters`
-    const key = `${option.length} ${option}${pattern}`
-    const compiled = known.get(key) ?? compile(pattern, option)
-    if (known.size >= CACHED_PATTERNS_MAX) known.clear()
-    known.set(key, compiled)
-    return compiled
-  }
-}
 
 const regexOf = cached<RE2JS>((pattern, options) => {
   // Loaded on first use: most queries have no regular expression, and start sooner without it.
@@ -34,6 +21,8 @@ const regexOf = cached<RE2JS>((pattern, options) => {
     return (error as Error).message
   }
 })
+
+const plainOf = cached<RegExp>((pattern, options) => (options === '' && plainRegex(pattern)) || 'it needs RE2')
 
 /** Whether the text is these pieces with anything between them. Taking each piece at its first place is enough. */
 function holdsInOrder(text: string, pieces: readonly string[]): boolean {
@@ -91,12 +80,19 @@ function like(fold: (text: string) => string): Overload {
   return overload(['VARCHAR', 'VARCHAR', 'VARCHAR'], 'BOOLEAN', matches, { optional: 1, check: checking(likeOf, 2) })
 }
 
-function regexTest(test: (regex: RE2JS, text: string) => boolean): Overload {
-  const matches = (text: string, pattern: string, options = ''): boolean | typeof FAILED => {
-    const regex = regexOf(pattern, options)
-    return typeof regex === 'string' ? FAILED : test(regex, text)
-  }
+function regexTest(matches: (text: string, pattern: string, options?: string) => boolean | typeof FAILED): Overload {
   return overload(['VARCHAR', 'VARCHAR', 'VARCHAR'], 'BOOLEAN', matches, { optional: 1, check: checking(regexOf, 2) })
+}
+
+function matchesAnywhere(text: string, pattern: string, options = ''): boolean | typeof FAILED {
+  const plain = plainOf(pattern, options)
+  const regex = typeof plain === 'string' ? regexOf(pattern, options) : plain
+  return typeof regex === 'string' ? FAILED : regex.test(text)
+}
+
+function matchesWhole(text: string, pattern: string, options = ''): boolean | typeof FAILED {
+  const regex = regexOf(pattern, options)
+  return typeof regex === 'string' ? FAILED : regex.testExact(text)
 }
 
 function groupOf(matcher: Matcher, group: number): string {
@@ -104,6 +100,8 @@ function groupOf(matcher: Matcher, group: number): string {
 }
 
 function extract(text: string, pattern: string, group = 0, options = ''): Outcome {
+  const plain = plainOf(pattern, options)
+  if (typeof plain !== 'string' && group >= 0) return plain.exec(text)?.[group] ?? ''
   const regex = regexOf(pattern, options)
   if (typeof regex === 'string' || group < 0) return FAILED
   const matcher = regex.matcher(text)
@@ -132,8 +130,8 @@ function replace(text: string, pattern: string, template: string, options = ''):
 export const PATTERNS: Functions = {
   like: [like(text => text)],
   ilike: [like(lower)],
-  regexp_matches: [regexTest((regex, text) => regex.test(text))],
-  regexp_full_match: [regexTest((regex, text) => regex.testExact(text))],
+  regexp_matches: [regexTest(matchesAnywhere)],
+  regexp_full_match: [regexTest(matchesWhole)],
   regexp_extract: [
     overload(['VARCHAR', 'VARCHAR', 'INT', 'VARCHAR'], 'VARCHAR', extract, {
       optional: 2,

@@ -19,7 +19,7 @@ export function sliceText(text: string, from: number, to?: number): string {
   return typeof part === 'string' ? part : part.join('')
 }
 
-export function joinBounded(parts: readonly string[], separator = ''): Outcome {
+function joinBounded(parts: readonly string[], separator = ''): Outcome {
   const length = parts.reduce((sum, part) => sum + part.length + separator.length, -separator.length)
   return length > TEXT_LENGTH_MAX ? FAILED : parts.join(separator)
 }
@@ -70,6 +70,31 @@ function padding(join: (text: string, fill: string) => string): Overload {
 
 function split(text: string, separator: string): string[] {
   return separator === '' && text !== '' ? [...text] : text.split(separator || ' ')
+}
+
+/** Counts from 1, or back from -1. */
+function splitPart(text: string, separator: string, index: number): string {
+  if (index === 0) return ''
+  if (index < 0 || separator === '') return split(text, separator).at(index > 0 ? index - 1 : index) ?? ''
+  let from = 0
+  for (let passed = 1; passed < index; passed++) {
+    const at = text.indexOf(separator, from)
+    if (at < 0) return ''
+    from = at + separator.length
+  }
+  const to = text.indexOf(separator, from)
+  return to < 0 ? text.slice(from) : text.slice(from, to)
+}
+
+function replace(text: string, from: string, to: string): Outcome {
+  if (from === '') return text
+  let result = ''
+  let end = 0
+  for (let at = text.indexOf(from); at >= 0 && result.length <= TEXT_LENGTH_MAX; at = text.indexOf(from, end)) {
+    result += text.slice(end, at) + to
+    end = at + from.length
+  }
+  return result.length + text.length - end > TEXT_LENGTH_MAX ? FAILED : result + text.slice(end)
 }
 
 function position(text: string, part: string): number {
@@ -131,11 +156,7 @@ export const TEXT: Functions = {
       text.length * count <= TEXT_LENGTH_MAX ? text.repeat(text === '' ? 0 : Math.max(count, 0)) : FAILED,
     ),
   ],
-  replace: [
-    overload(['VARCHAR', 'VARCHAR', 'VARCHAR'], 'VARCHAR', (text, from, to) =>
-      from === '' ? text : joinBounded(text.split(from), to),
-    ),
-  ],
+  replace: [overload(['VARCHAR', 'VARCHAR', 'VARCHAR'], 'VARCHAR', replace)],
   translate: [overload(['VARCHAR', 'VARCHAR', 'VARCHAR'], 'VARCHAR', translate)],
   reverse: [overload(['VARCHAR'], 'VARCHAR', reverse)],
   contains: [overload(['VARCHAR', 'VARCHAR'], 'BOOLEAN', (text, part) => text.includes(part))],
@@ -148,11 +169,7 @@ export const TEXT: Functions = {
     overload(['VARCHAR', 'VARCHAR'], 'BOOLEAN', (text, part) => text.endsWith(part)),
   ),
   ...named('strpos instr position', overload(['VARCHAR', 'VARCHAR'], 'BIGINT', position)),
-  split_part: [
-    overload(['VARCHAR', 'VARCHAR', 'INT'], 'VARCHAR', (text, separator, index) =>
-      index === 0 ? '' : (split(text, separator).at(index > 0 ? index - 1 : index) ?? ''),
-    ),
-  ],
+  split_part: [overload(['VARCHAR', 'VARCHAR', 'INT'], 'VARCHAR', splitPart)],
   ...named(
     'string_split str_split split',
     overload(['VARCHAR', 'VARCHAR'], 'JSON', (text, separator) => JSON.stringify(split(text, separator))),

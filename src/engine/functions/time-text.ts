@@ -1,5 +1,6 @@
 // Timestamps and intervals, to and from text.
 
+import { cached } from './cached.ts'
 import { checkedTime, DAY_MS, HOUR_MS, MINUTE_MS, PARTS, SECOND_MS, type Span, timeOf, unitOf } from './calendar.ts'
 import { FAILED } from './overload.ts'
 
@@ -108,12 +109,19 @@ export function checkFormat(format: string): string | undefined {
   return unknown && `'${unknown[0]}' is not a known part of a time format`
 }
 
-export function formatTime(time: number, format: string): string | typeof FAILED {
-  if (checkFormat(format) !== undefined) return FAILED
-  return expanded(format).replace(SPECIFIER, (_, unpadded: string, letter: string) => {
+/** What writes each part of a format. */
+const writersOf = cached<((time: number) => string)[]>(format => {
+  const writerOf = ([part, unpadded, letter]: RegExpMatchArray): ((time: number) => string) => {
     const number = NUMBER_FORMATS.get(letter)
-    return number ? pad(number[1](time), unpadded ? 0 : number[0]) : (WORD_FORMATS.get(letter)?.(time) ?? '')
-  })
+    if (number) return time => pad(number[1](time), unpadded ? 0 : number[0])
+    return WORD_FORMATS.get(letter) ?? (() => part)
+  }
+  return checkFormat(format) ?? Array.from(expanded(format).matchAll(/%(-?)(.)|[^%]+/gs), writerOf)
+})
+
+export function formatTime(time: number, format: string): string | typeof FAILED {
+  const writers = writersOf(format, '')
+  return typeof writers === 'string' ? FAILED : writers.reduce((text, write) => text + write(time), '')
 }
 
 const anyOf = (names: readonly string[], length?: number): RegExp =>

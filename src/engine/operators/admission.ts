@@ -1,6 +1,7 @@
 import { type Batch, takeRows } from '../../data/batch.ts'
-import { gather, type NumberColumn } from '../../data/column.ts'
+import { type NumberColumn, takeValues } from '../../data/column.ts'
 import type { Frame } from '../../data/frame.ts'
+import type { Times } from '../aggregate/group-index.ts'
 import { compile } from '../evaluate/compile.ts'
 import type { Evaluator } from '../evaluate/scope.ts'
 import { type Grid, gridOf } from '../grid.ts'
@@ -13,7 +14,7 @@ type Verdict = 'admitted' | 'unwanted' | 'late'
 export interface Admitted {
   readonly batch: Batch
   /** The start of each row's pane. */
-  readonly panes: Float64Array
+  readonly panes: Times
 }
 
 /** Decides which rows windows take, and reports those that they should have had sooner. */
@@ -32,14 +33,22 @@ export class Admission {
   admit({ batch, floor }: Frame, closedThrough: number, reports: Reports): Admitted {
     const { values, nulls } = this.#time({ batch, reports }) as NumberColumn
     const { length, late } = batch
+    if (length === 0) return { batch, panes: -Infinity }
+    const first = this.grid.paneOf(values[0])
+    const isOnePane = !late && !nulls && endOfRun(values, 0, first, this.grid.paneAfter(first)) === length
+    if (isOnePane && this.#judge(first, floor, closedThrough) === 'admitted') return { batch, panes: first }
+
     const panes = new Float64Array(length)
     const flags = new Uint8Array(length)
     for (let from = 0, to = 0; from < length; from = to) {
       const pane = this.grid.paneOf(values[from])
       const verdict = this.#judge(pane, floor, closedThrough)
       to = endOfRun(values, from, pane, this.grid.paneAfter(pane))
-      panes.fill(pane, from, to)
-      if (verdict === 'admitted') flags.fill(1, from, to)
+      const flag = Number(verdict === 'admitted')
+      for (let row = from; row < to; row++) {
+        panes[row] = pane
+        flags[row] = flag
+      }
       if (verdict !== 'late') continue
       for (let row = from; row < to; row++) if (!late?.[row] && !nulls?.[row]) reportLate(values[row], reports)
     }
@@ -49,7 +58,7 @@ export class Admission {
     }
     if (!flags.includes(0)) return { batch, panes }
     const rows = flaggedRows(flags)
-    return { batch: takeRows(batch, rows), panes: gather(panes, rows, new Float64Array(rows.length)) }
+    return { batch: takeRows(batch, rows), panes: takeValues(panes, rows) }
   }
 
   /** The rows of a partial form's state whose panes can still count. Each stands for `counts` rows of input. */

@@ -1,6 +1,5 @@
 import { type Batch, takeRows } from '../../data/batch.ts'
-import { compile } from '../evaluate/compile.ts'
-import { truthOf } from '../evaluate/scope.ts'
+import { compileCondition } from '../evaluate/compile.ts'
 import type { FilterStep } from '../plan.ts'
 import { Reports } from '../reports.ts'
 import { flaggedRows } from '../values.ts'
@@ -11,13 +10,18 @@ export function keepRows(batch: Batch, flags: Uint8Array): Batch {
   return flags.includes(0) ? takeRows(batch, flaggedRows(flags)) : batch
 }
 
+/** Some of a batch's rows, in their order. If that is all of them, the very same batch. */
+export function selectRows(batch: Batch, rows: Uint32Array): Batch {
+  return rows.length === batch.length ? batch : takeRows(batch, rows)
+}
+
 export function filter({ predicate }: FilterStep): Operator {
-  const evaluate = compile(predicate)
+  const condition = compileCondition(predicate)
   return stateless(frame => {
     const { batch } = frame
     if (batch.length === 0) return [frame]
     const reports = new Reports()
-    const flags = truthOf(evaluate({ batch, reports }), batch.length)
-    return [reports.attachTo({ ...frame, batch: keepRows(batch, flags) })]
+    const rows = condition({ batch, reports })
+    return [reports.attachTo({ ...frame, batch: selectRows(batch, rows) })]
   })
 }

@@ -1,16 +1,20 @@
-import { takeRows } from '../../data/batch.ts'
+import { type Batch, takeRows } from '../../data/batch.ts'
+import { type Column, cellAt, type NumberColumn } from '../../data/column.ts'
 import { type Frame, progressFrame, type Report } from '../../data/frame.ts'
 import { compile } from '../evaluate/compile.ts'
 import type { Evaluator } from '../evaluate/scope.ts'
 import type { Machine } from '../ordered/machine.ts'
 import { endsOf, isSession, pastPieces, piecesIn } from '../ordered/pieces.ts'
 import { dueOf } from '../ordered/rank.ts'
-import { batchFrom, Layout, loadRows, type Row, rowsFrom, type SavedRows, saveRows } from '../ordered/rows.ts'
+import { RowStore } from '../ordered/row-store.ts'
+import { Layout, loadRows, type Row, type SavedRows, saveRows } from '../ordered/rows.ts'
 import { reportLate, Waiting } from '../ordered/waiting.ts'
-import { lookBackOf, madeBy, operandsOf } from '../ordered-steps.ts'
-import type { OrderedStep, TypedName } from '../plan.ts'
+import { lookBackOf, operandsOf } from '../ordered-steps.ts'
+import type { OrderedStep } from '../plan.ts'
 import { Reports } from '../reports.ts'
-import { greatestOf, rowRange } from '../values.ts'
+import { allRows } from '../selection.ts'
+import { greatestOf, leastOf, rowRange } from '../values.ts'
+import { selectRows } from './filter.ts'
 import type { FinalForm, Operator } from './operator.ts'
 
 /** About what a row takes in memory, and each of its cells. */
@@ -18,7 +22,6 @@ const ROW_BYTES = 96
 const CELL_BYTES = 16
 /** What a machine's indexes add, as measured with a key for each row. */
 const INDEX_BYTES = 350
-const OUTPUT_ROWS_MAX = 4096
 
 interface Snapshot {
   readonly waiting: SavedRows
@@ -34,11 +37,10 @@ interface Snapshot {
 /** Holds rows until the watermark passes them, and so gives its machine the same order however they came. */
 export class InOrder implements Operator, FinalForm {
   readonly #step: OrderedStep
-  readonly #layout: Layout
+  readonly #store: RowStore
   readonly #machine: Machine
   readonly #operands: readonly Evaluator[]
-  readonly #outputs: readonly TypedName[]
-  readonly #waiting = new Waiting()
+  #waiting: Waiting
   /** All results before this time are out. */
   #closedThrough = -Infinity
   #greatest = -Infinity
@@ -46,12 +48,12 @@ export class InOrder implements Operator, FinalForm {
   /** Results before the given time may lack the peer's rows. */
   #lacking = new Map<string, number>()
 
-  constructor(step: OrderedStep, machineFor: (layout: Layout) => Machine) {
+  constructor(step: OrderedStep, machineFor: (store: RowStore) => Machine) {
     this.#step = step
-    this.#layout = new Layout(step)
-    this.#machine = machineFor(this.#layout)
+    this.#store = new RowStore(new Layout(step))
+    this.#machine = machineFor(this.#store)
     this.#operands = operandsOf(step).map(compile)
-    this.#outputs = [...(step.kind === 'runs' ? [] : step.columns), ...madeBy(step)]
+    this.#waiting = new Waiting(this.#store)
   }
 
   get stateSize(): number {
@@ -82,7 +84,8 @@ export class InOrder implements Operator, FinalForm {
       return first.time >= this.#closedThrough
     })
     const serial = this.#machine.hold(inTime.length === batch.length ? batch : takeRows(batch, inTime))
-    this.#wait([...inTime].flatMap((piece, i) => endsOf(pieces[piece], serial + i, step)))
+    const ends = [...inTime].flatMap((piece, i) => endsOf(pieces[piece], serial + i, step))
+    this.#wait(ends.map(row => this.#store.add(row)))
     this.#lack(missing, watermark + 1)
     return reports.attachTo(progressFrame(watermark)).reports
   }
@@ -113,6 +116,7 @@ export class InOrder implements Operator, FinalForm {
     const isHeld = state === 'drained' && waitsForEnd(this.#step)
     if (state !== 'open' && !isHeld)
       yield* this.#framesOf(machine.finish(Number.isFinite(through) ? through : 0, reports))
+    if (this.#store.isSparse) this.#repack()
 
     const flow = machine.isDone ? 'ended' : isHeld ? 'open' : state
     yield reports.attachTo({ ...progressFrame(this.#closedThrough, flow), reports: frame.reports, missing })
@@ -122,7 +126,7 @@ export class InOrder implements Operator, FinalForm {
     const { rows } = this.#waiting
     const ends = rows.flatMap(({ piece }, i) => (piece ? [[i, piece] as const] : []))
     return {
-      waiting: saveRows(rows, this.#layout.types),
+      waiting: saveRows(rows, this.#store.layout.types),
       ...(ends.length > 0 && { ends }),
       machine: this.#machine.save(),
       closedThrough: this.#closedThrough,
@@ -134,9 +138,9 @@ export class InOrder implements Operator, FinalForm {
 
   /** Each of its snapshots is whole. */
   restore([{ waiting, ends = [], machine, closedThrough, greatest, rowBytes, lacking }]: readonly Snapshot[]): void {
-    const rows = loadRows(waiting, this.#layout.types)
+    const rows = loadRows(waiting, this.#store.layout.types)
     for (const [i, piece] of ends) rows[i] = { ...rows[i], piece }
-    this.#waiting.add(rows)
+    this.#waiting.add(rows.map(row => this.#store.add(row)))
     this.#machine.load(machine)
     this.#closedThrough = closedThrough
     this.#greatest = greatest
@@ -144,48 +148,76 @@ export class InOrder implements Operator, FinalForm {
     this.#lacking = new Map(lacking)
   }
 
-  #admit({ batch, floor, stamp }: Frame, reports: Reports): void {
+  #admit(frame: Frame, reports: Reports): void {
+    const { batch, stamp } = frame
     if (batch.length === 0) return
-    const { since = -Infinity, columns: kept } = this.#step
-    const scope = { batch, reports }
     const columns = [
-      ...kept.map(({ name }) => batch.columns.get(name)),
-      ...this.#operands.map(operand => operand(scope)),
+      ...this.#step.columns.map(({ name }) => batch.columns.get(name)),
+      ...this.#operands.map(operand => operand({ batch, reports })),
     ]
+    this.#wait(this.#store.copy(batch.times, stamp?.lane ?? '', columns, this.#inTime(frame, columns.at(-1), reports)))
+  }
+
+  #inTime(
+    { batch: { length, times, late }, floor }: Frame,
+    lastOperand: Column | undefined,
+    reports: Reports,
+  ): Uint32Array {
     const step = this.#step
-    const rows = rowsFrom(batch, columns, stamp?.lane ?? '').filter((row, i) => {
-      const { time } = row
-      if (time < since || batch.late?.[i]) return false
-      const isInTime = time >= floor && (step.kind === 'rank' ? dueOf(step, row) : time) >= this.#closedThrough
+    const { since = -Infinity } = step
+    if (!late && leastOf(times) >= Math.max(since, floor, this.#closedThrough)) return allRows(length)
+    return allRows(length).filter(row => {
+      const time = times[row]
+      if (time < since || late?.[row]) return false
+      const due = step.kind === 'rank' ? dueOf(step, time, cellAt(lastOperand, row)) : time
+      const isInTime = time >= floor && due >= this.#closedThrough
       if (!isInTime) reportLate(time, reports)
       return isInTime
     })
-    this.#wait(rows)
   }
 
-  #wait(rows: Row[]): void {
-    for (const { time } of rows) this.#greatest = Math.max(this.#greatest, time)
-    const bytes = (rows.at(0)?.cells ?? []).reduce<number>(
-      (total, cell) => total + CELL_BYTES + (typeof cell === 'string' ? cell.length : 0),
-      ROW_BYTES,
-    )
-    if (rows.length > 0) this.#rowBytes += (bytes - this.#rowBytes) / (this.#rowBytes === 0 ? 1 : 8)
-    this.#waiting.add(rows)
+  #wait(ids: number[]): void {
+    if (ids.length === 0) return
+    const bytes = this.#store
+      .rowAt(ids[0])
+      .cells.reduce<number>(
+        (total, cell) => total + CELL_BYTES + (typeof cell === 'string' ? cell.length : 0),
+        ROW_BYTES,
+      )
+    this.#rowBytes += (bytes - this.#rowBytes) / (this.#rowBytes === 0 ? 1 : 8)
+    this.#waiting.add(ids)
+    this.#greatest = Math.max(this.#greatest, this.#store.times[ids[ids.length - 1]])
   }
 
-  *#framesOf(results: Iterable<Row>): Iterable<Frame> {
-    const { after = -Infinity } = this.#step
-    const rows: Row[] = []
-    const flush = (): Frame => ({
-      ...progressFrame(-Infinity),
-      missing: this.#missingFrom(this.#step.kind === 'runs' ? startOf(rows) : rows[0].time),
-      batch: batchFrom(rows.splice(0), this.#outputs),
-    })
-    for (const row of results) {
-      this.#closedThrough = Math.max(this.#closedThrough, row.time + 1)
-      if (row.time >= after && rows.push(row) === OUTPUT_ROWS_MAX) yield flush()
+  /** Gives back the room that a burst took. */
+  #repack(): void {
+    const { rows } = this.#waiting
+    const saved = this.#machine.keepsIds ? this.#machine.save() : undefined
+    this.#store.clear()
+    this.#waiting = new Waiting(this.#store)
+    this.#waiting.add(rows.map(row => this.#store.add(row)))
+    if (saved !== undefined) this.#machine.load(saved)
+  }
+
+  *#framesOf(results: Iterable<Batch>): Iterable<Frame> {
+    const step = this.#step
+    const { after = -Infinity } = step
+    for (const all of results) {
+      const { length, times } = all
+      this.#closedThrough = Math.max(this.#closedThrough, greatestOf(times) + 1)
+      const batch =
+        leastOf(times) >= after
+          ? all
+          : selectRows(
+              all,
+              allRows(length).filter(row => times[row] >= after),
+            )
+      if (batch.length === 0) continue
+      // Rows that were lacking may have been part of a session however long that went on.
+      const from =
+        step.kind === 'runs' ? leastOf((batch.columns.get(step.startName) as NumberColumn).values) : batch.times[0]
+      yield { ...progressFrame(-Infinity), missing: this.#missingFrom(from), batch }
     }
-    if (rows.length > 0) yield flush()
   }
 
   /** Rows that it lacks would have borne on results for a while after their own time. */
@@ -200,11 +232,6 @@ export class InOrder implements Operator, FinalForm {
       ? undefined
       : [...this.#lacking].filter(([, until]) => time < until).map(([peer]) => peer)
   }
-}
-
-/** Rows that were lacking may have been part of a session however long that went on. */
-function startOf(windows: readonly Row[]): number {
-  return windows.reduce((least, { cells: [start] }) => Math.min(least, Number(start)), Infinity)
 }
 
 function waitsForEnd(step: OrderedStep): boolean {

@@ -1,13 +1,17 @@
 import type { Frame } from '../../data/frame.ts'
+import { byRows } from '../ordered/by-rows.ts'
 import { Custom } from '../ordered/custom.ts'
 import { Fill } from '../ordered/fill.ts'
 import { Join } from '../ordered/join.ts'
+import type { RowMachine } from '../ordered/machine.ts'
 import { Rank } from '../ordered/rank.ts'
 import { Reorder } from '../ordered/reorder.ts'
+import type { Layout } from '../ordered/rows.ts'
 import { Runs } from '../ordered/runs.ts'
 import { Sequence } from '../ordered/sequence.ts'
 import { SlackWindows } from '../ordered/slack-windows.ts'
-import type { Step } from '../plan.ts'
+import { madeBy } from '../ordered-steps.ts'
+import type { OrderedStep, Step } from '../plan.ts'
 import { filter } from './filter.ts'
 import { InOrder } from './in-order.ts'
 import { lookup } from './lookup.ts'
@@ -35,28 +39,33 @@ export function operatorFor(step: Step): Operator {
     case 'lookup':
       return lookup(step)
     case 'join':
-      return new InOrder(step, layout => new Join(step, layout))
+      return new InOrder(step, store => new Join(step, store))
     case 'rank':
-      return new InOrder(step, layout => new Rank(step, layout))
+      return new InOrder(step, store => new Rank(step, store))
     case 'sequence':
-      return new InOrder(step, layout => new Sequence(step, layout))
+      return rowByRow(step, layout => new Sequence(step, layout))
     case 'reorder':
-      return new InOrder(step, layout => new Reorder(step, layout))
+      return rowByRow(step, layout => new Reorder(step, layout))
     case 'runs': {
       const { shape } = step
-      return new InOrder(step, layout =>
+      return rowByRow(step, layout =>
         'slack' in shape ? new SlackWindows(step, shape, layout) : new Runs(step, shape, layout),
       )
     }
     case 'fill':
-      return new InOrder(step, layout => new Fill(step, layout))
+      return rowByRow(step, layout => new Fill(step, layout))
     case 'revise':
       return new Revise(step)
     case 'custom':
-      return new InOrder(step, layout => new Custom(step, layout))
+      return rowByRow(step, layout => new Custom(step, layout))
     case 'aggregate':
       return step.window ? new WindowAggregate(step, step.window) : new RunningAggregate(step)
   }
+}
+
+function rowByRow(step: OrderedStep, machineFor: (layout: Layout) => RowMachine): Operator {
+  const outputs = [...(step.kind === 'runs' ? [] : step.columns), ...madeBy(step)]
+  return new InOrder(step, store => byRows(machineFor(store.layout), store, outputs))
 }
 
 /** Passes a frame down a chain of operators. */

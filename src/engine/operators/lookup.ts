@@ -1,28 +1,35 @@
-import { type Batch, EMPTY_BATCH, takeRows } from '../../data/batch.ts'
-import { type Cell, type Column, cellAt } from '../../data/column.ts'
+import { type Batch, EMPTY_BATCH, recast, takeRows } from '../../data/batch.ts'
+import { type Cell, type Column, cellAt, isText, takeColumn } from '../../data/column.ts'
 import type { Frame } from '../../data/frame.ts'
 import { BATCH_CELLS_MAX, BATCH_ROWS_MAX } from '../../data/limits.ts'
 import { batchesOf } from '../../data/table.ts'
-import { compile } from '../evaluate/compile.ts'
-import { truthOf } from '../evaluate/scope.ts'
+import { distinctRows } from '../distinct-rows.ts'
+import { compile, compileCondition } from '../evaluate/compile.ts'
 import { columnsIn, type Expr } from '../expression.ts'
 import { keyOf } from '../ordered/rows.ts'
 import type { LookupStep } from '../plan.ts'
 import { conformed } from '../profile.ts'
 import { Reports } from '../reports.ts'
+import { allRows, flagsOf } from '../selection.ts'
 import { buildColumn } from '../values.ts'
-import { keepRows } from './filter.ts'
+import { keepRows, selectRows } from './filter.ts'
 import { type Operator, stateless } from './operator.ts'
 import { NO_PROGRESS } from './window.ts'
 
-/** The table's rows by key, each as its cells of the step's columns. */
-type Index = Map<Cell, Cell[][]>
-
-/** A row and one of the table's that may match it or, with none, the point at which it has had all its chances. */
-interface Pair {
-  readonly row: number
-  readonly other?: readonly Cell[]
+interface Index {
+  /** The step's columns, for the table's rows and then for one of NULLs. */
+  readonly columns: readonly Column[]
+  readonly nullRow: number
+  readonly byKey: ReadonlyMap<Cell, readonly number[]>
 }
+
+/** Each is a row and one of the table's that may match it or, with the row of NULLs, the end of its chances. */
+interface Pairs {
+  readonly rows: number[]
+  readonly others: number[]
+}
+
+const NONE: readonly number[] = []
 
 /** A revising query makes its operators anew for each correction. */
 const indexes = new WeakMap<LookupStep, Index>()
@@ -35,7 +42,8 @@ function tableExprsOf({ tableKeys, tableFilter, columns }: LookupStep): Expr[] {
 }
 
 function indexOf(step: LookupStep, reports: Reports): Index {
-  const index: Index = new Map()
+  const byKey = new Map<Cell, number[]>()
+  const found: Cell[][] = []
   const read = [
     ...new Map(
       tableExprsOf(step)
@@ -45,8 +53,7 @@ function indexOf(step: LookupStep, reports: Reports): Index {
   ]
   for (const stored of batchesOf(step.table)) {
     const all = conformed(stored, read, reports)
-    const passes = step.tableFilter && compile(step.tableFilter)({ batch: all, reports })
-    const batch = passes ? keepRows(all, truthOf(passes, all.length)) : all
+    const batch = step.tableFilter ? selectRows(all, compileCondition(step.tableFilter)({ batch: all, reports })) : all
     if (batch.length === 0) continue
     const evaluate = (expr: Expr): Column => compile(expr)({ batch, reports })
     const [keys, values] = [step.tableKeys.map(evaluate), step.columns.map(({ expr }) => evaluate(expr))]
@@ -54,39 +61,47 @@ function indexOf(step: LookupStep, reports: Reports): Index {
       const cells = cellsAt(keys, row)
       if (cells.includes(null)) continue
       const key = keyOf(cells)
-      const rows = index.get(key) ?? []
-      rows.push(cellsAt(values, row))
-      index.set(key, rows)
+      const rows = byKey.get(key) ?? []
+      rows.push(found.push(cellsAt(values, row)) - 1)
+      byKey.set(key, rows)
     }
   }
-  return index
+  const columns = step.columns.map(({ expr }, i) => buildColumn(expr.type, [...found.map(cells => cells[i]), null]))
+  return { columns, nullRow: found.length, byKey }
+}
+
+/** A few rows do not carry the dictionary of a large table with them. */
+function taken(column: Column, rows: Uint32Array): Column {
+  if (!isText(column) || column.dictionary.length <= rows.length) return takeColumn(column, rows)
+  return buildColumn(
+    column.type,
+    Array.from(rows, row => cellAt(column, row)),
+  )
 }
 
 /** Rows keep their order and their times, and the matches of one come in the table's order. */
 export function lookup(step: LookupStep): Operator {
   const { mode, columns } = step
   const keys = step.keys.map(compile)
-  const condition = step.condition && compile(step.condition)
+  const condition = step.condition && compileCondition(step.condition)
   const keepsUnmatched = mode === 'left' || mode === 'anti'
 
-  function resultsOf(input: Batch, pairs: readonly Pair[], matched: Uint8Array, reports: Reports): Batch {
-    if (pairs.length === 0) return EMPTY_BATCH
-    const rows = takeRows(input, new Uint32Array(pairs.map(({ row }) => row)))
-    const found = columns.map(({ name, expr }, i): [string, Column] => {
-      const cells = pairs.map(({ other }) => other?.[i] ?? null)
-      return [name, buildColumn(expr.type, cells)]
-    })
-    const batch = { ...rows, columns: new Map([...rows.columns, ...found]) }
-    const active = new Uint8Array(pairs.map(({ other }) => Number(other !== undefined)))
-    const passes = condition ? truthOf(condition({ batch, reports, active }), batch.length) : active
-    const wanted = pairs.map(({ row, other }, i) => {
-      if (other === undefined) return 1 - matched[row]
-      if (passes[i] === 0) return 0
-      const isWanted = mode === 'semi' ? matched[row] === 0 : mode !== 'anti'
-      matched[row] = 1
-      return Number(isWanted)
-    })
-    return keepRows(batch, new Uint8Array(wanted))
+  function resultsOf(input: Batch, index: Index, pairs: Pairs, matched: Uint8Array, reports: Reports): Batch {
+    const [rows, others] = [new Uint32Array(pairs.rows.splice(0)), new Uint32Array(pairs.others.splice(0))]
+    if (rows.length === 0) return EMPTY_BATCH
+    const repeated = isEachOnce(rows, input.length) ? input : takeRows(input, rows)
+    const found = columns.map(({ name }, i): [string, Column] => [name, taken(index.columns[i], others)])
+    const batch = recast(repeated, new Map([...repeated.columns, ...found]))
+    if (mode === 'inner' && condition === undefined) return batch
+    const active = allRows(rows.length).filter(i => others[i] !== index.nullRow)
+    const wanted = flagsOf(condition?.({ batch, reports, active }) ?? active, rows.length)
+    for (let i = 0; i < rows.length; i++) {
+      const wasMatched = matched[rows[i]]
+      matched[rows[i]] |= wanted[i]
+      if (others[i] === index.nullRow) wanted[i] = 1 - wasMatched
+      else if (mode === 'anti' || (mode === 'semi' && wasMatched)) wanted[i] = 0
+    }
+    return keepRows(batch, wanted)
   }
 
   function* push(frame: Frame): Iterable<Frame> {
@@ -95,21 +110,40 @@ export function lookup(step: LookupStep): Operator {
     const reports = new Reports()
     const index = indexes.get(step) ?? indexOf(step, reports)
     indexes.set(step, index)
-    const keyColumns = keys.map(key => key({ batch, reports }))
+    const matches = matchesOf(
+      index,
+      keys.map(key => key({ batch, reports })),
+      batch.length,
+    )
     const pairsMax = Math.min(BATCH_ROWS_MAX, Math.floor(BATCH_CELLS_MAX / (batch.columns.size + columns.length + 1)))
     const matched = new Uint8Array(batch.length)
-    const pairs: Pair[] = []
+    const pairs: Pairs = { rows: [], others: [] }
     for (let row = 0; row < batch.length; row++) {
-      const others = index.get(keyOf(cellsAt(keyColumns, row))) ?? []
+      const others = matches[row]
       for (let i = 0; i < others.length + Number(keepsUnmatched); i++) {
-        if (pairs.length === pairsMax)
-          yield { ...frame, batch: resultsOf(batch, pairs.splice(0), matched, reports), ...NO_PROGRESS }
-        pairs.push({ row, other: others.at(i) })
+        if (pairs.rows.length === pairsMax)
+          yield { ...frame, batch: resultsOf(batch, index, pairs, matched, reports), ...NO_PROGRESS }
+        pairs.rows.push(row)
+        pairs.others.push(i < others.length ? others[i] : index.nullRow)
       }
     }
-    const last = resultsOf(batch, pairs, matched, reports)
+    const last = resultsOf(batch, index, pairs, matched, reports)
     yield reports.attachTo({ ...frame, batch: last })
   }
 
   return stateless(push)
+}
+
+/** For each row, the table's rows with its key. */
+function matchesOf({ byKey }: Index, keys: readonly Column[], length: number): (readonly number[])[] {
+  const { examples, exampleOf } = distinctRows(keys, allRows(length), length)
+  const ofExamples = Array.from(examples, row => byKey.get(keyOf(cellsAt(keys, row))) ?? NONE)
+  const matches = new Array<readonly number[]>(length)
+  for (let row = 0; row < length; row++) matches[row] = ofExamples[exampleOf[row]]
+  return matches
+}
+
+function isEachOnce(rows: Uint32Array, length: number): boolean {
+  for (let i = 0; i < rows.length; i++) if (rows[i] !== i) return false
+  return rows.length === length
 }

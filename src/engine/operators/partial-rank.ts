@@ -56,7 +56,7 @@ export class PartialRank {
 
   #enter(row: Row): boolean {
     const { keep = 0 } = this.#step
-    const [due, key] = [dueOf(this.#step, row), this.#layout.keyOf(row)]
+    const [due, key] = [dueOf(this.#step, row.time, row.cells.at(-1)), this.#layout.keyOf(row)]
     const byKey = this.#best.get(due) ?? new Map<Cell, Row[]>()
     const best = byKey.get(key) ?? []
     const place = 1 + best.findLastIndex(other => (this.#layout.compare(other, row) || other.time - row.time) <= 0)

@@ -1,3 +1,5 @@
+import { recast } from '../../data/batch.ts'
+import type { Column } from '../../data/column.ts'
 import { compile } from '../evaluate/compile.ts'
 import type { ProjectStep } from '../plan.ts'
 import { Reports } from '../reports.ts'
@@ -9,7 +11,8 @@ export function project(step: ProjectStep): Operator {
     const { batch } = frame
     if (batch.length === 0) return [frame]
     const reports = new Reports()
-    const columns = new Map(outputs.map(({ name, evaluate }) => [name, evaluate({ batch, reports })]))
-    return [reports.attachTo({ ...frame, batch: { ...batch, columns } })]
+    const columns = new Map<string, Column>()
+    for (const { name, evaluate } of outputs) columns.set(name, evaluate({ batch, reports }))
+    return [reports.attachTo({ ...frame, batch: recast(batch, columns) })]
   })
 }

@@ -1,9 +1,10 @@
-import type { Batch } from '../../data/batch.ts'
+import { type Batch, recast } from '../../data/batch.ts'
+import type { Column } from '../../data/column.ts'
 import type { Frame } from '../../data/frame.ts'
 import type { ScanStep } from '../plan.ts'
-import { compiledProfile, conformed, withColumns } from '../profile.ts'
+import { compiledProfile, conformed } from '../profile.ts'
 import { Reports } from '../reports.ts'
-import { keepRows } from './filter.ts'
+import { selectRows } from './filter.ts'
 import { type Operator, stateless } from './operator.ts'
 
 /** Applies a profile to a source's frames, whether or not that has been done upstream, and fixes the column types. */
@@ -13,8 +14,12 @@ export function scan({ profile }: ScanStep): Operator {
   function wantedRows({ batch, satisfies }: Frame, reports: Reports): Batch {
     if (predicate === undefined || predicate.key === satisfies) return batch
     const tested = conformed(batch, predicate.columns, reports)
-    const columns = new Map([...withColumns(batch, columnNames).columns, ...withColumns(tested, columnNames).columns])
-    return keepRows({ ...batch, columns }, predicate.test(tested, reports))
+    const columns = new Map<string, Column>()
+    for (const name of columnNames) {
+      const column = tested.columns.get(name) ?? batch.columns.get(name)
+      if (column !== undefined) columns.set(name, column)
+    }
+    return selectRows(recast(batch, columns), predicate.select(tested, reports))
   }
 
   return stateless(frame => {

@@ -12,7 +12,7 @@ import { greatestOf, pieces } from '../values.ts'
 import { Admission } from './admission.ts'
 import type { FinalForm, Operator, SnapshotScope } from './operator.ts'
 import { rowCountsOf } from './partial-aggregate.ts'
-import { withBounds } from './window.ts'
+import { byRuns, withBounds } from './window.ts'
 
 interface Snapshot {
   readonly panes: SavedGroups
@@ -83,8 +83,10 @@ export class WindowAggregate implements Operator, FinalForm {
     if (frame.thinned) this.#thinned?.note(frame.thinned)
 
     const reached = frame.watermark + (this.#window.offsetMs ?? -Infinity)
-    if (frame.missing?.length)
-      this.#lack(frame.missing, frame.state === 'ended' ? Infinity : Math.max(reached, greatestOf(panes) + 1))
+    if (frame.missing?.length) {
+      const lastPane = typeof panes === 'number' ? panes : greatestOf(panes)
+      this.#lack(frame.missing, frame.state === 'ended' ? Infinity : Math.max(reached, lastPane + 1))
+    }
     // Windows that no watermark speaks of wait for the end, whether or not the sources so far have ended.
     const state = frame.state === 'drained' && this.#window.offsetMs === null ? 'open' : frame.state
     const begunThrough = Math.max(reached, this.#grid.endOf(this.#grid.lastWindowAt(reached)))
@@ -174,7 +176,7 @@ export class WindowAggregate implements Operator, FinalForm {
 
   /** A window's results have the last instant of the window as their event time. */
   #dated(results: Batch): Batch {
-    const times = results.times.map(window => this.#grid.endOf(window) - 1)
+    const times = byRuns(results.times, window => this.#grid.endOf(window) - 1)
     const thinned = this.#thinned
     const marked = thinned ? withUnseen(results, window => thinned.weightOf(window)) : results
     return withBounds({ ...marked, times }, results.times, this.#window, this.#grid)

@@ -1,4 +1,4 @@
-import { type Batch, EMPTY_BATCH, takeRows } from '../../data/batch.ts'
+import { type Batch, EMPTY_BATCH, recast, takeRows } from '../../data/batch.ts'
 import type { Frame } from '../../data/frame.ts'
 import { BATCH_ROWS_MAX } from '../../data/limits.ts'
 import type { Grid } from '../grid.ts'
@@ -7,11 +7,19 @@ import { Reports } from '../reports.ts'
 import { Admission } from './admission.ts'
 import { type Operator, stateless } from './operator.ts'
 
+/** Maps windows to times, with one call for each run of equal ones. */
+export function byRuns(windows: Float64Array, timeOf: (window: number) => number): Float64Array {
+  const times = new Float64Array(windows.length)
+  for (let row = 0; row < times.length; row++)
+    times[row] = row > 0 && windows[row] === windows[row - 1] ? times[row - 1] : timeOf(windows[row])
+  return times
+}
+
 export function withBounds(batch: Batch, windows: Float64Array, { startName, endName }: WindowSpec, grid: Grid): Batch {
   const columns = new Map(batch.columns)
-  columns.set(startName, { type: 'TIMESTAMP', values: windows.map(window => grid.startOf(window)) })
-  columns.set(endName, { type: 'TIMESTAMP', values: windows.map(window => grid.endOf(window)) })
-  return { ...batch, columns }
+  columns.set(startName, { type: 'TIMESTAMP', values: byRuns(windows, grid.startOf) })
+  columns.set(endName, { type: 'TIMESTAMP', values: byRuns(windows, grid.endOf) })
+  return recast(batch, columns)
 }
 
 /** Repeats each row for every window that holds it. An aggregate right above a window uses panes instead. */
@@ -22,7 +30,11 @@ export function assignWindows({ window }: WindowStep): Operator {
 
   function* push(frame: Frame): Iterable<Frame> {
     const reports = new Reports()
-    const { batch, panes } = admission.admit(frame, -Infinity, reports)
+    const { batch, panes: given } = admission.admit(frame, -Infinity, reports)
+    const panes = typeof given === 'number' ? new Float64Array(batch.length).fill(given) : given
+    // Where each pane is a window, no row is repeated.
+    if (grid.isPlain && !window.assigned && batch.length > 0)
+      return yield reports.attachTo({ ...frame, batch: withBounds(batch, panes, window, grid) })
     const rows: number[] = []
     const starts: number[] = []
     const flush = (): Batch =>

@@ -5,7 +5,7 @@ import { argumentsOf, cellFrom, complaintOf, Fault, invoke, shown } from '../use
 import type { Definitions } from '../user/definitions.ts'
 import { definitionAt } from '../user/link.ts'
 import { HeldState, stateFrom, stateText } from '../user/state.ts'
-import type { Machine } from './machine.ts'
+import type { RowMachine } from './machine.ts'
 import { Recency } from './recency.ts'
 import { type Layout, loadRows, type Row, type SavedRows, saveRows } from './rows.ts'
 
@@ -23,7 +23,7 @@ interface Saved {
 }
 
 /** A user's operator. It holds a state for each key, until that key has had no row for the timeout. */
-export class Custom implements Machine {
+export class Custom implements RowMachine {
   extraBytes = 0
   readonly #step: CustomStep
   readonly #layout: Layout

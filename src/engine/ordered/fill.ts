@@ -1,10 +1,10 @@
 import type { Cell } from '../../data/column.ts'
 import type { FillStep, TypedName } from '../plan.ts'
-import type { Machine } from './machine.ts'
+import type { RowMachine } from './machine.ts'
 import { Recency } from './recency.ts'
 import { type Layout, loadRows, type Row, type SavedRows, saveRows } from './rows.ts'
 
-export class Fill implements Machine {
+export class Fill implements RowMachine {
   readonly #step: FillStep
   readonly #layout: Layout
   /** Each key's last real result. */

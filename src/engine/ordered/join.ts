@@ -1,28 +1,24 @@
-import { Queue } from '../../../overlay/queue.ts'
-import type { Cell } from '../../data/column.ts'
-import { compile } from '../evaluate/compile.ts'
-import { type Evaluator, truthOf } from '../evaluate/scope.ts'
+import type { Batch } from '../../data/batch.ts'
+import { compileCondition } from '../evaluate/compile.ts'
+import type { Condition } from '../evaluate/scope.ts'
 import type { ExprType } from '../expression.ts'
 import type { JoinStep } from '../plan.ts'
 import type { Reports } from '../reports.ts'
-import type { Machine } from './machine.ts'
-import { batchFrom, type Layout, loadRows, type Row, type SavedRows, saveRows } from './rows.ts'
+import { allRows, flagsOf } from '../selection.ts'
+import { JoinSide } from './join-side.ts'
+import { type Machine, OUTPUT_ROWS_MAX } from './machine.ts'
+import type { RowStore } from './row-store.ts'
+import type { Row, SavedRows } from './rows.ts'
+import { NO_ROW } from './stored-cells.ts'
 
-/** Pairs are tested against the condition so many at a time. */
-const EVENTS_MAX = 4096
-
-interface Held {
-  readonly row: Row
-  readonly key: Cell
-  isMatched: boolean
+/** Each is a pair that may match or, with no right row, the moment at which a left one has had all its chances. */
+interface Events {
+  readonly times: number[]
+  readonly lefts: number[]
+  readonly rights: number[]
 }
 
-/** A pair that may match or, with no right row, the moment at which a left one has had all its chances. */
-interface Event {
-  readonly time: number
-  readonly left: Held
-  readonly right?: Row
-}
+const noEvents = (): Events => ({ times: [], lefts: [], rights: [] })
 
 interface Saved {
   readonly left: SavedRows
@@ -30,178 +26,201 @@ interface Saved {
   readonly matched: Uint8Array
 }
 
-/** One side's rows that can still match, in order of time, and by key. */
-class Side {
-  size = 0
-  readonly expiring = new Queue<Held>()
-  readonly #byKey = new Map<Cell, Queue<Held>>()
-
-  get all(): Held[] {
-    const held = [...this.#byKey.values()].flatMap(rows =>
-      Array.from({ length: rows.length }, (_, i) => rows.at(i) as Held),
-    )
-    const expiring = Array.from({ length: this.expiring.length }, (_, i) => this.expiring.at(i) as Held)
-    const listed = new Set(expiring)
-    return [...held.filter(each => !listed.has(each)).sort((a, b) => a.row.time - b.row.time), ...expiring]
-  }
-
-  withKey(key: Cell): Queue<Held> | undefined {
-    return this.#byKey.get(key)
-  }
-
-  add(held: Held): void {
-    const rows = this.#byKey.get(held.key) ?? new Queue<Held>()
-    if (rows.length === 0) this.#byKey.set(held.key, rows)
-    rows.push(held)
-    this.expiring.push(held)
-    this.size++
-  }
-
-  /** Drops its oldest row or, with `keepsLast`, those of its key before it. */
-  expire(keepsLast = false): Held {
-    const held = this.expiring.shift() as Held
-    const rows = this.#byKey.get(held.key) as Queue<Held>
-    for (; rows.at(0) !== held; this.size--) rows.shift()
-    if (keepsLast) return held
-    rows.shift()
-    this.size--
-    if (rows.length === 0) this.#byKey.delete(held.key)
-    return held
-  }
-}
-
 /**
  * A match has the time of its later row. Whatever takes all of a left row's chances to decide, such as that it has no
  * match, has the time of the last of them.
  */
 export class Join implements Machine {
+  readonly keepsIds = true
   readonly #step: JoinStep
-  readonly #layout: Layout
-  readonly #condition?: Evaluator
-  readonly #left = new Side()
-  readonly #right = new Side()
+  readonly #store: RowStore
+  readonly #condition?: Condition
   readonly #fromMs: number
   readonly #toMs: number
+  /** How long each side's rows are held. */
+  readonly #leftMs: number
+  readonly #rightMs: number
   /** It looks at the right side once for each left row, when that expires. */
   readonly #looksUp: boolean
-  #events: Event[] = []
+  /** The last right row of each key is held for ever. */
+  readonly #keepsLast: boolean
+  #left: JoinSide
+  #right: JoinSide
+  /** Left rows that have had a match, where that bears on results. */
+  #matched = new Set<number>()
+  #events = noEvents()
 
-  constructor(step: JoinStep, layout: Layout) {
+  constructor(step: JoinStep, store: RowStore) {
     this.#step = step
-    this.#layout = layout
-    this.#condition = step.condition && compile(step.condition)
+    this.#store = store
+    this.#condition = step.condition && compileCondition(step.condition)
     this.#fromMs = step.fromMs ?? -Infinity
     this.#toMs = step.toMs ?? Infinity
     this.#looksUp = step.mode.startsWith('asof') || step.mode === 'resample'
+    this.#keepsLast = this.#looksUp && step.fromMs === null
+    this.#leftMs = Math.max(0, this.#toMs)
+    this.#rightMs = Math.max(0, -(this.#keepsLast ? this.#toMs : this.#fromMs)) + (this.#looksUp ? this.#leftMs : 0)
+    this.#left = new JoinSide(store)
+    this.#right = new JoinSide(store)
   }
 
   get size(): number {
     return this.#left.size + this.#right.size
   }
 
-  *take(rows: readonly Row[], through: number, reports: Reports): Iterable<Row> {
-    for (const row of rows) {
-      this.#expire(row.time)
-      this.#add(row)
-      if (this.#events.length >= EVENTS_MAX) yield* this.#settle(reports)
-    }
+  *take(ids: readonly number[], through: number, reports: Reports): Iterable<Batch> {
+    for (let next = this.#addFrom(ids, 0); next < ids.length; next = this.#addFrom(ids, next))
+      yield* this.#settle(reports)
     this.#expire(through)
     yield* this.#settle(reports)
   }
 
-  finish(time: number, reports: Reports): Iterable<Row> {
+  finish(time: number, reports: Reports): Iterable<Batch> {
     // An inner join has nothing to give, and its rows may yet match those of a new source.
     while (this.#step.mode !== 'inner' && this.#step.mode !== 'semi' && this.#left.size > 0) this.#expireLeft(time)
     return this.#settle(reports)
   }
 
   save(): Saved {
-    const [left, right] = [this.#left.all, this.#right.all]
-    const saved = (side: readonly Held[]): SavedRows =>
-      saveRows(
-        side.map(({ row }) => row),
-        this.#layout.types,
-      )
+    const left = this.#left.all
     return {
-      left: saved(left),
-      right: saved(right),
-      matched: Uint8Array.from(left, ({ isMatched }) => Number(isMatched)),
+      left: this.#store.save(left),
+      right: this.#store.save(this.#right.all),
+      matched: Uint8Array.from(left, id => Number(this.#matched.has(id))),
     }
   }
 
   load({ left, right, matched }: Saved): void {
-    const heldOf = (row: Row, isMatched: boolean): Held => ({ row, key: this.#layout.keyOf(row), isMatched })
-    for (const [i, row] of loadRows(left, this.#layout.types).entries()) this.#left.add(heldOf(row, matched[i] === 1))
-    for (const row of loadRows(right, this.#layout.types)) this.#right.add(heldOf(row, false))
+    const sideOf = (ids: readonly number[]): JoinSide => {
+      const side = new JoinSide(this.#store)
+      for (const id of ids) side.add(id)
+      return side
+    }
+    const lefts = this.#store.load(left)
+    this.#left = sideOf(lefts)
+    this.#right = sideOf(this.#store.load(right))
+    this.#matched = new Set(lefts.filter((_, i) => matched[i] === 1))
   }
 
-  #add(row: Row): void {
-    const held = { row, key: this.#layout.keyOf(row), isMatched: false }
-    const isRight = row.cells[this.#layout.argsAt] === 1
-    // NULL equals nothing, so such a left row finds no right one.
-    if (isRight && this.#layout.keysOf(row).includes(null)) return
-    const others = this.#looksUp ? undefined : (isRight ? this.#left : this.#right).withKey(held.key)
-    for (let i = 0; others !== undefined && i < others.length; i++) {
-      const other = others.at(i) as Held
-      const afterMs = isRight ? row.time - other.row.time : other.row.time - row.time
-      if (isRight ? afterMs < this.#fromMs : afterMs > this.#toMs) break
-      if (afterMs < this.#fromMs || afterMs > this.#toMs) continue
-      this.#events.push({ time: row.time, left: isRight ? other : held, right: isRight ? row : other.row })
+  /** Goes on until there are enough events to settle, and says where it stopped. */
+  #addFrom(ids: readonly number[], first: number): number {
+    let next = first
+    for (let now = -Infinity; next < ids.length && this.#events.times.length < OUTPUT_ROWS_MAX; next++) {
+      const time = this.#store.times[ids[next]]
+      if (time > now) this.#expire(time)
+      now = time
+      this.#add(ids[next], time)
     }
-    ;(isRight ? this.#right : this.#left).add(held)
+    return next
+  }
+
+  #add(id: number, time: number): void {
+    const store = this.#store
+    const isRight = store.cells[store.layout.argsAt].at(id) === 1
+    // NULL equals nothing, so such a left row finds no right one.
+    if (isRight && this.#hasNullKey(id)) {
+      this.#right.spent.push(id)
+      return
+    }
+    const opposite = isRight ? this.#left : this.#right
+    const others = this.#looksUp || opposite.size === 0 ? undefined : opposite.withKey(store.keyOf(id))
+    for (let i = 0; others !== undefined && i < others.length; i++) {
+      const other = others.at(i) as number
+      const afterMs = isRight ? time - store.times[other] : store.times[other] - time
+      if (isRight ? afterMs < this.#fromMs : afterMs > this.#toMs) break
+      if (afterMs >= this.#fromMs && afterMs <= this.#toMs) this.#note(time, isRight ? other : id, isRight ? id : other)
+    }
+    ;(isRight ? this.#right : this.#left).add(id)
+  }
+
+  #hasNullKey(id: number): boolean {
+    const { cells, layout } = this.#store
+    for (let i = layout.keysAt; i < layout.orderAt; i++) if (cells[i].at(id) === null) return true
+    return false
+  }
+
+  #note(time: number, left: number, right: number): void {
+    this.#events.times.push(time)
+    this.#events.lefts.push(left)
+    this.#events.rights.push(right)
   }
 
   #expire(now: number): void {
-    const leftMs = Math.max(0, this.#toMs)
-    const timeOf = ({ expiring }: Side): number => expiring.at(0)?.row.time ?? Infinity
-    while (timeOf(this.#left) + leftMs < now) this.#expireLeft(now)
-    const keepsLast = this.#looksUp && this.#fromMs === -Infinity
-    const rightMs = Math.max(0, -(keepsLast ? this.#toMs : this.#fromMs)) + (this.#looksUp ? leftMs : 0)
-    while (timeOf(this.#right) + rightMs < now) this.#right.expire(keepsLast)
+    while (this.#left.oldestTime + this.#leftMs < now) this.#expireLeft(now)
+    while (this.#right.oldestTime + this.#rightMs < now) {
+      if (this.#keepsLast) this.#right.retire()
+      else this.#right.expire()
+    }
   }
 
   #expireLeft(otherwise: number): void {
     const left = this.#left.expire()
     const { mode, toMs } = this.#step
-    const time = toMs === null ? otherwise : left.row.time + Math.max(0, toMs)
-    const right = this.#looksUp ? this.#lookUp(left) : undefined
-    if (right !== undefined || mode === 'left' || mode === 'anti' || mode === 'asof left')
-      this.#events.push({ time, left, right })
+    const right = this.#looksUp ? this.#lookUp(left) : NO_ROW
+    if (right !== NO_ROW || mode === 'left' || mode === 'anti' || mode === 'asof left')
+      this.#note(toMs === null ? otherwise : this.#store.times[left] + this.#leftMs, left, right)
   }
 
-  #lookUp({ row: { time }, key }: Held): Row | undefined {
-    const rows = this.#right.withKey(key)
+  #lookUp(left: number): number {
+    const store = this.#store
+    const { times } = store
+    const time = times[left]
+    const ids = this.#right.withKey(store.keyOf(left))
+    if (ids === undefined) return NO_ROW
     const isResample = this.#step.mode === 'resample'
-    let [count, end] = [0, rows?.length ?? 0]
-    while (count < end) {
+    let count = 0
+    for (let end = ids.length; count < end; ) {
       const middle = (count + end) >> 1
-      if ((rows?.at(middle)?.row.time ?? Infinity) <= time + (isResample ? 0 : this.#toMs)) count = middle + 1
+      if (times[ids.at(middle) as number] <= time + (isResample ? 0 : this.#toMs)) count = middle + 1
       else end = middle
     }
-    const [before, next] = [count - 1, count].map(i => (i < 0 ? undefined : rows?.at(i)?.row))
-    if (before === undefined || before.time < time + this.#fromMs) return undefined
-    if (!isResample || before.time === time) return before
-    return next && next.time <= time + this.#toMs ? interpolated(before, next, time, this.#layout.types) : undefined
+    const before = count === 0 ? undefined : ids.at(count - 1)
+    if (before === undefined || times[before] < time + this.#fromMs) return NO_ROW
+    if (!isResample || times[before] === time) return before
+    const next = ids.at(count)
+    if (next === undefined || times[next] > time + this.#toMs) return NO_ROW
+    const between = store.add(interpolated(store.rowAt(before), store.rowAt(next), time, store.layout.types))
+    this.#right.spent.push(between)
+    return between
   }
 
-  *#settle(reports: Reports): Iterable<Row> {
-    const { mode, columns } = this.#step
-    const events = this.#events
-    this.#events = []
-    const rows = events.map(({ time, left: { row }, right }): Row => {
-      const cells = this.#layout.keptOf(row)
-      for (let i = 0; right !== undefined && i < cells.length; i++) cells[i] ??= right.cells[i]
-      return { time, lane: '', cells }
-    })
-    const active = Uint8Array.from(events, ({ right }) => Number(right !== undefined))
-    const test = rows.length > 0 ? this.#condition : undefined
-    const passes = test ? truthOf(test({ batch: batchFrom(rows, columns), reports, active }), rows.length) : active
-    for (const [i, { left, right }] of events.entries()) {
-      const isMatch = right !== undefined && passes[i] === 1
-      const isWanted = isMatch ? mode !== 'anti' && !(mode === 'semi' && left.isMatched) : !right && !left.isMatched
-      left.isMatched ||= isMatch
-      if (isWanted) yield rows[i]
+  *#settle(reports: Reports): Iterable<Batch> {
+    const all = this.#events
+    this.#events = noEvents()
+    for (let from = 0; from < all.times.length; from += OUTPUT_ROWS_MAX) {
+      const some = (list: number[]): number[] => list.slice(from, from + OUTPUT_ROWS_MAX)
+      const events = this.#wanted({ times: some(all.times), lefts: some(all.lefts), rights: some(all.rights) }, reports)
+      if (events.times.length > 0) yield this.#batchOf(events)
     }
+    if (this.#matched.size > 0) for (const id of this.#left.spent) this.#matched.delete(id)
+    for (const { spent } of [this.#left, this.#right]) if (spent.length > 0) this.#store.release(spent.splice(0))
+  }
+
+  /** The events that give a result. */
+  #wanted(events: Events, reports: Reports): Events {
+    const { mode } = this.#step
+    const { times, lefts, rights } = events
+    if (this.#condition === undefined && (mode === 'inner' || this.#looksUp)) return events
+    const active = allRows(times.length).filter(i => rights[i] !== NO_ROW)
+    const matches = flagsOf(
+      this.#condition?.({ batch: this.#batchOf(events), reports, active }) ?? active,
+      times.length,
+    )
+    const wanted = noEvents()
+    for (let i = 0; i < times.length; i++) {
+      const wasMatched = this.#matched.has(lefts[i])
+      if (matches[i] && mode !== 'inner') this.#matched.add(lefts[i])
+      if (matches[i] ? mode === 'anti' || (mode === 'semi' && wasMatched) : rights[i] !== NO_ROW || wasMatched) continue
+      wanted.times.push(times[i])
+      wanted.lefts.push(lefts[i])
+      wanted.rights.push(rights[i])
+    }
+    return wanted
+  }
+
+  #batchOf({ times, lefts, rights }: Events): Batch {
+    const columns = this.#store.keptOf(this.#step.columns, lefts, rights)
+    return { length: times.length, times: new Float64Array(times), late: undefined, columns }
   }
 }
 

@@ -1,8 +1,8 @@
 import type { ReorderStep } from '../plan.ts'
-import type { Machine } from './machine.ts'
+import type { RowMachine } from './machine.ts'
 import { type Layout, loadRows, type Row, type SavedRows, saveRows } from './rows.ts'
 
-export class Reorder implements Machine {
+export class Reorder implements RowMachine {
   readonly #slack: number
   readonly #layout: Layout
   /** Sorted. */

@@ -1,4 +1,4 @@
-// Joins, ranks and sessions go a row at a time, so they take their batches apart.
+// Rows as objects: for the steps that go a row at a time, and for snapshots.
 
 import type { Batch } from '../../data/batch.ts'
 import { decodeFrame, encodeFrame } from '../../data/codec/frames.ts'
@@ -44,7 +44,7 @@ export function batchFrom(rows: readonly Row[], columns: readonly TypedName[]): 
     )
   return {
     length: rows.length,
-    times: Float64Array.from(rows.map(({ time }) => time)),
+    times: new Float64Array(rows.map(({ time }) => time)),
     columns: new Map(columns.map(({ name, type }, i) => [name, columnAt(type, i)])),
   }
 }
@@ -86,33 +86,40 @@ export function keyOf(cells: readonly Cell[], from = 0, to = cells.length): Cell
   let key = ''
   for (let i = from; i < to; i++) {
     const cell = cells[i]
-    key += typeof cell === 'string' ? `${cell.length}:${cell}` : `${cell},`
+    if (typeof cell === 'string') key += `${cell.length}:${cell}`
+    else key += Number.isSafeInteger(cell) ? integerKey(cell as number) : `${cell},`
   }
   return key
+}
+
+/** A mark and 64 bits. Printing a time as a decimal takes several times as long. */
+function integerKey(value: number): string {
+  const high = Math.floor(value / 2 ** 32)
+  return String.fromCharCode(0, high >>> 16, high & 0xffff, value >>> 16, value & 0xffff)
 }
 
 /** Where things are among the cells of one step's rows: the columns that it keeps, and then its operands. */
 export class Layout {
   readonly types: readonly ExprType[]
   readonly keysAt: number
+  readonly orderAt: number
   readonly argsAt: number
-  readonly #orderAt: number
   readonly #order: readonly SortKey[]
 
   constructor(step: OrderedStep) {
     this.types = [...step.columns, ...operandsOf(step)].map(({ type }) => type)
     this.#order = 'order' in step ? step.order : []
     this.keysAt = step.columns.length
-    this.#orderAt = this.keysAt + step.keys.length
-    this.argsAt = this.#orderAt + this.#order.length
+    this.orderAt = this.keysAt + step.keys.length
+    this.argsAt = this.orderAt + this.#order.length
   }
 
   keyOf({ cells }: Row): Cell {
-    return keyOf(cells, this.keysAt, this.#orderAt)
+    return keyOf(cells, this.keysAt, this.orderAt)
   }
 
   keysOf({ cells }: Row): Cell[] {
-    return cells.slice(this.keysAt, this.#orderAt)
+    return cells.slice(this.keysAt, this.orderAt)
   }
 
   keptOf({ cells }: Row): Cell[] {
@@ -121,16 +128,18 @@ export class Layout {
 
   readonly compare = (one: Row, other: Row): number => {
     for (let i = 0; i < this.#order.length; i++) {
-      const { expr, isDescending, nullsFirst } = this.#order[i]
-      const a = one.cells[this.#orderAt + i]
-      const b = other.cells[this.#orderAt + i]
-      if (a === b) continue
-      if (a === null || b === null) return (a === null) === nullsFirst ? -1 : 1
-      const order = isTextType(expr.type)
-        ? textOrderOf(expr.type)(String(a), String(b))
-        : compareNumbers(a as number, b as number)
-      if (order !== 0) return isDescending ? -order : order
+      const order = compareCells(this.#order[i], one.cells[this.orderAt + i], other.cells[this.orderAt + i])
+      if (order !== 0) return order
     }
     return 0
   }
+}
+
+export function compareCells({ expr, isDescending, nullsFirst }: SortKey, a: Cell, b: Cell): number {
+  if (a === b) return 0
+  if (a === null || b === null) return (a === null) === nullsFirst ? -1 : 1
+  const order = isTextType(expr.type)
+    ? textOrderOf(expr.type)(String(a), String(b))
+    : compareNumbers(a as number, b as number)
+  return isDescending ? -order : order
 }

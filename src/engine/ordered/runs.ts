@@ -3,7 +3,7 @@ import type { Cell } from '../../data/column.ts'
 import type { SavedGroups } from '../aggregate/group-table.ts'
 import type { RunShape, RunsStep } from '../plan.ts'
 import type { Reports } from '../reports.ts'
-import type { Machine } from './machine.ts'
+import type { RowMachine } from './machine.ts'
 import { paneMsOf } from './pieces.ts'
 import { Recency } from './recency.ts'
 import { type Layout, loadRows, type Row, type SavedRows, saveRows } from './rows.ts'
@@ -24,7 +24,7 @@ interface Saved {
 }
 
 /** Aggregates over sessions, or over so many rows. A result has the time at which its window was known to be whole. */
-export class Runs implements Machine {
+export class Runs implements RowMachine {
   groupsMade = 0
   readonly #shape: RunShape
   readonly #layout: Layout

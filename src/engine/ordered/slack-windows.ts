@@ -3,7 +3,7 @@ import type { SavedGroups } from '../aggregate/group-table.ts'
 import { floorTo } from '../functions/calendar.ts'
 import type { RunsStep, SlackShape } from '../plan.ts'
 import type { Reports } from '../reports.ts'
-import type { Machine } from './machine.ts'
+import type { RowMachine } from './machine.ts'
 import { type Layout, loadRows, type Row, type SavedRows, saveRows } from './rows.ts'
 import { RunTotals } from './run-totals.ts'
 
@@ -26,7 +26,7 @@ interface Saved {
  * Aurora's aggregate with slack: windows by a time that no watermark speaks of. Each group has come as far as the
  * greatest time that more than `slack` of its rows have reached.
  */
-export class SlackWindows implements Machine {
+export class SlackWindows implements RowMachine {
   size = 0
   readonly #shape: SlackShape
   readonly #layout: Layout

@@ -1,0 +1,122 @@
+import type { Column } from '../../data/column.ts'
+import { type Combinations, combinationsOf } from '../distinct-rows.ts'
+import type { ExprType } from '../expression.ts'
+import { type KeyCodec, keyCodecOf } from './key-codec.ts'
+import { SlotIndex } from './slot-index.ts'
+
+/** One for each row, or one for them all. */
+export type Times = Float64Array | number
+
+/** How many of a batch's rows each of their slots has. */
+export interface RowCounts {
+  readonly slots: readonly number[]
+  readonly counts: readonly number[]
+}
+
+/** Gives each group, which is a time and a key, a slot. They are numbered from 0 in order of appearance. */
+export class GroupIndex {
+  readonly #keys: { readonly codec: KeyCodec; readonly at: number }[] = []
+  readonly #index: SlotIndex
+  readonly #width: number
+  /** Flags the slots that have been looked up since their owner last cleared it. */
+  touched = new Uint8Array(0)
+
+  constructor(keyTypes: readonly ExprType[]) {
+    let width = 1
+    for (const codec of keyTypes.map(keyCodecOf)) {
+      this.#keys.push({ codec, at: width })
+      width += codec.width
+    }
+    this.#width = width
+    this.#index = new SlotIndex(width)
+  }
+
+  get size(): number {
+    return this.#index.size
+  }
+
+  get capacity(): number {
+    return this.#index.capacity
+  }
+
+  get bytes(): number {
+    return this.#keys.reduce((bytes, { codec }) => bytes + codec.bytes(), this.#index.bytes + this.touched.length)
+  }
+
+  timeAt(slot: number): number {
+    return this.#index.tuples[slot * this.#width]
+  }
+
+  keysAt(slots: Uint32Array): Column[] {
+    return this.#keys.map(({ codec, at }) => codec.read(slots, this.#index.tuples, at, this.#width))
+  }
+
+  /** Puts each row's slot in `slots`. Where a group's rows can be told cheaply it is looked up once, and may be counted. */
+  assign(times: Times, keys: readonly Column[], slots: Uint32Array): RowCounts | undefined {
+    const writers = this.#keys.map(({ codec, at }, i) => codec.writer(keys[i], this.#index.sought, at))
+    const find: Find = (row, time) => {
+      for (let i = 0; i < writers.length; i++) writers[i](row)
+      return this.#find(time)
+    }
+    const combinations = combinationsOf(keys, slots.length)
+    if (combinations === undefined) assignEach(slots, times, find)
+    else if (typeof times === 'number') return assignAtOneTime(slots, times, combinations, find)
+    else assignAtTimes(slots, times, combinations, find)
+    return undefined
+  }
+
+  /** In the canonical order: by time, then by key. */
+  sorted(slots: number[]): Uint32Array {
+    const [{ tuples }, width, keys] = [this.#index, this.#width, this.#keys]
+    slots.sort((a, b) => {
+      let order = tuples[a * width] - tuples[b * width]
+      for (let i = 0; order === 0 && i < keys.length; i++) {
+        order = keys[i].codec.compare(tuples, a * width + keys[i].at, b * width + keys[i].at)
+      }
+      return order
+    })
+    return new Uint32Array(slots)
+  }
+
+  #find(time: number): number {
+    this.#index.sought[0] = time + 0
+    const slot = this.#index.find()
+    if (slot === this.touched.length) {
+      const larger = new Uint8Array(this.capacity)
+      larger.set(this.touched)
+      this.touched = larger
+    }
+    this.touched[slot] = 1
+    return slot
+  }
+}
+
+type Find = (row: number, time: number) => number
+
+function assignEach(slots: Uint32Array, times: Times, find: Find): void {
+  for (let row = 0; row < slots.length; row++) slots[row] = find(row, typeof times === 'number' ? times : times[row])
+}
+
+function assignAtOneTime(slots: Uint32Array, time: number, { codes, count }: Combinations, find: Find): RowCounts {
+  const slotOfCode = new Int32Array(count)
+  const rowsOfCode = new Int32Array(count)
+  const seen: number[] = []
+  for (let row = 0; row < slots.length; row++) {
+    const code = codes[row] + 1
+    if (rowsOfCode[code]++ === 0) {
+      slotOfCode[code] = find(row, time)
+      seen.push(code)
+    }
+    slots[row] = slotOfCode[code]
+  }
+  return { slots: seen.map(code => slotOfCode[code]), counts: seen.map(code => rowsOfCode[code]) }
+}
+
+function assignAtTimes(slots: Uint32Array, times: Float64Array, { codes, count }: Combinations, find: Find): void {
+  const lastRows = new Int32Array(count).fill(-1)
+  for (let row = 0; row < slots.length; row++) {
+    const last = lastRows[codes[row] + 1]
+    slots[row] = last >= 0 && times[last] === times[row] ? slots[last] : find(row, times[row])
+    lastRows[codes[row] + 1] = row
+  }
+}

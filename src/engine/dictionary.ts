@@ -1,0 +1,28 @@
+import { NULL_CODE } from '../data/column.ts'
+
+const GUESS_BITS = 13
+/** Shared by all dictionaries and never cleared, since each guess is checked. */
+const guesses = new Int32Array(1 << GUESS_BITS)
+
+/** Of the length and six characters, so that a long text costs no more than a short one. */
+function sampledHash(text: string): number {
+  const { length } = text
+  if (length === 0) return 0
+  let hash = length
+  for (let i = 1; i <= 3; i++) {
+    const pair = text.charCodeAt(Math.max(length - i, 0)) | (text.charCodeAt((i * length) >> 2) << 16)
+    hash = Math.imul(hash ^ pair, 0x9e3779b1)
+    hash ^= hash >>> 15
+  }
+  return hash & ((1 << GUESS_BITS) - 1)
+}
+
+/** The code of a text in a dictionary that is being built. It finds most repeats, at a fraction of the cost of a Map. */
+export function codeIn(dictionary: string[], text: string | null): number {
+  if (text === null) return NULL_CODE
+  const hash = sampledHash(text)
+  const guess = guesses[hash]
+  if (guess < dictionary.length && dictionary[guess] === text) return guess
+  guesses[hash] = dictionary.length
+  return dictionary.push(text) - 1
+}
