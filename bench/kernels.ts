@@ -5,12 +5,13 @@ import { below, seededRandom } from '../sim/random.ts'
 import type { Batch } from '../src/data/batch.ts'
 import { type Cell, type Column, cellAt, columnOf, type NumberColumn, type TextColumn } from '../src/data/column.ts'
 import type { Schema } from '../src/data/schema.ts'
-import { FRAME_ROWS_MAX } from '../src/ingest/draft.ts'
 import { countRows, cpuMsOf, resultsOf, type Stream, start, streamOf } from './engine-runs.ts'
 import { median } from './processes.ts'
 
+/** As in a full frame from a file. */
+const BATCH_ROWS = 4096
 const BATCHES = 250
-const ROWS = BATCHES * FRAME_ROWS_MAX
+const ROWS = BATCHES * BATCH_ROWS
 const HOSTS = 100
 const STATUSES = [200, 200, 200, 200, 200, 200, 304, 404, 500, 503]
 const WINDOW_MS = 60_000
@@ -30,9 +31,9 @@ function requests(hostCount: number): Batch[] {
   const random = seededRandom(1)
   const hosts = Array.from({ length: hostCount }, (_, i) => `web-${i}`)
   const numbers = (next: (row: number) => number): Float64Array =>
-    new Float64Array(FRAME_ROWS_MAX).map((_, row) => next(row))
+    new Float64Array(BATCH_ROWS).map((_, row) => next(row))
   return Array.from({ length: BATCHES }, (_, i) => {
-    const times = numbers(row => Date.UTC(2026, 0, 1) + i * FRAME_ROWS_MAX + row)
+    const times = numbers(row => Date.UTC(2026, 0, 1) + i * BATCH_ROWS + row)
     const names = Array.from(times, () => hosts[below(random, hostCount)])
     return batchOf(times, {
       ts: { type: 'TIMESTAMP', values: times },
@@ -74,7 +75,7 @@ function filtered(batch: Batch, passing: Uint32Array): Batch {
 }
 
 function* filterByHand(batches: readonly Batch[]): Iterable<Batch> {
-  const passing = new Uint32Array(FRAME_ROWS_MAX)
+  const passing = new Uint32Array(BATCH_ROWS)
   for (const batch of batches) yield filtered(batch, passing)
 }
 
