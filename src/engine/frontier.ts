@@ -29,6 +29,9 @@ export interface Progress {
   readonly givenUp: readonly string[]
 }
 
+/** A query outlives any number of sources, so only the latest to end are remembered, to tell their repeats. */
+const ENDED_LANES_MAX = 64
+
 const keyOf = (input: number, name: string): string => `${input}/${name}`
 
 /** Keeps running tallies of its lanes, so that a frame costs the same however many sources there are. */
@@ -37,7 +40,7 @@ export class Frontier {
   readonly #awaited = new Set<Lane>()
   readonly #givenUp = new Set<Lane>()
   readonly #drained = new Set<Lane>()
-  #hasEndedLane = false
+  readonly #ended = new Set<Lane>()
   #greatest = -Infinity
   #slowest = Infinity
   /** How many awaited lanes stand at `#slowest`. At none, it has to be found again. */
@@ -85,11 +88,12 @@ export class Frontier {
       for (const lane of this.#awaited) this.#count(lane)
     }
     this.#watermark = Math.max(this.#watermark, isAwaited ? this.#slowest : this.#greatest)
+    if (this.#ended.size > ENDED_LANES_MAX) this.#forgetEnded()
     const missing = [...this.#lacking.keys()]
     for (const [peer, until] of this.#lacking) if (until <= this.#watermark) this.#lacking.delete(peer)
     const isOver = !isAwaited && this.#drained.size === 0 && !this.#sealed.includes(false)
     // If every source is merely out of reach, their last windows stay open for when they return.
-    const isDrained = !isAwaited && (this.#hasEndedLane || this.#drained.size > 0 || this.#givenUp.size === 0)
+    const isDrained = !isAwaited && (this.#ended.size > 0 || this.#drained.size > 0 || this.#givenUp.size === 0)
     return {
       watermark: this.#watermark,
       state: isOver ? 'ended' : isDrained ? 'drained' : 'open',
@@ -121,7 +125,7 @@ export class Frontier {
     this.#greatest = Math.max(this.#greatest, lane.watermark)
     if (lane.givenUp !== null) this.#givenUp.add(lane)
     else if (lane.state === 'drained') this.#drained.add(lane)
-    else if (lane.state === 'ended') this.#hasEndedLane = true
+    else if (lane.state === 'ended') this.#ended.add(lane)
     else this.#awaited.add(lane)
     if (this.#awaited.has(lane) && this.#slowestCount > 0) this.#count(lane)
     return lane
@@ -131,7 +135,17 @@ export class Frontier {
     if (this.#awaited.delete(lane) && lane.watermark === this.#slowest && this.#slowestCount > 0) this.#slowestCount--
     this.#givenUp.delete(lane)
     this.#drained.delete(lane)
+    this.#ended.delete(lane)
     return lane
+  }
+
+  /** One that is ahead of the watermark may yet raise it, so a snapshot must have that. */
+  #forgetEnded(): void {
+    for (const lane of this.#ended) {
+      if (this.#ended.size <= ENDED_LANES_MAX || lane.watermark > this.#watermark) return
+      this.#ended.delete(lane)
+      this.#lanes.delete(keyOf(lane.input, lane.name))
+    }
   }
 
   #count({ watermark }: Lane): void {
