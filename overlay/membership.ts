@@ -112,7 +112,9 @@ export class Membership {
     const added = card.topics.filter(topic => !this.#stored.includes(topic))
     const removed = this.#stored.filter(topic => !card.topics.includes(topic))
     this.#stored = card.topics
-    if (added.length + removed.length > 0) this.#storing = Promise.all([this.#storing, this.#store(added, removed)])
+    // Without its values, of which each would hold the one before.
+    if (added.length + removed.length > 0)
+      this.#storing = Promise.all([this.#storing, this.#store(added, removed)]).then(() => {})
     if (topics.length + removed.length > 0 || card.zone !== undefined || card.labels?.length)
       this.#ports.notices.broadcast(await this.#ownSealed)
     await Promise.all([this.#storing, ...introductions])

@@ -74,7 +74,7 @@ export interface Links {
 /** The DHT. Its calls are slow, give up after a few seconds and never reject; its answers may be stale or partial. */
 export interface Directory {
   provide(topic: string): Promise<void>
-  /** Stops renewing a `provide`. Others go on listing this peer for a while. */
+  /** Takes a `provide` back. Others may go on listing this peer for a while. */
   retract(topic: string): Promise<void>
   providers(topic: string): Promise<PeerId[]>
   /** Of the peers that it can reach, itself included, the one whose id is nearest to a key. */

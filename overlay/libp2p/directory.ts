@@ -1,15 +1,17 @@
 import { createHash } from 'node:crypto'
 import type { Libp2p } from '@libp2p/interface'
 import { type KadDHT, type KadDHTComponents, kadDHT, passthroughMapper, type QueryEvent } from '@libp2p/kad-dht'
+import { peerIdFromString } from '@libp2p/peer-id'
 import { pipe } from 'it-pipe'
 import { CID } from 'multiformats/cid'
 import { code as RAW } from 'multiformats/codecs/raw'
 import { create as digestOf } from 'multiformats/hashes/digest'
 import { sha256 } from 'multiformats/hashes/sha2'
 import { unseal } from '../card.ts'
-import type { Directory, PeerId } from '../ports.ts'
+import type { Directory, Links, PeerId } from '../ports.ts'
 import { verifier } from './identity.ts'
 import { withProvidersIndexed } from './provider-store.ts'
+import { Retractions } from './retractions.ts'
 
 export const DHT_PROTOCOL = '/xflow/kad/1.0.0'
 
@@ -47,18 +49,23 @@ export function dhtService(bucketSize?: number): (components: KadDHTComponents) 
 export class DhtDirectory implements Directory {
   readonly #node: Libp2p
   readonly #dht: KadDHT
+  readonly #retractions: Retractions
 
-  constructor(node: Libp2p, dht: KadDHT) {
+  constructor(node: Libp2p, dht: KadDHT, links: Links) {
     this.#node = node
     this.#dht = dht
+    this.#retractions = new Retractions(links, (topic, provider) => dropRecord(dht, topic, provider))
   }
 
-  async provide(topic: string): Promise<void> {
-    await walk(signal => this.#dht.provide(cidOf(topic), { signal }))
+  provide(topic: string): Promise<void> {
+    return this.#retractions.provide(topic, async () => {
+      const events = await walk(signal => this.#dht.provide(cidOf(topic), { signal }))
+      return events.flatMap(event => (event.name === 'FINAL_PEER' ? event.peer.id.toString() : []))
+    })
   }
 
-  async retract(topic: string): Promise<void> {
-    await this.#dht.cancelReprovide(cidOf(topic)).catch(() => {})
+  retract(topic: string): Promise<void> {
+    return this.#retractions.retract(topic)
   }
 
   async providers(topic: string): Promise<PeerId[]> {
@@ -113,6 +120,12 @@ async function walk(start: (signal: AbortSignal) => AsyncIterable<QueryEvent>): 
 function uncapped(dht: KadDHT): Pick<KadDHT, 'findProviders'> {
   const { contentRouting } = dht as KadDHT & { contentRouting: object }
   return Object.create(contentRouting, { routingTable: { value: { kBucketSize: Number.POSITIVE_INFINITY } } })
+}
+
+/** kad-dht offers this only for a peer's own records. */
+async function dropRecord(dht: KadDHT, topic: string, provider: PeerId): Promise<void> {
+  const { providers } = dht as KadDHT & { providers: { removeProvider(cid: CID, peer: object): Promise<void> } }
+  await providers.removeProvider(cidOf(topic), peerIdFromString(provider)).catch(() => {})
 }
 
 function cidOf(topic: string): CID {

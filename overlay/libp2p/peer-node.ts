@@ -127,7 +127,7 @@ export async function startPeerNode(options: PeerNodeOptions): Promise<PeerNode>
       logger,
       links,
       identity: identityOf(privateKey),
-      directory: new DhtDirectory(node, node.services.dht),
+      directory: new DhtDirectory(node, node.services.dht, links),
       notices: new GossipNotices(node.services.gossip),
     },
     addresses,

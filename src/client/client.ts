@@ -13,6 +13,7 @@ import {
   type StreamInfo,
 } from '../protocol/listings.ts'
 import { Flattened } from './flattened.ts'
+import { onAbort } from './on-abort.ts'
 import { type ParameterValues, parametersOf } from './parameters.ts'
 import { Publisher, type PublishOptions, type Source } from './publisher.ts'
 import { type QuerySettings, requestOf } from './query-options.ts'
@@ -69,7 +70,7 @@ export class Client {
     const reader = this.#session.query(requestOf(sql, options))
     const stop = (): void => reader.close()
     const signals = [this.#closing.signal, options.signal ?? []].flat()
-    for (const signal of signals) signal.addEventListener('abort', stop, { signal: reader.finished })
+    for (const signal of signals) onAbort(signal, reader.finished, stop)
     if (signals.some(signal => signal.aborted)) stop()
     const started = reader.started().then(({ id }) => ({ id }))
     // Whoever does not await this meets the same error in the loop.

@@ -9,6 +9,7 @@ import { checkName } from '../protocol/names.ts'
 import { ADMIT, type Applicant } from '../protocol/publish.ts'
 import type { QueryRequest } from '../protocol/query.ts'
 import { Brokers } from './brokers.ts'
+import { onAbort } from './on-abort.ts'
 import { ResultReader } from './result-reader.ts'
 import { SourceWriter, type WriterOptions } from './source-writer.ts'
 
@@ -58,7 +59,7 @@ export class Session {
       throw new XFlowError('query', `the query is over ${QUERY_LENGTH_MAX} characters long: shorten it`)
     }
     const reader = new ResultReader(this.#mesh, this.#brokers, request)
-    this.#closing.signal.addEventListener('abort', () => reader.close(), { signal: reader.finished })
+    onAbort(this.#closing.signal, reader.finished, () => reader.close())
     return reader
   }
 

@@ -17,6 +17,7 @@ import {
   type PublishDown,
   type PublishUp,
 } from '../protocol/publish.ts'
+import { onAbort } from './on-abort.ts'
 
 /** A source that is open waits for its peer without limit. One that is not has nothing to lose by giving up. */
 const OPEN_MS_MAX = 7000
@@ -56,7 +57,7 @@ export class SourceWriter {
     this.#openByMs = mesh.clock.elapsedMs() + OPEN_MS_MAX
     this.#run = randomId(mesh.random, 20)
     this.#reconnect = new Deferred(mesh.clock, () => this.#connect())
-    closing.addEventListener('abort', () => this.#abort(closing.reason), { signal: this.#finished.signal })
+    onAbort(closing, this.#finished.signal, () => this.#abort(closing.reason))
     this.#connect()
   }
 

@@ -14,7 +14,9 @@ export class MemoryLog implements Log {
   }
 
   append(payload: Uint8Array, last: boolean): Entry {
-    const entry: Entry = { position: this.head++, payload, ...(last && { last }) }
+    // A small payload is a view of a pool, all of which it would keep alive.
+    const own = 2 * payload.length < payload.buffer.byteLength ? new Uint8Array(payload) : payload
+    const entry: Entry = { position: this.head++, payload: own, ...(last && { last }) }
     this.#entries.push(entry)
     this.bytes += weightOf(entry)
     this.ended = last
