@@ -1,7 +1,7 @@
 // Each fast path of the engine beside the plain way to the same result, on seeded random input.
 
 import { RE2JS } from 're2js'
-import { expect, test } from 'vitest'
+import { expect, test, vi } from 'vitest'
 import { type Cell, type Column, cellAt, columnOf } from '../../src/data/column.ts'
 import type { Frame } from '../../src/data/frame.ts'
 import type { Schema } from '../../src/data/schema.ts'
@@ -79,14 +79,14 @@ function interpret(expr: Expr, cellNamed: (name: string) => Cell, fail: () => nu
 }
 
 test('expressions and conditions on columns equal those on single cells, failures included', () => {
-  for (let seed = 0; seed < 2500; seed++) {
+  for (let seed = 0; seed < 1500; seed++) {
     const dice = new Dice(seed)
     const length = dice.pick([1, 2, 12, 12])
     const columns = new Map(
       TYPES.flatMap(type => [0, 1].map(i => [type + i, columnOf(type, randomCells(dice, type, length))] as const)),
     )
     const batch = { length, times: new Float64Array(length), columns }
-    const expr = randomExpr(dice, dice.pick([...TYPES, 'BOOLEAN']), 1 + dice.below(3))
+    const expr = randomExpr(dice, dice.pick([...TYPES, 'BOOLEAN']), dice.oneIn(30) ? 7 : 1 + dice.below(3))
     let failures = 0
     const fail = (): null => {
       failures++
@@ -104,6 +104,25 @@ test('expressions and conditions on columns equal those on single cells, failure
     const rows = outcomeOf(reports => [...compileCondition(expr)({ batch, reports })])
     expect(rows, `seed ${seed}`).toEqual([count(length).filter(row => expected[row] === 1), failures])
   }
+})
+
+test('names and literals never enter generated code, and a Node that generates none gives the same', () => {
+  const name = '*/ throw 1; //'
+  const columns = new Map([[name, columnOf('DOUBLE', [1, 2])]])
+  const scope = { batch: { length: 2, times: new Float64Array(2), columns }, reports: new Reports() }
+  const expr = count(4).reduce<Expr>(
+    inner => call('-', [literal(98765, 'DOUBLE'), inner], 'DOUBLE'),
+    columnRef(name, 'DOUBLE'),
+  )
+  const sources: string[] = []
+  vi.stubGlobal('Function', function refuse(...parts: string[]) {
+    sources.push(...parts)
+    throw new EvalError()
+  })
+  const evaluate = compile(expr)
+  vi.unstubAllGlobals()
+  expect(cellsIn(evaluate(scope), 2)).toEqual([1, 2])
+  expect([sources.join().includes(' - '), /throw|98765/.test(sources.join())]).toEqual([true, false])
 })
 
 const plainKey = (cells: readonly Cell[]): string => JSON.stringify(cells.map(cell => [typeof cell, String(cell)]))

@@ -27,6 +27,20 @@ export function productError(a: number, b: number): number {
   return aHigh * bHigh - a * b + aHigh * (b - bHigh) + (a - aHigh) * bHigh + (a - aHigh) * (b - bHigh)
 }
 
+/** Adds row `i` to `sums[slots[i]]` until something would be lost, as nothing is of most integers. Says where it stopped. */
+function addWhileExact(sums: Float64Array, slots: Uint32Array, terms: Float64Array): number {
+  for (let row = 0; row < slots.length; row++) {
+    const slot = slots[row]
+    const before = sums[slot]
+    const term = terms[row]
+    const sum = before + term
+    // One of these two differences is always exact, so both hold only if the sum is.
+    if (sum - before !== term || sum - term !== before || Math.abs(term) > MAGNITUDE_MAX) return row
+    sums[slot] = sum
+  }
+  return slots.length
+}
+
 /** One sum per slot. Each limb takes what the one before lost to rounding: integers need one, most data two. */
 export class ExactSums {
   /** The first is for terms that are not finite, or nearly so. */
@@ -61,17 +75,12 @@ export class ExactSums {
   addAll(slots: Uint32Array, terms: Float64Array, nulls: Uint8Array | undefined): void {
     const high = this.limbs[1]
     const low = this.limbs[2]
-    for (let row = 0; row < slots.length; row++) {
+    for (let row = nulls ? 0 : addWhileExact(high, slots, terms); row < slots.length; row++) {
       if (nulls !== undefined && nulls[row] === 1) continue
       const slot = slots[row]
       const term = terms[row]
       const before = high[slot]
       const highSum = before + term
-      // One of these two differences is always exact, so both hold only if nothing was lost.
-      if (highSum - before === term && highSum - term === before && Math.abs(term) <= MAGNITUDE_MAX) {
-        high[slot] = highSum
-        continue
-      }
       const error = sumError(before, term, highSum)
       const lowSum = low[slot] + error
       if (Math.abs(term) <= MAGNITUDE_MAX && sumError(low[slot], error, lowSum) === 0) {

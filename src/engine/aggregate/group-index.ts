@@ -98,18 +98,32 @@ function assignEach(slots: Uint32Array, times: Times, find: Find): void {
 }
 
 function assignAtOneTime(slots: Uint32Array, time: number, { codes, count }: Combinations, find: Find): RowCounts {
-  const slotOfCode = new Int32Array(count)
+  const slotOfCode = new Int32Array(count).fill(-1)
   const rowsOfCode = new Int32Array(count)
   const seen: number[] = []
-  for (let row = 0; row < slots.length; row++) {
-    const code = codes[row] + 1
-    if (rowsOfCode[code]++ === 0) {
-      slotOfCode[code] = find(row, time)
-      seen.push(code)
-    }
-    slots[row] = slotOfCode[code]
+  for (let row = 0; row < slots.length; row = assignKnown(slots, row, codes, slotOfCode, rowsOfCode)) {
+    slotOfCode[codes[row] + 1] = find(row, time)
+    seen.push(codes[row] + 1)
   }
   return { slots: seen.map(code => slotOfCode[code]), counts: seen.map(code => rowsOfCode[code]) }
+}
+
+/** Goes on until a code has no slot, and says where. A call in this loop would double its cost, even if never made. */
+function assignKnown(
+  slots: Uint32Array,
+  from: number,
+  codes: Int32Array,
+  slotOfCode: Int32Array,
+  rowsOfCode: Int32Array,
+): number {
+  for (let row = from; row < slots.length; row++) {
+    const code = (codes[row] + 1) | 0
+    const slot = slotOfCode[code]
+    if (slot < 0) return row
+    slots[row] = slot
+    rowsOfCode[code]++
+  }
+  return slots.length
 }
 
 function assignAtTimes(slots: Uint32Array, times: Float64Array, { codes, count }: Combinations, find: Find): void {

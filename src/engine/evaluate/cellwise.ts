@@ -1,18 +1,28 @@
 // The general way to apply a function: cell by cell, but only once for each distinct value where it can be.
 
 import { type Cell, type Column, cellAt, takeColumn } from '../../data/column.ts'
+import { describeExpr } from '../describe.ts'
 import { distinctRows } from '../distinct-rows.ts'
-import type { ExprType } from '../expression.ts'
-import { FAILED, type Outcome } from '../functions/overload.ts'
+import { type Call, type ExprType, literal } from '../expression.ts'
+import { FAILED, type Outcome, type Overload } from '../functions/overload.ts'
 import { buildColumn, constantColumn } from '../values.ts'
 import { activeRows, type Scope } from './scope.ts'
 
-export interface CellFunction {
+interface CellFunction {
   readonly name: string
   readonly returns: ExprType
   readonly takesNulls?: boolean
   readonly apply: (args: readonly Cell[]) => Outcome
   readonly describeFailure: (args: readonly Cell[]) => string
+}
+
+export function cellFunctionOf(expr: Call, { returns, takesNulls, apply, explain }: Overload): CellFunction {
+  const describeFailure = (cells: readonly Cell[]): string => {
+    const failed = describeExpr({ ...expr, args: cells.map((cell, i) => literal(cell, expr.args[i].type)) })
+    const reason = explain?.(cells)
+    return `cannot compute ${failed}${reason ? `: ${reason}` : ''}`
+  }
+  return { name: expr.name, returns, takesNulls, apply, describeFailure }
 }
 
 /** An argument is a column, or the one cell of a constant. */

@@ -1,18 +1,18 @@
-// Turns an expression into closures that each work on whole columns. No code is generated.
+// Turns an expression into closures that each work on whole columns.
 
-import { type Cell, type Column, isText, type NumberColumn } from '../../data/column.ts'
+import type { Cell } from '../../data/column.ts'
 import { XFlowError } from '../../data/errors.ts'
-import { describeExpr } from '../describe.ts'
-import { type Call, cellOf, type Expr, literal, SETTING } from '../expression.ts'
+import { type Call, cellOf, type Expr, SETTING } from '../expression.ts'
 import { castOf, readingOf } from '../functions/cast.ts'
 import { FUNCTIONS } from '../functions/index.ts'
-import { type Overload, overloadFor } from '../functions/overload.ts'
+import { overloadFor } from '../functions/overload.ts'
 import { userScalar } from '../user/scalar.ts'
 import { isUserId } from '../user/signature.ts'
-import { buildColumn, constantColumn, eitherNull, isNullAt, isTextType, storedType } from '../values.ts'
-import { type Argument, applyCellwise, type CellFunction } from './cellwise.ts'
+import { constantColumn, isNullAt, isTextType } from '../values.ts'
+import { applyCellwise, cellFunctionOf } from './cellwise.ts'
 import { caseOf, coalesce, onlyWhen } from './conditional.ts'
 import { convertColumn, readColumn } from './convert.ts'
+import { fused } from './fused.ts'
 import { conditionOf, connective, isLogical } from './logic.ts'
 import type { Condition, Evaluator } from './scope.ts'
 import { compileSetting } from './setting.ts'
@@ -119,46 +119,11 @@ function compileFunction(expr: Call): Evaluator | undefined {
     expr.type,
   )
   if (overload === undefined) return undefined
-  const fn: CellFunction = {
-    name: expr.name,
-    returns: overload.returns,
-    takesNulls: overload.takesNulls,
-    apply: overload.apply,
-    describeFailure: cells => {
-      const failed = describeExpr({ ...expr, args: cells.map((cell, i) => literal(cell, expr.args[i].type)) })
-      const reason = overload.explain?.(cells)
-      return `cannot compute ${failed}${reason ? `: ${reason}` : ''}`
-    },
-  }
+  if (overload.formula) return fused(expr, compile)
+  const fn = cellFunctionOf(expr, overload)
   const operands = expr.args.map(arg => (arg.op === 'literal' ? cellOf(arg) : compile(arg)))
-  const vectorised = vectorisedOf(overload, expr.args)
   return scope => {
     const args = operands.map(operand => (typeof operand === 'function' ? operand(scope) : operand))
-    return vectorised?.(args, scope.batch.length) ?? applyCellwise(fn, args, scope)
-  }
-}
-
-/** The values of an operand that nothing refers to any more. The next result of their length is written over them. */
-let spare: Float64Array | undefined
-
-/** Applies an overload's kernel, or declines. */
-function vectorisedOf(
-  { kernel, returns }: Overload,
-  operands: readonly Expr[],
-): ((args: readonly Argument[], length: number) => Column | undefined) | undefined {
-  if (kernel === undefined || operands.some(arg => arg.op === 'literal' && arg.value === null)) return undefined
-  if (operands.every(arg => arg.op === 'literal')) return undefined
-  const type = storedType(returns) as NumberColumn['type']
-  const constants = operands.map(arg => (arg.op === 'literal' ? buildColumn(arg.type, [cellOf(arg)]) : undefined))
-  // What a function gives is always new, while other forms may pass on the values of a column.
-  const intermediate = operands.findIndex(arg => arg.op === 'call' && !SPECIAL_FORMS.has(arg.name))
-  return (args, length) => {
-    const [a, b] = [constants[0] ?? (args[0] as Column), constants[1] ?? (args[1] as Column)]
-    if (isText(a) || isText(b) || a.residues || b.residues || length === 0) return undefined
-    const values = spare?.length === length ? spare : new Float64Array(length)
-    spare = undefined
-    if (!kernel(a, b, values)) return undefined
-    if (intermediate >= 0) spare = (intermediate === 0 ? a : b).values
-    return { type, values, nulls: eitherNull(a.nulls, b.nulls), residues: undefined }
+    return applyCellwise(fn, args, scope)
   }
 }

@@ -20,6 +20,8 @@ const DECISIVE = new Map<string, Truth>([
   ['or', 1],
 ])
 
+const scratch = new Scratch()
+
 export function conditionOf(expr: Expr, compile: Compile): Condition {
   const sieve = sieveOf(expr, 0, compile)
   return scope => {
@@ -61,12 +63,19 @@ function sieveOf(expr: Expr, dropped: Truth, compile: Compile): Sieve {
   }
   const { operand, constant, answers } = asComparison(expr)
   const [less, equal, greater] = answers.map(answer => Number(answer !== dropped))
+  const bound = less === equal ? nextAbove(constant) : constant
   const evaluate = compile(operand)
   return scope => {
     const column = evaluate(scope)
     if ('codes' in column) return { rows: activeRows(scope).subarray(0, 0) }
-    const rows = sifted(activeRows(scope), column, constant, greater | (less << 1) | (equal << 2))
-    return { rows, nulls: column.nulls }
+    const rows = activeRows(scope)
+    const { values, nulls } = column
+    const kept = scratch.take(rows.length)
+    const count =
+      less !== greater && rows.length === values.length && !nulls
+        ? siftAll(values, bound, greater, kept)
+        : sift(rows, column, constant, greater | (less << 1) | (equal << 2), kept)
+    return { rows: count === rows.length ? rows : kept.slice(0, count), nulls }
   }
 }
 
@@ -103,11 +112,22 @@ function asComparison(expr: Expr): Comparison {
   return { operand, constant, answers: isMirrored ? answers.toReversed() : answers }
 }
 
-const scratch = new Scratch()
+function nextAbove(value: number): number {
+  const doubles = Float64Array.of(value + 0)
+  new BigInt64Array(doubles.buffer)[0] += value < 0 ? -1n : 1n
+  return doubles[0]
+}
 
-/** Bits 0, 1 and 2 of `wanted` keep the values above the constant, below it and equal to it. No branch depends on them. */
-function sifted(rows: Uint32Array, { values, nulls }: NumberColumn, constant: number, wanted: number): Uint32Array {
-  const kept = scratch.take(rows.length)
+// These put the rows that are left in `kept`, and count them. No branch depends on a value.
+
+/** Bits 0, 1 and 2 of `wanted` keep the values above the constant, below it and equal to it. */
+function sift(
+  rows: Uint32Array,
+  { values, nulls }: NumberColumn,
+  constant: number,
+  wanted: number,
+  kept: Uint32Array,
+): number {
   let count = 0
   for (let i = 0; i < rows.length; i++) {
     const row = rows[i]
@@ -116,5 +136,15 @@ function sifted(rows: Uint32Array, { values, nulls }: NumberColumn, constant: nu
     kept[count] = row
     count += nulls === undefined ? isWanted : isWanted | nulls[row]
   }
-  return count === rows.length ? rows : kept.slice(0, count)
+  return count
+}
+
+/** For all the rows of a column without NULLs. It keeps those below the bound or, if `isInverse` is 1, the others. */
+function siftAll(values: Float64Array, bound: number, isInverse: number, kept: Uint32Array): number {
+  let count = 0
+  for (let row = 0; row < values.length; row++) {
+    kept[count] = row
+    count += Number(values[row] < bound) ^ isInverse
+  }
+  return count
 }

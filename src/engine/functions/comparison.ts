@@ -1,7 +1,6 @@
 import type { ExprType } from '../expression.ts'
 import { compareNumbers, isTextType, textOrderOf, type Value } from '../values.ts'
-import { comparing } from './kernels.ts'
-import { type Functions, type Overload, overValues } from './overload.ts'
+import { type Formula, type Functions, type Overload, overValues } from './overload.ts'
 
 export const ORDERED_TYPES = ['BIGINT', 'DOUBLE', 'VARCHAR', 'TIMESTAMP', 'BOOLEAN', 'INTERVAL', 'JSON'] as const
 
@@ -19,6 +18,18 @@ export const ANSWERS: ReadonlyMap<string, readonly number[]> = new Map([
   ['>=', [0, 1, 1]],
 ])
 
+/** Without a branch. NaN is above every other number. */
+const isBelow = (a: string, b: string): string =>
+  `(Number(${a} < ${b}) | (Number(${a} === ${a}) & Number(${b} !== ${b})))`
+
+function formulaOf([less, equal, greater]: readonly number[]): Formula {
+  const unlikeEqual = (a: string, b: string): string[] => [
+    ...(less === equal ? [] : [isBelow(a, b)]),
+    ...(greater === equal ? [] : [isBelow(b, a)]),
+  ]
+  return { of: (a, b) => `${equal} ^ (${unlikeEqual(a, b).join(' | ')})` }
+}
+
 function comparison(answers: readonly number[]): Overload[] {
   const answer = (order: number): number => answers[1 + Math.sign(order)]
   return ORDERED_TYPES.map(type => {
@@ -27,7 +38,7 @@ function comparison(answers: readonly number[]): Overload[] {
       params: [type, type],
       returns: 'BOOLEAN',
       apply: args => answer(compare(args[0] as Value, args[1] as Value)),
-      kernel: isTextType(type) ? undefined : comparing(answers),
+      formula: isTextType(type) ? undefined : formulaOf(answers),
     }
   })
 }

@@ -1,4 +1,4 @@
-import type { Cell, NumberColumn } from '../../data/column.ts'
+import type { Cell } from '../../data/column.ts'
 import type { ExprType } from '../expression.ts'
 import type { Value } from '../values.ts'
 
@@ -6,11 +6,13 @@ import type { Value } from '../values.ts'
 export const FAILED = undefined
 export type Outcome = Cell | typeof FAILED
 
-/**
- * Computes a whole batch from two columns without residues, or declines with false. A constant is a column of one row.
- * What it computes for NULL rows is ignored.
- */
-export type Kernel = (a: NumberColumn, b: NumberColumn, out: Float64Array) => boolean
+/** A function of two numbers as JavaScript, for a loop over whole columns. It must agree with its overload's `apply`. */
+export interface Formula {
+  /** Given the names of two variables. */
+  readonly of: (a: string, b: string) => string
+  /** Set for whole numbers. A result beyond this, or NaN, is left to `apply`. */
+  readonly magnitudeMax?: number
+}
 
 export interface Signature {
   readonly params: readonly ExprType[]
@@ -25,7 +27,7 @@ export interface Overload extends Signature {
   readonly apply: (args: readonly Cell[]) => Outcome
   /** Without this, a NULL argument gives NULL and `apply` is not asked. */
   readonly takesNulls?: boolean
-  readonly kernel?: Kernel
+  readonly formula?: Formula
   /** Says why it failed on these. */
   readonly explain?: (args: readonly Cell[]) => string | undefined
   /** Says what is wrong with the arguments that are constants. The others are undefined. */
