@@ -1,11 +1,13 @@
 // Filter, project and group-by on decoded batches, beside loops written for the one query and these very columns.
 import assert from 'node:assert/strict'
+import { setFlagsFromString } from 'node:v8'
+import { runInNewContext } from 'node:vm'
 import { amount } from '../cli/quantities.ts'
 import { below, seededRandom } from '../sim/random.ts'
 import type { Batch } from '../src/data/batch.ts'
 import { type Cell, type Column, cellAt, columnOf, type NumberColumn, type TextColumn } from '../src/data/column.ts'
 import type { Schema } from '../src/data/schema.ts'
-import { countRows, cpuMsOf, resultsOf, type Stream, start, streamOf } from './engine-runs.ts'
+import { countRows, cpuMsOf, resultsOf, start, streamOf } from './engine-runs.ts'
 import { median } from './processes.ts'
 
 /** As in a full frame from a file. */
@@ -27,12 +29,12 @@ const SCHEMA: Schema = [
 ]
 
 /** A row each millisecond. Each batch has a dictionary of its own, as a decoded one does. */
-function requests(hostCount: number): Batch[] {
+function requests(hostCount: number, batchCount: number): Batch[] {
   const random = seededRandom(1)
   const hosts = Array.from({ length: hostCount }, (_, i) => `web-${i}`)
   const numbers = (next: (row: number) => number): Float64Array =>
     new Float64Array(BATCH_ROWS).map((_, row) => next(row))
-  return Array.from({ length: BATCHES }, (_, i) => {
+  return Array.from({ length: batchCount }, (_, i) => {
     const times = numbers(row => Date.UTC(2026, 0, 1) + i * BATCH_ROWS + row)
     const names = Array.from(times, () => hosts[below(random, hostCount)])
     return batchOf(times, {
@@ -180,7 +182,7 @@ function cellsOf(batches: Iterable<Batch>): Record<string, Cell[]> {
 }
 
 export async function* kernels(): AsyncIterable<string> {
-  const batches = requests(HOSTS)
+  const batches = requests(HOSTS, BATCHES)
   const streams = [streamOf('s', SCHEMA, batches)]
   for (const { name, sql, byHand } of KERNELS) {
     const rounds: { ours: number; loop: number }[] = []
@@ -195,15 +197,31 @@ export async function* kernels(): AsyncIterable<string> {
   }
 }
 
-/** The same rows in one window, with more and more groups. */
+function liveBytes(): number {
+  setFlagsFromString('--expose-gc')
+  // Typed arrays that one collection finds dead are counted until the next.
+  runInNewContext('gc(); gc()')
+  const { heapUsed, arrayBuffers } = process.memoryUsage()
+  return heapUsed + arrayBuffers
+}
+
+/** One window, with ten times the groups: of the same rows, and of ten times the rows. */
 export async function* groups(): AsyncIterable<string> {
   const sql = GROUP_BY.replace(`${WINDOW_MS} ms`, '1 day')
-  for (const hostCount of [2000, 20_000, 200_000]) {
-    const streams: Stream[] = [streamOf('s', SCHEMA, requests(hostCount))]
-    const ms = await cpuMsOf(() => countRows(resultsOf(start(sql, streams), streams)), ROUNDS * ROUND_MS)
-    const run = start(sql, streams)
-    const [{ frames }] = streams
-    countRows(resultsOf(run, [{ ...streams[0], frames: frames.slice(0, -1) }]))
-    yield `${amount(run.stateSize)} groups of ${amount(ROWS)} rows: ${amount(ms)} ms, and ${amount(run.stateBytes / 1e6)} MB of state`
+  for (const [hostCount, batchCount] of [
+    [10_000, BATCHES / 10],
+    [10_000, BATCHES],
+    [100_000, BATCHES],
+  ]) {
+    const stream = streamOf('s', SCHEMA, requests(hostCount, batchCount))
+    const work = (): number => countRows(resultsOf(start(sql, [stream]), [stream]))
+    const times: number[] = []
+    while (times.length < 3) times.push(await cpuMsOf(work, 300))
+    const [run, before] = [start(sql, [stream]), liveBytes()]
+    countRows(resultsOf(run, [{ ...stream, frames: stream.frames.slice(0, -1) }]))
+    const megabytes = (liveBytes() - before) / 1e6
+    assert.equal(run.stateSize, work())
+    yield `${amount(run.stateSize)} groups of ${amount(batchCount * BATCH_ROWS)} rows: ${amount(median(times))} ms of processor, ` +
+      `and ${amount(megabytes)} MB held`
   }
 }

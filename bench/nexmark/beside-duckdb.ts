@@ -26,7 +26,8 @@ import { QUERIES } from './queries.ts'
 const EVENTS_PER_SECOND = 5000
 const EVENTS_PER_FRAME = 4000
 const FRAMES = 100
-const TIMED_MS_MIN = 400
+const ROUNDS = 3
+const ROUND_MS_MIN = 150
 
 /** By way of its bytes, so that it is as a peer would have it. */
 function decodedBatch(schema: Schema, rows: readonly Event['row'][]): Batch {
@@ -114,8 +115,12 @@ export async function* nexmark(): AsyncIterable<string> {
     // This also warms both up. Only q4 gives running totals, of which the last count.
     const digest = ourDigest(name === 'q4' ? [...results()].slice(-1) : results())
     assert.deepEqual(digest, await theirDigest(duckDb, inDuckDb(name)), name)
-    const ourMs = await cpuMsOf(() => countRows(results()), TIMED_MS_MIN)
-    const theirMs = await cpuMsOf(() => duckDb.run(inDuckDb(name)), TIMED_MS_MIN)
+    const [ours, theirs]: number[][] = [[], []]
+    for (let round = 0; round < ROUNDS; round++) {
+      ours.push(await cpuMsOf(() => countRows(results()), ROUND_MS_MIN))
+      theirs.push(await cpuMsOf(() => duckDb.run(inDuckDb(name)), ROUND_MS_MIN))
+    }
+    const [ourMs, theirMs] = [median(ours), median(theirs)]
     const rateOf = (ms: number): number => (1000 * countRows(read.flatMap(batchesIn))) / ms
     found.push({ name, rate: rateOf(ourMs), ratio: theirMs / ourMs })
     yield `${name}, ${asks}: ${amount(rateOf(ourMs))} rows/s, ${(theirMs / ourMs).toFixed(2)} times DuckDB (${amount(rateOf(theirMs))} rows/s); ` +
