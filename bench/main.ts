@@ -6,24 +6,39 @@ import { join } from 'node:path'
 import { agreement } from './agreement.ts'
 import { checkpoints } from './checkpoints.ts'
 import { balancing, correlation } from './correlation.ts'
+import { delay } from './delay.ts'
 import { chaosSeeds, churn } from './endurance.ts'
 import { failover, overhead } from './failover.ts'
+import { fanout } from './fanout.ts'
 import { fleet, scale } from './fleet.ts'
+import { growth } from './growth.ts'
+import { idle } from './idle.ts'
+import { groups, kernels } from './kernels.ts'
 import { local } from './local.ts'
+import { nexmark } from './nexmark/beside-duckdb.ts'
 import { burst } from './overload.ts'
 import { baselines, constraints, operations } from './paper.ts'
-import { idle, pipeline } from './pipeline.ts'
+import { pipeline } from './pipeline.ts'
 import { placement } from './placement.ts'
 import { plans } from './plans.ts'
 import { traversals, urgent } from './scheduling.ts'
 import { shedding } from './shedding.ts'
+import { soak } from './soak.ts'
 import { subscriptions } from './subscriptions.ts'
+import { threads } from './threads.ts'
+import { wire } from './wire.ts'
 
 /** Each yields its findings, a line at a time, and may use the folder as it likes. */
-const BENCHMARKS: Record<string, (folder: string) => AsyncIterable<string>> = {
-  local,
-  pipeline,
-  idle,
+type Benchmarks = Record<string, (folder: string) => AsyncIterable<string>>
+
+/** The rest take hours together, and are run by name. */
+const USUAL: Benchmarks = { local, kernels, nexmark, pipeline, fanout, delay, wire, threads, idle }
+
+const BENCHMARKS: Benchmarks = {
+  ...USUAL,
+  groups,
+  growth,
+  soak,
   urgent,
   traversals,
   burst,
@@ -46,10 +61,7 @@ const BENCHMARKS: Record<string, (folder: string) => AsyncIterable<string>> = {
   churn,
 }
 
-/** The rest take most of an hour together, and are run by name. */
-const USUAL = ['local', 'pipeline', 'idle']
-
-const names = process.argv.length > 2 ? process.argv.slice(2) : USUAL
+const names = process.argv.length > 2 ? process.argv.slice(2) : Object.keys(USUAL)
 if (!names.every(name => Object.hasOwn(BENCHMARKS, name))) {
   console.error(`The benchmarks are: ${Object.keys(BENCHMARKS).join(', ')}`)
   process.exit(2)
