@@ -68,7 +68,7 @@ async function start(client: Client, stream: string, job: Job): Promise<Record<'
   const queries = await inTurns(job.queries, async n => {
     const sql = `SELECT window_start, host, sum(bytes + ${n}) AS total
       FROM TUMBLE(${stream}, ts, INTERVAL '1 second') GROUP BY ALL`
-    const results = client.query(sql, { from: 'start', until: 'end' })
+    const results = client.query(sql, { from: 'start', until: 'end', wait: 'forever', onReport() {} })
     await results.started
     return results
   })

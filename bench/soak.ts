@@ -1,4 +1,5 @@
 // Three real daemons, with publishers and queries coming and going. SOAK_MINUTES sets how long.
+import assert from 'node:assert/strict'
 import { setTimeout as sleep } from 'node:timers/promises'
 import { amount } from '../cli/quantities.ts'
 import type { Usage } from './probe.ts'
@@ -23,16 +24,17 @@ export async function* soak(folder: string): AsyncIterable<string> {
   const partMs = (60_000 * MINUTES) / PARTS
   for (let part = 1, startMs = Date.now(); part <= PARTS; part++) {
     const watching = Promise.all(peers.map(peer => watch(peer, startMs + part * partMs)))
-    // A failure of the traffic ends the run at once.
+    // A failure of a steady publisher ends the run at once.
     for (const line of await Promise.race([watching, running.then(() => watching)]))
       yield `to minute ${amount((part * MINUTES) / PARTS)}, ${line}`
   }
   await running
   await Promise.all(desks.map(({ client }) => client.close()))
   await Promise.all(peers.map(({ run }) => run.stop()))
-  const { queries, publishers, kills, moves, exact, sampled } = traffic.totals
+  const { queries, publishers, kills, moves, exact, sampled, failures } = traffic.totals
   yield `${amount(ROWS_PER_SECOND)} rows/s, ${amount(queries)} queries, ${amount(publishers)} passing publishers, ` +
-    `${amount(moves)} moves and ${amount(kills)} killed clients: ${amount(exact)} results, all right, and ${amount(sampled)} estimates`
+    `${amount(moves)} moves and ${amount(kills)} killed clients: ${amount(exact)} results checked, ${amount(sampled)} estimates, ${failures} failures`
+  assert.equal(failures, 0)
 }
 
 /** Medians over a part of the run, and the heap that is live at its end. */

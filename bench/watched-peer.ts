@@ -26,7 +26,7 @@ export class WatchedPeer {
     const command = ['peer', '--data', data, '--name', name, '--log-level', 'warn', ...options]
     this.name = name
     this.run = new Run(['--expose-gc', '--import', PROBE, MAIN, ...command])
-    this.run.child.stderr.pipe(process.stderr, { end: false })
+    createInterface(this.run.child.stderr).on('line', line => line.startsWith('{') && console.error(line))
     this.#data = data
     this.#lines = createInterface(this.run.child.stdout)[Symbol.asyncIterator]()
   }

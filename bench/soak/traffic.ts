@@ -1,4 +1,4 @@
-// What the soak's users do. Any wrong, repeated or missing result is an error.
+// What the soak's users do. Any wrong, repeated or missing result is a failure.
 import assert from 'node:assert/strict'
 import { createInterface } from 'node:readline'
 import { setTimeout as sleep } from 'node:timers/promises'
@@ -36,7 +36,7 @@ export async function deskAt(invite: string): Promise<Desk> {
 const secondNow = (): number => Math.ceil(Date.now() / 1000)
 
 export class Traffic {
-  readonly totals = { queries: 0, publishers: 0, kills: 0, moves: 0, exact: 0, sampled: 0 }
+  readonly totals = { queries: 0, publishers: 0, kills: 0, moves: 0, exact: 0, sampled: 0, failures: 0 }
   readonly #desks: readonly Desk[]
   readonly #endMs: number
   readonly #random = seededRandom(1)
@@ -62,23 +62,30 @@ export class Traffic {
     await sleep(1000 * (HISTORY_SECONDS + 2))
     const seconds = Math.ceil((this.#endMs - Date.now()) / 1000)
     await Promise.all([
-      ...LASTING.map(kind => this.#ask(QUESTIONS[kind](0), seconds)),
+      ...LASTING.map(kind => this.#attempt(this.#ask(QUESTIONS[kind](0), seconds))),
       this.#repeat(QUERY_EVERY_MS, n => this.#askBriefly(n)),
       this.#repeat(KILL_EVERY_MS, n => this.#askAndDie(n)),
       this.#repeat(2 * PUBLISHER_EVERY_MS, n => this.#publishNewStream(n)),
-      this.#publishInShifts(),
+      this.#attempt(this.#publishInShifts()),
     ])
   }
 
   /** Starts a task each period until the end, whether or not those before have finished. */
   async #repeat(periodMs: number, task: (n: number) => Promise<void>): Promise<void> {
     const tasks: Promise<void>[] = []
-    const failure = Promise.withResolvers<void>()
     for (let n = 0; Date.now() < this.#endMs; n++) {
-      tasks.push(task(n).catch(failure.reject))
-      await Promise.race([failure.promise, sleep(periodMs)])
+      tasks.push(this.#attempt(task(n)))
+      await sleep(periodMs)
     }
-    await Promise.race([failure.promise, Promise.all(tasks)])
+    await Promise.all(tasks)
+  }
+
+  /** The run goes on after a failure, since it may have more to show. */
+  #attempt(task: Promise<void>): Promise<void> {
+    return task.catch(error => {
+      console.error(error)
+      this.totals.failures++
+    })
   }
 
   async #publishSteadily({ client }: Desk, stream: string, rowsOf: (batch: number) => object[]): Promise<void> {
@@ -129,7 +136,8 @@ export class Traffic {
   async #rowsOf(sql: string, options: QueryOptions): Promise<Row[]> {
     const rows: Row[] = []
     const signal = AbortSignal.timeout(Math.max(0, this.#endMs - Date.now()) + PATIENCE_MS)
-    for await (const row of this.#pick(this.#desks).client.query(sql, { ...options, signal })) rows.push(row)
+    for await (const row of this.#pick(this.#desks).client.query(sql, { ...options, wait: 'forever', signal }))
+      rows.push(row)
     this.totals.queries++
     this.totals.exact += rows.length
     return rows
@@ -147,12 +155,13 @@ export class Traffic {
   async #ask(question: Question, seconds: number, isMoved = false): Promise<void> {
     const { client, session } = this.#pick(this.#desks)
     const { sql, options } = question
-    const results = client.query(sql, { ...options, signal: AbortSignal.timeout(1000 * seconds + PATIENCE_MS) })
+    const signal = AbortSignal.timeout(1000 * seconds + PATIENCE_MS)
+    const results = client.query(sql, { ...options, wait: 'forever', signal })
     const { id } = await results.started
-    // A session that began before the start is cut, and one that is not may not be taken for it.
+    // A session that began before the start is cut short, so the first second is not checked.
     const from = options?.from instanceof Date ? Number(options.from) / 1000 + 1 : secondNow() + 1
     const checklist = new Checklist(question, from, secondNow() + 1 + seconds)
-    const moving = isMoved ? this.#move(session, id) : undefined
+    const moving = isMoved ? this.#attempt(this.#move(session, id)) : undefined
     for await (const row of results) {
       checklist.tick(row)
       if (!checklist.isComplete) continue
@@ -173,15 +182,16 @@ export class Traffic {
     const question = QUESTIONS.window(n)
     const checklist = new Checklist(question, secondNow(), secondNow() + 5)
     const from = new Date(Date.now() - 1000).toJSON()
-    const { child, outcome } = xflow(['query', '--join', this.#pick(this.#desks).invite, '--from', from, question.sql])
+    const options = ['--join', this.#pick(this.#desks).invite, '--from', from, '--wait', 'forever']
+    const { child, outcome } = xflow(['query', ...options, question.sql])
     const impatience = setTimeout(() => child.kill(), PATIENCE_MS)
-    for await (const line of createInterface(child.stdout)) {
-      checklist.tick(JSON.parse(line))
-      if (checklist.isComplete) break
+    const read = async (): Promise<void> => {
+      for await (const line of createInterface(child.stdout)) {
+        checklist.tick(JSON.parse(line))
+        if (checklist.isComplete) return
+      }
     }
-    clearTimeout(impatience)
-    child.kill('SIGKILL')
-    await outcome
+    await Promise.all([outcome, read().finally(() => child.kill('SIGKILL'))]).finally(() => clearTimeout(impatience))
     this.totals.kills++
     this.#count(question, checklist)
   }

@@ -20,6 +20,8 @@ export class Checkpointer {
   readonly #membership: Membership
   readonly #policy: CheckpointPolicy
   readonly #units = new Set<Unit>()
+  /** How many of them each backup has. */
+  readonly #counts = new Map<PeerId, number>()
   readonly #shunning: Shunning
   readonly #nextLook: Deferred
   /** For each set of labels that units ask of their backups. */
@@ -39,12 +41,13 @@ export class Checkpointer {
     if (this.#units.size === 0) this.#review()
     const unit = new Unit(this.#mesh, operator, this.#emptiestBackup(operator))
     this.#units.add(unit)
+    this.#count(unit, 1)
     this.#nextLook.request(LOOK_MS.calm)
     return unit
   }
 
   remove(unit: Unit): void {
-    this.#units.delete(unit)
+    if (this.#units.delete(unit)) this.#count(unit, -1)
     if (this.#units.size === 0) this.#nextLook.cancel()
   }
 
@@ -77,13 +80,25 @@ export class Checkpointer {
     this.#reviewAtMs = this.#mesh.clock.elapsedMs() + REVIEW_MS
     for (const unit of this.#units) {
       if (!this.#backups.has(circleOf(unit))) this.#choose(unit, before.get(circleOf(unit)))
-      if (!this.#backupsFor(unit).includes(unit.backup)) unit.moveTo(this.#emptiestBackup(unit))
+      if (!this.#backupsFor(unit).includes(unit.backup)) this.#move(unit, this.#emptiestBackup(unit))
     }
     for (const [circle, backups] of this.#backups) {
       const units = [...this.#units].filter(unit => circleOf(unit) === circle)
       const [unit, backup] = (units.length > 1 && this.#policy.reassign(units, backups)) || []
-      if (backup !== undefined) unit?.moveTo(backup)
+      if (unit !== undefined && backup !== undefined) this.#move(unit, backup)
     }
+  }
+
+  #move(unit: Unit, backup: PeerId): void {
+    this.#count(unit, -1)
+    unit.moveTo(backup)
+    this.#count(unit, 1)
+  }
+
+  #count({ backup }: Unit, change: number): void {
+    const count = (this.#counts.get(backup) ?? 0) + change
+    if (count > 0) this.#counts.set(backup, count)
+    else this.#counts.delete(backup)
   }
 
   /** Keeps the backups that are still fit. A peer that is alone keeps its checkpoints itself, for a restart. */
@@ -105,7 +120,7 @@ export class Checkpointer {
 
   /** A new unit's load is not known yet. */
   #emptiestBackup(needs: Needs): PeerId {
-    const countOn = (peer: PeerId): number => [...this.#units].filter(({ backup }) => backup === peer).length
+    const countOn = (peer: PeerId): number => this.#counts.get(peer) ?? 0
     return this.#backupsFor(needs).reduce((one, other) => (countOn(other) < countOn(one) ? other : one))
   }
 }

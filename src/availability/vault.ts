@@ -38,6 +38,8 @@ export class Vault {
   readonly #isOpen: () => boolean
   readonly #chains = new Map<string, Chain>()
   readonly #sweeping: Timer
+  /** Of all its chains. */
+  #bytes = 0
 
   /** While it is not open it takes nothing more, and still gives back what it has. */
   constructor(mesh: Mesh, disk: Disk, isOpen: () => boolean) {
@@ -81,8 +83,7 @@ export class Vault {
   async #store(header: Header, state: Uint8Array): Promise<boolean> {
     const { key, index } = header
     const chain = this.#chains.get(key) ?? { headers: [], bytes: 0, idleMs: 0 }
-    const usedBytes = [...this.#chains.values()].reduce((total, { bytes }) => total + bytes, state.length)
-    if (!this.#isOpen() || index !== chain.headers.length || usedBytes > BYTES_MAX) return false
+    if (!this.#isOpen() || index !== chain.headers.length || this.#bytes + state.length > BYTES_MAX) return false
     const storedAt = this.#mesh.clock.now()
     const record = encodeRecord({ position: index, storedAt, greatestTime: 0, note: encode(header), payload: state })
     // Listed first, so that what a failed write leaves is swept away too.
@@ -90,6 +91,7 @@ export class Vault {
     this.#disk.append(pathOf(key), record)
     chain.headers.push(header)
     chain.bytes += record.length
+    this.#bytes += record.length
     chain.idleMs = 0
     await this.#disk.sync(pathOf(key))
     return true
@@ -110,7 +112,9 @@ export class Vault {
   #reopen(key: string): void {
     try {
       const headers = this.#read(key).map(({ note }) => decode(Header, note))
-      this.#chains.set(key, { headers, bytes: this.#disk.size(pathOf(key)), idleMs: 0 })
+      const bytes = this.#disk.size(pathOf(key))
+      this.#chains.set(key, { headers, bytes, idleMs: 0 })
+      this.#bytes += bytes
     } catch (error) {
       this.#mesh.logger.warn({ file: pathOf(key), cause: messageOf(error) }, 'cannot read a file')
     }
@@ -126,6 +130,7 @@ export class Vault {
   }
 
   #discard(key: string): void {
+    this.#bytes -= this.#chains.get(key)?.bytes ?? 0
     try {
       if (this.#chains.delete(key)) this.#disk.remove(pathOf(key))
     } catch (error) {

@@ -7,6 +7,7 @@ import { type Call, Count, Name } from '../../overlay/wire.ts'
 import { mergeSchemas } from '../data/schema.ts'
 import { SchemaShape } from '../data/shapes.ts'
 import { isSystemStream } from '../protocol/names.ts'
+import type { Source } from './sources/source.ts'
 import type { Sources } from './sources/sources.ts'
 
 const TOPIC_PREFIX = 'stream/'
@@ -80,9 +81,10 @@ export class Catalog {
     this.#membership = membership
     mesh.answer(DESCRIBE, ({ stream, ageMs }) => {
       const { name, version } = membership.own
-      const names = sources.streams.filter(each => stream === undefined || topicOf(each) === topicOf(stream))
       const time = ageMs === undefined ? undefined : mesh.clock.now() - ageMs
-      const streams = names.map(each => describeStream(sources, each, mesh.clock.now(), time))
+      const streams = [...byStream(sources.all, stream)].map(([each, own]) =>
+        describeStream(each, own, mesh.clock.now(), time),
+      )
       const discardedThrough = stream && time ? sources.discardedThrough(stream, time) : undefined
       return { name, version, streams, ...(discardedThrough !== undefined && { discardedThrough }) }
     })
@@ -128,8 +130,17 @@ export class Catalog {
   }
 }
 
-function describeStream(sources: Sources, name: string, now: number, time?: number): Site['streams'][number] {
-  const own = sources.all.filter(({ log }) => log.state.stream === name)
+/** Those of one stream, under each of its spellings, or those of all. */
+function byStream(sources: readonly Source[], wanted?: string): Map<string, Source[]> {
+  const streams = new Map<string, Source[]>()
+  for (const source of sources) {
+    const { stream } = source.log.state
+    if (!streams.get(stream)?.push(source)) streams.set(stream, [source])
+  }
+  return new Map([...streams].filter(([name]) => wanted === undefined || topicOf(name) === topicOf(wanted)))
+}
+
+function describeStream(name: string, own: readonly Source[], now: number, time?: number): Site['streams'][number] {
   return {
     name,
     schema: mergeSchemas(own.map(({ log }) => log.state.schema)),

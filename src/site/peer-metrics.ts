@@ -1,6 +1,6 @@
 import type { Route } from '../http/route.ts'
 import type { Site } from './site.ts'
-import { STATISTICS } from './statistics.ts'
+import { momentOf, STATISTICS } from './statistics.ts'
 
 /** Totals only: it is open, so it names no stream or query. The `sys.*` streams have the detail. */
 export function peerMetrics(site: Site): Route {
@@ -22,9 +22,10 @@ export function peerMetrics(site: Site): Route {
 }
 
 function figuresOf(site: Site): [name: string, help: string, value: number][] {
-  const [peer] = STATISTICS['sys.peers'].rows(site)
-  const sources = STATISTICS['sys.sources'].rows(site)
-  const operators = STATISTICS['sys.operators'].rows(site)
+  const moment = momentOf(site)
+  const [peer] = STATISTICS['sys.peers'].rows(moment)
+  const sources = STATISTICS['sys.sources'].rows(moment)
+  const operators = STATISTICS['sys.operators'].rows(moment)
   const { user, system } = process.cpuUsage()
   const sourcesThatAre = (state: string): number => sources.filter(source => source.state === state).length
   return [

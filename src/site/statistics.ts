@@ -7,14 +7,24 @@ import type { Site } from './site.ts'
 
 type Row<Column extends string> = Record<Column, string | number | boolean | Date | undefined>
 
+/** A daemon at one moment. Counting its operators goes over them all, so that is done once for every statistic. */
+export interface Moment extends Pick<Site, 'peer' | 'links'> {
+  readonly operators: readonly OperatorCount[]
+}
+
+export function momentOf({ peer, links }: Site): Moment {
+  // A census also counts each query's delivery to its client, which is no operator.
+  return { peer, links, operators: peer.census().operators.filter(({ output }) => output !== undefined) }
+}
+
 export interface Statistic<Column extends string = string> {
   readonly columns: Readonly<Record<Column, Type>>
-  rows(site: Site): Row<Column>[]
+  rows(moment: Moment): Row<Column>[]
 }
 
 function statistic<Column extends string>(
   columns: Record<Column, Type>,
-  rows: (site: Site) => Row<NoInfer<Column>>[],
+  rows: (moment: Moment) => Row<NoInfer<Column>>[],
 ): Statistic<Column> {
   return { columns, rows }
 }
@@ -29,14 +39,14 @@ export const STATISTICS = {
       queries: 'BIGINT',
       operators: 'BIGINT',
     },
-    site => [
+    ({ peer, links, operators }) => [
       {
-        load: site.peer.services.allotment.load,
+        load: peer.services.allotment.load,
         memory_bytes: process.memoryUsage.rss(),
-        bytes_sent: site.links.bytesSent,
-        bytes_received: site.links.bytesReceived,
-        queries: site.peer.queries.running.length,
-        operators: operatorsAt(site).length,
+        bytes_sent: links.bytesSent,
+        bytes_received: links.bytesReceived,
+        queries: peer.queries.running.length,
+        operators: operators.length,
       },
     ],
   ),
@@ -89,8 +99,8 @@ export const STATISTICS = {
       behind_ms: 'BIGINT',
       shed: 'DOUBLE',
     },
-    site =>
-      operatorsAt(site).map(({ query, id, rowsIn, rowsOut, cpuMs, stateBytes, behindMs = 0, shed }) => ({
+    ({ operators }) =>
+      operators.map(({ query, id, rowsIn, rowsOut, cpuMs, stateBytes, behindMs = 0, shed }) => ({
         query,
         operator: id,
         rows_in: rowsIn,
@@ -102,8 +112,3 @@ export const STATISTICS = {
       })),
   ),
 } satisfies Record<SystemStream, Statistic>
-
-/** A census also counts each query's delivery to its client, which is no operator. */
-function operatorsAt({ peer }: Site): OperatorCount[] {
-  return peer.census().operators.filter(({ output }) => output !== undefined)
-}

@@ -3,25 +3,28 @@ import { every } from '../../overlay/timing.ts'
 import { encodeFrame } from '../data/codec/frames.ts'
 import { Intake, parseSchema } from '../ingest/index.ts'
 import type { Site } from './site.ts'
-import { STATISTICS, type Statistic } from './statistics.ts'
+import { type Moment, momentOf, STATISTICS, type Statistic } from './statistics.ts'
 
 const PERIOD_MS = 10_000
 const KEY = 'statistics'
 
+type Sampler = (moment: Moment) => Promise<void>
+
 /** Publishes the daemon's statistics until it stops. */
 export function publishStatistics(site: Site): void {
   const { mesh, sources } = site.peer.services
-  const samplers = new Map<string, () => Promise<void>>()
-  const sample = async (stream: string, statistic: Statistic): Promise<void> => {
+  const samplers = new Map<string, Sampler>()
+  const sample = async (stream: string, statistic: Statistic, moment: Moment): Promise<void> => {
     const sampler = samplers.get(stream) ?? openSampler(site, stream, statistic)
     samplers.set(stream, sampler)
-    await sampler()
+    await sampler(moment)
   }
   let isFailing = false
   const sampleAll = async (): Promise<void> => {
     const isNews = samplers.size < Object.keys(STATISTICS).length
     try {
-      await Promise.all(Object.entries(STATISTICS).map(([stream, statistic]) => sample(stream, statistic)))
+      const moment = momentOf(site)
+      await Promise.all(Object.entries(STATISTICS).map(([stream, statistic]) => sample(stream, statistic, moment)))
       if (isNews && !site.stopping.aborted) await sources.announce()
       isFailing = false
     } catch (error) {
@@ -34,7 +37,7 @@ export function publishStatistics(site: Site): void {
   void sampleAll()
 }
 
-function openSampler(site: Site, stream: string, statistic: Statistic): () => Promise<void> {
+function openSampler(site: Site, stream: string, statistic: Statistic): Sampler {
   const { sources } = site.peer.services
   const earlier = sources.find(stream, KEY)
   const source = earlier === undefined || earlier.log.ended ? sources.create(stream, KEY) : earlier
@@ -42,9 +45,9 @@ function openSampler(site: Site, stream: string, statistic: Statistic): () => Pr
   const schema = parseSchema({ ts: 'TIMESTAMP', ...statistic.columns })
   const intake = new Intake({ peer: site.name, time: 'ts', latenessMs: 0, schema, resume, now: Date.now })
   source.feedBy({ displaced() {} })
-  return () => {
+  return moment => {
     const ts = new Date()
-    const frames = intake.add(statistic.rows(site).map(row => ({ ts, ...row })))
+    const frames = intake.add(statistic.rows(moment).map(row => ({ ts, ...row })))
     // No row will come before the next sample, so a window need not wait for that one to close.
     for (const frame of [...frames, intake.seal(Number(ts) + 1)]) source.append(encodeFrame(frame), frame)
     return source.commit()

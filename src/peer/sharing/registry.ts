@@ -1,6 +1,6 @@
 import type { Mesh } from '../../../overlay/mesh/mesh.ts'
 import type { Directory, PeerId } from '../../../overlay/ports.ts'
-import { sample } from '../../placement/operations.ts'
+import { sample } from '../../placement/random.ts'
 import { bySeniority, RUNNERS, RUNNERS_MAX, type Runner } from './protocol.ts'
 
 /** The pauses between looks for others who run some work. The first few make up for records that were not there yet. */
