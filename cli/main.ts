@@ -12,7 +12,10 @@ type Command<Name extends CommandName> = (given: Arguments<Name>) => Promise<num
 /** Each is loaded only when it is run: a local query never loads libp2p. */
 const LOADERS: { [Name in CommandName]: () => Promise<Command<Name>> } = {
   demo: async () => (await import('./demo/demo.ts')).demo,
-  peer: async () => (await import('./commands/peer.ts')).peer,
+  peer: async () => {
+    const { withSmallYoungHeap } = await import('./young-heap.ts')
+    return (await withSmallYoungHeap(() => import('./commands/peer.ts'))).peer
+  },
   invite: async () => (await import('./commands/invite.ts')).invite,
   token: async () => (await import('./commands/invite.ts')).token,
   console: async () => (await import('./commands/console.ts')).printLink,
