@@ -82,7 +82,7 @@ export class StreamChannel implements Channel {
   #adopt(stream: Stream): void {
     this.#stream = stream
     if (stream.direction === 'outbound' && stream.protocol.endsWith(DEFLATED_SUFFIX)) this.#inflater = new Inflater()
-    stream.addEventListener('message', ({ data }) => this.#read(data.subarray()))
+    stream.addEventListener('message', ({ data }) => this.#read(data instanceof Uint8Array ? [data] : data))
     stream.addEventListener('idle', () => this.#flush.request())
     // 'end' waits for a paused stream to be read; a fault does not.
     stream.addEventListener('end', () => this.#end())
@@ -92,9 +92,9 @@ export class StreamChannel implements Channel {
     else this.#write()
   }
 
-  #read(chunk: Uint8Array): void {
+  #read(chunks: Iterable<Uint8Array>): void {
     this.#attempt(() => {
-      for (const message of this.#splitter.split(chunk)) this.#inbox.push(message)
+      for (const chunk of chunks) for (const message of this.#splitter.split(chunk)) this.#inbox.push(message)
     })
     if (this.#inbox.waiting > 0) this.#makeRoom.request()
   }

@@ -1,7 +1,7 @@
 import { expect, test } from 'vitest'
 import { below, pick, seededRandom } from '../../sim/random.ts'
 import { takeRows } from '../../src/data/batch.ts'
-import { decodeFrame, decodeWholeFrame, encodeFrame } from '../../src/data/codec/frames.ts'
+import { decodeCheckedFrame, decodeFrame, encodeFrame } from '../../src/data/codec/frames.ts'
 import { cellAt, columnOf } from '../../src/data/column.ts'
 import { type Frame, progressFrame } from '../../src/data/frame.ts'
 import { range } from '../support/overlays.ts'
@@ -55,7 +55,7 @@ test('random frames come back as they were', () => {
   const random = seededRandom(1)
   for (const _ of range(500)) {
     const frame = randomFrame(random)
-    expect(plain(decodeFrame(encodeFrame(frame)))).toEqual(plain(frame))
+    expect(plain(decodeCheckedFrame(encodeFrame(frame)))).toEqual(plain(frame))
   }
 })
 
@@ -79,7 +79,7 @@ test('damaged bytes give an error or a frame whose every cell can be read', () =
     bytes[below(random, bytes.length)] = below(random, 256)
     let frame: Frame
     try {
-      frame = decodeWholeFrame(bytes.subarray(0, random() < 0.2 ? below(random, bytes.length) : undefined))
+      frame = decodeCheckedFrame(bytes.subarray(0, random() < 0.2 ? below(random, bytes.length) : undefined))
     } catch {
       refused++
       continue

@@ -14,12 +14,21 @@ export function writeNumbers(out: ByteWriter, values: Numbers, length: number): 
 }
 
 export function readNumbers<T extends Numbers>(input: ByteReader, into: T): T {
-  const width = input.byte()
-  const least = width < 8 ? readInteger(input) : 0
+  const { width, least } = readHead(input)
   if (width === 0) into.fill(least)
-  else if (width in READERS) READERS[width](input.view(width * into.length), into, into.length, least)
-  else throw new RangeError(`numbers cannot be ${width} bytes wide`)
+  else READERS[width](input.view(width * into.length), into, into.length, least)
   return into
+}
+
+/** Throws where `readNumbers` would. */
+export function skipNumbers(input: ByteReader, length: number): void {
+  input.view(readHead(input).width * length)
+}
+
+function readHead(input: ByteReader): { width: number; least: number } {
+  const width = input.byte()
+  if (width !== 0 && !(width in READERS)) throw new RangeError(`numbers cannot be ${width} bytes wide`)
+  return { width, least: width < 8 ? readInteger(input) : 0 }
 }
 
 /** Both are NaN unless every value is an integer. */

@@ -123,7 +123,7 @@ export class ByteReader {
   texts(count: number): string[] {
     const buffer = this.#buffer
     const first = this.#offset
-    for (let i = 0; i < count; i++) this.#skip(this.count())
+    this.skipTexts(count)
     const whole = buffer.toString('latin1', first, this.#offset)
     this.#offset = first
     const texts: string[] = []
@@ -134,6 +134,10 @@ export class ByteReader {
       texts.push(isCut ? whole.substring(start - first, end - first) : buffer.toString('utf8', start, end))
     }
     return texts
+  }
+
+  skipTexts(count: number): void {
+    for (let i = 0; i < count; i++) this.#skip(this.count())
   }
 
   rest(): Uint8Array {

@@ -1,6 +1,7 @@
 import { type Column, isText, NULL_CODE, type NumberColumn, type TextColumn } from '../column.ts'
+import { BATCH_ROWS_MAX } from '../limits.ts'
 import { TYPES } from '../schema.ts'
-import { readFlags, readNumbers, writeFlags, writeNumbers } from './arrays.ts'
+import { readFlags, readNumbers, skipNumbers, writeFlags, writeNumbers } from './arrays.ts'
 import { ByteReader, ByteWriter } from './bytes.ts'
 
 const PLAIN = 0
@@ -13,6 +14,7 @@ const REMEMBERED_ROWS_MIN = 256
 /** The bytes that columns were read from. One that passes through a stage untouched is written by copying them. */
 const origins = new WeakMap<Column, { bytes: Uint8Array; length: number }>()
 const out = new ByteWriter()
+const spareCodes = new Int32Array(BATCH_ROWS_MAX)
 
 /** The bytes are valid until the next call. */
 export function encodeColumn(column: Column, times: Float64Array, length: number): Uint8Array {
@@ -25,7 +27,8 @@ export function encodeColumn(column: Column, times: Float64Array, length: number
   return out.take()
 }
 
-function decodeColumn(bytes: Uint8Array, times: Float64Array): Column {
+/** Throws on malformed bytes. */
+export function decodeColumn(bytes: Uint8Array, times: Float64Array): Column {
   const column = readColumn(bytes, times)
   // How a time is written depends on the event times beside it, which may change.
   if (times.length >= REMEMBERED_ROWS_MIN && column.type !== 'TIMESTAMP')
@@ -35,16 +38,63 @@ function decodeColumn(bytes: Uint8Array, times: Float64Array): Column {
 
 function readColumn(bytes: Uint8Array, times: Float64Array): Column {
   const input = new ByteReader(bytes)
+  const type = readType(input)
+  const { length } = times
+  if (type === 'VARCHAR' || type === 'JSON') {
+    const dictionary = input.texts(readSize(input, length))
+    return { type, codes: readCodes(input, dictionary.length, new Int32Array(length)), dictionary }
+  }
+  const nulls = readFlags(input, length)
+  const layout = readLayout(input, type)
+  const values = layout === SAME_AS_TIMES ? times : readNumbers(input, new Float64Array(length))
+  return { type, values, nulls, residues: layout === WITH_RESIDUES ? readResidues(input, length) : undefined }
+}
+
+/** Throws where `readColumn` would, at a fraction of its cost. */
+export function checkColumn(bytes: Uint8Array, length: number): void {
+  const input = new ByteReader(bytes)
+  const type = readType(input)
+  if (type === 'VARCHAR' || type === 'JSON') {
+    const size = readSize(input, length)
+    input.skipTexts(size)
+    readCodes(input, size, spareCodes.subarray(0, length))
+    return
+  }
+  readFlags(input, length)
+  const layout = readLayout(input, type)
+  if (layout !== SAME_AS_TIMES) skipNumbers(input, length)
+  if (layout === WITH_RESIDUES) readResidues(input, length)
+}
+
+function readType(input: ByteReader): Column['type'] {
   const type = TYPES[input.byte()]
   if (type === undefined || type === 'NULL') throw new RangeError('a column has no known type')
-  if (type === 'VARCHAR' || type === 'JSON') return readText(input, type, times.length)
-  const nulls = readFlags(input, times.length)
+  return type
+}
+
+function readLayout(input: ByteReader, type: Column['type']): number {
   const layout = input.byte()
   if (layout === SAME_AS_TIMES && type !== 'TIMESTAMP') throw new RangeError('only a time can be the event time')
-  const values = layout === SAME_AS_TIMES ? times : readNumbers(input, new Float64Array(times.length))
-  const residues = layout === WITH_RESIDUES ? readNumbers(input, new Float64Array(times.length)) : undefined
-  if (residues?.every(Number.isInteger) === false) throw new RangeError('a residue is not an integer')
-  return { type, values, nulls, residues }
+  return layout
+}
+
+function readResidues(input: ByteReader, length: number): Float64Array {
+  const residues = readNumbers(input, new Float64Array(length))
+  if (!residues.every(Number.isInteger)) throw new RangeError('a residue is not an integer')
+  return residues
+}
+
+function readSize(input: ByteReader, length: number): number {
+  const size = input.count()
+  if (size > length) throw new RangeError('a dictionary is longer than its column')
+  return size
+}
+
+function readCodes(input: ByteReader, size: number, codes: Int32Array): Int32Array {
+  readNumbers(input, codes)
+  for (let row = 0; row < codes.length; row++)
+    if (codes[row] < NULL_CODE || codes[row] >= size) throw new RangeError('a code is not in its dictionary')
+  return codes
 }
 
 function writeNumberColumn(out: ByteWriter, column: NumberColumn, times: Float64Array, length: number): void {
@@ -77,66 +127,4 @@ function writeText(out: ByteWriter, { codes, dictionary }: TextColumn, length: n
   out.count(used.length)
   for (const text of used) out.text(text)
   writeNumbers(out, newCodes, length)
-}
-
-function readText(input: ByteReader, type: TextColumn['type'], length: number): TextColumn {
-  const size = input.count()
-  if (size > length) throw new RangeError('a dictionary is longer than its column')
-  const dictionary = input.texts(size)
-  const codes = readNumbers(input, new Int32Array(length))
-  for (let row = 0; row < length; row++)
-    if (codes[row] < NULL_CODE || codes[row] >= size) throw new RangeError('a code is not in its dictionary')
-  return { type, codes, dictionary }
-}
-
-/** Columns that are decoded when first asked for, so that a relay pays only for those that it looks at. */
-export class EncodedColumns implements ReadonlyMap<string, Column> {
-  readonly #columns: Map<string, Column | Uint8Array>
-  readonly #times: Float64Array
-
-  constructor(encoded: Map<string, Uint8Array>, times: Float64Array) {
-    this.#columns = encoded
-    this.#times = times
-  }
-
-  get size(): number {
-    return this.#columns.size
-  }
-
-  has(name: string): boolean {
-    return this.#columns.has(name)
-  }
-
-  keys(): MapIterator<string> {
-    return this.#columns.keys()
-  }
-
-  get(name: string): Column | undefined {
-    const held = this.#columns.get(name)
-    if (!(held instanceof Uint8Array)) return held
-    const column = decodeColumn(held, this.#times)
-    this.#columns.set(name, column)
-    return column
-  }
-
-  values(): MapIterator<Column> {
-    return this.#decodeAll().values()
-  }
-
-  entries(): MapIterator<[string, Column]> {
-    return this.#decodeAll().entries()
-  }
-
-  [Symbol.iterator](): MapIterator<[string, Column]> {
-    return this.entries()
-  }
-
-  forEach(visit: (column: Column, name: string, map: ReadonlyMap<string, Column>) => void): void {
-    this.#decodeAll().forEach(visit)
-  }
-
-  #decodeAll(): Map<string, Column> {
-    for (const name of this.keys()) this.get(name)
-    return this.#columns as Map<string, Column>
-  }
 }

@@ -8,7 +8,8 @@ import { BATCH_CELLS_MAX, BATCH_ROWS_MAX } from '../limits.ts'
 import { DropPlanShape, PeerNames, ReportShape, SchemaShape, StampShape, ThinningShape } from '../shapes.ts'
 import { readFlags, readNumbers, writeFlags, writeNumbers } from './arrays.ts'
 import { ByteReader, ByteWriter } from './bytes.ts'
-import { EncodedColumns, encodeColumn } from './columns.ts'
+import { checkColumn, encodeColumn } from './columns.ts'
+import { EncodedColumns } from './encoded-columns.ts'
 
 const FORMAT = 1
 
@@ -39,10 +40,9 @@ export function decodeFrame(bytes: Uint8Array): Frame {
   return readFrame(new ByteReader(bytes), readBatch)
 }
 
-/** For bytes from outside: reads every column at once, so that nothing can fail later. */
-export function decodeWholeFrame(bytes: Uint8Array): Frame {
-  const frame = decodeFrame(bytes)
-  return { ...frame, batch: { ...frame.batch, columns: new Map(frame.batch.columns) } }
+/** For bytes from outside: checks every column at once, so that nothing can fail later. */
+export function decodeCheckedFrame(bytes: Uint8Array): Frame {
+  return readFrame(new ByteReader(bytes), input => readBatch(input, checkColumn))
 }
 
 /** The bytes of a frame with a plan added. Its rows are copied as they are. */
@@ -82,7 +82,7 @@ function readFrame(input: ByteReader, readRows: (input: ByteReader) => Batch): F
   return frameOf(readRows(input), floor, watermark, state, extras.length > 0 ? decode(Extras, extras) : undefined)
 }
 
-function readBatch(input: ByteReader): Batch {
+function readBatch(input: ByteReader, check?: typeof checkColumn): Batch {
   const length = input.count()
   if (length === 0) return EMPTY_BATCH
   if (length > BATCH_ROWS_MAX) throw new RangeError(`a frame has over ${BATCH_ROWS_MAX} rows`)
@@ -93,5 +93,6 @@ function readBatch(input: ByteReader): Batch {
   if (count * length > 2 * BATCH_CELLS_MAX) throw new RangeError('a frame has too many cells')
   const encoded = new Map<string, Uint8Array>()
   for (let i = 0; i < count; i++) encoded.set(input.text(), input.block())
+  if (check) for (const bytes of encoded.values()) check(bytes, length)
   return { length, times, late, columns: new EncodedColumns(encoded, times) }
 }

@@ -1,5 +1,5 @@
 import type { Conversation, Listener } from '../../../overlay/mesh/conversation.ts'
-import { decodeWholeFrame } from '../../data/codec/frames.ts'
+import { decodeCheckedFrame } from '../../data/codec/frames.ts'
 import { XFlowError } from '../../data/errors.ts'
 import { failureOf } from '../../protocol/failure.ts'
 import {
@@ -75,7 +75,7 @@ export class PublisherProxy implements Listener<PublishUp>, Feeder {
     if (source === undefined || source.log.state.ended || serial !== this.#nextSerial++) {
       throw new XFlowError('usage', 'a frame was sent out of turn')
     }
-    source.append(payload, decodeWholeFrame(payload), { serial, bookmark, ...(this.#isOwn && { isOwn: true }) })
+    source.append(payload, decodeCheckedFrame(payload), { serial, bookmark, ...(this.#isOwn && { isOwn: true }) })
     if (source.uncommittedBytes > PUBLISH_WINDOW_BYTES) this.#link.pause()
     await source.commit()
     this.#link.resume()
