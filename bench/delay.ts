@@ -7,9 +7,9 @@ import { connect } from '../src/index.ts'
 import { ECHO, startBareNode } from './parties/bare-node.ts'
 import { median, party, percentile, startPeer, xflow } from './processes.ts'
 
-const GAP_MS = 10
+const GAP_MS = 20
 const WARM_UP = 100
-const SAMPLES = 1000
+const SAMPLES = 500
 
 export async function* delay(folder: string): AsyncIterable<string> {
   const own = await overTwoHops(folder)
@@ -58,10 +58,12 @@ async function overTwoHops(folder: string): Promise<number[]> {
   for (const { id } of await operators()) await xflow(['move', id, 'delay-2', ...last.via]).outcome
 
   const numbers = async function* (): AsyncIterable<number> {
-    for await (const { n } of results) yield Number(n)
+    // Not by `for await`, since leaving that would end the query before its place has been checked.
+    const rows = results[Symbol.asyncIterator]()
+    for (let next = await rows.next(); !next.done; next = await rows.next()) yield Number(next.value.n)
   }
-  assert.deepEqual([...new Set((await operators()).map(({ peer }) => peer))], ['delay-2'])
   const delaysMs = await timed(n => source.write([{ n, status: 500 }]), numbers())
+  assert.deepEqual([...new Set((await operators()).map(({ peer }) => peer))], ['delay-2'])
   await Promise.all([publisher.close(), subscriber.close()])
   await Promise.all([first, middle, last].map(({ run }) => run.stop()))
   return delaysMs

@@ -6,8 +6,9 @@ import { setTimeout as sleep } from 'node:timers/promises'
 import { amount } from '../cli/quantities.ts'
 import { MAIN, median, party, Run, startPeer, xflow } from './processes.ts'
 
-const SETTLING_MS = 15_000
-const IDLE_MS = 20_000
+/** A peer that has just joined measures its links and fills its routing table. */
+const SETTLING_MS = 25_000
+const IDLE_MS = 15_000
 const STARTS = 9
 
 /** Fails the process that it is imported into as soon as that asks for any of libp2p. */

@@ -16,7 +16,7 @@ const ROWS = 3_000_000
 const NATS_WAYS = [
   { name: 'Core NATS, one row a message', mode: 'core', packing: 'single', rows: 1_000_000 },
   { name: 'Core NATS, 64 KiB a message', mode: 'core', packing: 'batched', rows: ROWS },
-  { name: 'JetStream, one row a message', mode: 'jetstream', packing: 'single', rows: 100_000 },
+  { name: 'JetStream, one row a message', mode: 'jetstream', packing: 'single', rows: 30_000 },
   { name: 'JetStream, 64 KiB a message', mode: 'jetstream', packing: 'batched', rows: ROWS },
 ]
 

@@ -8,9 +8,9 @@ export const TAG_BYTES = 1
 
 /** A message may refer to this much of those before it, which is what shrinks a frame of a few rows. */
 const HISTORY_BYTES = 8 << 10
-const WORTHWHILE_BYTES_MIN = 64
-/** After a message of at least `HISTORY_BYTES` that keeps more than this share of its size, some go untried. */
-const POOR_SHARE = 0.8
+const WORTHWHILE_BYTES_MIN = 192
+/** Numbers shrink little and slowly. After a long message that keeps more than this share of its size, some go untried. */
+const POOR_SHARE = 0.45
 const UNTRIED_MESSAGES = 16
 
 const NO_BYTES = Buffer.alloc(0)

@@ -5,6 +5,7 @@ import { Deferred } from '../timing.ts'
 import { Deflater, Inflater } from './deflation.ts'
 import { framed, PREFIX_BYTES, Splitter } from './framing.ts'
 import { systemClock } from './system-clock.ts'
+import { gatherWindowUpdates } from './window-updates.ts'
 
 /** How long a closed channel waits for the other end to take its backlog. */
 const LINGER_MS = 60_000
@@ -81,6 +82,7 @@ export class StreamChannel implements Channel {
 
   #adopt(stream: Stream): void {
     this.#stream = stream
+    gatherWindowUpdates(stream)
     if (stream.direction === 'outbound' && stream.protocol.endsWith(DEFLATED_SUFFIX)) this.#inflater = new Inflater()
     stream.addEventListener('message', ({ data }) => this.#read(data instanceof Uint8Array ? [data] : data))
     stream.addEventListener('idle', () => this.#flush.request())

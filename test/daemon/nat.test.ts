@@ -53,9 +53,9 @@ test('two peers that listen on nothing exchange 20 MB through a relay, each row 
   await source.end()
   expect(await subscribe(reader, 'SELECT n, text FROM s').done).toEqual(sent)
 
-  // In tens of megabytes: the digits deflate to just over half, and a circuit's bytes are not counted twice.
-  const traffic = (await reader.peers()).map(each => [each.name, Math.floor(Number(each.bytesSent) / 1e7)])
-  expect(Object.fromEntries(traffic)).toEqual({ a: 1, b: 0, relay: 1 })
+  // In tens of megabytes: a circuit's bytes are not counted twice.
+  const traffic = (await reader.peers()).map(each => [each.name, Math.round(Number(each.bytesSent) / 1e7)])
+  expect(Object.fromEntries(traffic)).toEqual({ a: 2, b: 0, relay: 2 })
 })
 
 test('rows flow on, each once, when the relay is killed and the only other has joined since the invites', async () => {

@@ -8,7 +8,7 @@ import { contactOf, startNode, until } from '../support/bindings.ts'
 
 const PROTOCOL = '/test/1'
 const line = (n: number) =>
-  Buffer.from(`10.1.0.${n % 7} "GET /articles/${n}.html HTTP/1.1" 200 "Mozilla/5.0 (X11; Linux)"`)
+  Buffer.from(`10.1.0.${n % 7} "GET /articles/${n}.html HTTP/1.1" 200 "Mozilla/5.0 (X11; Linux)"\n`.repeat(3))
 
 function record(channel: Channel) {
   const heard = { messages: [] as Buffer[], closed: 0 }
@@ -31,7 +31,7 @@ test('channels that share some messages each get their own back, whatever the si
   const random = seededRandom(1)
   const channels = Array.from({ length: 3 }, () => ({ deflater: new Deflater(), inflater: new Inflater() }))
   for (let n = 0; n < 600; n++) {
-    const length = below(random, [70, 500, 20_000][below(random, 3)])
+    const length = below(random, [200, 500, 20_000][below(random, 3)])
     const isNoise = below(random, 10) === 0
     const message = isNoise
       ? Buffer.from(Array.from({ length }, () => below(random, 256)))

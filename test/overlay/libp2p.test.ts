@@ -82,6 +82,28 @@ test('thousands of connections leave the memory of the cipher as it was', async 
   expect(grow).not.toHaveBeenCalled()
 })
 
+test('a reader of small messages does not answer each with a window update', async () => {
+  const { a, b } = await pair()
+  let heard = 0
+  a.ports.links.serve('/test/1', channel => channel.listen({ message: () => heard++, drained() {}, closed() {} }))
+  const channel = b.ports.links.open(a.ports.links.self, '/test/1')
+  channel.listen({ message() {}, drained() {}, closed() {} })
+  channel.send(Uint8Array.of(0))
+  await until(() => heard === 1)
+  const [stream] = a.libp2p
+    .getConnections()
+    .flatMap(({ streams }) => streams.filter(each => each.protocol === '/test/1'))
+  const sendFrame = vi.spyOn(stream, 'sendFrame')
+  for (const n of [2, 3, 4]) {
+    channel.send(Uint8Array.of(n))
+    await until(() => heard === n)
+  }
+  expect(sendFrame).not.toHaveBeenCalled()
+  channel.send(Buffer.alloc(1 << 20))
+  await until(() => heard === 5)
+  expect(sendFrame).toHaveBeenCalled()
+})
+
 test('messages are found wherever the chunks are cut', () => {
   const bytes = Buffer.from([0, 0, 0, 2, 7, 8, 0, 0, 0, 0, 0, 0, 0, 1, 9])
   for (let size = 1; size <= bytes.length; size++) {
