@@ -10,7 +10,7 @@ export const TAG_BYTES = 1
 const HISTORY_BYTES = 8 << 10
 const WORTHWHILE_BYTES_MIN = 192
 /** Numbers shrink little and slowly. After a long message that keeps more than this share of its size, some go untried. */
-const POOR_SHARE = 0.45
+const POOR_SHARE = 0.5
 const UNTRIED_MESSAGES = 16
 
 const NO_BYTES = Buffer.alloc(0)
