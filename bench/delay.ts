@@ -12,8 +12,9 @@ const WARM_UP = 100
 const SAMPLES = 500
 
 export async function* delay(folder: string): AsyncIterable<string> {
-  const own = await overTwoHops(folder)
+  const { own, storing } = await overTwoHops(folder)
   yield `Publisher → source's peer, synced → operator's peer → subscriber's peer → subscriber: ${summary(own)}`
+  yield `The publisher hears that a row is on disk after: ${summary(storing)}`
   const bare = await bareRoundTrips()
   yield `A bare libp2p round trip: ${summary(bare)}; XFlow's median is ${amount(median(own) / median(bare))} times that`
 }
@@ -46,7 +47,7 @@ async function timed(send: (n: number) => unknown, arrivals: AsyncIterable<numbe
   return delaysMs.slice(WARM_UP)
 }
 
-async function overTwoHops(folder: string): Promise<number[]> {
+async function overTwoHops(folder: string): Promise<{ own: number[]; storing: number[] }> {
   const first = await startPeer(folder, 'delay-1')
   const [middle, last] = await Promise.all([2, 3].map(n => startPeer(folder, `delay-${n}`, first.via)))
   const [publisher, subscriber] = await Promise.all([connect(first.invite), connect(last.invite)])
@@ -62,11 +63,17 @@ async function overTwoHops(folder: string): Promise<number[]> {
     const rows = results[Symbol.asyncIterator]()
     for (let next = await rows.next(); !next.done; next = await rows.next()) yield Number(next.value.n)
   }
-  const delaysMs = await timed(n => source.write([{ n, status: 500 }]), numbers())
+  const storing: number[] = []
+  const write = async (n: number): Promise<void> => {
+    const startMs = performance.now()
+    await source.write([{ n, status: 500 }])
+    if (n >= WARM_UP) storing.push(performance.now() - startMs)
+  }
+  const own = await timed(write, numbers())
   assert.deepEqual([...new Set((await operators()).map(({ peer }) => peer))], ['delay-2'])
   await Promise.all([publisher.close(), subscriber.close()])
   await Promise.all([first, middle, last].map(({ run }) => run.stop()))
-  return delaysMs
+  return { own, storing }
 }
 
 async function bareRoundTrips(): Promise<number[]> {

@@ -7,7 +7,7 @@ const SUBSCRIBERS = 8
 const ROWS = 1_000_000
 
 const GOSSIP_WAYS = [
-  { name: 'Gossipsub, one row (90 bytes) a message', packing: 'single', rows: 10_000 },
+  { name: 'Gossipsub, one row (90 bytes) a message', packing: 'single', rows: 20_000 },
   { name: 'Gossipsub, 64 KiB a message', packing: 'batched', rows: 500_000 },
 ]
 
