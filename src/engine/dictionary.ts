@@ -1,5 +1,7 @@
 import { NULL_CODE } from '../data/column.ts'
 
+/** It stops looking once so many rows have come, and such a share of them were new. */
+const HOPELESS = { rows: 512, share: 0.95 }
 const GUESS_BITS = 13
 /** Shared by all dictionaries and never cleared, since each guess is checked. */
 const guesses = new Int32Array(1 << GUESS_BITS)
@@ -17,9 +19,10 @@ function sampledHash(text: string): number {
   return hash & ((1 << GUESS_BITS) - 1)
 }
 
-/** The code of a text in a dictionary that is being built. It finds most repeats, at a fraction of the cost of a Map. */
-export function codeIn(dictionary: string[], text: string | null): number {
+/** The code of a row's text in a dictionary that is being built. It finds most repeats, for less than a Map costs. */
+export function codeIn(dictionary: string[], text: string | null, row: number): number {
   if (text === null) return NULL_CODE
+  if (row >= HOPELESS.rows && dictionary.length > HOPELESS.share * row) return dictionary.push(text) - 1
   const hash = sampledHash(text)
   const guess = guesses[hash]
   if (guess < dictionary.length && dictionary[guess] === text) return guess

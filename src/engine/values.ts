@@ -30,7 +30,7 @@ export function buildColumn(type: ExprType, cells: readonly Cell[]): Column {
   if (isTextType(type)) {
     const [codes, dictionary] = [new Int32Array(cells.length), [] as string[]]
     for (let row = 0; row < codes.length; row++)
-      codes[row] = codeIn(dictionary, cells[row] === null ? null : String(cells[row]))
+      codes[row] = codeIn(dictionary, cells[row] === null ? null : String(cells[row]), row)
     return { type, codes, dictionary }
   }
   const widened = type === 'BIGINT' && cells.some(cell => typeof cell === 'number' && !Number.isSafeInteger(cell))

@@ -17,6 +17,7 @@ import { RowStore } from '../../src/engine/ordered/row-store.ts'
 import { keyOf, Layout } from '../../src/engine/ordered/rows.ts'
 import type { OrderedStep } from '../../src/engine/plan.ts'
 import { Reports } from '../../src/engine/reports.ts'
+import { sortRows } from '../../src/engine/sort.ts'
 import { buildColumn } from '../../src/engine/values.ts'
 import { Dice, ROW_SCHEMA, randomRows } from '../support/random-queries.ts'
 import { frameOf, logOf, reportsOf, rowsOf, runFrames, start } from './harness.ts'
@@ -151,6 +152,15 @@ test('groups get the slots and counts that a Map gives them, and equal keys', ()
       )
       if (counted) expect(totals).toEqual(distinct.map(slot => expected.filter(other => other === slot).length))
     }
+  }
+})
+
+test('rows are sorted as the built-in sort has them, ties included', () => {
+  for (let seed = 0; seed < 200; seed++) {
+    const dice = new Dice(seed)
+    const values = count(seed).map(row => dice.below(10) + (seed % 3) * row)
+    const compare = (a: number, b: number): number => values[a] - values[b]
+    expect([...sortRows(new Uint32Array(count(seed)), compare)]).toEqual(count(seed).sort(compare))
   }
 })
 

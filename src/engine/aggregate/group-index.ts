@@ -1,6 +1,8 @@
 import type { Column } from '../../data/column.ts'
 import { type Combinations, combinationsOf } from '../distinct-rows.ts'
 import type { ExprType } from '../expression.ts'
+import { Scratch } from '../selection.ts'
+import { sortRows } from '../sort.ts'
 import { type KeyCodec, keyCodecOf } from './key-codec.ts'
 import { SlotIndex } from './slot-index.ts'
 
@@ -66,16 +68,15 @@ export class GroupIndex {
   }
 
   /** In the canonical order: by time, then by key. */
-  sorted(slots: number[]): Uint32Array {
+  sort(slots: Uint32Array): Uint32Array {
     const [{ tuples }, width, keys] = [this.#index, this.#width, this.#keys]
-    slots.sort((a, b) => {
+    return sortRows(slots, (a, b) => {
       let order = tuples[a * width] - tuples[b * width]
       for (let i = 0; order === 0 && i < keys.length; i++) {
         order = keys[i].codec.compare(tuples, a * width + keys[i].at, b * width + keys[i].at)
       }
       return order
     })
-    return new Uint32Array(slots)
   }
 
   #find(time: number): number {
@@ -91,6 +92,9 @@ export class GroupIndex {
   }
 }
 
+const SCRATCH = { slots: new Scratch(), rows: new Scratch() }
+const NO_SLOT = 2 ** 30 - 1
+
 type Find = (row: number, time: number) => number
 
 function assignEach(slots: Uint32Array, times: Times, find: Find): void {
@@ -98,8 +102,8 @@ function assignEach(slots: Uint32Array, times: Times, find: Find): void {
 }
 
 function assignAtOneTime(slots: Uint32Array, time: number, { codes, count }: Combinations, find: Find): RowCounts {
-  const slotOfCode = new Int32Array(count).fill(-1)
-  const rowsOfCode = new Int32Array(count)
+  const slotOfCode = SCRATCH.slots.take(count).fill(NO_SLOT)
+  const rowsOfCode = SCRATCH.rows.take(count).fill(0)
   const seen: number[] = []
   for (let row = 0; row < slots.length; row = assignKnown(slots, row, codes, slotOfCode, rowsOfCode)) {
     slotOfCode[codes[row] + 1] = find(row, time)
@@ -113,13 +117,13 @@ function assignKnown(
   slots: Uint32Array,
   from: number,
   codes: Int32Array,
-  slotOfCode: Int32Array,
-  rowsOfCode: Int32Array,
+  slotOfCode: Uint32Array,
+  rowsOfCode: Uint32Array,
 ): number {
   for (let row = from; row < slots.length; row++) {
     const code = (codes[row] + 1) | 0
     const slot = slotOfCode[code]
-    if (slot < 0) return row
+    if (slot === NO_SLOT) return row
     slots[row] = slot
     rowsOfCode[code]++
   }
@@ -127,10 +131,10 @@ function assignKnown(
 }
 
 function assignAtTimes(slots: Uint32Array, times: Float64Array, { codes, count }: Combinations, find: Find): void {
-  const lastRows = new Int32Array(count).fill(-1)
+  const lastRows = SCRATCH.rows.take(count).fill(slots.length)
   for (let row = 0; row < slots.length; row++) {
     const last = lastRows[codes[row] + 1]
-    slots[row] = last >= 0 && times[last] === times[row] ? slots[last] : find(row, times[row])
+    slots[row] = last < row && times[last] === times[row] ? slots[last] : find(row, times[row])
     lastRows[codes[row] + 1] = row
   }
 }

@@ -156,8 +156,8 @@ export class GroupTable {
   }
 
   /** In the canonical order: by time, then by key. */
-  sorted(slots: number[] = Array.from(rowRange(0, this.size))): Uint32Array {
-    return this.#index.sorted(slots)
+  sorted(slots?: readonly number[]): Uint32Array {
+    return this.#index.sort(slots ? new Uint32Array(slots) : rowRange(0, this.size))
   }
 
   #assign(times: Times, keys: readonly Column[], slots: Uint32Array): RowCounts | undefined {

@@ -73,7 +73,7 @@ function textCodec(type: TextColumn['type']): KeyCodec {
     bytes: () => bytes,
     writer(column, tuple, at) {
       const { codes, dictionary } = column as TextColumn
-      const idOfCode = new Int32Array(dictionary.length)
+      const idOfCode = new Array<number>(dictionary.length).fill(0)
       return row => {
         const code = codes[row]
         if (code !== NULL_CODE && idOfCode[code] === 0) idOfCode[code] = idOf(dictionary[code])

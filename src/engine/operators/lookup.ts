@@ -14,6 +14,7 @@ import { allRows, flagsOf } from '../selection.ts'
 import { buildColumn } from '../values.ts'
 import { keepRows, selectRows } from './filter.ts'
 import { type Operator, stateless } from './operator.ts'
+import { Pairing, type Pairs } from './pairing.ts'
 import { NO_PROGRESS } from './window.ts'
 
 interface Index {
@@ -21,12 +22,6 @@ interface Index {
   readonly columns: readonly Column[]
   readonly nullRow: number
   readonly byKey: ReadonlyMap<Cell, readonly number[]>
-}
-
-/** Each is a row and one of the table's that may match it or, with the row of NULLs, the end of its chances. */
-interface Pairs {
-  readonly rows: number[]
-  readonly others: number[]
 }
 
 const NONE: readonly number[] = []
@@ -86,8 +81,13 @@ export function lookup(step: LookupStep): Operator {
   const condition = step.condition && compileCondition(step.condition)
   const keepsUnmatched = mode === 'left' || mode === 'anti'
 
-  function resultsOf(input: Batch, index: Index, pairs: Pairs, matched: Uint8Array, reports: Reports): Batch {
-    const [rows, others] = [new Uint32Array(pairs.rows.splice(0)), new Uint32Array(pairs.others.splice(0))]
+  function resultsOf(
+    input: Batch,
+    index: Index,
+    { rows, others }: Pairs,
+    matched: Uint8Array,
+    reports: Reports,
+  ): Batch {
     if (rows.length === 0) return EMPTY_BATCH
     const repeated = isEachOnce(rows, input.length) ? input : takeRows(input, rows)
     const found = columns.map(({ name }, i): [string, Column] => [name, taken(index.columns[i], others)])
@@ -110,37 +110,19 @@ export function lookup(step: LookupStep): Operator {
     const reports = new Reports()
     const index = indexes.get(step) ?? indexOf(step, reports)
     indexes.set(step, index)
-    const matches = matchesOf(
-      index,
-      keys.map(key => key({ batch, reports })),
-      batch.length,
-    )
+    const keyColumns = keys.map(key => key({ batch, reports }))
+    const { examples, exampleOf } = distinctRows(keyColumns, allRows(batch.length), batch.length)
+    const ofExamples = Array.from(examples, row => index.byKey.get(keyOf(cellsAt(keyColumns, row))) ?? NONE)
     const pairsMax = Math.min(BATCH_ROWS_MAX, Math.floor(BATCH_CELLS_MAX / (batch.columns.size + columns.length + 1)))
     const matched = new Uint8Array(batch.length)
-    const pairs: Pairs = { rows: [], others: [] }
-    for (let row = 0; row < batch.length; row++) {
-      const others = matches[row]
-      for (let i = 0; i < others.length + Number(keepsUnmatched); i++) {
-        if (pairs.rows.length === pairsMax)
-          yield { ...frame, batch: resultsOf(batch, index, pairs, matched, reports), ...NO_PROGRESS }
-        pairs.rows.push(row)
-        pairs.others.push(i < others.length ? others[i] : index.nullRow)
-      }
-    }
-    const last = resultsOf(batch, index, pairs, matched, reports)
+    const pairing = new Pairing(ofExamples, exampleOf, keepsUnmatched ? index.nullRow : undefined)
+    while (pairing.left > pairsMax)
+      yield { ...frame, batch: resultsOf(batch, index, pairing.next(pairsMax), matched, reports), ...NO_PROGRESS }
+    const last = resultsOf(batch, index, pairing.next(pairing.left), matched, reports)
     yield reports.attachTo({ ...frame, batch: last })
   }
 
   return stateless(push)
-}
-
-/** For each row, the table's rows with its key. */
-function matchesOf({ byKey }: Index, keys: readonly Column[], length: number): (readonly number[])[] {
-  const { examples, exampleOf } = distinctRows(keys, allRows(length), length)
-  const ofExamples = Array.from(examples, row => byKey.get(keyOf(cellsAt(keys, row))) ?? NONE)
-  const matches = new Array<readonly number[]>(length)
-  for (let row = 0; row < length; row++) matches[row] = ofExamples[exampleOf[row]]
-  return matches
 }
 
 function isEachOnce(rows: Uint32Array, length: number): boolean {

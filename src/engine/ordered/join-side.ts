@@ -2,6 +2,17 @@ import { Queue } from '../../../overlay/queue.ts'
 import type { Cell } from '../../data/column.ts'
 import type { RowStore } from './row-store.ts'
 
+/** A listing is cut once half of it, and at least so many, are gone. */
+const GONE_MIN = 8
+
+/** The rows of one key, oldest first. Most keys have one row or few, for which a `Queue` would be slow. */
+interface Listing {
+  readonly key: Cell
+  readonly ids: number[]
+  /** Those before this are gone. */
+  first: number
+}
+
 /** One side's rows that can still match, in order of time, and by key. */
 export class JoinSide {
   size = 0
@@ -9,19 +20,19 @@ export class JoinSide {
   readonly spent: number[] = []
   readonly #store: RowStore
   readonly #expiring = new Queue<number>()
-  readonly #byKey = new Map<Cell, Queue<number>>()
-  /** How many of the expiring rows are listed by key. The rest are listed when a key is asked for, if they last so long. */
-  #listed = 0
+  readonly #byKey = new Map<Cell, Listing>()
+  /** Of the first expiring rows. The rest are listed when a key is asked for, if they last so long. */
+  readonly #listings = new Queue<Listing>()
 
   constructor(store: RowStore) {
     this.#store = store
   }
 
   get all(): number[] {
-    const idsIn = (queue: Queue<number>): number[] =>
-      Array.from({ length: queue.length }, (_, i) => queue.at(i) as number)
-    const expiring = new Set(idsIn(this.#expiring))
-    const lasting = [...this.#byKey.values()].flatMap(idsIn).filter(id => !expiring.has(id))
+    const expiring = new Set(Array.from({ length: this.#expiring.length }, (_, i) => this.#expiring.at(i) as number))
+    const lasting = [...this.#byKey.values()]
+      .flatMap(({ ids, first }) => ids.slice(first))
+      .filter(id => !expiring.has(id))
     const { times } = this.#store
     return [...lasting.sort((a, b) => times[a] - times[b]), ...expiring]
   }
@@ -31,8 +42,8 @@ export class JoinSide {
     return this.#expiring.length === 0 ? Infinity : this.#store.times[this.#expiring.at(0) as number]
   }
 
-  withKey(key: Cell): Queue<number> | undefined {
-    this.#list()
+  withKey(key: Cell): Listing | undefined {
+    if (this.#listings.length < this.#expiring.length) this.#list()
     return this.#byKey.get(key)
   }
 
@@ -44,24 +55,21 @@ export class JoinSide {
   /** Drops its oldest row. */
   expire(): number {
     const id = this.#expiring.shift() as number
-    if (this.#listed > 0) {
-      const key = this.#store.keyOf(id)
-      const ids = this.#byKey.get(key) as Queue<number>
-      if (ids.length === 1) this.#byKey.delete(key)
-      else ids.shift()
-      this.#listed--
-    }
+    const listing = this.#listings.shift()
+    if (listing !== undefined) this.#unlistFirst(listing)
     this.#drop(id)
     return id
   }
 
   /** Its oldest row stays until another of its key takes its place, as it now takes that of those before it. */
   retire(): void {
-    const id = this.#expiring.at(0) as number
-    const ids = this.withKey(this.#store.keyOf(id)) as Queue<number>
-    while (ids.at(0) !== id) this.#drop(ids.shift() as number)
-    this.#expiring.shift()
-    this.#listed--
+    this.#list()
+    const id = this.#expiring.shift()
+    const listing = this.#listings.shift() as Listing
+    while (listing.ids[listing.first] !== id) {
+      this.#drop(listing.ids[listing.first])
+      this.#unlistFirst(listing)
+    }
   }
 
   #drop(id: number): void {
@@ -70,12 +78,27 @@ export class JoinSide {
   }
 
   #list(): void {
-    for (; this.#listed < this.#expiring.length; this.#listed++) {
-      const id = this.#expiring.at(this.#listed) as number
+    while (this.#listings.length < this.#expiring.length) {
+      const id = this.#expiring.at(this.#listings.length) as number
       const key = this.#store.keyOf(id)
-      const ids = this.#byKey.get(key) ?? new Queue<number>()
-      if (ids.length === 0) this.#byKey.set(key, ids)
-      ids.push(id)
+      let listing = this.#byKey.get(key)
+      if (listing === undefined) {
+        listing = { key, ids: [id], first: 0 }
+        this.#byKey.set(key, listing)
+      } else {
+        listing.ids.push(id)
+      }
+      this.#listings.push(listing)
+    }
+  }
+
+  #unlistFirst(listing: Listing): void {
+    const { key, ids } = listing
+    if (++listing.first === ids.length) {
+      this.#byKey.delete(key)
+    } else if (2 * listing.first >= ids.length + GONE_MIN) {
+      ids.splice(0, listing.first)
+      listing.first = 0
     }
   }
 }

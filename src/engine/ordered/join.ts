@@ -124,8 +124,8 @@ export class Join implements Machine {
     }
     const opposite = isRight ? this.#left : this.#right
     const others = this.#looksUp || opposite.size === 0 ? undefined : opposite.withKey(store.keyOf(id))
-    for (let i = 0; others !== undefined && i < others.length; i++) {
-      const other = others.at(i) as number
+    for (let i = others?.first ?? 0; others !== undefined && i < others.ids.length; i++) {
+      const other = others.ids[i]
       const afterMs = isRight ? time - store.times[other] : store.times[other] - time
       if (isRight ? afterMs < this.#fromMs : afterMs > this.#toMs) break
       if (afterMs >= this.#fromMs && afterMs <= this.#toMs) this.#note(time, isRight ? other : id, isRight ? id : other)
@@ -165,16 +165,17 @@ export class Join implements Machine {
     const store = this.#store
     const { times } = store
     const time = times[left]
-    const ids = this.#right.withKey(store.keyOf(left))
-    if (ids === undefined) return NO_ROW
+    const listing = this.#right.withKey(store.keyOf(left))
+    if (listing === undefined) return NO_ROW
+    const { ids, first } = listing
     const isResample = this.#step.mode === 'resample'
-    let count = 0
+    let count = first
     for (let end = ids.length; count < end; ) {
       const middle = (count + end) >> 1
-      if (times[ids.at(middle) as number] <= time + (isResample ? 0 : this.#toMs)) count = middle + 1
+      if (times[ids[middle]] <= time + (isResample ? 0 : this.#toMs)) count = middle + 1
       else end = middle
     }
-    const before = count === 0 ? undefined : ids.at(count - 1)
+    const before = count === first ? undefined : ids[count - 1]
     if (before === undefined || times[before] < time + this.#fromMs) return NO_ROW
     if (!isResample || times[before] === time) return before
     const next = ids.at(count)
@@ -188,7 +189,8 @@ export class Join implements Machine {
     const all = this.#events
     this.#events = noEvents()
     for (let from = 0; from < all.times.length; from += OUTPUT_ROWS_MAX) {
-      const some = (list: number[]): number[] => list.slice(from, from + OUTPUT_ROWS_MAX)
+      const some = (list: number[]): number[] =>
+        list.length <= OUTPUT_ROWS_MAX ? list : list.slice(from, from + OUTPUT_ROWS_MAX)
       const events = this.#wanted({ times: some(all.times), lefts: some(all.lefts), rights: some(all.rights) }, reports)
       if (events.times.length > 0) yield this.#batchOf(events)
     }

@@ -1,11 +1,10 @@
 import { type Column, cellAt, isText } from '../../data/column.ts'
 import { GroupIndex, type Times } from '../aggregate/group-index.ts'
 import type { AnalyticCall, RankStep, SortKey } from '../plan.ts'
+import { type Compare, sortRows } from '../sort.ts'
 import { buildColumn } from '../values.ts'
 import type { RowStore } from './row-store.ts'
 import { compareCells } from './rows.ts'
-
-type Compare = (a: number, b: number) => number
 
 function comparerOf(key: SortKey, column: Column): Compare {
   const general: Compare = (a, b) => compareCells(key, cellAt(column, a), cellAt(column, b))
@@ -55,7 +54,7 @@ export class Ranking {
     this.#partitions = index.size
     const byDue: Compare = (a, b) => (typeof dues === 'number' || dues[a] === dues[b] ? 0 : a - b)
     const isOneDue = typeof dues === 'number' || dues[0] === dues[ids.length - 1]
-    this.#number(this.#candidates().sort(isOneDue ? this.#compare : thenBy(byDue, this.#compare)))
+    this.#number(sortRows(new Uint32Array(this.#candidates()), isOneDue ? this.#compare : thenBy(byDue, this.#compare)))
   }
 
   /** Each call's value for each of `places`, to be cut into columns. */
@@ -109,7 +108,7 @@ export class Ranking {
     return candidates
   }
 
-  #number(sorted: readonly number[]): void {
+  #number(sorted: Uint32Array): void {
     const { keep = Infinity, keepRanks = Infinity } = this.#step
     const [counts, ranks, denseRanks, lasts] = Array.from({ length: 4 }, () => new Int32Array(this.#partitions))
     for (let i = 0; i < sorted.length; i++) {

@@ -1,7 +1,7 @@
 import type { Batch } from '../../data/batch.ts'
-import { type Cell, cellAt, type NumberColumn } from '../../data/column.ts'
+import { type Cell, cellAt } from '../../data/column.ts'
 import { Grouping, GroupTable, type SavedGroups } from '../aggregate/group-table.ts'
-import { internalName, type RunsStep } from '../plan.ts'
+import type { RunsStep } from '../plan.ts'
 import type { Reports } from '../reports.ts'
 import { batchFrom, type Row } from './rows.ts'
 
@@ -9,8 +9,6 @@ import { batchFrom, type Row } from './rows.ts'
 const ROWS_MAX = 4096
 /** A smaller table is not worth a rebuild. */
 const REBUILD_BYTES_MIN = 1 << 20
-
-const SERIAL = internalName('serial', 0)
 
 /** The aggregates of windows that open and close one by one. A window's serial stands for its time in the table. */
 export class RunTotals {
@@ -20,6 +18,8 @@ export class RunTotals {
   /** Of the open windows, and of the pieces that are held. */
   #slots = new Map<number, number>()
   #unadded: Row[] = []
+  /** For each of those, its window. */
+  #serials: number[] = []
   #unmerged: { serial: number; piece: number }[] = []
   #rebuiltBytes = 0
   #serial = 0
@@ -50,9 +50,13 @@ export class RunTotals {
     return first
   }
 
-  add(serial: number, { time, cells, piece }: Row): void {
-    if (piece === undefined) this.#unadded.push({ time, lane: '', cells: [serial, ...cells] })
-    else if (piece.serial !== undefined) this.#unmerged.push({ serial, piece: piece.serial })
+  add(serial: number, row: Row): void {
+    if (row.piece === undefined) {
+      this.#unadded.push(row)
+      this.#serials.push(serial)
+    } else if (row.piece.serial !== undefined) {
+      this.#unmerged.push({ serial, piece: row.piece.serial })
+    }
   }
 
   /** Takes in the rows so far, and gives the aggregates of these windows, which it then forgets. */
@@ -60,8 +64,8 @@ export class RunTotals {
     const { columns, aggregates } = this.#step
     if (this.#unadded.length > 0) {
       const known = this.#table.size
-      const batch = batchFrom(this.#unadded.splice(0), [{ name: SERIAL, type: 'BIGINT' }, ...columns])
-      this.#table.add((batch.columns.get(SERIAL) as NumberColumn).values, { batch, reports })
+      const batch = batchFrom(this.#unadded.splice(0), columns)
+      this.#table.add(new Float64Array(this.#serials.splice(0)), { batch, reports })
       this.#findSlotsFrom(known)
     }
     this.#mergePieces()

@@ -91,15 +91,15 @@ export class Runs implements RowMachine {
   #add(row: Row): void {
     const shape = this.#shape
     const isSession = 'gapMs' in shape
-    const key = this.#layout.keyOf(row)
-    const newest = this.#byKey.get(key)?.at(-1)
+    const known = this.#byKey.get(this.#layout.keyOf(row))
+    const newest = known?.[known.length - 1]
     if (isSession) {
       const paneMs = paneMsOf(shape.gapMs)
       if (newest === undefined || newest.last < Math.floor(row.time / paneMs) * paneMs) this.groupsMade++
     }
-    if (newest === undefined || (!isSession && newest.count === shape.advance))
-      this.#begin({ serial: this.#totals.open(), first: row, last: row.time, count: 0 })
-    const runs = this.#byKey.get(key) as Run[]
+    const isFull = !isSession && newest?.count === shape.advance
+    const runs =
+      known && !isFull ? known : this.#begin({ serial: this.#totals.open(), first: row, last: row.time, count: 0 })
     for (const run of runs) {
       run.last = row.time
       run.count++
@@ -109,10 +109,13 @@ export class Runs implements RowMachine {
     else if (runs[0].count === shape.size) this.#close(runs[0], row.time)
   }
 
-  #begin(run: Run): void {
+  /** Gives the open windows of its key. */
+  #begin(run: Run): Run[] {
     const key = this.#layout.keyOf(run.first)
-    this.#byKey.set(key, [...(this.#byKey.get(key) ?? []), run])
+    const runs = [...(this.#byKey.get(key) ?? []), run]
+    this.#byKey.set(key, runs)
     this.#open.set(run.serial, run)
+    return runs
   }
 
   /** The last time at which a row would still be in it. */

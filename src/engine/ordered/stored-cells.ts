@@ -143,7 +143,7 @@ class StoredTexts implements StoredCells {
     const codes = new Int32Array(ids.length)
     const dictionary: string[] = []
     for (let i = 0; i < ids.length; i++)
-      codes[i] = codeIn(dictionary, texts[ids[i]] ?? (others && others[i] !== NO_ROW ? texts[others[i]] : null))
+      codes[i] = codeIn(dictionary, texts[ids[i]] ?? (others && others[i] !== NO_ROW ? texts[others[i]] : null), i)
     return { type: this.#type, codes, dictionary }
   }
 
