@@ -1,9 +1,10 @@
 // Each reading straight from bytes, beside a plain one by way of strings.
-import { expect, test } from 'vitest'
+import { expect, onTestFinished, test, vi } from 'vitest'
 import { textOf } from '../../src/connectors/decoding.ts'
 import { type Format, startsAnywhere } from '../../src/connectors/formats/format.ts'
 import { formatNamed } from '../../src/connectors/formats/index.ts'
 import { usualValueEnd } from '../../src/connectors/formats/json-skipper.ts'
+import { Stencil } from '../../src/connectors/formats/json-stencil.ts'
 import { eachLine, NO_ROW, UNFINISHED } from '../../src/connectors/formats/lines.ts'
 import { RecordReader } from '../../src/connectors/record-reader.ts'
 import { Cursor } from '../../src/connectors/scanning/cursor.ts'
@@ -213,6 +214,33 @@ test.each(SEEDS)('JSON Lines are read as JSON.parse reads them, seed %i', seed =
       outcomeOf({ ...reading, format: byJsonParse }),
     )
   }
+})
+
+test.each(SEEDS)('lines that are much alike are read as JSON.parse reads them, seed %i', seed => {
+  const below = dice(seed)
+  const [space, ending] = [pick(below, ['', ' ']), pick(below, ['\n', '\r\n'])]
+  const strays = ['null', 'true', '-1.5', '1e-77', '01', '1.', '"a\\"b"', '"7"', '[1, 2]', '{"x":1}', '{}', ' 7', '']
+  const line = (n: number): string => {
+    const mostly = (usual: unknown): unknown => (n < LINES_PER_FRAME || below(25) ? usual : pick(below, strays))
+    const members = [
+      `"ts":${seed % 2 ? `"${isoTime(below)}"` : T0 + n}`,
+      `"'\`\${n}*/":${space}${mostly(`"t${run(below, 9, LETTERS)}"`)}`,
+      `"o":{"n":${mostly(`${digits(below, 12)}${pick(below, ['.5', `.${digits(below, 9)}`])}`)},"b":${mostly(false)}}`,
+      `"${n < LINES / 2 ? 'early' : 'late'}":${mostly(below(100))}`,
+    ]
+    const object = `{${members.join(`,${space}`)}}`
+    return (n < LINES_PER_FRAME || below(3) ? object : worn(below, object, [...'"\\,:{} \t\x01'])) + ending
+  }
+  const lines = Array.from({ length: 2 * LINES }, (_, n) => line(n))
+  const match = vi.spyOn(Stencil.prototype, 'match')
+  onTestFinished(() => match.mockRestore())
+  for (const columns of [undefined, ['o.n']]) {
+    const reading = { lines, below, columns }
+    expect(outcomeOf({ ...reading, format: formatNamed('jsonl') })).toEqual(
+      outcomeOf({ ...reading, format: byJsonParse }),
+    )
+  }
+  expect(match.mock.results.reduce((sum, { value }) => sum + value, 0)).toBeGreaterThan(LINES / 2)
 })
 
 test.each(SEEDS)('the cells of a table are read as their texts would be, seed %i', seed => {

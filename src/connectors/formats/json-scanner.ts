@@ -11,6 +11,7 @@ import { codeOf, knownText } from '../scanning/texts.ts'
 import { longEpochTime, TimeScanner } from '../scanning/times.ts'
 import { findClose, outside } from './json-brackets.ts'
 import { usualValueEnd } from './json-skipper.ts'
+import { type Found, type Hole, OTHER_VALUE, PLAIN_TEXT } from './json-stencil.ts'
 
 // Spelled here, not imported: the compiler folds a module's own constants into the hot loops.
 const TAB = 0x09
@@ -89,6 +90,7 @@ export class JsonScanner {
   readonly #members = new Map<Slot, Member>()
   #root: Member
   #generation: number
+  #holes: Hole[] | undefined
 
   constructor(draft: Draft, layout: 'one line' | 'any lines') {
     this.#draft = draft
@@ -98,8 +100,12 @@ export class JsonScanner {
     this.#generation = draft.generation
   }
 
-  /** Puts the object at `start` into the draft's current row, and returns the index after it and any spaces. */
-  scan(cursor: Cursor, start: number): number {
+  /**
+   * Puts the object at `start` into the draft's current row, and returns the index after it and any spaces.
+   * `holes` is told where its values lie.
+   */
+  scan(cursor: Cursor, start: number, holes?: Hole[]): number {
+    this.#holes = holes
     if (this.#generation !== this.#draft.generation) {
       this.#generation = this.#draft.generation
       this.#root = new Member(this.#draft.root, NO_LEAD)
@@ -109,6 +115,16 @@ export class JsonScanner {
     const at = this.#skipSpace(bytes, start)
     if (bytes[at] !== OPEN_OBJECT) throw new Rejection('it is not a JSON object')
     return this.#skipSpace(bytes, this.#object(cursor, at, this.#root, this.#draft.length))
+  }
+
+  /** Puts the values that a stencil has found for one slot. */
+  putFound(cursor: Cursor, { slot, starts, points, ends }: Found, firstRow: number, count: number): void {
+    for (let line = 0; line < count; line++) {
+      const point = points[line]
+      if (point === PLAIN_TEXT) this.#putText(cursor, starts[line] + 1, ends[line] - 1, slot, firstRow + line)
+      else if (point === OTHER_VALUE) this.#leaf(cursor, starts[line], slot, firstRow + line)
+      else putNumber(cursor, starts[line], point, ends[line], slot, firstRow + line)
+    }
   }
 
   #object(cursor: Cursor, start: number, parent: Member, row: number): number {
@@ -122,11 +138,12 @@ export class JsonScanner {
         if (bytes[next] === CLOSE_OBJECT) return next + 1
         member = this.#learnMember(cursor, at, parent, previous)
       }
-      at += member.length
-      const first = view.getUint8(at)
-      if (first === QUOTE) at = this.#string(cursor, at, member.slot, row)
-      else if (isDigit(first)) at = scanNumber(cursor, at, at, member.slot, row)
-      else at = this.#value(cursor, at, member, row)
+      const value = this.#skipSpace(bytes, at + member.length)
+      if (bytes[value] === OPEN_OBJECT && !member.slot.opaque) at = this.#object(cursor, value, member, row)
+      else {
+        at = this.#leaf(cursor, value, member.slot, row)
+        this.#holes?.push({ slot: member.slot, start: value, end: at })
+      }
       previous = member
     }
   }
@@ -152,36 +169,27 @@ export class JsonScanner {
     return member
   }
 
-  #value(cursor: Cursor, at: number, member: Member, row: number): number {
+  /** Any value but an object that is flattened. */
+  #leaf(cursor: Cursor, at: number, slot: Slot, row: number): number {
     const { bytes } = cursor
-    const { slot } = member
     const first = bytes[at]
     if (first === QUOTE) return this.#string(cursor, at, slot, row)
-    if (isDigit(first)) return scanNumber(cursor, at, at, slot, row)
-    if (first === MINUS && isDigit(bytes[at + 1])) return scanNumber(cursor, at, at + 1, slot, row)
-    if (first === OPEN_OBJECT && !slot.opaque) return this.#object(cursor, at, member, row)
+    if (isDigit(first) || (first === MINUS && isDigit(bytes[at + 1]))) return scanNumber(cursor, at, slot, row)
     if (first === OPEN_OBJECT || first === OPEN_ARRAY) return this.#document(cursor, at, slot, row)
-    for (const { spelling, kind, value } of WORDS) {
-      if (!isAt(bytes, at, spelling)) continue
-      slot.put(row, kind, value)
-      return at + spelling.length
-    }
-    // Or else there is more space after the colon than there was last time.
-    const next = this.#skipSpace(bytes, at)
-    if (next === at) throw INVALID
-    return this.#value(cursor, next, member, row)
+    return scanWord(bytes, at, slot, row)
   }
 
   #string(cursor: Cursor, start: number, slot: Slot, row: number): number {
-    const { view } = cursor
-    const end = plainTextEnd(view, start + 1)
-    if (view.getUint8(end) !== QUOTE) return scanEscapedString(cursor, start, slot, row)
-    if (slot.wanted) {
-      const time = slot.takesTimes ? this.#times.time(view, start + 1, end) : Number.NaN
-      if (Number.isNaN(time)) slot.put(row, Kind.TEXT, codeOf(slot, cursor, start + 1, end))
-      else slot.put(row, Kind.DATE, time)
-    }
+    const end = plainTextEnd(cursor.view, start + 1)
+    if (cursor.bytes[end] !== QUOTE) return scanEscapedString(cursor, start, slot, row)
+    if (slot.wanted) this.#putText(cursor, start + 1, end, slot, row)
     return end + 1
+  }
+
+  #putText(cursor: Cursor, start: number, end: number, slot: Slot, row: number): void {
+    const time = slot.takesTimes ? this.#times.time(cursor.view, start, end) : Number.NaN
+    if (Number.isNaN(time)) slot.put(row, Kind.TEXT, codeOf(slot, cursor, start, end))
+    else slot.put(row, Kind.DATE, time)
   }
 
   /** A value that stays JSON text, with its digits as they are and its spaces gone. */
@@ -247,20 +255,35 @@ function scanEscapedString({ bytes, view }: Cursor, start: number, slot: Slot, r
   return end
 }
 
-/** `first` is its first digit. */
-function scanNumber(cursor: Cursor, start: number, first: number, slot: Slot, row: number): number {
-  const { view } = cursor
+function scanWord(bytes: Buffer, at: number, slot: Slot, row: number): number {
+  for (const { spelling, kind, value } of WORDS) {
+    if (!isAt(bytes, at, spelling)) continue
+    slot.put(row, kind, value)
+    return at + spelling.length
+  }
+  throw INVALID
+}
+
+function scanNumber(cursor: Cursor, start: number, slot: Slot, row: number): number {
+  const { bytes, view } = cursor
+  const first = bytes[start] === MINUS ? start + 1 : start
   const point = digitsEnd(view, first)
-  const end = view.getUint8(point) === POINT ? digitsEnd(view, point + 1) : point
-  if (end === point + 1 || (view.getUint8(first) === ZERO && point > first + 1)) throw INVALID
-  if ((view.getUint8(end) | LOWER_CASE) === LETTER_E) return scanExponent(cursor.bytes, start, end, slot, row)
-  if (!slot.wanted) return end
+  const end = bytes[point] === POINT ? digitsEnd(view, point + 1) : point
+  if (end === point + 1 || (bytes[first] === ZERO && point > first + 1)) throw INVALID
+  if ((bytes[end] | LOWER_CASE) === LETTER_E) return scanExponent(bytes, start, end, slot, row)
+  if (slot.wanted) putNumber(cursor, start, point, end, slot, row)
+  return end
+}
+
+/** `point` is where its whole digits end. */
+function putNumber(cursor: Cursor, start: number, point: number, end: number, slot: Slot, row: number): void {
+  const { view } = cursor
+  const first = view.getUint8(start) === MINUS ? start + 1 : start
   if (end - first > EXACT_DIGITS) putLongNumber(cursor, start, end, slot, row)
   else {
     const size = end === point ? integerOf(view, first, end) : decimalOf(view, first, point, end)
     slot.put(row, end === point ? Kind.INTEGER : Kind.FLOAT, first === start ? size : 0 - size)
   }
-  return end
 }
 
 function putLongNumber({ bytes, view }: Cursor, start: number, end: number, slot: Slot, row: number): void {

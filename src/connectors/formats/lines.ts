@@ -21,6 +21,8 @@ export interface LineParser {
   readonly spansLines?: boolean
   /** Puts the record at the cursor into the draft and returns the index of its last line feed, or throws a Rejection. */
   parse(cursor: Cursor): number
+  /** Commits and passes several lines at once, as `parse` would have read them. False if it took none. */
+  readUsual?(cursor: Cursor, lastBreak: number): boolean
 }
 
 /** For a format that takes each line as text. `put` moves it into the draft, or throws a Rejection. */
@@ -48,7 +50,9 @@ export function plainLine(line: string): string {
 export function readLines(cursor: Cursor, draft: Draft, parser: LineParser): void {
   const lastBreak = cursor.bytes.lastIndexOf(LF)
   if (cursor.isSkipping) skipLine(cursor)
-  while (cursor.at <= lastBreak && !draft.isFull) if (!readLine(cursor, draft, parser)) return
+  while (cursor.at <= lastBreak && !draft.isFull) {
+    if (!parser.readUsual?.(cursor, lastBreak) && !readLine(cursor, draft, parser)) return
+  }
   if (cursor.at > lastBreak && cursor.bytes.length - cursor.at > ROW_BYTES_MAX) rejectLine(cursor, draft, TOO_LARGE)
 }
 
