@@ -221,7 +221,7 @@ test.each(SEEDS)('lines that are much alike are read as JSON.parse reads them, s
   const [space, ending] = [pick(below, ['', ' ']), pick(below, ['\n', '\r\n'])]
   const strays = ['null', 'true', '-1.5', '1e-77', '01', '1.', '"a\\"b"', '"7"', '[1, 2]', '{"x":1}', '{}', ' 7', '']
   const line = (n: number): string => {
-    const mostly = (usual: unknown): unknown => (n < LINES_PER_FRAME || below(25) ? usual : pick(below, strays))
+    const mostly = (usual: unknown): unknown => (n < LINES / 4 || below(25) ? usual : pick(below, strays))
     const members = [
       `"ts":${seed % 2 ? `"${isoTime(below)}"` : T0 + n}`,
       `"'\`\${n}*/":${space}${mostly(`"t${run(below, 9, LETTERS)}"`)}`,
@@ -229,7 +229,7 @@ test.each(SEEDS)('lines that are much alike are read as JSON.parse reads them, s
       `"${n < LINES / 2 ? 'early' : 'late'}":${mostly(below(100))}`,
     ]
     const object = `{${members.join(`,${space}`)}}`
-    return (n < LINES_PER_FRAME || below(3) ? object : worn(below, object, [...'"\\,:{} \t\x01'])) + ending
+    return (n < LINES / 4 || below(3) ? object : worn(below, object, [...'"\\,:{} \t\x01'])) + ending
   }
   const lines = Array.from({ length: 2 * LINES }, (_, n) => line(n))
   const match = vi.spyOn(Stencil.prototype, 'match')
