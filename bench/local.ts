@@ -10,7 +10,7 @@ const REPEATS = 3
 const SCALED_ROWS = [1_000_000, 10_000_000]
 const CONTESTS: readonly { format: EventFormat; rows: number; title: string; loop: string }[] = [
   { format: 'jsonl', rows: 3_000_000, title: 'JSON Lines', loop: 'JSON.parse' },
-  { format: 'csv', rows: 3_000_000, title: 'CSV', loop: 'split' },
+  { format: 'csv', rows: 2_000_000, title: 'CSV', loop: 'split' },
   { format: 'access-log', rows: 2_000_000, title: 'Access log', loop: 'regular expression' },
 ]
 
