@@ -17,6 +17,7 @@ const ROWS = BATCHES * BATCH_ROWS
 const HOSTS = 100
 const STATUSES = [200, 200, 200, 200, 200, 200, 304, 404, 500, 503]
 const WINDOW_MS = 60_000
+const DAY_MS = 86_400_000
 const ROUNDS = 15
 const ROUND_MS = 60
 
@@ -105,9 +106,16 @@ function* projectByHand(batches: readonly Batch[]): Iterable<Batch> {
 class Totals {
   readonly closed: Batch[] = []
   readonly #slots = new Map<string, number>()
-  readonly #counts = new Float64Array(HOSTS)
-  readonly #sums = new Float64Array(HOSTS)
+  readonly #counts: Float64Array
+  readonly #sums: Float64Array
+  readonly #windowMs: number
   #end = -Infinity
+
+  constructor(hostCount: number, windowMs: number) {
+    this.#counts = new Float64Array(hostCount)
+    this.#sums = new Float64Array(hostCount)
+    this.#windowMs = windowMs
+  }
 
   add(batch: Batch): void {
     const { length, times } = batch
@@ -139,7 +147,7 @@ class Totals {
     )
     this.#counts.fill(0)
     this.#sums.fill(0)
-    this.#end = (Math.floor(time / WINDOW_MS) + 1) * WINDOW_MS
+    this.#end = (Math.floor(time / this.#windowMs) + 1) * this.#windowMs
     return this.#end
   }
 
@@ -149,15 +157,15 @@ class Totals {
   }
 }
 
-function groupByHand(batches: readonly Batch[]): Iterable<Batch> {
-  const totals = new Totals()
+function groupByHand(batches: readonly Batch[], hostCount = HOSTS, windowMs = WINDOW_MS): Iterable<Batch> {
+  const totals = new Totals(hostCount, windowMs)
   for (const batch of batches) totals.add(batch)
   totals.turnTo(Infinity)
   return totals.closed
 }
 
-const GROUP_BY = `SELECT window_end, host, count(*) AS n, sum(bytes) AS total
-  FROM TUMBLE(s, INTERVAL '${WINDOW_MS} ms') GROUP BY window_end, host`
+const groupBy = (windowMs: number): string => `SELECT window_end, host, count(*) AS n, sum(bytes) AS total
+  FROM TUMBLE(s, INTERVAL '${windowMs} ms') GROUP BY window_end, host`
 
 const KERNELS = [
   { name: 'Filter', sql: 'SELECT host, bytes FROM s WHERE status >= 500 AND bytes > 10000', byHand: filterByHand },
@@ -166,7 +174,7 @@ const KERNELS = [
     sql: 'SELECT host, 8 * (bytes + 40) AS bits, bytes / seconds / 1000 AS speed FROM s',
     byHand: projectByHand,
   },
-  { name: 'Group-by', sql: GROUP_BY, byHand: groupByHand },
+  { name: 'Group-by', sql: groupBy(WINDOW_MS), byHand: groupByHand },
 ]
 
 /** Each column's cells from all the batches, and the rows' times. */
@@ -205,23 +213,27 @@ function liveBytes(): number {
   return heapUsed + arrayBuffers
 }
 
-/** One window, with ten times the groups: of the same rows, and of ten times the rows. */
-export async function* groups(): AsyncIterable<string> {
-  const sql = GROUP_BY.replace(`${WINDOW_MS} ms`, '1 day')
-  for (const [hostCount, batchCount] of [
-    [10_000, BATCHES / 10],
-    [10_000, BATCHES],
-    [100_000, BATCHES],
-  ]) {
-    const stream = streamOf('s', SCHEMA, requests(hostCount, batchCount))
-    const work = (): number => countRows(resultsOf(start(sql, [stream]), [stream]))
-    const times: number[] = []
-    while (times.length < 3) times.push(await cpuMsOf(work, 300))
-    const [run, before] = [start(sql, [stream]), liveBytes()]
-    countRows(resultsOf(run, [{ ...stream, frames: stream.frames.slice(0, -1) }]))
-    const megabytes = (liveBytes() - before) / 1e6
-    assert.equal(run.stateSize, work())
-    yield `${amount(run.stateSize)} groups of ${amount(batchCount * BATCH_ROWS)} rows: ${amount(median(times))} ms of processor, ` +
-      `and ${amount(megabytes)} MB held`
+async function costOfGroups(hostCount: number, batchCount: number): Promise<string> {
+  const sql = groupBy(DAY_MS)
+  const batches = requests(hostCount, batchCount)
+  const stream = streamOf('s', SCHEMA, batches)
+  const work = (): number => countRows(resultsOf(start(sql, [stream]), [stream]))
+  const [ours, loop]: number[][] = [[], []]
+  for (let round = 0; round < 3; round++) {
+    ours.push(await cpuMsOf(work, 200))
+    loop.push(await cpuMsOf(() => groupByHand(batches, hostCount, DAY_MS), 200))
   }
+  const [run, before] = [start(sql, [stream]), liveBytes()]
+  countRows(resultsOf(run, [{ ...stream, frames: stream.frames.slice(0, -1) }]))
+  const megabytes = (liveBytes() - before) / 1e6
+  assert.deepEqual(cellsOf(resultsOf(start(sql, [stream]), [stream])), cellsOf(groupByHand(batches, hostCount, DAY_MS)))
+  const job = `${amount(run.stateSize)} groups of ${amount(batchCount * BATCH_ROWS)} rows`
+  return `${job}: ${amount(median(ours))} ms of processor (by hand ${amount(median(loop))}), and ${amount(megabytes)} MB held`
+}
+
+/** One window with ten times the rows, and then with ten times the groups as well. */
+export async function* groups(): AsyncIterable<string> {
+  yield await costOfGroups(10_000, BATCHES / 10)
+  yield await costOfGroups(10_000, BATCHES)
+  yield await costOfGroups(100_000, BATCHES)
 }

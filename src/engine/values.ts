@@ -136,3 +136,9 @@ export function leastOf(values: Float64Array): number {
   for (let i = 0; i < values.length; i++) if (values[i] < least) least = values[i]
   return least
 }
+
+export function grown(array: Float64Array, capacity: number): Float64Array {
+  const larger = new Float64Array(capacity)
+  larger.set(array)
+  return larger
+}

@@ -1,6 +1,6 @@
 import { type Column, NULL_CODE, type NumberColumn, takeValues } from '../../data/column.ts'
+import { grown } from '../values.ts'
 import type { Accumulator, State } from './accumulator.ts'
-import { grown } from './exact-sum.ts'
 import type { RowCounts } from './group-index.ts'
 
 export class Count implements Accumulator {

@@ -1,13 +1,9 @@
 // Sums of doubles without rounding, so that they do not depend on the order or grouping of their terms.
 
+import { grown } from '../values.ts'
+
 /** Terms beyond this could overflow on the way. They are summed apart, as infinities and NaN are. */
 const MAGNITUDE_MAX = 1e290
-
-export function grown(array: Float64Array, capacity: number): Float64Array {
-  const larger = new Float64Array(capacity)
-  larger.set(array)
-  return larger
-}
 
 /** What rounding took from `sum`, which is `a + b`. */
 function sumError(a: number, b: number, sum: number): number {

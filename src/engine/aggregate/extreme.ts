@@ -2,9 +2,8 @@
 
 import { type Column, columnOf, NULL_CODE, type NumberColumn, type TextColumn, takeColumn } from '../../data/column.ts'
 import type { ExprType } from '../expression.ts'
-import { compareNumbers, isTextType, storedType, textOrderOf, tidied } from '../values.ts'
+import { compareNumbers, grown, isTextType, storedType, textOrderOf, tidied } from '../values.ts'
 import type { Accumulator, State } from './accumulator.ts'
-import { grown } from './exact-sum.ts'
 
 /** 1 keeps the greatest value, -1 the least. */
 type Direction = 1 | -1

@@ -1,4 +1,4 @@
-import { grown } from './exact-sum.ts'
+import { grown } from '../values.ts'
 
 const EMPTY = -1
 

@@ -1,6 +1,6 @@
 import type { Cell, Column } from '../../data/column.ts'
-import { grown } from '../aggregate/exact-sum.ts'
 import type { TypedName } from '../plan.ts'
+import { grown } from '../values.ts'
 import { keyOf, type Layout, loadRows, type Row, type SavedRows, saveRows } from './rows.ts'
 import { type StoredCells, storedCellsOf } from './stored-cells.ts'
 

@@ -9,10 +9,9 @@ import {
   type NumberColumn,
   type TextColumn,
 } from '../../data/column.ts'
-import { grown } from '../aggregate/exact-sum.ts'
 import { codeIn } from '../dictionary.ts'
 import type { ExprType } from '../expression.ts'
-import { areSafeIntegers, buildColumn, isTextType, storedType } from '../values.ts'
+import { areSafeIntegers, buildColumn, grown, isTextType, storedType } from '../values.ts'
 
 /** Stands for no row. */
 export const NO_ROW = -1
