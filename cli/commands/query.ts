@@ -3,7 +3,7 @@ import { setTimeout as sleep } from 'node:timers/promises'
 import { requestOf } from '../../src/client/query-options.ts'
 import type { Session } from '../../src/client/session.ts'
 import { asXFlowError, XFlowError } from '../../src/data/errors.ts'
-import { parseThreads, workerThreads } from '../../src/node/threads.ts'
+import { parseThreads } from '../../src/node/threads.ts'
 import type { QueryRequest } from '../../src/protocol/query.ts'
 import type { Arguments } from '../arguments.ts'
 import { interruption, whenAborted } from '../interrupt.ts'
@@ -60,9 +60,10 @@ async function onFiles(sql: string, inputs: readonly string[], options: Options,
   const tables = await tablesOf(options)
   const { runLocalQuery } = await import('../local-query.ts')
   const { loadFunctions } = await import('../../src/node/functions.ts')
+  const { localThreads } = await import('../local/threads.ts')
   const request = requestOf(sql, { params: options.param, memory: options.memory })
   const functions = await loadFunctions(moduleFiles(options))
-  const threads = workerThreads(count, moduleFiles(options))
+  const threads = localThreads(count, moduleFiles(options))
   await show(await runLocalQuery({ ...request, functions, tables, threads }, named))
 }
 
