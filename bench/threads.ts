@@ -5,8 +5,8 @@ import { seededRandom } from '../sim/random.ts'
 import { connect } from '../src/index.ts'
 import { median, startPeer, xflow } from './processes.ts'
 
-const ROWS = 200_000
-const ROUNDS = 3
+const ROWS = 240_000
+const CHEAP_ROUNDS = 3
 const COUNTS = ['1', '2']
 const WORDS = ['timeout', 'refused', 'retrying', 'upstream', 'cache', 'miss', 'session', 'expired', 'login', 'failed']
 
@@ -26,7 +26,7 @@ type Runner = (sql: string) => Promise<string>
 export async function* threads(folder: string): AsyncIterable<string> {
   const path = join(folder, 'logs.jsonl')
   writeLogs(path)
-  yield `${ROWS} rows, with --threads 1 and 2 in turn; medians of ${ROUNDS}`
+  yield `${ROWS} rows, with --threads 1 and 2 in turn; the costly query once, and the cheap one's median of ${CHEAP_ROUNDS}`
 
   const commands = COUNTS.map(
     (count): Runner =>
@@ -34,7 +34,7 @@ export async function* threads(folder: string): AsyncIterable<string> {
         (await xflow(['query', sql, '--input', `logs=${path}`, '--threads', count]).outcome).stdout,
   )
   yield `a file, whole process, costly query: ${await compare(COSTLY, commands)}`
-  yield `a file, whole process, cheap query: ${await compare(CHEAP, commands)}`
+  yield `a file, whole process, cheap query: ${await compare(CHEAP, commands, CHEAP_ROUNDS)}`
 
   const daemons = await Promise.all(COUNTS.map(count => startPeer(folder, `threads-${count}`, ['--threads', count])))
   await Promise.all(daemons.map(({ via }) => xflow(['publish', 'logs', path, ...via]).outcome))
@@ -43,19 +43,20 @@ export async function* threads(folder: string): AsyncIterable<string> {
     (client): Runner =>
       async sql => {
         let text = ''
-        for await (const row of client.query(sql, { from: 'start', until: 'end' })) text += JSON.stringify(row)
+        for await (const row of client.query(sql, { from: 'start', until: 'end', onReport: () => {} }))
+          text += JSON.stringify(row)
         return text
       },
   )
-  yield `a daemon's history, cheap query: ${await compare(CHEAP, subscriptions)}`
+  yield `a daemon's history, cheap query: ${await compare(CHEAP, subscriptions, CHEAP_ROUNDS)}`
   yield `a daemon's history, costly query: ${await compare(COSTLY, subscriptions)}`
   await Promise.all([...clients.map(client => client.close()), ...daemons.map(({ run }) => run.stop())])
 }
 
-async function compare(sql: string, runners: readonly Runner[]): Promise<string> {
+async function compare(sql: string, runners: readonly Runner[], rounds = 1): Promise<string> {
   const times = runners.map((): number[] => [])
   const answers = new Set<string>()
-  for (let round = 0; round < ROUNDS; round++) {
+  for (let round = 0; round < rounds; round++) {
     for (const [i, run] of runners.entries()) {
       const startMs = performance.now()
       answers.add(await run(sql))

@@ -2,7 +2,6 @@
 // and compile the engine anew, which a query of a few seconds feels.
 
 import { systemClock } from '../../overlay/libp2p/system-clock.ts'
-import { Deferred } from '../../overlay/timing.ts'
 import { workerThreads } from '../../src/node/threads.ts'
 import type { Order, Thread, ThreadListener, Threads } from '../../src/workers/ports.ts'
 import { Workbench } from '../../src/workers/workbench.ts'
@@ -21,14 +20,12 @@ export function localThreads(count: number, functions?: readonly string[]): Thre
   }
 }
 
-/** Performs one order in each turn of the event loop, so that the others are given work in between. */
 class OwnThread implements Thread {
+  readonly isReserve = true
   isRunning = true
   readonly #listener: ThreadListener
   /** Its stages are not copied, and so have users' functions linked already. */
   readonly #workbench = new Workbench(systemClock)
-  readonly #orders: Order[] = []
-  readonly #nextTurn = new Deferred(systemClock, () => this.#takeTurn())
 
   constructor(listener: ThreadListener) {
     this.#listener = listener
@@ -36,17 +33,10 @@ class OwnThread implements Thread {
   }
 
   post(order: Order): void {
-    this.#orders.push(order)
-    this.#nextTurn.request()
+    setImmediate(() => this.isRunning && this.#listener.done(this.#workbench.perform(order)))
   }
 
   stop(): void {
     this.isRunning = false
-    this.#nextTurn.cancel()
-  }
-
-  #takeTurn(): void {
-    this.#listener.done(this.#workbench.perform(this.#orders.shift() as Order))
-    if (this.isRunning && this.#orders.length > 0) this.#nextTurn.request()
   }
 }

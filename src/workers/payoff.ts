@@ -39,7 +39,7 @@ export class Payoff {
     if (mainMs + workMs < PERIOD_MS || rows === 0) return
     this.#period = nothing()
     this.frameMs = (mainMs + workMs) / frames
-    if (shippedRows === 0) {
+    if (2 * shippedRows < rows) {
       this.isWorthwhile = --this.#restsLeft < 0 && mainMs / rows >= ROW_MS_MIN && this.frameMs >= FRAME_MS_MIN
       return
     }

@@ -5,8 +5,8 @@ import { deadlineOf, type Qos } from '../data/qos.ts'
 import type { Stage } from '../engine/index.ts'
 import type { Outcome, Task, Thread, Threads } from './ports.ts'
 
-/** A worker has its next task at hand, since the main thread may be busy when it finishes one. */
-const POSTED_MAX = 2
+/** A worker has its next tasks at hand, since the main thread may be busy when it finishes one. */
+const POSTED_MAX = 3
 /** For each worker: how many frames may be out, or back and waiting for an earlier one. */
 const FRAMES_PER_WORKER = 4
 const STAGES_KEPT = 32
@@ -116,8 +116,8 @@ export class WorkerPool {
 
   #dispatch(): void {
     while (this.#waiting.length > 0) {
-      const [worker] = this.#ready.sort((one, other) => one.posted.length - other.posted.length)
-      if (worker === undefined || worker.posted.length >= POSTED_MAX) return
+      const [worker] = this.#ready.sort((one, other) => burdenOf(one) - burdenOf(other))
+      if (worker === undefined || burdenOf(worker) >= POSTED_MAX) return
       post(worker, this.#waiting.shift() as Errand)
     }
   }
@@ -143,6 +143,10 @@ export class WorkerPool {
     for (const errand of worker.posted) this.#finish(errand)
     if (this.#ready.length === 0) while (this.#waiting.length > 0) this.#finish(this.#waiting.shift() as Errand)
   }
+}
+
+function burdenOf({ thread, posted }: Worker): number {
+  return posted.length + (thread.isReserve ? POSTED_MAX - 0.5 : 0)
 }
 
 function post({ thread, posted, slots, dismissal }: Worker, errand: Errand): void {

@@ -46,6 +46,8 @@ export interface ThreadListener {
 }
 
 export interface Thread {
+  /** It has other work too, and is given a task only when no other thread has room for it. */
+  readonly isReserve?: boolean
   /** The frame's buffer goes with the order, and is of no more use here. */
   post(order: Order): void
   /** Its listener hears no more. */

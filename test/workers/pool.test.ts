@@ -73,7 +73,7 @@ test('workers start when they are wanted, have a bounded backlog, and go when id
   const { time, workers, conveyorOf, fill } = byHand(3)
   const conveyor = conveyorOf()
   expect(workers).toEqual([])
-  expect([fill(conveyor), workers.map(({ orders }) => orders.length)]).toEqual([12, [2, 2, 2]])
+  expect([fill(conveyor), workers.map(({ orders }) => orders.length)]).toEqual([12, [3, 3, 3]])
   // A slow worker holds up the order, and the others take all the rest.
   for (const worker of workers.slice(1)) while (worker.orders.length > 0) worker.finish()
   expect([conveyor.take(), conveyor.hasRoom()]).toEqual([undefined, false])
