@@ -292,5 +292,3 @@ class StageOperations {
 function hopeFor(links: number): number {
   return 1 - 0.7 / Math.sqrt(Math.max(1, links))
 }
-
-export { sample }

@@ -34,7 +34,9 @@ test('a wrong call is explained, with exit code 2', async () => {
 
 test('two sites: publish, list, query by name, explain and cancel', async () => {
   const { folder, xflow, rows, peer } = machine()
-  const a = await peer('a')
+  // A move would start the operator's counts again.
+  writeFileSync(join(folder, 'still.cost'), 'system cost = 0\n')
+  const a = await peer('a', '--objective', 'still.cost')
   writeFileSync(join(folder, 'a.csv'), 'ts,n\n2026-01-01 00:00:01,1\n2026-01-01 00:00:02,2\n')
   await xflow('publish', 's', 'a.csv').succeeded()
   expect((await xflow('invite').succeeded()).stdout).toBe(`${a.invite}\n`)
@@ -95,8 +97,8 @@ test('a directory or port in use, and an invite that is damaged, foreign or dead
   stranger.daemon.child.kill('SIGKILL')
   await stranger.daemon.exited
   await xflow('peer', '--data', stranger.data, ...a.via).failed(2, /another overlay/)
-  await xflow('peers', ...stranger.via).failed(1, /cannot reach/)
-  await xflow('peer', ...other, ...stranger.via).failed(1, /cannot reach/)
+  const stranded = [xflow('peers', ...stranger.via), xflow('peer', ...other, ...stranger.via)]
+  for (const run of stranded) await run.failed(1, /cannot reach/)
   // None of those failures has tied the directory to an overlay.
   await peer('other', ...a.via)
 })
@@ -140,8 +142,8 @@ test('a disk that will take no more fails the publisher, and the peer serves wha
 })
 
 test('a closed pipe and Ctrl-C end a query quietly', async () => {
-  const { folder, xflow, rows, peer } = machine()
-  await peer('a')
+  const { folder, xflow, peer } = machine()
+  const a = await peer('a')
   writeFileSync(join(folder, 's.jsonl'), events(100_000))
   await xflow('publish', 's', 's.jsonl').succeeded()
   const piped = [
@@ -153,7 +155,7 @@ test('a closed pipe and Ctrl-C end a query quietly', async () => {
   await until(() => interrupted.rows.length === 1)
   interrupted.child.kill('SIGINT')
   for (const run of [...piped, interrupted]) expect((await run.succeeded()).stderr).toBe('')
-  await until(async () => (await rows('queries')).length === 0)
+  await until(async () => (await a.queries()).length === 0)
 })
 
 test('the demo shows results from every site, and its second query works', async () => {
@@ -175,7 +177,7 @@ test('the demo shows results from every site, and its second query works', async
 test('operators are moved, drained and handed over by a peer that stops, under a changing objective', async () => {
   const { folder, xflow, peer } = machine()
   const a = await peer('a', '--objective', 'bandwidth', '--label', 'price=0.09')
-  const [b, c] = [await peer('b', ...a.via), await peer('c', ...a.via)]
+  const [b, c] = await Promise.all([peer('b', ...a.via), peer('c', ...a.via)])
   expect((await xflow('objective', ...c.via).succeeded()).stdout).toBe(
     readFileSync('objectives/bandwidth.cost', 'utf8'),
   )

@@ -58,8 +58,10 @@ test('two clients share an operator on a labelled peer, and one outlives the oth
       ...HISTORY,
       ...options,
     )
-  await count('n', 'true', '--only-on', 'region=us', ...home.via).failed(2, /no peer .* region=us/)
-  await count('n', 'true', '--max-latency', '0ms', ...home.via).failed(2, /cannot be met.* takes \d+ ms/)
+  await Promise.all([
+    count('n', 'true', '--only-on', 'region=us', ...home.via).failed(2, /no peer .* region=us/),
+    count('n', 'true', '--max-latency', '0ms', ...home.via).failed(2, /cannot be met.* takes \d+ ms/),
+  ])
 
   const first = count('one', 'n >= 0 AND n < 1e9', '--only-on', 'region=eu', ...home.via)
   await until(() => first.rows.length > 0)

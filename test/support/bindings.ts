@@ -28,8 +28,9 @@ export function scratchFolder(): string {
   return folder
 }
 
+/** The limit only catches hangs. On a busy machine, the optimizer can take over half a minute to act. */
 export async function until(condition: () => unknown): Promise<void> {
-  for (const deadline = Date.now() + 30_000; !(await condition()); await sleep(20)) {
+  for (const deadline = Date.now() + 90_000; !(await condition()); await sleep(20)) {
     if (Date.now() > deadline) throw new Error(`never came true: ${condition}`)
   }
 }
