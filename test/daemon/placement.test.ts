@@ -34,7 +34,8 @@ test('operators leave a link that has become slow: by a stored plan, and by the 
     xflow('query', 'SELECT n FROM s', '--max-latency', '150ms', '--strategy', 'client', ...HISTORY, ...home.via),
     xflow('query', 'SELECT n, ts FROM s', '--strategy', 'client', ...HISTORY, ...home.via),
   ]
-  await until(() => queries.every(query => query.rows.length > 200))
+  await until(() => queries.every(({ rows, child }) => rows.length > 200 || child.exitCode !== null))
+  for (const { child, stderr } of queries) expect(child.exitCode, stderr).toBeNull()
   link.delayMs = 250
   const hosts = async () => (await detour.queries()).map(({ operators }) => operators[0].peer)
   await until(async () => (await hosts()).join() === 'detour,detour')
