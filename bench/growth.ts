@@ -4,9 +4,8 @@ import { amount } from '../cli/quantities.ts'
 import { type Client, connect, type Results, type Row } from '../src/index.ts'
 import { WatchedPeer } from './watched-peer.ts'
 
-const QUERIES = Number(process.env.GROWTH_QUERIES ?? 100)
-const SOURCES = Number(process.env.GROWTH_SOURCES ?? 100)
-const STARTING_AT_ONCE = 50
+const COUNTS: Job = { queries: 50, sources: 100 }
+const STARTING_AT_ONCE = 25
 /** Each source writes a batch for each, and each is a window. */
 const SECONDS = 10
 const BATCH_ROWS = 100
@@ -21,15 +20,11 @@ interface Job {
 type Cost = Record<'startMs' | 'runMs' | 'heapBytes' | 'residentBytes', number>
 
 export async function* growth(folder: string): AsyncIterable<string> {
-  const jobs: Record<string, (times: number) => Job> = {
-    queries: times => ({ queries: times * QUERIES, sources: 1 }),
-    sources: times => ({ queries: 1, sources: times * SOURCES }),
-  }
-  for (const [what, jobOf] of Object.entries(jobs)) {
+  for (const [what, count] of Object.entries(COUNTS)) {
+    const jobOf = (times: number): Job => ({ queries: 1, sources: 1, [what]: times * count })
     const [small, large] = [await costOf(folder, jobOf(1)), await costOf(folder, jobOf(10))]
     const compare = (figure: keyof Cost, per: number, unit: string): string =>
       `${amount(small[figure] / per)} and ${amount(large[figure] / per)} ${unit} (${amount(large[figure] / small[figure])} times)`
-    const count = jobOf(1)[what as keyof Job]
     yield `${amount(count)} and ${amount(10 * count)} ${what}: processor ${compare('startMs', 1000, 's')} to start, ` +
       `${compare('runMs', 1000, 's')} to run; live heap ${compare('heapBytes', 1e6, 'MB')}, ` +
       `resident ${compare('residentBytes', 1e6, 'MB')}`

@@ -3,7 +3,7 @@ import assert from 'node:assert/strict'
 import { setTimeout as sleep } from 'node:timers/promises'
 import { amount } from '../cli/quantities.ts'
 import { connect } from '../src/index.ts'
-import { startPeer } from './processes.ts'
+import { WatchedPeer } from './watched-peer.ts'
 
 const COUNTS = [100, 10_000]
 const STARTING_AT_ONCE = 50
@@ -21,8 +21,8 @@ const rowFor = (n: number): object => ({ host: `web-${n}`, code: 10 * n + 1 })
 export async function* subscriptions(folder: string): AsyncIterable<string> {
   const costs: number[] = []
   for (const count of COUNTS) {
-    const peer = await startPeer(folder, `subscriptions-${count}`, ['--log-level', 'warn'])
-    const client = await connect(peer.via[1])
+    const peer = await WatchedPeer.start(folder, `subscriptions-${count}`)
+    const client = await connect(peer.invite)
     const source = await client.publish('s')
     await source.write([rowFor(-1)])
     let results = 0
@@ -55,9 +55,9 @@ export async function* subscriptions(folder: string): AsyncIterable<string> {
       while (results < matches) await sleep(10)
     }
     await publish(SETTLING_MS / FRAME_PERIOD_MS)
-    const [cpuBeforeMs, startMs] = [await peer.run.cpuMs(), performance.now()]
+    const [cpuBeforeMs, startMs] = [(await peer.usage()).cpuMs, performance.now()]
     await publish(FRAMES)
-    const [cpuMs, tookMs] = [(await peer.run.cpuMs()) - cpuBeforeMs, performance.now() - startMs]
+    const [cpuMs, tookMs] = [(await peer.usage()).cpuMs - cpuBeforeMs, performance.now() - startMs]
     assert.equal(results, matches)
     await client.close()
     const { peakMb } = await peer.run.stop()

@@ -14,7 +14,7 @@ const STATUSES: Partial<Record<XFlowError['code'], number>> = {
 
 const STOPPING = new HttpError(503, 'this peer is stopping: try again when it is back')
 
-export interface RouterOptions {
+interface RouterOptions {
   readonly token: string
   /** What it may be called, besides its addresses and `localhost`. In lower case. */
   readonly hostNames: readonly string[]

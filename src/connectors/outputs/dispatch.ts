@@ -16,7 +16,7 @@ const QUEUE_BYTES_MAX = 64 << 20
 const PARCEL_BYTES_MAX = 1 << 20
 const FAILING_MS_MAX = 60_000
 
-export interface Sending {
+interface Sending {
   readonly sql: string
   readonly schema: Schema
   readonly frames: AsyncIterable<Frame>
