@@ -18,6 +18,8 @@ const HOSTS = 100
 const STATUSES = [200, 200, 200, 200, 200, 200, 304, 404, 500, 503]
 const WINDOW_MS = 60_000
 const DAY_MS = 86_400_000
+/** The engine has more code for the compiler to get through than a loop has. */
+const WARMING_MS = 1000
 const ROUNDS = 15
 const ROUND_MS = 60
 
@@ -193,9 +195,11 @@ export async function* kernels(): AsyncIterable<string> {
   const batches = requests(HOSTS, BATCHES)
   const streams = [streamOf('s', SCHEMA, batches)]
   for (const { name, sql, byHand } of KERNELS) {
+    const work = (): number => countRows(resultsOf(start(sql, streams), streams))
+    await cpuMsOf(work, WARMING_MS)
     const rounds: { ours: number; loop: number }[] = []
     for (let i = 0; i < ROUNDS; i++) {
-      const ours = await cpuMsOf(() => countRows(resultsOf(start(sql, streams), streams)), ROUND_MS)
+      const ours = await cpuMsOf(work, ROUND_MS)
       rounds.push({ ours, loop: await cpuMsOf(() => countRows(byHand(batches)), ROUND_MS) })
     }
     assert.deepEqual(cellsOf(resultsOf(start(sql, streams), streams)), cellsOf(byHand(batches)), name)
@@ -218,6 +222,7 @@ async function costOfGroups(hostCount: number, batchCount: number): Promise<stri
   const batches = requests(hostCount, batchCount)
   const stream = streamOf('s', SCHEMA, batches)
   const work = (): number => countRows(resultsOf(start(sql, [stream]), [stream]))
+  await cpuMsOf(work, WARMING_MS)
   const [ours, loop]: number[][] = [[], []]
   for (let round = 0; round < 3; round++) {
     ours.push(await cpuMsOf(work, 200))
