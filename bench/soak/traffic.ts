@@ -173,9 +173,15 @@ export class Traffic {
   }
 
   async #move(session: Session, query: string): Promise<void> {
-    const { id, peer } = (await session.ask(EXPLAIN, query)).slice(-1)[0]
-    await session.ask(MOVE, { operator: id, peer: this.#pick(SITES.filter(site => site !== peer)) })
-    this.totals.moves++
+    const lastOperator = async () => (await session.ask(EXPLAIN, query)).slice(-1)[0]
+    const { id, peer } = await lastOperator()
+    try {
+      await session.ask(MOVE, { operator: id, peer: this.#pick(SITES.filter(site => site !== peer)) })
+      this.totals.moves++
+    } catch (error) {
+      // The query may have given its operator up for a shared one meanwhile.
+      if ((await lastOperator()).id === id) throw error
+    }
   }
 
   async #askAndDie(n: number): Promise<void> {
