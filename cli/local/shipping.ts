@@ -13,9 +13,6 @@ import { WorkerPool } from '../../src/workers/pool.ts'
 import type { Task, Threads } from '../../src/workers/ports.ts'
 import type { FeedFrame } from './feed.ts'
 
-/** With input that takes more than this many times as long to come as to work on, workers would mostly wait. */
-const WAIT_PER_WORK_MAX = 2
-
 /** Gives the results that pushing each frame in turn would give. */
 export class Shipping {
   readonly #run: LocalRun
@@ -60,9 +57,10 @@ export class Shipping {
     try {
       // Input may come without a turn of the event loop, in which alone workers are heard.
       if (this.#payoff.isWorthwhile) await nextTurn()
-      const askedMs = performance.now()
+      const [askedMs, isIdle] = [performance.now(), this.#conveyor.length === 0]
       const { done, value } = await this.#input.next()
-      if (!done) this.#add(value, performance.now() - askedMs)
+      if (isIdle) this.#payoff.waited(performance.now() - askedMs)
+      if (!done) this.#add(value)
       this.#state = done ? 'ended' : 'free'
     } catch (error) {
       this.#failure = { error }
@@ -71,9 +69,9 @@ export class Shipping {
     this.#wake()
   }
 
-  #add(item: FeedFrame, waitedMs: number): void {
+  #add(item: FeedFrame): void {
     const startMs = performance.now()
-    const isBehind = this.#conveyor.length > 0 || waitedMs < WAIT_PER_WORK_MAX * this.#payoff.frameMs
+    const isBehind = this.#conveyor.length > 0 || this.#payoff.isPressed
     this.#conveyor.add(item, isBehind ? this.#taskFor(item) : undefined)
     this.#payoff.took(performance.now() - startMs)
   }

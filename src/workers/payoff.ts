@@ -7,17 +7,27 @@ const ROW_MS_MIN = 0.0004
 const FRAME_MS_MIN = 0.3
 /** The periods between tries that came to nothing. */
 const RESTS = { first: 8, max: 1024 }
+const LEAD_MS = { least: -500, pressed: 200, most: 1000 }
 
 const nothing = () => ({ frames: 0, rows: 0, mainMs: 0, shippedRows: 0, workMs: 0, carryMs: 0 })
 
 /** Decides, from what it has cost so far, whether an operator's frames are worth shipping to workers. */
 export class Payoff {
   isWorthwhile = false
-  /** What a frame has lately taken, on all threads. */
-  frameMs = 0
+  /** How much longer the main thread has lately worked than waited for input. A busy machine stretches both alike. */
+  leadMs = 0
   #period = nothing()
   #restsLeft = 0
   #nextRests = RESTS.first
+
+  /** For a reader that sees no queue: working on its input takes longer than getting it. */
+  get isPressed(): boolean {
+    return this.leadMs >= LEAD_MS.pressed
+  }
+
+  waited(ms: number): void {
+    this.leadMs = Math.max(LEAD_MS.least, this.leadMs - ms)
+  }
 
   /** A frame has been worked on by the main thread. */
   kept(rows: number): void {
@@ -34,13 +44,14 @@ export class Payoff {
 
   /** The main thread's time, for frames of both kinds. */
   took(ms: number): void {
+    this.leadMs = Math.min(LEAD_MS.most, this.leadMs + ms)
     this.#period.mainMs += ms
     const { frames, rows, mainMs, shippedRows, workMs, carryMs } = this.#period
     if (mainMs + workMs < PERIOD_MS || rows === 0) return
     this.#period = nothing()
-    this.frameMs = (mainMs + workMs) / frames
     if (2 * shippedRows < rows) {
-      this.isWorthwhile = --this.#restsLeft < 0 && mainMs / rows >= ROW_MS_MIN && this.frameMs >= FRAME_MS_MIN
+      const allMs = mainMs + workMs
+      this.isWorthwhile = --this.#restsLeft < 0 && allMs / rows >= ROW_MS_MIN && allMs / frames >= FRAME_MS_MIN
       return
     }
     // While what moves outweighs what stays and what moving costs, even two cores are no slower than one.

@@ -59,7 +59,7 @@ export function fakeThreads(dice: Dice, later: (task: () => void) => void, misch
 export function shipEagerly(): void {
   const spy = vi.spyOn(Payoff.prototype, 'took').mockImplementation(function (this: Payoff) {
     this.isWorthwhile = true
-    this.frameMs = Infinity
+    this.leadMs = Infinity
   })
   onTestFinished(() => spy.mockRestore())
 }
