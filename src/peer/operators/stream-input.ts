@@ -151,10 +151,10 @@ export class StreamInput {
 
     const site = await this.#describe(peer, () => before.version < 0 && this.#lanes.miss(placeholder.id))
     if (site === undefined || this.#closed) return void this.#looking.delete(peer)
-    for (const lane of lanesAt(this.#job, this.#input, peer, site)) {
-      if (!before.sources.includes(lane.source?.id ?? ''))
-        this.#lanes.open({ ...lane, owedFrom: this.#owedFrom(lane, site) })
-    }
+    const news = withoutSources(site, new Set(before.sources))
+    const agesMs = new Map(news.streams.flatMap(({ sources }) => sources.map(({ id, ageMs }) => [id, ageMs] as const)))
+    for (const lane of lanesAt(this.#job, this.#input, peer, news))
+      this.#lanes.open({ ...lane, owedFrom: this.#owedFrom(agesMs.get(lane.source?.id ?? '')) })
     if (before.version < 0) this.#lanes.end(placeholder.id, this.#discardedAt(site))
     // After a restart with its clock set back, a site's own version is below that of its old card.
     this.#sites.set(peer, { ...siteState(peer, site), version: Math.max(site.version, cardVersion) })
@@ -172,9 +172,8 @@ export class StreamInput {
     ]
   }
 
-  #owedFrom({ source }: LaneState, { streams }: Site): number | undefined {
+  #owedFrom(ageMs = 0): number | undefined {
     const { recovered } = this.#job
-    const ageMs = streams.flatMap(({ sources }) => sources).find(({ id }) => id === source?.id)?.ageMs ?? 0
     const sinceRecoveryMs = this.#services.mesh.clock.elapsedMs() - this.#startMs - (recovered?.ageMs ?? 0)
     return ageMs < sinceRecoveryMs + OUTAGE_MS_MAX ? recovered?.since[this.#input] : undefined
   }
@@ -190,4 +189,9 @@ export class StreamInput {
     }
     return undefined
   }
+}
+
+function withoutSources(site: Site, known: ReadonlySet<string>): Site {
+  const streams = site.streams.map(each => ({ ...each, sources: each.sources.filter(({ id }) => !known.has(id)) }))
+  return { ...site, streams }
 }
