@@ -8,8 +8,6 @@ import { amount } from '../cli/quantities.ts'
 import { beside, type Delivered, deliver, deliverByXFlow, loadOf } from './delivery.ts'
 import { endsWithUs, party, startPeer } from './processes.ts'
 
-export { idle } from './idle.ts'
-
 const ROWS = 3_000_000
 
 /** The slower ways get the first part of the rows, so that each takes some seconds. */

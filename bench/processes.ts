@@ -106,11 +106,6 @@ export async function startPeer(folder: string, name: string, options: readonly 
   return { run, invite, via: ['--join', invite] }
 }
 
-export async function listed<Item>(what: string, { via }: Daemon): Promise<Item[]> {
-  const { stdout } = await xflow([what, ...via]).outcome
-  return stdout.split('\n').flatMap(line => (line === '' ? [] : JSON.parse(line)))
-}
-
 export function median(values: readonly number[]): number {
   return values.toSorted((a, b) => a - b)[values.length >> 1]
 }
