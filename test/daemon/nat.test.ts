@@ -95,11 +95,12 @@ test('an announced WebSocket port is what invites carry, and is remembered', asy
 
   const edge = await peer('edge', { listen: ['none'], join: hub.invite })
   const source = await (await client(edge.invite)).publish('s', { time: 'none' })
-  const sent = [{ text: 'x'.repeat(900_000) }]
+  const sent = [{ text: createHash('shake256', { outputLength: 675_000 }).digest('base64') }]
   await source.write(sent)
   await source.end()
   expect(await subscribe(await client(hub.invite), 'SELECT text FROM s').done).toEqual(sent)
-  expect(proxy.bytes).toBeGreaterThan(4 * 900_000)
+  // It crosses four times. Once is between peers, where it deflates to three quarters.
+  expect(proxy.bytes).toBeGreaterThan(3.75 * 900_000)
 
   await hub.stop()
   expect(parseInvite((await peer('hub', { data, announce: ['none'] })).invite).addresses).toEqual(listen)
