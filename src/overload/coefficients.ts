@@ -1,8 +1,7 @@
 import { Fading } from './fading.ts'
+import { Yield } from './yield.ts'
 
 const MEMORY_MS = 2000
-/** Earlier stages hold rows back for a while, so it takes longer to see how many they pass on. */
-const YIELD_MEMORY_MS = 60_000
 /** Where a smaller share than this is kept, frames and dropped rows are much of the work, and it says less about a row. */
 const TELLING_SHARE = 0.2
 const SURE_ROWS = 100
@@ -23,11 +22,11 @@ export class Coefficients {
   /** These hardly change while few rows are kept, or a query would be charged ever more for a row and never recover. */
   readonly #perRow = new Fading<'rows' | 'rowsMs' | 'rowsIn' | 'bytesIn' | 'bytesOut'>()
   readonly #recent = new Fading<'ms' | 'cpuMs' | 'framesMs' | 'rows'>()
-  readonly #yield = new Fading<'rows' | 'rowsIn'>()
+  readonly #yield = new Yield()
 
   /** A trickle of rows says little about the cost of one. */
   get isSure(): boolean {
-    return this.#perRow.total('rows') > SURE_ROWS * this.#passedOn
+    return this.#perRow.total('rows') > SURE_ROWS * this.#yield.perRow
   }
 
   /** Nothing until a row has been read. */
@@ -43,7 +42,7 @@ export class Coefficients {
   }
 
   perRow(amount: 'rowsMs' | 'rowsIn' | 'bytesIn' | 'bytesOut'): number {
-    return this.#passedOn * this.#perRow.ratio(amount, 'rows')
+    return this.#yield.perRow * this.#perRow.ratio(amount, 'rows')
   }
 
   /** `rows` are those of its sources that it has got through, of which this share was being `kept`. */
@@ -57,12 +56,7 @@ export class Coefficients {
   /** A later stage gets rows some time after its lineage passes them, so their cost and their number are taken apart. */
   addLater(effort: Effort, rows: number, kept: number): void {
     const { ms, rowsIn } = effort
-    this.#yield.add({ rows, rowsIn }, ms / YIELD_MEMORY_MS)
+    this.#yield.add(ms, rows, rowsIn)
     this.add(effort, rowsIn, kept)
-  }
-
-  /** How many rows reach it for each of its sources'. */
-  get #passedOn(): number {
-    return this.#yield.total('rows') > 0 ? this.#yield.ratio('rowsIn', 'rows') : 1
   }
 }
