@@ -8,7 +8,8 @@ import { MAIN, median, party, Run, startPeer, xflow } from './processes.ts'
 
 /** A peer that has just joined measures its links and fills its routing table. */
 const SETTLING_MS = 25_000
-const IDLE_MS = 15_000
+/** Long enough for all that recurs to count, and for one collection of garbage not to decide the figure. */
+const IDLE_MS = 60_000
 const STARTS = 9
 
 /** Fails the process that it is imported into as soon as that asks for any of libp2p. */

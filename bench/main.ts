@@ -1,5 +1,6 @@
 // npm run bench [NAME…]. Run it on a quiet machine: docs/benchmarks.md has the figures and their methods.
 
+import { spawnSync } from 'node:child_process'
 import { mkdtempSync, rmSync } from 'node:fs'
 import { cpus, tmpdir } from 'node:os'
 import { join } from 'node:path'
@@ -67,10 +68,21 @@ if (!names.every(name => Object.hasOwn(BENCHMARKS, name))) {
   process.exit(2)
 }
 
-const folder = mkdtempSync(join(tmpdir(), 'xflow-bench-'))
-process.env.XDG_STATE_HOME = folder
-process.on('exit', () => rmSync(folder, { recursive: true, force: true }))
-for (const signal of ['SIGINT', 'SIGTERM']) process.on(signal, () => process.exit(1))
+if (names.length === 1) await runHere(names[0])
+else process.exitCode = names.map(runApart).some(status => status !== 0) ? 1 : 0
 
-console.log(`Node ${process.version}, ${cpus().length} cores of ${cpus()[0].model}`)
-for (const name of names) for await (const line of BENCHMARKS[name](folder)) console.log(`${name}: ${line}`)
+/** A process that has grown is slow to start others, and on Linux they inherit its peak memory. */
+function runApart(name: string): number | null {
+  const { status, signal } = spawnSync(process.execPath, [process.argv[1], name], { stdio: 'inherit' })
+  return signal === null ? status : process.exit(1)
+}
+
+async function runHere(name: string): Promise<void> {
+  const folder = mkdtempSync(join(tmpdir(), 'xflow-bench-'))
+  process.env.XDG_STATE_HOME = folder
+  process.on('exit', () => rmSync(folder, { recursive: true, force: true }))
+  for (const signal of ['SIGINT', 'SIGTERM']) process.on(signal, () => process.exit(1))
+
+  console.log(`${name}: Node ${process.version}, ${cpus().length} cores of ${cpus()[0].model}`)
+  for await (const line of BENCHMARKS[name](folder)) console.log(`${name}: ${line}`)
+}

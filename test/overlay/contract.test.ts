@@ -1,5 +1,5 @@
 // What any binding of the ports must do.
-import { describe, expect, test } from 'vitest'
+import { describe, expect, test, vi } from 'vitest'
 import { seal, unseal } from '../../overlay/card.ts'
 import { BACKLOG_BYTES_HIGH, type Channel, MESSAGE_BYTES_MAX } from '../../overlay/ports.ts'
 import { BINDINGS } from '../support/bindings.ts'
@@ -139,11 +139,18 @@ describe.each(Object.entries(BINDINGS))('%s', (_, start) => {
 
   test('peers agree on which of them is closest to a key, and pass over one that has died', async () => {
     const world = await start(4)
-    await world.pass(300)
     const keys = Array.from({ length: 16 }, (_, i) => `key ${i}`)
     const closest = ({ directory }) => world.finish(Promise.all(keys.map(key => directory.closest(key))))
-    const first = await closest(world.peers[0])
-    for (const peer of world.peers.slice(1)) expect(await closest(peer)).toEqual(first)
+    // Routing tables fill some time after the peers have met.
+    const first = await vi.waitFor(
+      async () => {
+        await world.pass(300)
+        const first = await closest(world.peers[0])
+        for (const peer of world.peers.slice(1)) expect(await closest(peer)).toEqual(first)
+        return first
+      },
+      { timeout: 60_000 },
+    )
     expect(new Set(first).size).toBeGreaterThan(1)
 
     const dead = world.peers.findIndex(({ links }) => links.self === first[0])

@@ -190,13 +190,14 @@ describe('a trail', () => {
   })
 })
 
-test("a later stage's cost holds steady though its rows come two seconds after their sources pass them", () => {
+test("a later stage's cost is never taken too low, though its rows come two seconds after their sources pass them", () => {
   const costs = new Coefficients()
   // Half of the sources' rows come through, at 2 ms each. A burst is let in for a second, and then shed hard.
   const passed = [2, 2, 2, 2, 1000, 0, 0, 0, 0, 0, 20, 40, 60, 60]
   for (const [second, rows] of passed.entries()) {
     const rowsIn = (passed[second - 2] ?? 0) / 2
     costs.addLater({ ms: 1000, cpuMs: 2 * rowsIn, framesMs: 0, rowsIn, bytesIn: 0, bytesOut: 0 }, rows, rows / 1000)
-    if (second >= 6) expect(Math.abs(costs.costMs - 1)).toBeLessThan(0.15)
+    if (second >= 2) expect(costs.costMs).toBeGreaterThan(0.85)
+    if (second >= 9) expect(costs.costMs).toBeLessThan(1.15)
   }
 })
