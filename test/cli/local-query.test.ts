@@ -6,6 +6,7 @@ import { type LocalInput, runLocalQuery } from '../../cli/local-query.ts'
 import type { Frame } from '../../src/data/frame.ts'
 import { jsonLines, scratchFile, scratchPath } from '../connectors/support.ts'
 import { dice, messagesOf, rowsOf, T0 } from '../ingest/support.ts'
+import { MAIN } from '../support/processes.ts'
 
 const fileOf = (rows: readonly object[], name = 's'): LocalInput => ({
   name,
@@ -104,4 +105,11 @@ test('on live input, LIMIT waits for neither lateness nor the end', async () => 
   const { name, options } = fileOf([1, 3, 2, 4].map(v => ({ ts: T0, v })))
   const input = { name, options: { ...options, follow: true, latenessMs: 1e9, idleMs: 1e9 } }
   expect(rowsOf(await query('SELECT v FROM s LIMIT 2 OFFSET 1', input))).toEqual([{ v: 3 }, { v: 2 }])
+})
+
+test('the compiled fast paths fall back where Node may generate no code', () => {
+  const path = scratchFile(jsonLines(many(1000, n => ({ ts: T0, n }))))
+  const args = [MAIN, 'query', 'SELECT sum(2 * n + 1) AS total FROM s', '--input', `s=${path}`]
+  const output = execFileSync(process.execPath, ['--disallow-code-generation-from-strings', ...args])
+  expect(JSON.parse(String(output))).toEqual({ total: 1000 ** 2 })
 })

@@ -1,4 +1,5 @@
 // Lines of JSON that differ only in their values, found by a function that is compiled for them.
+import { generated } from '../../data/generated.ts'
 import { NESTING_DEPTH_MAX } from '../../data/limits.ts'
 import type { Slot } from '../../ingest/slot.ts'
 import type { Cursor } from '../scanning/cursor.ts'
@@ -40,7 +41,7 @@ export class Stencil {
   readonly found: readonly Found[]
   /** The index after each line that was matched. */
   readonly lineEnds = new Int32Array(LINES_MAX)
-  readonly #match: Matcher
+  readonly #match: Matcher | undefined
 
   /** From a line with its line feed, and its holes as they lie in it. Undefined if it is no good as a model. */
   static of(line: Buffer, holes: readonly Hole[]): Stencil | undefined {
@@ -54,12 +55,13 @@ export class Stencil {
     const column = (): Int32Array => new Int32Array(LINES_MAX)
     this.found = holes.map(({ slot }) => ({ slot, starts: column(), points: column(), ends: column() }))
     const bound = { found: this.found, lineEnds: this.lineEnds, plainTextEnd, usualValueEnd }
-    this.#match = new Function(...Object.keys(bound), sourceOf(line, holes))(...Object.values(bound))
+    const make = generated<(...values: unknown[]) => Matcher>(Object.keys(bound), sourceOf(line, holes))
+    this.#match = make?.(...Object.values(bound))
   }
 
   /** How many lines in a row fit, from the cursor on. Each of them is valid JSON. */
   match({ bytes, view, at }: Cursor, lastBreak: number): number {
-    return this.#match(bytes, view, at, lastBreak)
+    return this.#match?.(bytes, view, at, lastBreak) ?? 0
   }
 }
 

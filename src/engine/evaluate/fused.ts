@@ -2,6 +2,7 @@
 // Its source is made of the catalogue's formulas and of numbered names. Columns and literals are passed to it as values.
 
 import { type Column, isText, type NumberColumn } from '../../data/column.ts'
+import { generated } from '../../data/generated.ts'
 import { type Call, cellOf, type Expr } from '../expression.ts'
 import { FUNCTIONS } from '../functions/index.ts'
 import { overloadFor } from '../functions/overload.ts'
@@ -26,13 +27,7 @@ const loops = new Map<string, Loop | undefined>()
 
 function loopOf(source: string): Loop | undefined {
   if (loops.size >= CACHED_LOOPS_MAX) loops.clear()
-  try {
-    if (!loops.has(source)) loops.set(source, new Function('columns', 'constants', 'out', source) as Loop)
-  } catch (error) {
-    // Node can be told to generate no code.
-    if (!(error instanceof EvalError)) throw error
-    loops.set(source, undefined)
-  }
+  if (!loops.has(source)) loops.set(source, generated<Loop>(['columns', 'constants', 'out'], source))
   return loops.get(source)
 }
 
