@@ -37,6 +37,8 @@ export class Reconciler {
   #watermark = -Infinity
   /** How far it had come when nothing was lacking. */
   #whole = { through: -Infinity, watermark: -Infinity }
+  /** A new instance does not know yet what the one before it did, and what it lacks is old news. */
+  #isCatchingUp = false
   /** Averaged over the recent ones. */
   #resultBytes = 0
 
@@ -72,7 +74,11 @@ export class Reconciler {
     for (const result of statement === undefined ? this.#resultsIn(frame) : [])
       if (result.time >= this.#final) this.#stated.push(result)
     if (batch.length > 0 && state === 'open' && !reports && (statement === undefined || 'undo' in statement)) return []
-    const progress = { ...progressFrame(this.#watermark, state), reports, missing }
+    const progress = {
+      ...progressFrame(this.#watermark, state),
+      reports,
+      missing: this.#isCatchingUp ? undefined : missing,
+    }
     const frames = [...this.#outlet.emit([...this.#framesOf(changes, floor), progress], { givenUp: [] })]
     const stamp = { lane: LANE, position: this.#final, part: this.#through }
     return frames.map((each, i) => (i === frames.length - 1 ? { ...each, stamp } : each))
@@ -95,8 +101,8 @@ export class Reconciler {
       this.#doubted = this.#shown.splice(this.#shown.findLastIndex(({ time }) => time < from) + 1).concat(this.#doubted)
       return []
     }
-    // An instance that is catching up does not know yet what the one before it did.
-    return statement.through < this.#through ? [] : this.#settle(statement)
+    this.#isCatchingUp = statement.through < this.#through
+    return this.#isCatchingUp ? [] : this.#settle(statement)
   }
 
   #settle({ through, watermark, final, lacksFrom }: Settlement): Change[] {
