@@ -5,17 +5,20 @@ import { expect, test } from 'vitest'
 import { range } from '../support/overlays.ts'
 import { jsonl, machine } from '../support/processes.ts'
 
-/** Slow on the main thread until a worker has called it. The first worker to meet row 39,000 dies. */
+/** Slow until some worker has done 3,000 rows, whichever they are. That worker then dies. */
 const FUNCTIONS = `
   import { existsSync, writeFileSync } from 'node:fs'
   import { isMainThread } from 'node:worker_threads'
   let isHelped = false
+  let calls = 0
   export const twice = {
     args: ['BIGINT'],
     returns: 'BIGINT',
     call(n) {
-      if (!isMainThread && !isHelped) writeFileSync('helped', '')
-      if (!isMainThread && n === 39000) process.exit(1)
+      if (!isMainThread && ++calls === 3000) {
+        writeFileSync('helped', '')
+        process.exit(1)
+      }
       if (n % 10 === 0) isHelped ||= existsSync('helped')
       if (n % 10 === 0) Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, isHelped ? 0.1 : 2)
       return 2 * n
